@@ -1,0 +1,113 @@
+//! The commands and their flags.
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::path::PathBuf;
+
+/// Generates dedicated no_std Rust solvers for optimal control problems and quadratic programs.
+#[derive(Parser)]
+#[command(version, after_help = "Exit status: 0 when every solve is `solved`, 1 when one is not, 2 for bad input.")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Show sizes, the problem class, the algorithm, operation counts and memory
+    Check(Check),
+    /// Write the solver's crate, and the runtime beside it
+    Generate(Generate),
+    /// Generate, build for this processor and solve
+    Solve(Solve),
+    /// Time the generated solver beside the generic one
+    Bench(Bench),
+}
+
+/// Flags that every command with a spec takes.
+#[derive(Args)]
+pub struct Overrides {
+    /// Override a constant (N=100) or a setting (solver.algorithm=ipm)
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// Where derivatives come from
+    #[arg(long, value_enum, default_value_t)]
+    pub differentiator: Differentiator,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Differentiator {
+    #[default]
+    Builtin,
+    /// SymEngine, through Python
+    Symengine,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// A YAML spec, or a .qps or .mps file, plain or gzipped
+    pub spec: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// Print one line of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Generate {
+    /// A YAML spec, or a .qps or .mps file, plain or gzipped
+    pub spec: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// The folder that receives the crate and the runtime
+    #[arg(short, long, value_name = "DIR", default_value = "generated")]
+    pub output: PathBuf,
+    /// Print one line of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// Flags of the commands that run a solver.
+#[derive(Args)]
+pub struct Running {
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// Parameters: one JSON object on each line
+    #[arg(long, value_name = "FILE.jsonl")]
+    pub params: Option<PathBuf>,
+    /// Rust source with a `pub fn name(point: &mut [f64])` for each `projection(name)` in the spec
+    #[arg(long, value_name = "FILE.rs")]
+    pub projections: Option<PathBuf>,
+    /// Print JSON, one line for each result
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    /// A YAML spec, or a .qps or .mps file, plain or gzipped
+    pub spec: PathBuf,
+    #[command(flatten)]
+    pub running: Running,
+    /// Interpret the kernels in this process; needs no compiler
+    #[arg(long)]
+    pub generic: bool,
+    /// Start each solve from the one before
+    #[arg(long)]
+    pub warm: bool,
+    /// Run each solve R times from the same start, and report the shortest time
+    #[arg(long, value_name = "R", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub repeat: u32,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// YAML specs, or .qps or .mps files
+    #[arg(required = true)]
+    pub specs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub running: Running,
+    /// Run each solve R times from the same start, and take the shortest time
+    #[arg(long, value_name = "R", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    pub repeat: u32,
+}

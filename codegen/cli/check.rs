@@ -1,0 +1,41 @@
+//! `solvesmith check`
+
+use super::arguments::Check;
+use super::load::Loaded;
+use super::print;
+use crate::emit::kernel_name;
+use crate::error::Result;
+use serde_json::{Map, Value, json};
+
+pub fn run(arguments: &Check) -> Result<()> {
+    let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
+    let (plan, interface, settings) = (&formulation.plan, &formulation.interface, formulation.settings);
+    let mut operations: Vec<(String, usize)> = formulation.codes.iter().map(|code| (kernel_name(code), code.operation_count())).collect();
+    operations.retain(|(_, count)| *count > 0);
+    let precision = if formulation.single_precision { "f32" } else { "f64" };
+    if arguments.json {
+        let operations: Map<String, Value> = operations.into_iter().map(|(name, count)| (name, json!(count))).collect();
+        return print::line(json!({
+            "name": interface.name, "class": formulation.class, "algorithm": formulation.algorithm.name(),
+            "reason": formulation.reason, "steps": (plan.states > 0).then_some(plan.steps), "variables": plan.variables(),
+            "constraints": plan.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
+            "operations": operations, "memory_bytes": formulation.memory_bytes(),
+        }));
+    }
+    let mut rows = vec![
+        ("name", interface.name.clone()),
+        ("class", formulation.class.clone()),
+        ("algorithm", format!("{}, because {}", formulation.algorithm.name(), formulation.reason)),
+        ("horizon", format!("{} steps, each with {} states and {} inputs", plan.steps, plan.states, plan.inputs)),
+        ("variables", plan.variables().to_string()),
+        ("constraints", format!("{} rows", plan.all_rows())),
+        ("parameters", interface.defaults.len().to_string()),
+        ("tolerances", format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance)),
+        ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
+    ];
+    rows.retain(|(key, _)| *key != "horizon" || plan.states > 0);
+    for (index, (name, count)) in operations.into_iter().enumerate() {
+        rows.push((if index == 0 { "operations" } else { "" }, format!("{count} in {name}")));
+    }
+    print::table(&rows.into_iter().map(|(key, value)| vec![key.to_owned(), value]).collect::<Vec<_>>())
+}

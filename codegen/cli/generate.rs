@@ -1,0 +1,20 @@
+//! `solvesmith generate`
+
+use super::arguments::Generate;
+use super::load::Loaded;
+use super::print;
+use crate::emit::{self, folder};
+use crate::error::Result;
+
+pub fn run(arguments: &Generate) -> Result<()> {
+    let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
+    let library = emit::library(&formulation);
+    let [solver, runtime] = [&library.name, emit::RUNTIME_NAME].map(|name| arguments.output.join(name).display().to_string());
+    for kept in folder::write(&arguments.output, &[emit::runtime(), library])? {
+        eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());
+    }
+    if arguments.json {
+        return print::line(serde_json::json!({"crate": solver, "runtime": runtime}));
+    }
+    print::line(format!("wrote {solver} ({}), and the runtime in {runtime}", formulation.algorithm.name()))
+}

@@ -1,0 +1,304 @@
+//! One kernel as a Rust function.
+
+use super::names::{Language, Names, ident};
+use super::tokens::{doc, integer, real};
+use crate::formulate::code::{Code, Instruction, Operand};
+use crate::graph::{Binary, Unary};
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A longer kernel is split into functions of this many instructions, since the compiler's time grows faster
+/// than a function's length.
+const PART: usize = 1500;
+/// A kernel up to this length is inlined into the loop over stages.
+const INLINED: usize = 500;
+/// Operations that one statement may nest.
+const STATEMENT: usize = 4;
+/// From this length on, a run of constants or of copies becomes one statement.
+const RUN: usize = 8;
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Binding {
+    Sum,
+    Product,
+    Sign,
+    Atom,
+}
+
+#[derive(Clone)]
+struct Expression {
+    tokens: TokenStream,
+    binding: Binding,
+    operations: usize,
+}
+
+impl Expression {
+    fn atom(tokens: TokenStream) -> Self {
+        Self { tokens, binding: Binding::Atom, operations: 0 }
+    }
+
+    /// The tokens, in brackets if they bind less tightly than `least`.
+    fn at_least(&self, least: Binding) -> TokenStream {
+        let tokens = &self.tokens;
+        if self.binding < least { quote!((#tokens)) } else { tokens.clone() }
+    }
+}
+
+/// How many entries of each array a kernel touches.
+pub fn extents(code: &Code) -> Vec<usize> {
+    let mut extents = vec![0; code.arrays.len()];
+    for instruction in &code.instructions {
+        touched(instruction).for_each(|(array, index)| extents[array] = extents[array].max(index + 1));
+    }
+    extents
+}
+
+fn touched(instruction: &Instruction) -> impl Iterator<Item = (usize, usize)> {
+    let own = if let Instruction::Load(array, index) | Instruction::Store(array, index, _) = *instruction { Some((array, index)) } else { None };
+    let entry = |operand: &Operand| if let Operand::Entry(array, index) = *operand { Some((array, index)) } else { None };
+    instruction.operands().iter().filter_map(entry).chain(own)
+}
+
+/// The function for `code`, after any parts that it calls.
+pub fn function(code: &Code, name: &Ident, single_precision: bool) -> TokenStream {
+    let extents = extents(code);
+    let parts = parts(code);
+    let mut uses = vec![0; code.instructions.len()];
+    let mut spilled = BTreeMap::new();
+    for part in &parts {
+        for operand in code.instructions[part.clone()].iter().flat_map(Instruction::operands) {
+            let Operand::Value(value) = *operand else { continue };
+            uses[value] += 1;
+            if value < part.start {
+                let slot = spilled.len();
+                spilled.entry(value).or_insert(slot);
+            }
+        }
+    }
+    let signature = |arrays: &BTreeSet<usize>| -> (Vec<Ident>, Vec<TokenStream>) {
+        let argument = |&array: &usize| {
+            let (name, extent) = (ident(code.arrays[array]), integer(extents[array]));
+            let access = (array >= code.first_output).then(|| quote!(mut));
+            (name.clone(), quote!(#name: &#access [Real; #extent]))
+        };
+        arrays.iter().map(argument).unzip()
+    };
+    let arrays_in = |part: &[Instruction]| part.iter().flat_map(touched).map(|(array, _)| array).collect::<BTreeSet<_>>();
+    let body = |part: &std::ops::Range<usize>| Printer::new(code, &uses, &spilled, single_precision).statements(part.clone());
+    let operations = code.operation_count();
+    let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
+    let (_, arguments) = signature(&arrays_in(&code.instructions));
+    if let [whole] = &parts[..] {
+        let inline = if whole.len() <= INLINED { quote!(always) } else { quote!(never) };
+        let body = body(whole);
+        return quote!(#summary #[inline(#inline)] pub fn #name(#(#arguments),*) { #body });
+    }
+    let slots = integer(spilled.len());
+    let (mut calls, mut helpers) = (TokenStream::new(), TokenStream::new());
+    for (number, part) in parts.iter().enumerate() {
+        let (helper, body) = (format_ident!("{name}_part_{number}"), body(part));
+        let (names, arguments) = signature(&arrays_in(&code.instructions[part.clone()]));
+        calls.extend(quote!(#helper(#(#names,)* &mut carried);));
+        helpers.extend(quote!(#[inline(never)] #[allow(unused_variables)] fn #helper(#(#arguments,)* carried: &mut [Real; #slots]) { #body }));
+    }
+    quote!(#summary #[inline(never)] pub fn #name(#(#arguments),*) { let mut carried = [0.0; #slots]; #calls } #helpers)
+}
+
+/// The length of the run of plain copies, or of constants, that starts a list of instructions.
+fn run_length(instructions: &[Instruction]) -> usize {
+    let Some(&Instruction::Store(array, first, source)) = instructions.first() else { return 0 };
+    let continues = |(k, next): &(usize, &Instruction)| match (source, **next) {
+        (Operand::Constant(_), Instruction::Store(to, index, Operand::Constant(_))) => (to, index) == (array, first + k),
+        (Operand::Entry(from, start), next) => next == Instruction::Store(array, first + k, Operand::Entry(from, start + k)),
+        _ => false,
+    };
+    instructions.iter().enumerate().take_while(continues).count()
+}
+
+fn parts(code: &Code) -> Vec<std::ops::Range<usize>> {
+    let (mut parts, mut start, mut index, mut weight) = (Vec::new(), 0, 0, 0);
+    while index < code.instructions.len() {
+        let run = run_length(&code.instructions[index..]);
+        index += if run >= RUN { run } else { 1 };
+        weight += 1;
+        // The last part takes up to half as much again, rather than leaving a stub.
+        if weight >= PART && code.instructions.len() - index > PART / 2 && code.instructions[index] != Instruction::Cosine {
+            parts.push(start..index);
+            (start, weight) = (index, 0);
+        }
+    }
+    parts.push(start..index);
+    parts
+}
+
+struct Printer<'a> {
+    code: &'a Code,
+    uses: &'a [usize],
+    /// The slots of values that a later part needs.
+    spilled: &'a BTreeMap<usize, usize>,
+    single_precision: bool,
+    /// The spec's names, by array and index; values count as one more array.
+    wishes: BTreeMap<(usize, usize), &'a str>,
+    names: Names,
+    known: BTreeMap<(usize, usize), Expression>,
+    out: TokenStream,
+}
+
+const VALUES: usize = usize::MAX;
+
+impl<'a> Printer<'a> {
+    fn new(code: &'a Code, uses: &'a [usize], spilled: &'a BTreeMap<usize, usize>, single_precision: bool) -> Self {
+        let wish = |(operand, name): &'a (Operand, String)| match *operand {
+            Operand::Value(index) => Some(((VALUES, index), name.as_str())),
+            Operand::Entry(array, index) => Some(((array, index), name.as_str())),
+            Operand::Constant(_) => None,
+        };
+        // A `let` cannot shadow the prelude's variants.
+        let names = Names::new(Language::Rust, &[&code.arrays[..], &["carried", "Some", "None", "Ok", "Err"]].concat());
+        let wishes = code.names.iter().filter_map(wish).collect();
+        Self { code, uses, spilled, single_precision, wishes, names, known: BTreeMap::new(), out: TokenStream::new() }
+    }
+
+    fn entry(&self, array: usize, index: usize) -> TokenStream {
+        let (array, index) = (ident(self.code.arrays[array]), integer(index));
+        quote!(#array[#index])
+    }
+
+    /// A local variable for `key`, which later uses refer to.
+    fn local(&mut self, key: (usize, usize)) -> Ident {
+        let name = ident(&self.names.claim(&self.wishes.get(&key).map_or_else(|| format!("t{}", key.1), |name| name.to_string())));
+        self.known.insert(key, Expression::atom(quote!(#name)));
+        name
+    }
+
+    fn operand(&mut self, operand: Operand) -> Expression {
+        match operand {
+            Operand::Constant(value) => {
+                let binding = if value < 0.0 { Binding::Sign } else { Binding::Atom };
+                Expression { tokens: real(value, self.single_precision), binding, operations: 0 }
+            }
+            Operand::Value(index) => self.known.get(&(VALUES, index)).cloned().unwrap_or_else(|| {
+                let slot = integer(self.spilled[&index]);
+                Expression::atom(quote!(carried[#slot]))
+            }),
+            Operand::Entry(array, index) => {
+                let entry = self.entry(array, index);
+                if self.wishes.contains_key(&(array, index)) && !self.known.contains_key(&(array, index)) {
+                    let name = self.local((array, index));
+                    self.out.extend(quote!(let #name = #entry;));
+                }
+                self.known.get(&(array, index)).cloned().unwrap_or(Expression::atom(entry))
+            }
+        }
+    }
+
+    fn statements(mut self, part: std::ops::Range<usize>) -> TokenStream {
+        let mut index = part.start;
+        while index < part.end {
+            let run = run_length(&self.code.instructions[index..part.end]);
+            if run >= RUN {
+                self.copy(&self.code.instructions[index..index + run]);
+                index += run;
+                continue;
+            }
+            self.instruction(index);
+            if let Some(&slot) = self.spilled.get(&index) {
+                let (slot, value) = (integer(slot), self.operand(Operand::Value(index)).tokens);
+                self.out.extend(quote!(carried[#slot] = #value;));
+            }
+            index += 1;
+        }
+        self.out
+    }
+
+    fn copy(&mut self, run: &[Instruction]) {
+        let Instruction::Store(array, first, source) = run[0] else { return };
+        let slice = |array: usize, first: usize| {
+            let (array, end, first) = (ident(self.code.arrays[array]), integer(first + run.len()), integer(first));
+            quote!(#array[#first..#end])
+        };
+        let target = slice(array, first);
+        let statement = if let Operand::Entry(from, start) = source {
+            let source = slice(from, start);
+            quote!(#target.copy_from_slice(&#source);)
+        } else if run.iter().all(|store| store.operands() == [source]) {
+            let value = self.operand(source).tokens;
+            quote!(#target.fill(#value);)
+        } else {
+            let values: Vec<TokenStream> = run.iter().map(|store| self.operand(store.operands()[0]).tokens).collect();
+            quote!(#target.copy_from_slice(const { &[#(#values),*] });)
+        };
+        self.out.extend(statement);
+    }
+
+    fn instruction(&mut self, index: usize) {
+        let instruction = self.code.instructions[index];
+        let operands: Vec<Expression> = instruction.operands().iter().map(|&operand| self.operand(operand)).collect();
+        let (tokens, binding) = match instruction {
+            Instruction::Cosine => return,
+            Instruction::Store(array, entry, _) => {
+                let (target, value) = (self.entry(array, entry), &operands[0].tokens);
+                return self.out.extend(quote!(#target = #value;));
+            }
+            Instruction::SinCos(_) => {
+                let mut half = |index: usize| if self.uses[index] > 0 { self.local((VALUES, index)) } else { format_ident!("_") };
+                let (sine, cosine, angle) = (half(index), half(index + 1), &operands[0].tokens);
+                return self.out.extend(quote!(let (#sine, #cosine) = Math::sin_cos(#angle);));
+            }
+            Instruction::Load(array, entry) => (self.entry(array, entry), Binding::Atom),
+            _ => operation(instruction, &operands),
+        };
+        let operations = 1 + operands.iter().map(|operand| operand.operations).sum::<usize>();
+        let needs_name = matches!(instruction, Instruction::Load(..)) || self.wishes.contains_key(&(VALUES, index));
+        if self.uses[index] == 1 && operations < STATEMENT && !needs_name {
+            self.known.insert((VALUES, index), Expression { tokens, binding, operations });
+        } else {
+            let name = self.local((VALUES, index));
+            self.out.extend(quote!(let #name = #tokens;));
+        }
+    }
+}
+
+fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream, Binding) {
+    let plain: Vec<TokenStream> = operands.iter().map(|operand| operand.tokens.clone()).collect();
+    let call = |function: &str, arguments: &[TokenStream]| {
+        let function = ident(function);
+        // Where no argument has the type `Real`, the call must name it.
+        let is_untyped = function == "from_bool";
+        let math = if is_untyped { quote!(<Real as Math>) } else { quote!(Math) };
+        (quote!(#math::#function(#(#arguments),*)), Binding::Atom)
+    };
+    let negated = |operand: &Expression| {
+        let operand = operand.at_least(Binding::Atom);
+        quote!(-#operand)
+    };
+    // Floating-point operators are not associative, so the right operand must bind more tightly.
+    let infix = |operator: TokenStream, binding: Binding, tighter: Binding| {
+        let (left, right) = (operands[0].at_least(binding), operands[1].at_least(tighter));
+        (quote!(#left #operator #right), binding)
+    };
+    let test = |operator: TokenStream| call("from_bool", &[infix(operator, Binding::Sum, Binding::Sum).0]);
+    match instruction {
+        Instruction::Unary(Unary::Neg, _) => (negated(&operands[0]), Binding::Sign),
+        Instruction::Unary(Unary::NonZero, _) => call("select", &[plain[0].clone(), quote!(1.0), quote!(0.0)]),
+        Instruction::Unary(op, _) => call(&format!("{op:?}").to_lowercase(), &plain),
+        Instruction::Binary(op, _) => match op {
+            Binary::Add => infix(quote!(+), Binding::Sum, Binding::Product),
+            Binary::Sub => infix(quote!(-), Binding::Sum, Binding::Product),
+            Binary::Mul => infix(quote!(*), Binding::Product, Binding::Sign),
+            Binary::Div => infix(quote!(/), Binding::Product, Binding::Sign),
+            Binary::Less => test(quote!(<)),
+            Binary::LessEqual => test(quote!(<=)),
+            Binary::Equal => test(quote!(==)),
+            Binary::Pow => call("powf", &plain),
+            Binary::GuardedMul => call("guarded_mul", &plain),
+            Binary::Atan2 | Binary::Min | Binary::Max => call(&format!("{op:?}").to_lowercase(), &plain),
+        },
+        Instruction::Fused(_, [product, addend]) => {
+            let signed = |i: usize, negate: bool| if negate { negated(&operands[i]) } else { plain[i].clone() };
+            call("fma", &[signed(0, product), plain[1].clone(), signed(2, addend)])
+        }
+        _ => call("select", &plain),
+    }
+}

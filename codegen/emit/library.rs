@@ -1,0 +1,297 @@
+//! The public interface of a generated crate.
+
+use super::names::{Language, Names, ident};
+use super::records::Record;
+use super::tokens::{doc, integer};
+use crate::formulate::Formulation;
+use crate::formulate::interface::Field;
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+/// Lints that a user's names, or arithmetic on generated offsets, would set off.
+pub fn allowances() -> TokenStream {
+    quote! {
+        #![allow(non_snake_case, clippy::identity_op, clippy::erasing_op, clippy::needless_range_loop)]
+        #![allow(clippy::approx_constant, clippy::manual_memcpy, clippy::derivable_impls, clippy::large_const_arrays)]
+    }
+}
+
+pub fn items(formulation: &Formulation) -> TokenStream {
+    let real = if formulation.single_precision { quote!(f32) } else { quote!(f64) };
+    let horizon = (formulation.plan.states > 0).then(|| {
+        let steps = integer(formulation.plan.steps);
+        quote! {
+            #[doc = " Steps in the horizon. Inputs have a value for each."]
+            pub const STEPS: usize = #steps;
+
+            #[doc = " Nodes of the horizon. States have a value at each."]
+            pub const NODES: usize = STEPS + 1;
+        }
+    });
+    let time_limit = formulation.time_limit.map(proc_macro2::Literal::f64_unsuffixed).map_or(quote!(None), |limit| quote!(Some(#limit)));
+    let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
+    let (constraints, projections) = (constraints(formulation), projections(formulation));
+    quote! {
+        mod kernels;
+        #[doc(hidden)]
+        pub mod problem;
+
+        use problem::{MEMORY, PLAN, Problem};
+        use runtime::Engine;
+        use runtime::driver::Start;
+        pub use runtime::Status;
+
+        #[doc = " The type of every number."]
+        pub type Real = #real;
+
+        #[doc = " How a solve ended, with its objective, iterations and residuals."]
+        pub type Report = runtime::Report<Real>;
+
+        #[doc = " Tolerances and the iteration limit."]
+        pub type Settings = runtime::Settings<Real>;
+
+        #horizon
+
+        #[doc = " The spec's `time_limit` in seconds. This crate has no clock: apply it with [`Solver::solve_until`]."]
+        pub const TIME_LIMIT: Option<f64> = #time_limit;
+
+        #parameters
+        #solution
+        #solver
+        #constraints
+        #projections
+    }
+}
+
+fn parameters(formulation: &Formulation) -> TokenStream {
+    let interface = &formulation.interface;
+    let (own, initial) = (Record::new(formulation, &interface.parameters), Record::new(formulation, &interface.initial));
+    let (mut fields, mut defaults) = (own.declarations(), own.defaults());
+    let is_shared = |field: &Field| field.repeats.is_none();
+    let mut copies = own.copies((quote!(self), quote!(engine.parameters)), 0, true, is_shared);
+    let per_stage = (quote!(self), quote!(engine.stage_parameters));
+    copies.extend(own.copies(per_stage, formulation.plan.parameters, true, |field| !is_shared(field)));
+    copies.extend(initial.copies((quote!(self.initial), quote!(engine.parameters)), 0, true, is_shared));
+    let initial = (!initial.fields.is_empty()).then(|| {
+        let (declarations, values) = (initial.declarations(), initial.defaults());
+        fields.extend(quote!(#[doc = " Where the horizon starts."] pub initial: Initial,));
+        defaults.extend(quote!(initial: Initial::default(),));
+        quote! {
+            #[doc = " The states at the first node, and the inputs just before it."]
+            #[derive(Clone, Copy, Debug, PartialEq)]
+            #[repr(C)]
+            pub struct Initial { #declarations }
+
+            impl Default for Initial {
+                fn default() -> Self {
+                    Self { #values }
+                }
+            }
+        }
+    });
+    let engine = if copies.is_empty() { quote!(_engine) } else { quote!(engine) };
+    quote! {
+        #[doc = " What may change from one solve to the next, in the spec's units. The defaults are the spec's."]
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        #[repr(C)]
+        pub struct Parameters { #fields }
+
+        impl Default for Parameters {
+            fn default() -> Self {
+                Self { #defaults }
+            }
+        }
+
+        impl Parameters {
+            fn write(&self, #engine: Engine<Real>) { #copies }
+        }
+
+        #initial
+    }
+}
+
+/// A struct that is read from one of the engine's flat vectors.
+fn result_record(record: &Record, name: &str, summary: &str) -> TokenStream {
+    let (name, summary, fields, zeros) = (ident(name), doc(summary), record.declarations(), record.zeros());
+    let reads = record.copies((quote!(self), quote!(flat)), 0, false, |_| true);
+    quote! {
+        #summary
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        #[repr(C)]
+        pub struct #name { #fields }
+
+        impl Default for #name {
+            fn default() -> Self {
+                Self::zero()
+            }
+        }
+
+        impl #name {
+            const fn zero() -> Self {
+                Self { #zeros }
+            }
+
+            fn read(&mut self, flat: &[Real]) -> &Self {
+                #reads
+                self
+            }
+        }
+    }
+}
+
+fn solution(formulation: &Formulation) -> TokenStream {
+    result_record(&Record::solution(formulation), "Solution", "A value for every variable, in the spec's units.")
+}
+
+fn solver(formulation: &Formulation) -> TokenStream {
+    let guess = Record::solution(formulation).copies((quote!(guess), quote!(variables)), 0, true, |_| true);
+    let projections = integer(formulation.interface.projections.len());
+    let summary = doc(&format!("The `{}` solver with all of its memory, about {} KiB.", formulation.algorithm.name(), formulation.memory_bytes().div_ceil(1024)));
+    quote! {
+        #[derive(Clone)]
+        #[repr(C, align(64))]
+        struct Memory([Real; MEMORY]);
+
+        #summary
+        #[derive(Clone)]
+        pub struct Solver {
+            memory: Memory,
+            solution: Solution,
+            problem: Problem,
+            start: Start,
+            settings: Settings,
+            #[doc = " Until this is set the spec's settings hold, so that a new solver is all zeros."]
+            has_settings: bool,
+        }
+
+        impl Default for Solver {
+            fn default() -> Self {
+                Self::new()
+            }
+        }
+
+        impl Solver {
+            #[doc = " A solver that starts from the spec's guess. It can initialize a `static`."]
+            pub const fn new() -> Self {
+                Self {
+                    memory: Memory([0.0; MEMORY]),
+                    solution: Solution::zero(),
+                    problem: Problem { projections: [None; #projections] },
+                    start: Start::Cold,
+                    settings: Settings::new(0.0, 0.0, 0),
+                    has_settings: false,
+                }
+            }
+
+            #[doc = " Sets a solver up in place, without passing it through the stack."]
+            #[allow(unsafe_code, reason = "all-zero bytes are a valid solver, and the one that `new` gives")]
+            pub fn init(place: &mut core::mem::MaybeUninit<Self>) -> &mut Self {
+                unsafe {
+                    place.as_mut_ptr().write_bytes(0, 1);
+                    place.assume_init_mut()
+                }
+            }
+
+            fn engine(&mut self) -> Engine<'_, Real> {
+                Engine::new(&PLAN, &mut self.memory.0)
+            }
+
+            #[doc = " Solves, starting from the last solution if there is one."]
+            pub fn solve(&mut self, parameters: &Parameters) -> Report {
+                self.solve_until(parameters, || false)
+            }
+
+            #[doc = " Solves until `expired`, which is asked between iterations, returns true."]
+            pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
+                parameters.write(self.engine());
+                let settings = self.settings();
+                let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
+                self.solution.read(Engine::new(&PLAN, &mut self.memory.0).variables);
+                report
+            }
+
+            #[doc = " The result of the last solve. Its inputs are inside their bounds whatever the status was."]
+            pub fn solution(&self) -> &Solution {
+                &self.solution
+            }
+
+            #[doc = " The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`."]
+            pub fn bound_multipliers(&mut self) -> Solution {
+                *Solution::zero().read(self.engine().multipliers)
+            }
+
+            #[doc = " A report in words, which names the constraint or parameter at fault."]
+            pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
+                runtime::report::Explanation { report: *report, labels: problem::LABELS }
+            }
+
+            #[doc = " Moves the start of the next solve one step along the horizon. The solution stays as it is."]
+            pub fn shift(&mut self) {
+                self.engine().shift(&PLAN);
+            }
+
+            #[doc = " Forgets the last solution, so that the next solve starts from the spec's guess."]
+            pub fn reset(&mut self) {
+                self.start = Start::Cold;
+            }
+
+            #[doc = " Starts the next solve from `guess`."]
+            pub fn set_guess(&mut self, guess: &Solution) {
+                let variables = self.engine().variables;
+                variables.fill(0.0);
+                #guess
+                self.start = Start::Guess;
+            }
+
+            #[doc = " The tolerances and the iteration limit in force."]
+            pub fn settings(&self) -> Settings {
+                if self.has_settings { self.settings } else { problem::SETTINGS }
+            }
+
+            #[doc = " The tolerances and the iteration limit, to change."]
+            pub fn settings_mut(&mut self) -> &mut Settings {
+                (self.settings, self.has_settings) = (self.settings(), true);
+                &mut self.settings
+            }
+        }
+    }
+}
+
+fn constraints(formulation: &Formulation) -> Option<TokenStream> {
+    let record = Some(Record::named_constraints(formulation)).filter(|record| !record.fields.is_empty())?;
+    let record = result_record(&record, "Constraints", "A value for every row of each constraint that the spec names.");
+    Some(quote! {
+        #record
+
+        impl Solver {
+            #[doc = " The multipliers in the last solve: positive at an upper bound, negative at a lower one."]
+            pub fn multipliers(&mut self) -> Constraints {
+                *Constraints::zero().read(&self.engine().multipliers[PLAN.variables()..])
+            }
+
+            #[doc = " By how much the last solution misses each row."]
+            pub fn violations(&mut self) -> Constraints {
+                *Constraints::zero().read(self.engine().violations)
+            }
+        }
+    })
+}
+
+/// The identifiers of the user's projections.
+pub fn projection_names(formulation: &Formulation) -> Vec<String> {
+    Names::new(Language::Rust, &[]).all(formulation.interface.projections.iter().map(String::as_str))
+}
+
+fn projections(formulation: &Formulation) -> Option<TokenStream> {
+    let setter = |(index, name): (usize, String)| {
+        let (index, setter) = (integer(index), format_ident!("set_projection_{name}"));
+        quote! {
+            #[doc = " Supplies a function that moves a point to a nearest one of this set. Solves fail without it."]
+            pub fn #setter(&mut self, project: fn(&mut [Real])) {
+                self.problem.projections[#index] = Some(project);
+            }
+        }
+    };
+    let setters: TokenStream = projection_names(formulation).into_iter().enumerate().map(setter).collect();
+    (!setters.is_empty()).then(|| quote!(impl Solver { #setters }))
+}

@@ -1,0 +1,101 @@
+//! A formulation as the files of a crate.
+
+pub mod folder;
+mod kernel;
+pub mod library;
+pub mod names;
+mod problem;
+mod records;
+pub mod tokens;
+
+pub use problem::kernel_name;
+
+use crate::formulate::Formulation;
+use crate::formulate::interface::Field;
+use folder::Folder;
+use quote::quote;
+use serde_json::{Value, json};
+
+/// The runtime's files, by their path in its folder.
+const RUNTIME: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime_files.rs"));
+
+pub const RUNTIME_NAME: &str = "solvesmith-runtime";
+
+/// Renders a template. Values are inserted as they are, so only identifiers and numbers may reach it.
+pub fn render(template: &str, values: &Value) -> String {
+    let mut context = tera::Context::from_value(values.clone()).expect("template values are a mapping");
+    context.insert("header", tokens::HEADER);
+    context.insert("version", env!("CARGO_PKG_VERSION"));
+    tera::Tera::one_off(template, &context, false).expect("the built-in templates are valid")
+}
+
+/// The runtime that all solvers in one folder share.
+pub fn runtime() -> Folder {
+    let mut folder = Folder::new(RUNTIME_NAME);
+    folder.add("Cargo.toml", render(include_str!("../../templates/runtime.toml"), &json!({})));
+    RUNTIME.iter().for_each(|(path, text)| folder.add(&format!("src/{path}"), text.to_string()));
+    folder
+}
+
+/// The files under `src` that a crate and a module have in common.
+fn sources(formulation: &Formulation) -> Folder {
+    let mut folder = Folder::new(&formulation.interface.name);
+    folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));
+    folder.add("src/problem.rs", tokens::source(problem::problem(formulation)));
+    folder
+}
+
+/// The solver as a module, for a build script. It expects the runtime as its sibling.
+pub fn module(formulation: &Formulation) -> Folder {
+    let (allowances, items) = (library::allowances(), library::items(formulation));
+    let mut folder = sources(formulation);
+    folder.add("src/mod.rs", tokens::source(quote!(#allowances use super::solvesmith_runtime as runtime; #items)));
+    folder
+}
+
+/// The solver as a crate of its own.
+pub fn library(formulation: &Formulation) -> Folder {
+    let (allowances, items) = (library::allowances(), library::items(formulation));
+    let root = quote! {
+        #![doc = include_str!("../README.md")]
+        #![no_std]
+        #![deny(unsafe_code)]
+        #![allow(uncommon_codepoints, confusable_idents, mixed_script_confusables)]
+        #allowances
+
+        #[doc(hidden)]
+        pub use ::solvesmith_runtime as runtime;
+
+        #items
+    };
+    let mut folder = sources(formulation);
+    let facts = facts(formulation);
+    folder.add("src/lib.rs", tokens::source(root));
+    folder.add("Cargo.toml", render(include_str!("../../templates/crate.toml"), &facts));
+    folder.add("README.md", render(include_str!("../../templates/crate.md"), &facts));
+    folder
+}
+
+/// What the templates say about a solver.
+fn facts(formulation: &Formulation) -> Value {
+    let (interface, plan) = (&formulation.interface, &formulation.plan);
+    let table = |record: records::Record, prefix: &str| -> Vec<Value> {
+        let row = |(name, field): &(proc_macro2::Ident, &Field)| {
+            json!({"name": format!("{prefix}{name}"), "shape": records::describe(field, plan.steps)})
+        };
+        record.fields.iter().map(row).collect()
+    };
+    let parameters = [("", &interface.parameters), ("initial.", &interface.initial)];
+    json!({
+        "name": interface.name,
+        "identifier": interface.name.replace('-', "_"),
+        "class": formulation.class,
+        "algorithm": formulation.algorithm.name(),
+        "has_horizon": plan.states > 0,
+        "tolerance": format!("{:e}", formulation.settings.tolerance),
+        "feasibility_tolerance": format!("{:e}", formulation.settings.feasibility_tolerance),
+        "kibibytes": formulation.memory_bytes().div_ceil(1024),
+        "parameters": parameters.map(|(prefix, fields)| table(records::Record::new(formulation, fields), prefix)).concat(),
+        "variables": table(records::Record::solution(formulation), ""),
+    })
+}

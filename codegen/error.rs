@@ -1,0 +1,169 @@
+//! Errors that name a cause and a place.
+
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+use std::fmt;
+use std::ops::Range;
+use std::panic::Location;
+use std::sync::Arc;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A text that errors can point into.
+pub(crate) type Source = Arc<NamedSource<String>>;
+
+pub(crate) fn source(name: &str, text: String) -> Source {
+    Arc::new(NamedSource::new(name, text))
+}
+
+/// Where something was written.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Place {
+    #[default]
+    Nowhere,
+    Text(Source, Range<usize>),
+    /// A call of the DSL.
+    Caller(&'static Location<'static>),
+}
+
+impl Place {
+    #[track_caller]
+    pub fn caller() -> Self {
+        Self::Caller(Location::caller())
+    }
+
+    /// The line with this index, counted from 0.
+    pub fn line(source: &Source, index: usize) -> Self {
+        let mut lines = source.inner().split_inclusive('\n');
+        let start: usize = lines.by_ref().take(index).map(str::len).sum();
+        Self::Text(source.clone(), start..start + lines.next().map_or(0, |line| line.trim_end().len()))
+    }
+
+    /// From the start of this place to the end of another.
+    pub fn to(&self, end: &Self) -> Self {
+        match (self, end) {
+            (Self::Text(source, a), Self::Text(_, b)) => Self::Text(source.clone(), a.start..b.end.max(a.end)),
+            _ => self.clone(),
+        }
+    }
+
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        Error::new(message).at(self)
+    }
+}
+
+/// Bad input, or a failure to write or build. It prints the cause, the place and often a suggestion.
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    message: String,
+    help: Option<String>,
+    place: Place,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self(Box::new(Details { message: message.into(), help: None, place: Place::Nowhere }))
+    }
+
+    /// `action` reads like "read the spec".
+    pub(crate) fn io(action: &str, path: &std::path::Path, cause: impl fmt::Display) -> Self {
+        Self::new(format!("cannot {action} `{}`: {cause}", path.display()))
+    }
+
+    /// Sets the place, unless a more exact one is known.
+    pub(crate) fn at(mut self, place: &Place) -> Self {
+        if matches!(self.0.place, Place::Nowhere) {
+            self.0.place = place.clone();
+        }
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Suggests the closest of `known` to a name that is not among them.
+    pub(crate) fn suggest<'a>(self, written: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let known: Vec<&str> = known.into_iter().collect();
+        let written: String = written.to_lowercase().chars().take(64).collect();
+        let distance = |name: &str| strsim::osa_distance(&written, &name.to_lowercase());
+        match known.iter().min_by_key(|name| distance(name)) {
+            Some(name) if distance(name) <= written.len().div_ceil(3) => self.help(format!("did you mean `{name}`?")),
+            Some(_) if known.len() <= 24 => self.help(format!("the choices are: {}", known.join(", "))),
+            _ => self,
+        }
+    }
+
+    /// The cause alone, without the place.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+}
+
+/// Shows control characters instead of sending them to a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && !matches!(c, '\n' | '\t' | '\r') { '?' } else { c }).collect()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        /// Lines longer than this are not worth showing.
+        const LONGEST_LINE: usize = 400;
+        let mut details = (*self.0).clone();
+        match &self.0.place {
+            Place::Nowhere => {}
+            Place::Caller(location) => details.message = format!("{location}: {}", details.message),
+            Place::Text(source, span) => {
+                let text = source.inner();
+                let start = (0..=span.start.min(text.len())).rfind(|&i| text.is_char_boundary(i)).unwrap_or(0);
+                let (line, row) = (text[..start].rfind('\n').map_or(0, |i| i + 1), text[..start].matches('\n').count());
+                let end = text[start..].find(['\r', '\n']).map_or(text.len(), |i| start + i);
+                let column = text[line..start].chars().count();
+                details.message = format!("{}:{}:{}: {}", source.name(), row + 1, column + 1, details.message);
+                let shown = end - line <= LONGEST_LINE && text.is_char_boundary(span.end.clamp(start, end));
+                let span = start..span.end.clamp(start, end);
+                details.place = if shown { Place::Text(source.clone(), span) } else { Place::Nowhere };
+            }
+        }
+        let mut text = String::new();
+        let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none());
+        handler.with_wrap_lines(false).with_context_lines(0).render_report(&mut text, &details)?;
+        let text = text.trim();
+        f.write_str(&printable(text.strip_prefix("x ").unwrap_or(text)))
+    }
+}
+
+/// The same as `Display`, so that `unwrap` and `?` in `main` stay readable.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl fmt::Display for Details {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Details {}
+
+impl Diagnostic for Details {
+    fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
+        self.help.as_ref().map(|help| Box::new(help) as _)
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        if let Place::Text(source, _) = &self.place { Some(&**source) } else { None }
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        let Place::Text(_, span) = &self.place else { return None };
+        Some(Box::new(std::iter::once(LabeledSpan::underline(span.clone()))))
+    }
+}

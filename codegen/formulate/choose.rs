@@ -1,0 +1,145 @@
+//! Which algorithms can take a model, and which one is best.
+
+use crate::error::{Error, Place, Result};
+use crate::graph::{Node, Op, Unary};
+use crate::model::{Algorithm, Dynamics, Model, Piece, Role};
+
+/// Something in a model that not every algorithm takes.
+struct Feature {
+    /// Reads like "cannot handle …".
+    what: String,
+    place: Place,
+    takers: &'static [Algorithm],
+}
+
+pub struct Choice {
+    pub algorithm: Algorithm,
+    pub reason: String,
+    /// The kind of problem, in words.
+    pub class: String,
+    /// Whether the cost is quadratic and everything else linear.
+    pub is_quadratic: bool,
+}
+
+fn uses(model: &Model, roots: &[Node], test: impl Fn(Op) -> bool) -> bool {
+    let graph = &model.graph;
+    graph.reachable(roots, |node| !graph.varies(node)).into_iter().any(|node| graph.varies(node) && test(graph.op(node)))
+}
+
+/// The first term or constraint that makes the model more than a quadratic program with sets.
+fn nonlinearity(model: &Model) -> Option<(String, Place)> {
+    let degree = |nodes: &[Node]| nodes.iter().map(|&node| model.graph.degree(node)).max().unwrap_or(0);
+    if degree(&model.cost.terms) > 2 {
+        let (_, label, place) = model.cost.summands.iter().find(|(node, ..)| degree(&[*node]) > 2)?;
+        return Some((format!("the term `{label}`, which is not quadratic"), place.clone()));
+    }
+    let is_nonlinear = |piece: &Piece| match piece {
+        Piece::Range(range) => degree(&[range.value]) > 1,
+        Piece::Member { values, .. } => degree(values) > 1,
+        Piece::Obstacle { .. } | Piece::Equilibrium { .. } => true,
+    };
+    if let Some((constraint, _)) = model.pieces().find(|(_, piece)| is_nonlinear(piece)) {
+        return Some((format!("`{}`, which is not linear", constraint.label), constraint.place.clone()));
+    }
+    let (Dynamics::Explicit { next: nodes, .. } | Dynamics::Implicit { defects: nodes, .. }) = &model.dynamics else {
+        return None;
+    };
+    let names = model.states.iter().flat_map(|state| std::iter::repeat_n(&state.name, state.symbols.len()));
+    let (name, _) = names.zip(nodes).find(|(_, node)| degree(&[**node]) > 1)?;
+    Some((format!("the dynamics of `{name}`, which are not linear"), model.options.place("algorithm")))
+}
+
+fn features(model: &Model) -> Vec<Feature> {
+    use Algorithm::*;
+    let mut features = Vec::new();
+    let mut add = |what: &str, place: Place, takers| features.push(Feature { what: what.to_owned(), place, takers });
+    let setting = || model.options.place("algorithm");
+    let first = |test: fn(&Piece) -> bool| model.pieces().find(|(_, piece)| test(piece)).map(|(c, _)| c.place.clone());
+    if let Some(place) = first(|piece| matches!(piece, Piece::Equilibrium { .. })) {
+        add("`complements`", place, &[Nip]);
+    }
+    match &model.dynamics {
+        Dynamics::Switched(_) => add("`switching`", setting(), &[Pdalx, Alx]),
+        Dynamics::Implicit { .. } => add("`implicit_euler`", setting(), &[Qpalm, Condensed, Ipm, Nip]),
+        Dynamics::Explicit { .. } => add("a horizon", setting(), &[Qpalm, Condensed, Panoc, Ipm, Nip]),
+        Dynamics::None => {}
+    }
+    let counts = |node: &Node| uses(model, &[*node], |op| matches!(op, Op::Unary(Unary::NonZero, _)));
+    if model.cost.terms.iter().any(counts) {
+        let place = model.cost.summands.iter().find(|(node, ..)| counts(node)).map(|(.., place)| place.clone());
+        add("`norm0` in the cost", place.unwrap_or_default(), if model.is_static() { &[Pdalx, Alx] } else { &[] });
+    }
+    if let Some((constraint, _)) = model.pieces().find(|(_, piece)| matches!(piece, Piece::Range(range) if counts(&range.value))) {
+        add("`norm0` in a constraint; write `x in cardinality(k)`", constraint.place.clone(), &[]);
+    }
+    if let Some(place) = first(|piece| matches!(piece, Piece::Member { .. })) {
+        add("a set other than a box", place, &[Condensed, Panoc, Pdalx, Alx]);
+    }
+    if let Some((what, place)) = nonlinearity(model) {
+        add(&what, place, &[Panoc, Ipm, Nip, Pdalx, Alx]);
+    }
+    features
+}
+
+pub fn choose(model: &Model) -> Result<Choice> {
+    use Algorithm::*;
+    let features = features(model);
+    let takes = |algorithm: &Algorithm| features.iter().all(|feature| feature.takers.contains(algorithm));
+    let is_quadratic = nonlinearity(model).is_none() && !matches!(model.dynamics, Dynamics::Switched(_));
+    let has = |test: fn(&Piece) -> bool| model.pieces().any(|(_, piece)| test(piece));
+    let is_norm1 = |op| matches!(op, Op::Unary(Unary::Abs, inner) if model.graph.op(inner) == Op::Symbol);
+    let is_sparse = model.is_static() && uses(model, &model.cost.terms, is_norm1);
+    let has_equalities = has(|piece| matches!(piece, Piece::Range(range) if range.lower == range.upper));
+    let has_algebraic = model.inputs.iter().any(|input| input.role == Role::Algebraic);
+    let preferences = [
+        (Qpalm, true, "the cost is quadratic and the constraints are linear"),
+        (Condensed, true, "the cost is quadratic, with linear expressions in sets"),
+        (Pdalx, is_sparse, "the cost has `norm1` of variables"),
+        (Ipm, has_algebraic && has_equalities, "it has algebraic equations"),
+        (Panoc, true, "it is nonlinear, with explicit dynamics if any"),
+        (Ipm, true, "it is smooth, with implicit dynamics"),
+        (Nip, true, "it has equilibrium constraints"),
+        (Pdalx, true, "it has switching times or `norm0`"),
+    ];
+    let best = preferences.iter().find(|(algorithm, applies, _)| *applies && takes(algorithm));
+    let (algorithm, reason) = match (model.options.algorithm, best) {
+        (Some(algorithm), _) if takes(&algorithm) => (algorithm, "the spec asks for it"),
+        (None, Some((algorithm, _, reason))) => (*algorithm, *reason),
+        (asked, _) => return Err(refusal(&features, asked, &takes)),
+    };
+    let form = match &model.dynamics {
+        Dynamics::None => "static",
+        Dynamics::Switched(_) => "switched",
+        _ => "optimal control,",
+    };
+    let extras = [
+        (has(|piece| matches!(piece, Piece::Obstacle { .. })), " with obstacles"),
+        (has(|piece| matches!(piece, Piece::Member { .. })), " with sets"),
+        (has(|piece| matches!(piece, Piece::Equilibrium { .. })), " with equilibrium constraints"),
+    ];
+    let extras: String = extras.iter().filter(|(present, _)| *present).map(|(_, text)| *text).collect();
+    let class = format!("{form} {} program{extras}", if is_quadratic { "quadratic" } else { "nonlinear" });
+    Ok(Choice { algorithm, reason: reason.to_owned(), class, is_quadratic })
+}
+
+fn refusal(features: &[Feature], asked: Option<Algorithm>, takes: &dyn Fn(&Algorithm) -> bool) -> Error {
+    let names = |test: &dyn Fn(&Algorithm) -> bool| {
+        let names: Vec<String> = Algorithm::ALL.iter().filter(|(_, a)| test(a)).map(|(name, _)| format!("`{name}`")).collect();
+        names.join(", ")
+    };
+    let refused = asked.and_then(|asked| Some((asked, features.iter().find(|feature| !feature.takers.contains(&asked))?)));
+    match refused {
+        Some((asked, feature)) if !names(takes).is_empty() => {
+            let error = feature.place.error(format!("`{}` cannot handle {}", asked.name(), feature.what));
+            error.help(format!("these algorithms can: {}", names(takes)))
+        }
+        _ => {
+            let rarest = features.iter().min_by_key(|feature| feature.takers.len());
+            let clashes = |feature: &&Feature| rarest.is_some_and(|rarest| !feature.takers.iter().any(|a| rarest.takers.contains(a)));
+            let mut parts: Vec<&str> = rarest.into_iter().map(|feature| feature.what.as_str()).collect();
+            parts.extend(features.iter().filter(clashes).filter(|_| rarest.is_some_and(|r| !r.takers.is_empty())).map(|f| f.what.as_str()));
+            let place = rarest.map(|feature| feature.place.clone()).unwrap_or_default();
+            place.error(format!("no algorithm can handle {}", parts.join(" together with ")))
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! A kernel as a list of instructions, which the emitter prints and the interpreter runs.
+
+use super::routine::Routine;
+use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary};
+use crate::runtime::Kernel;
+
+/// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
+pub const PARAMETER_ARRAYS: usize = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Operand {
+    Constant(f64),
+    /// The result of the instruction with this index.
+    Value(usize),
+    /// An entry of an array that does not change.
+    Entry(usize, usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Instruction {
+    /// Reads an output array before it is written.
+    Load(usize, usize),
+    Store(usize, usize, Operand),
+    Unary(Unary, Operand),
+    Binary(Binary, [Operand; 2]),
+    Select([Operand; 3]),
+    /// `a*b + c`, with the product and then `c` negated as flagged.
+    Fused([Operand; 3], [bool; 2]),
+    /// The sine. The next instruction stands for the cosine.
+    SinCos(Operand),
+    Cosine,
+}
+
+impl Instruction {
+    pub fn operands(&self) -> &[Operand] {
+        match self {
+            Self::Load(..) | Self::Cosine => &[],
+            Self::Store(_, _, a) | Self::Unary(_, a) | Self::SinCos(a) => std::slice::from_ref(a),
+            Self::Binary(_, operands) => operands,
+            Self::Select(operands) | Self::Fused(operands, _) => operands,
+        }
+    }
+}
+
+pub struct Code {
+    pub id: (Kernel, usize),
+    pub summary: String,
+    /// The name of each array.
+    pub arrays: Vec<&'static str>,
+    pub first_output: usize,
+    pub instructions: Vec<Instruction>,
+    /// The spec's names for some results and entries.
+    pub names: Vec<(Operand, String)>,
+}
+
+impl Code {
+    pub fn new(graph: &Graph, routine: &Routine, parameters: [&[Node]; PARAMETER_ARRAYS]) -> Self {
+        let read = parameters.into_iter().chain(routine.inputs.iter().map(|input| &input.nodes[..]));
+        let first_output = PARAMETER_ARRAYS + routine.inputs.len();
+        let mut places = NodeMap::default();
+        for (array, nodes) in read.chain(routine.outputs.iter().map(|output| &output.before[..])).enumerate() {
+            for (index, &node) in nodes.iter().enumerate().filter(|(_, node)| graph.value(**node).is_none()) {
+                places.entry(node).or_insert((array, index));
+            }
+        }
+        let mut stores = Vec::new();
+        for (array, output) in (first_output..).zip(&routine.outputs) {
+            let changed = output.after.iter().enumerate().filter(|&(i, node)| output.before.get(i) != Some(node));
+            stores.extend(changed.map(|(index, &node)| (array, index, node, output.before.get(index).copied())));
+        }
+        let roots: Vec<Node> = stores.iter().map(|store| store.2).collect();
+        let mut uses: NodeMap<usize> = NodeMap::default();
+        let computed = graph.reachable(&roots, |node| places.contains_key(&node));
+        let operands = computed.iter().filter(|node| !places.contains_key(node)).flat_map(|&node| graph.op(node).operands());
+        operands.chain(roots).for_each(|node| *uses.entry(node).or_default() += 1);
+
+        let mut scheduler = Scheduler { graph, places, first_output, uses, done: NodeMap::default(), pairs: NodeMap::default(), instructions: Vec::new() };
+        for (array, index, node, overwritten) in stores {
+            let value = scheduler.schedule(node);
+            if let Some(old) = overwritten.filter(|old| scheduler.uses.contains_key(old)) {
+                scheduler.schedule(old);
+            }
+            scheduler.instructions.push(Instruction::Store(array, index, value));
+        }
+        let names = computed.iter().filter_map(|node| Some((*scheduler.done.get(node)?, graph.name(*node)?))).collect();
+        let arrays = routine.inputs.iter().map(|input| input.name).chain(routine.outputs.iter().map(|output| output.name));
+        let arrays = ["parameters", "stage"].into_iter().chain(arrays).collect();
+        Self { id: routine.id, summary: routine.summary.clone(), arrays, first_output, instructions: scheduler.instructions, names }
+    }
+
+    /// Arithmetic operations; a fused multiply-add and a sine with its cosine count as one each.
+    pub fn operation_count(&self) -> usize {
+        let moves_data = |instruction: &&Instruction| {
+            matches!(instruction, Instruction::Load(..) | Instruction::Store(..) | Instruction::Cosine)
+        };
+        self.instructions.len() - self.instructions.iter().filter(moves_data).count()
+    }
+}
+
+/// Orders the work depth first, so that few values are alive at a time.
+struct Scheduler<'a> {
+    graph: &'a Graph,
+    places: NodeMap<(usize, usize)>,
+    first_output: usize,
+    uses: NodeMap<usize>,
+    done: NodeMap<Operand>,
+    /// The instruction that has the sine of each angle.
+    pairs: NodeMap<usize>,
+    instructions: Vec<Instruction>,
+}
+
+impl Scheduler<'_> {
+    fn schedule(&mut self, root: Node) -> Operand {
+        let mut pending = vec![root];
+        while let Some(&node) = pending.last() {
+            if self.done.contains_key(&node) {
+                pending.pop();
+                continue;
+            }
+            let fused = self.fusion(node);
+            let needed: Vec<Node> = match fused {
+                _ if self.places.contains_key(&node) => Vec::new(),
+                Some(([a, b, c], _)) => vec![c, a, b],
+                None => self.graph.op(node).operands().collect(),
+            };
+            let before = pending.len();
+            pending.extend(needed.into_iter().rev().filter(|operand| !self.done.contains_key(operand)));
+            if pending.len() == before {
+                let operand = self.compute(node, fused);
+                self.done.insert(node, operand);
+            }
+        }
+        self.done[&root]
+    }
+
+    /// A sum as a multiply-add, if one term is a product that nothing else needs.
+    fn fusion(&self, node: Node) -> Option<([Node; 3], [bool; 2])> {
+        let Op::Binary(op @ (Binary::Add | Binary::Sub), left, right) = self.graph.op(node) else { return None };
+        let factors = |term: Node| match self.graph.op(term) {
+            Op::Binary(Binary::Mul, a, b) if self.uses.get(&term) == Some(&1) && !self.places.contains_key(&term) => Some((a, b)),
+            _ => None,
+        };
+        let negated = op == Binary::Sub;
+        let of_right = factors(right).map(|(a, b)| ([a, b, left], [negated, false]));
+        of_right.or_else(|| factors(left).map(|(a, b)| ([a, b, right], [false, negated])))
+    }
+
+    fn compute(&mut self, node: Node, fused: Option<([Node; 3], [bool; 2])>) -> Operand {
+        let of = |node: Node| self.done[&node];
+        let instruction = match (self.places.get(&node), fused, self.graph.op(node)) {
+            (Some(&(array, index)), ..) if array < self.first_output => return Operand::Entry(array, index),
+            (Some(&(array, index)), ..) => Instruction::Load(array, index),
+            (_, Some((operands, signs)), _) => Instruction::Fused(operands.map(of), signs),
+            (_, _, Op::Constant(bits)) => return Operand::Constant(f64::from_bits(bits)),
+            (_, _, Op::Symbol) => {
+                assert!(self.graph.has_failed(), "a kernel needs {:?}, which it is not given", self.graph.name(node));
+                return Operand::Constant(f64::NAN);
+            }
+            (_, _, Op::Unary(op @ (Unary::Sin | Unary::Cos), angle)) => {
+                let sine = *self.pairs.entry(angle).or_insert_with(|| {
+                    self.instructions.extend([Instruction::SinCos(self.done[&angle]), Instruction::Cosine]);
+                    self.instructions.len() - 2
+                });
+                return Operand::Value(sine + usize::from(op == Unary::Cos));
+            }
+            (_, _, Op::Unary(op, a)) => Instruction::Unary(op, of(a)),
+            (_, _, Op::Binary(op, a, b)) => Instruction::Binary(op, [of(a), of(b)]),
+            (_, _, Op::Select(condition, a, b)) => Instruction::Select([of(condition), of(a), of(b)]),
+        };
+        self.instructions.push(instruction);
+        Operand::Value(self.instructions.len() - 1)
+    }
+}

@@ -1,0 +1,107 @@
+//! Where the spec's names lie in a solver's flat vectors.
+
+use super::stage::Stages;
+use crate::model::{Model, Role, Shape};
+use crate::runtime::Plan;
+use crate::runtime::report::Labels;
+
+/// A named quantity, possibly repeated along the horizon.
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub name: String,
+    pub shape: Shape,
+    pub offset: usize,
+    /// How often it repeats, and how far apart.
+    pub repeats: Option<(usize, usize)>,
+}
+
+impl Field {
+    pub fn new(name: &str, shape: Shape, offset: usize, repeats: Option<(usize, usize)>) -> Self {
+        Self { name: name.to_owned(), shape, offset, repeats }
+    }
+
+    pub fn dimensions(&self) -> Vec<usize> {
+        self.repeats.map(|(count, _)| count).into_iter().chain(self.shape.dimensions()).collect()
+    }
+
+    /// The place of each entry, in row-major order.
+    pub fn places(&self) -> impl Iterator<Item = usize> {
+        let (count, stride) = self.repeats.unwrap_or((1, 0));
+        (0..count).flat_map(move |k| (0..self.shape.size()).map(move |i| self.offset + k * stride + i))
+    }
+
+    pub fn gather(&self, flat: &[f64]) -> Vec<f64> {
+        self.places().map(|place| flat[place]).collect()
+    }
+}
+
+/// Runs of names, as [`Labels`] borrows them.
+type Names = Vec<(u32, String)>;
+
+#[derive(Clone, Default)]
+pub struct Interface {
+    pub name: String,
+    /// Offsets count in the shared parameters followed by each node's.
+    pub parameters: Vec<Field>,
+    pub initial: Vec<Field>,
+    pub defaults: Vec<f64>,
+    /// The variables that the solution shows.
+    pub variables: Vec<(Field, Role)>,
+    /// Offsets count in the rows. The flag tells whether the user named it.
+    pub constraints: Vec<(Field, bool)>,
+    pub projections: Vec<String>,
+    /// Whether results take the form that QPS files have.
+    pub is_qps: bool,
+    /// Of parameters, variables and rows.
+    pub names: [Names; 3],
+    pub cost: String,
+}
+
+impl Interface {
+    pub fn new(model: &Model, stages: &Stages, plan: &Plan<Vec<u32>>) -> Self {
+        let nodes = plan.steps + 1;
+        let mut interface = Self {
+            name: model.name.clone(),
+            defaults: vec![0.0; plan.parameters + nodes * plan.stage_parameters],
+            projections: model.projections.clone(),
+            cost: model.cost.label.clone(),
+            ..Self::default()
+        };
+        let mut offset = 0;
+        for parameter in model.shared_parameters().chain(model.stage_parameters()) {
+            let repeats = parameter.arrival.as_ref().map(|_| (nodes, plan.stage_parameters));
+            let field = Field::new(&parameter.name, parameter.shape, offset, repeats);
+            field.places().zip(&parameter.default).for_each(|(place, &value)| interface.defaults[place] = value);
+            let prefix = if parameter.is_initial { "initial." } else { "" };
+            interface.names[0].push((offset as u32, format!("{prefix}{}", parameter.name)));
+            if parameter.is_initial { &mut interface.initial } else { &mut interface.parameters }.push(field);
+            offset += parameter.shape.size();
+        }
+        offset = 0;
+        for variable in model.states.iter().chain(&model.inputs) {
+            let count = if variable.role == Role::State { nodes } else { plan.steps };
+            let repeats = (!model.is_static()).then_some((count, plan.stride()));
+            if variable.is_visible() {
+                interface.variables.push((Field::new(&variable.name, variable.shape, offset, repeats), variable.role));
+            }
+            interface.names[1].push((offset as u32, variable.name.clone()));
+            offset += variable.shape.size();
+        }
+        for (constraint, rows) in model.constraints.iter().zip(&stages.constraint_rows) {
+            let shape = if rows.len() == 1 { Shape::Scalar } else { Shape::Vector(rows.len()) };
+            let repeats = (!model.is_static() && !constraint.is_terminal).then_some((plan.steps, plan.rows));
+            let offset = rows.start + if constraint.is_terminal { plan.steps * plan.rows } else { 0 };
+            interface.constraints.push((Field::new(&constraint.label, shape, offset, repeats), constraint.is_named));
+        }
+        for (stage, first) in [(&stages.step, 0), (&stages.end, plan.rows)] {
+            interface.names[2].extend(stage.labels.iter().map(|(row, label)| ((first + row) as u32, label.clone())));
+        }
+        interface
+    }
+
+    pub fn with_labels<R>(&self, plan: &Plan<Vec<u32>>, read: impl FnOnce(Labels) -> R) -> R {
+        let [parameters, variables, rows] =
+            self.names.each_ref().map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
+        read(Labels::new(plan, [&parameters, &variables, &rows], &self.cost))
+    }
+}

@@ -1,0 +1,230 @@
+//! A model's step and its end as rows between bounds, in the form that an algorithm takes.
+
+use super::routine::Routine;
+use crate::graph::{Graph, Node, NodeMap, ZERO};
+use crate::model::{Algorithm, Model, Piece, Range, Set, flatten, obstacle_measure};
+use crate::runtime::plan::RowKind;
+use crate::runtime::program::variant;
+use crate::runtime::{Kernel, Plan};
+
+pub struct Row {
+    pub range: Range,
+    pub kind: RowKind,
+    /// The slack by which a soft row misses.
+    pub slack: Node,
+}
+
+/// A step, or the end.
+pub struct Stage {
+    pub variant: usize,
+    /// `[x, u, next x]`, or `[x]` at the end.
+    pub window: Vec<Node>,
+    pub cost: Node,
+    pub rows: Vec<Row>,
+    /// Each set with its rows.
+    pub sets: Vec<(std::ops::Range<usize>, Set)>,
+    /// The first row of each run that has one name.
+    pub labels: Vec<(usize, String)>,
+}
+
+pub struct Stages<'a> {
+    pub model: &'a Model,
+    pub graph: &'a Graph,
+    pub states: usize,
+    pub inputs: usize,
+    pub step: Stage,
+    pub end: Stage,
+    /// The rows of each of the model's constraints, in its stage.
+    pub constraint_rows: Vec<std::ops::Range<usize>>,
+}
+
+impl Stage {
+    pub fn values(&self) -> Vec<Node> {
+        self.rows.iter().map(|row| row.range.value).collect()
+    }
+
+    pub fn is_step(&self) -> bool {
+        self.variant == variant::STEP
+    }
+
+    fn push(&mut self, value: Node, [lower, upper]: [Node; 2], kind: RowKind) {
+        self.rows.push(Row { range: Range { value, lower, upper }, kind, slack: ZERO });
+    }
+
+    fn add(&mut self, graph: &Graph, piece: &Piece, algorithm: Algorithm) {
+        let [down, up] = [f64::NEG_INFINITY, f64::INFINITY].map(|limit| graph.constant(limit));
+        match piece {
+            Piece::Range(range) => self.push(range.value, [range.lower, range.upper], RowKind::Plain),
+            Piece::Member { values, set } => {
+                self.sets.push((self.rows.len()..self.rows.len() + values.len(), set.clone()));
+                values.iter().for_each(|&value| self.push(value, [down, up], RowKind::Member));
+            }
+            Piece::Obstacle { sides, .. } if matches!(algorithm, Algorithm::Ipm | Algorithm::Nip) => {
+                // ψ is flat outside, where Newton's method needs a slope; the least side has one everywhere.
+                let least = sides[1..].iter().fold(sides[0], |least, &side| graph.min(least, side));
+                self.push(least, [down, ZERO], RowKind::Plain);
+                self.push(obstacle_measure(graph, sides), [down, up], RowKind::Monitor);
+            }
+            Piece::Obstacle { sides, .. } => self.push(obstacle_measure(graph, sides), [down, ZERO], RowKind::Obstacle),
+            Piece::Equilibrium { range: Range { value, lower, upper }, function } => {
+                let [has_lower, has_upper] = [*lower != down, *upper != up];
+                if !(has_lower && has_upper) {
+                    let bounds = [if has_upper { down } else { ZERO }, if has_lower { up } else { ZERO }];
+                    self.push(*function, bounds, RowKind::Plain);
+                }
+                for bound in [lower, upper].into_iter().filter(|bound| ![down, up].contains(bound)) {
+                    self.push(graph.mul(graph.sub(*value, *bound), *function), [down, up], RowKind::Relaxed);
+                }
+                let projected = graph.min(graph.max(graph.sub(*value, *function), *lower), *upper);
+                self.push(graph.sub(*value, projected), [down, up], RowKind::Monitor);
+            }
+        }
+    }
+
+    /// 1 + the place in the window of the variable that each row is, or 0.
+    fn row_variables(&self) -> impl Iterator<Item = u32> {
+        let places: NodeMap<u32> = self.window.iter().copied().zip(1..).collect();
+        self.rows.iter().map(move |row| places.get(&row.range.value).copied().unwrap_or(0))
+    }
+
+    fn set_table(&self) -> Vec<u32> {
+        let mut datum = 0;
+        let entry = |(rows, set): &(std::ops::Range<usize>, Set)| {
+            datum += set.data.len();
+            [set.kind as usize, rows.start, rows.len(), datum - set.data.len(), set.count].map(|field| field as u32)
+        };
+        self.sets.iter().flat_map(entry).collect()
+    }
+
+    fn set_data(&self) -> Vec<Node> {
+        self.sets.iter().flat_map(|(_, set)| set.data.clone()).collect()
+    }
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(model: &'a Model, algorithm: Algorithm) -> Self {
+        let (graph, arrival) = (&model.graph, model.arrival_symbols());
+        let stage = |variant, window, cost| Stage { variant, window, cost, rows: vec![], sets: vec![], labels: vec![] };
+        let window = [model.state_symbols(), model.input_symbols(), arrival.clone()].concat();
+        let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
+        let mut step = stage(variant::STEP, window, model.cost.terms[0]);
+        let mut end = stage(variant::END, arrival, model.cost.terms[1]);
+        let mut constraint_rows = Vec::new();
+        for constraint in &model.constraints {
+            let stage = if constraint.is_terminal { &mut end } else { &mut step };
+            let first = stage.rows.len();
+            constraint.pieces.iter().for_each(|piece| stage.add(graph, piece, algorithm));
+            let slacks = constraint.soft.iter().flat_map(|(_, slacks)| slacks);
+            stage.rows[first..].iter_mut().zip(slacks).for_each(|(row, &slack)| row.slack = slack);
+            stage.labels.push((first, constraint.label.clone()));
+            constraint_rows.push(first..stage.rows.len());
+        }
+        Self { model, graph, states, inputs, step, end, constraint_rows }
+    }
+
+    /// The step, and the end if there is one.
+    pub fn both(&self) -> impl Iterator<Item = &Stage> {
+        [&self.step, &self.end].into_iter().take(if self.states > 0 { 2 } else { 1 })
+    }
+
+    /// Expressions in a step's first parameters, moved to those of its last node.
+    fn with_arrival_parameters(&self, nodes: &[Node]) -> Vec<Node> {
+        let [first, last] = self.model.stage_parameter_symbols();
+        self.graph.substitute(nodes, &first, &last)
+    }
+
+    /// Adds a row for each bound of a state, for methods in which states are not variables.
+    pub fn bound_states_by_rows(&mut self) {
+        for state in &self.model.states {
+            self.step.labels.push((self.step.rows.len(), format!("min <= {} <= max", state.name)));
+            let [lower, upper] = [&state.lower, &state.upper].map(|bounds| self.with_arrival_parameters(bounds));
+            for (i, &symbol) in state.arrival.iter().enumerate() {
+                if !(is_infinite(self.graph, lower[i]) && is_infinite(self.graph, upper[i])) {
+                    self.step.push(symbol, [lower[i], upper[i]], RowKind::Plain);
+                }
+            }
+        }
+    }
+
+    /// Marks the sets that a proximal step can enforce: those of unbounded inputs that are in no other set.
+    pub fn project_sets_of_inputs(&mut self) {
+        let inputs = &self.model.inputs;
+        let bounds = flatten(inputs, |input| &input.lower).into_iter().zip(flatten(inputs, |input| &input.upper));
+        let mut available: NodeMap<bool> = (self.model.input_symbols().into_iter())
+            .zip(bounds.map(|(lower, upper)| is_infinite(self.graph, lower) && is_infinite(self.graph, upper)))
+            .collect();
+        for (rows, _) in &self.step.sets {
+            let rows = &mut self.step.rows[rows.clone()];
+            if rows.iter().all(|row| available.remove(&row.range.value) == Some(true)) {
+                rows.iter_mut().for_each(|row| row.kind = RowKind::Projected);
+            }
+        }
+    }
+
+    /// The part of the plan that all algorithms share.
+    pub fn plan(&self) -> Plan<Vec<u32>> {
+        let model = self.model;
+        let is_fixed = |state: &crate::model::Variable| vec![u32::from(state.initial.is_some()); state.symbols.len()];
+        let fixed: Vec<u32> = model.states.iter().flat_map(is_fixed).collect();
+        let has_sets = self.both().any(|stage| !stage.sets.is_empty());
+        Plan {
+            steps: model.steps,
+            states: self.states,
+            inputs: self.inputs,
+            rows: self.step.rows.len(),
+            terminal_rows: self.end.rows.len(),
+            parameters: model.shared_parameters().map(|parameter| parameter.symbols.len()).sum(),
+            stage_parameters: model.stage_parameters().map(|parameter| parameter.symbols.len()).sum(),
+            set_data: self.step.set_data().len(),
+            terminal_set_data: self.end.set_data().len(),
+            free_start: fixed.contains(&0),
+            soft: model.constraints.iter().any(|constraint| constraint.soft.is_some()),
+            maximize: model.cost.maximize,
+            fixed,
+            row_kinds: self.both().flat_map(|stage| &stage.rows).map(|row| row.kind as u32).collect(),
+            row_variables: self.both().filter(|_| has_sets).flat_map(Stage::row_variables).collect(),
+            sets: self.step.set_table(),
+            terminal_sets: self.end.set_table(),
+            ..Plan::default()
+        }
+    }
+
+    /// The kernels that all algorithms share.
+    pub fn routines(&self) -> Vec<Routine> {
+        let (model, graph) = (self.model, self.graph);
+        type Field = fn(&crate::model::Variable) -> &Vec<Node>;
+        let of_step = |field: Field| {
+            [flatten(&model.inputs, field), self.with_arrival_parameters(&flatten(&model.states, field))].concat()
+        };
+        // A given start takes the place of both bounds.
+        let of_start = |field: Field| -> Vec<Node> {
+            model.states.iter().flat_map(|state| state.initial.as_ref().unwrap_or(field(state)).clone()).collect()
+        };
+        let mut routines = Vec::new();
+        for (variant, of) in [(variant::START, &of_start as &dyn Fn(Field) -> Vec<Node>), (variant::STEP, &of_step)] {
+            let bounds = Routine::new(Kernel::Bounds, variant, "The bounds of the variables").once();
+            routines.push(bounds.writes("lower", &of(|v| &v.lower)).writes("upper", &of(|v| &v.upper)));
+            routines.push(Routine::new(Kernel::Guess, variant, "The cold start").once().writes("guess", &of(|v| &v.guess)));
+        }
+        for stage in self.both() {
+            let (lower, upper): (Vec<Node>, Vec<Node>) = stage.rows.iter().map(|row| (row.range.lower, row.range.upper)).unzip();
+            let limits = Routine::new(Kernel::Limits, stage.variant, "The bounds and sets of the constraint rows").once();
+            routines.push(limits.writes("lower", &lower).writes("upper", &upper).writes("sets", &stage.set_data()));
+        }
+        let soft = model.constraints.iter().filter_map(|constraint| constraint.soft.as_ref());
+        let penalty = graph.sum(soft.map(|(weight, slacks)| graph.mul(*weight, graph.sum(slacks.iter().copied()))));
+        for stage in self.both().filter(|_| penalty != ZERO) {
+            // The end's slacks are the last step's inputs, so both variants read a step's window.
+            let before = graph.arguments(stage.rows.len());
+            let after: Vec<Node> = before.iter().zip(&stage.rows).map(|(&known, row)| graph.add(known, row.slack)).collect();
+            let routine = Routine::new(Kernel::Penalty, stage.variant, "What soft constraints cost, and by how much they miss");
+            let routine = routine.reads("window", &self.step.window).writes("penalty", &[if stage.is_step() { penalty } else { ZERO }]);
+            routines.push(routine.updates("violations", &before, &after));
+        }
+        routines
+    }
+}
+
+pub fn is_infinite(graph: &Graph, node: Node) -> bool {
+    graph.value(node).is_some_and(f64::is_infinite)
+}

@@ -1,0 +1,57 @@
+//! Writing solvers from Rust: as crates, or as modules for a build script.
+
+use crate::emit::folder::{self, Folder};
+use crate::emit::{self, names, tokens};
+use crate::error::Error;
+use crate::pipeline;
+use crate::spec::Spec;
+use quote::quote;
+use std::path::{Path, PathBuf};
+
+impl Spec {
+    /// Writes the solver's crate to `folder/<name>`, and the runtime that it needs beside it. Returns the
+    /// crate's path. A folder that solvesmith did not write is never overwritten.
+    pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
+        let (_, formulation) = pipeline::generated(self)?;
+        folder::write(folder.as_ref(), &[emit::runtime(), emit::library(&formulation)])?;
+        Ok(folder.as_ref().join(&formulation.interface.name))
+    }
+}
+
+/// Generates solvers from a build script, which runs again when a spec or its data change.
+///
+/// Each solver becomes a module with its spec's name, and all share one runtime. Call this once, depend on
+/// `libm`, and put `include!(concat!(env!("OUT_DIR"), "/solvers.rs"));` where the modules should appear.
+///
+/// ```no_run
+/// fn main() -> Result<(), solvesmith::Error> {
+///     solvesmith::build([solvesmith::Spec::read("trailer.yaml")?])
+/// }
+/// ```
+pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
+    let out = std::env::var("OUT_DIR").map_err(|_| Error::new("`build` is for build scripts: `OUT_DIR` is not set"))?;
+    let root = Path::new(&out).join("solvesmith");
+    let inside = |path: String| root.join(path).to_string_lossy().into_owned();
+    let runtime = inside(format!("{}/src/mod.rs", emit::RUNTIME_NAME));
+    let mut modules = quote!(#[path = #runtime] #[allow(dead_code, unused_imports, missing_docs)] mod solvesmith_runtime;);
+    let mut folders: Vec<Folder> = vec![emit::runtime()];
+    for spec in specs {
+        let (model, formulation) = pipeline::generated(&spec)?;
+        let one_line = |text: String| text.replace(['\n', '\r'], " ");
+        for file in spec.path.iter().chain(&model.files) {
+            println!("cargo::rerun-if-changed={}", one_line(file.display().to_string()));
+        }
+        for warning in &formulation.warnings {
+            println!("cargo::warning={}", one_line(warning.message().to_owned()));
+        }
+        if folders.iter().any(|folder| folder.name == model.name) {
+            return Err(Error::new(format!("two specs are named `{}`", model.name)));
+        }
+        let (name, path) = (names::ident(&model.name.replace('-', "_")), inside(format!("{}/src/mod.rs", model.name)));
+        modules.extend(quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;));
+        folders.push(emit::module(&formulation));
+    }
+    folder::write(&root, &folders)?;
+    let index = Path::new(&out).join("solvers.rs");
+    std::fs::write(&index, tokens::source(modules)).map_err(|cause| Error::io("write", &index, cause))
+}

@@ -1,0 +1,127 @@
+//! Runs a kernel's instructions without compiling them.
+
+use crate::formulate::code::{Code, Instruction, Operand, PARAMETER_ARRAYS};
+use crate::graph::{Binary, Unary};
+use crate::runtime::Real;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+
+/// The common operations have opcodes of their own, so that they take one branch.
+#[derive(Clone, Copy)]
+enum Opcode {
+    Add,
+    Sub,
+    Mul,
+    Neg,
+    MulAdd,
+    MulSub,
+    NegMulAdd,
+    Select,
+    SinCos,
+    Cosine,
+    Unary(Unary),
+    Binary(Binary),
+}
+
+/// The entries of one array that are read or written, each with its register.
+type Transfers = Vec<(u32, u32)>;
+
+/// A register machine's program. Operation `i` writes register `i`; constants and arguments lie behind those.
+pub struct Tape<T> {
+    operations: Vec<(Opcode, [u32; 3])>,
+    loads: Vec<Transfers>,
+    stores: Vec<Transfers>,
+    first_output: usize,
+    registers: RefCell<Vec<T>>,
+}
+
+impl<T: Real> Tape<T> {
+    pub fn new(code: &Code) -> Self {
+        let computes = |instruction: &&Instruction| !matches!(instruction, Instruction::Load(..) | Instruction::Store(..));
+        let mut registers = vec![T::ZERO; code.instructions.iter().filter(computes).count()];
+        let (mut loads, mut stores) = (vec![Transfers::new(); code.arrays.len()], vec![Transfers::new(); code.arrays.len()]);
+        let mut known: FxHashMap<(usize, u64), u32> = FxHashMap::default();
+        let mut results: Vec<u32> = Vec::new();
+        let mut operations = Vec::new();
+        for instruction in &code.instructions {
+            let mut register = |operand: Operand| {
+                let (key, value) = match operand {
+                    Operand::Value(index) => return results[index],
+                    Operand::Constant(value) => ((usize::MAX, value.to_bits()), value),
+                    Operand::Entry(array, index) => ((array, index as u64), 0.0),
+                };
+                *known.entry(key).or_insert_with(|| {
+                    let new = registers.len() as u32;
+                    registers.push(T::of(value));
+                    loads.get_mut(key.0).into_iter().for_each(|loads| loads.push((key.1 as u32, new)));
+                    new
+                })
+            };
+            let mut operands = [0; 3];
+            operands.iter_mut().zip(instruction.operands()).for_each(|(slot, &operand)| *slot = register(operand));
+            let result = match *instruction {
+                Instruction::Load(array, index) => register(Operand::Entry(array, index)),
+                Instruction::Store(array, index, _) => {
+                    stores[array].push((index as u32, operands[0]));
+                    0
+                }
+                _ => {
+                    operations.push((opcode(instruction), operands));
+                    operations.len() as u32 - 1
+                }
+            };
+            results.push(result);
+        }
+        Self { operations, loads, stores, first_output: code.first_output, registers: RefCell::new(registers) }
+    }
+
+    pub fn run(&self, parameters: [&[T]; PARAMETER_ARRAYS], inputs: &[&[T]], outputs: &mut [&mut [T]]) {
+        let registers = &mut self.registers.borrow_mut()[..];
+        let arrays = parameters.into_iter().chain(inputs.iter().copied()).chain(outputs.iter().map(|output| &**output));
+        for (array, loads) in arrays.zip(&self.loads) {
+            loads.iter().for_each(|&(index, register)| registers[register as usize] = array[index as usize]);
+        }
+        let mut cosine = T::ZERO;
+        for (target, &(opcode, [a, b, c])) in self.operations.iter().enumerate() {
+            let (a, b) = (registers[a as usize], registers[b as usize]);
+            registers[target] = match opcode {
+                Opcode::Add => a + b,
+                Opcode::Sub => a - b,
+                Opcode::Mul => a * b,
+                Opcode::Neg => -a,
+                Opcode::MulAdd => a.fma(b, registers[c as usize]),
+                Opcode::MulSub => a.fma(b, -registers[c as usize]),
+                Opcode::NegMulAdd => (-a).fma(b, registers[c as usize]),
+                Opcode::Select => a.select(b, registers[c as usize]),
+                Opcode::SinCos => {
+                    let sine;
+                    (sine, cosine) = a.sin_cos();
+                    sine
+                }
+                Opcode::Cosine => cosine,
+                Opcode::Unary(op) => op.apply(a),
+                Opcode::Binary(op) => op.apply(a, b),
+            };
+        }
+        for (array, stores) in outputs.iter_mut().zip(&self.stores[self.first_output..]) {
+            stores.iter().for_each(|&(index, register)| array[index as usize] = registers[register as usize]);
+        }
+    }
+}
+
+fn opcode(instruction: &Instruction) -> Opcode {
+    match *instruction {
+        Instruction::Binary(Binary::Add, _) => Opcode::Add,
+        Instruction::Binary(Binary::Sub, _) => Opcode::Sub,
+        Instruction::Binary(Binary::Mul, _) => Opcode::Mul,
+        Instruction::Binary(op, _) => Opcode::Binary(op),
+        Instruction::Unary(Unary::Neg, _) => Opcode::Neg,
+        Instruction::Unary(op, _) => Opcode::Unary(op),
+        Instruction::Fused(_, [true, _]) => Opcode::NegMulAdd,
+        Instruction::Fused(_, [_, true]) => Opcode::MulSub,
+        Instruction::Fused(..) => Opcode::MulAdd,
+        Instruction::Select(_) => Opcode::Select,
+        Instruction::SinCos(_) => Opcode::SinCos,
+        Instruction::Cosine | Instruction::Load(..) | Instruction::Store(..) => Opcode::Cosine,
+    }
+}

@@ -1,0 +1,93 @@
+//! The operations of the graph, and their values.
+
+use crate::runtime::Real;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Neg,
+    Sin,
+    Cos,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Ln,
+    Sqrt,
+    Abs,
+    Sign,
+    /// 1 unless the operand is zero.
+    NonZero,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Atan2,
+    Min,
+    Max,
+    /// A product that is zero when the first factor is, whatever the second.
+    GuardedMul,
+    /// Comparisons give 1 or 0.
+    Less,
+    LessEqual,
+    Equal,
+}
+
+impl Unary {
+    #[inline(always)]
+    pub fn apply<T: Real>(self, a: T) -> T {
+        match self {
+            Self::Neg => -a,
+            Self::Sin => a.sin_cos().0,
+            Self::Cos => a.sin_cos().1,
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
+            Self::Tanh => a.tanh(),
+            Self::Exp => a.exp(),
+            Self::Ln => a.ln(),
+            Self::Sqrt => a.sqrt(),
+            Self::Abs => a.abs(),
+            Self::Sign => a.sign(),
+            Self::NonZero => T::from_bool(a != T::ZERO),
+        }
+    }
+
+    /// Whether it costs far more than loading a stored result.
+    pub fn is_costly(self) -> bool {
+        !matches!(self, Self::Neg | Self::Abs | Self::Sign | Self::NonZero)
+    }
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply<T: Real>(self, a: T, b: T) -> T {
+        match self {
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Pow => a.powf(b),
+            Self::Atan2 => a.atan2(b),
+            Self::Min => Real::min(a, b),
+            Self::Max => Real::max(a, b),
+            Self::GuardedMul => a.guarded_mul(b),
+            Self::Less => T::from_bool(a < b),
+            Self::LessEqual => T::from_bool(a <= b),
+            Self::Equal => T::from_bool(a == b),
+        }
+    }
+
+    pub fn is_costly(self) -> bool {
+        matches!(self, Self::Div | Self::Pow | Self::Atan2)
+    }
+}

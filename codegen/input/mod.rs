@@ -1,0 +1,4 @@
+//! Files as people save them: text in any common encoding, and tables of numbers.
+
+pub mod table;
+pub mod text;

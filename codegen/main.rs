@@ -1,0 +1,5 @@
+//! The `solvesmith` command.
+
+fn main() -> std::process::ExitCode {
+    solvesmith::cli::main()
+}

@@ -1,0 +1,272 @@
+//! Reads a spec's sections in order, into a model.
+
+use super::evaluate::Scope;
+use super::{Constraint, Cost, Dynamics, Model, Navigation, Options, Parameter, Role, Variable, flatten};
+use crate::error::{Place, Result};
+use crate::graph::{Graph, Node, NodeMap, ZERO};
+use crate::limits;
+use crate::spec::Spec;
+use crate::spec::document::Item;
+use crate::spec::syntax::{Form, Precedence};
+use std::path::{Path, PathBuf};
+
+pub const SECTIONS: [&str; 18] = [
+    "name",
+    "constants",
+    "parameters",
+    "variables",
+    "states",
+    "inputs",
+    "algebraic",
+    "let",
+    "horizon",
+    "dynamics",
+    "switching",
+    "minimize",
+    "maximize",
+    "subject_to",
+    "position",
+    "obstacles",
+    "navigation",
+    "solver",
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Static,
+    Horizon,
+    Switched,
+}
+
+/// A model while it is being read.
+pub struct Builder<'a> {
+    pub root: &'a Item,
+    pub folder: &'a Path,
+    pub kind: Kind,
+    pub scope: Scope,
+    pub steps: usize,
+    /// Whether a step is evaluated at its last node.
+    pub implicit: bool,
+    pub parameters: Vec<Parameter>,
+    pub states: Vec<Variable>,
+    pub inputs: Vec<Variable>,
+    /// The input that each state of the role `Previous` carries.
+    pub carried: Vec<Node>,
+    pub constraints: Vec<Constraint>,
+    pub projections: Vec<String>,
+    pub files: Vec<PathBuf>,
+}
+
+pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
+    let root = spec.root.fields(&SECTIONS)?;
+    let mut builder = Builder {
+        root,
+        folder: spec.folder(),
+        kind: kind(root)?,
+        scope: Scope::new(graph),
+        steps: 1,
+        implicit: false,
+        parameters: Vec::new(),
+        states: Vec::new(),
+        inputs: Vec::new(),
+        carried: Vec::new(),
+        constraints: Vec::new(),
+        projections: Vec::new(),
+        files: Vec::new(),
+    };
+    let name = crate_name(root)?;
+    builder.read_constants()?;
+    let options = Options::read(&mut builder.scope, root.get("solver"))?;
+    builder.read_step_count()?;
+    builder.read_parameters()?;
+    builder.read_variables()?;
+    builder.read_definitions()?;
+    let (dynamics, dt) = builder.read_dynamics()?;
+    let cost = builder.read_cost()?;
+    builder.read_constraints()?;
+    let position = builder.read_obstacles(options.between_nodes)?;
+    builder.read_equilibria()?;
+    let navigation = builder.read_navigation(position.as_deref())?;
+    builder.finish(name, options, (dynamics, dt), cost, (position, navigation))
+}
+
+fn kind(root: &Item) -> Result<Kind> {
+    let (kind, description, foreign, required): (_, _, &[&str], &[&str]) = if root.get("switching").is_some() {
+        let foreign = &["variables", "horizon", "dynamics", "inputs", "algebraic", "navigation"];
+        (Kind::Switched, "a switched spec", foreign, &["states"])
+    } else if ["horizon", "states", "dynamics"].iter().any(|key| root.get(key).is_some()) {
+        (Kind::Horizon, "a spec with a horizon", &["variables"], &["horizon", "states", "dynamics"])
+    } else {
+        (Kind::Static, "a static spec", &["inputs", "algebraic", "navigation"], &["variables"])
+    };
+    let forms = "a spec has `variables`; or `horizon`, `states`, `inputs` and `dynamics`; or `states` and `switching`";
+    if let Some(entry) = foreign.iter().find_map(|key| root.entry(key)) {
+        return Err(entry.place.error(format!("{description} cannot have `{}`", entry.key)).help(forms));
+    }
+    if let Some(key) = required.iter().find(|key| root.get(key).is_none()) {
+        return Err(root.place.error(format!("{description} needs `{key}`")).help(forms));
+    }
+    Ok(kind)
+}
+
+/// The name becomes a folder, a crate, C symbols and a Python package, so it is kept plain.
+pub fn crate_name(root: &Item) -> Result<String> {
+    const TAKEN: [&str; 10] =
+        ["solvesmith", "solvesmith_runtime", "core", "std", "alloc", "libm", "test", "proc_macro", "build", "deps"];
+    let item = root.require("name")?;
+    let name = item.text()?;
+    let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
+    if !plain || !name.starts_with(|c: char| c.is_ascii_alphabetic()) || name.len() > 64 {
+        let error = item.place.error(format!("`{}` cannot name a crate", name.escape_debug()));
+        return Err(error.help("use up to 64 ASCII letters, digits, `_` and `-`, starting with a letter"));
+    }
+    let identifier = name.replace('-', "_");
+    if TAKEN.contains(&identifier.to_lowercase().as_str()) || syn::parse_str::<syn::Ident>(&identifier).is_err() {
+        return Err(item.place.error(format!("Rust keeps the name `{name}` for itself")).help(format!("try `{name}_solver`")));
+    }
+    Ok(name.to_owned())
+}
+
+impl<'a> Builder<'a> {
+    /// `nodes` at a step's last node. With `carried`, previous inputs move on too.
+    pub fn at_arrival(&self, nodes: &[Node], carried: bool) -> Vec<Node> {
+        let mut moves = NodeMap::default();
+        for state in self.states.iter().filter(|state| carried || state.role == Role::State) {
+            moves.extend(state.symbols.iter().copied().zip(state.arrival.iter().copied()));
+        }
+        for parameter in &self.parameters {
+            moves.extend(parameter.symbols.iter().copied().zip(parameter.arrival.iter().flatten().copied()));
+        }
+        if moves.is_empty() { nodes.to_vec() } else { self.scope.graph.substitute_with(nodes, &moves) }
+    }
+
+    /// `nodes` where a step is evaluated.
+    pub fn at_step(&self, nodes: &[Node]) -> Vec<Node> {
+        if self.implicit { self.at_arrival(nodes, false) } else { nodes.to_vec() }
+    }
+
+    /// `nodes` at the end of the horizon, where there are no inputs.
+    pub fn at_end(&mut self, nodes: &[Node], place: &Place) -> Result<Vec<Node>> {
+        self.carry_previous_inputs()?;
+        let used = self.scope.graph.reachable(nodes, |_| false);
+        if let Some(input) = self.inputs.iter().find(|input| input.symbols.iter().any(|s| used.binary_search(s).is_ok())) {
+            let error = place.error(format!("there is no input `{}` at the end of the horizon", input.name));
+            return Err(error.help(format!("`prev({})` is its last value", input.name)));
+        }
+        Ok(self.at_arrival(nodes, true))
+    }
+
+    /// The stage and terminal parts of a section that may be split so.
+    pub fn stage_and_terminal(&self, section: &'a Item) -> Result<[Option<&'a Item>; 2]> {
+        if !section.is_map() || section.get("holds").is_some() {
+            return Ok([Some(section), None]);
+        }
+        if self.kind == Kind::Static {
+            return Err(section.place.error("a static spec has no `stage` and `terminal` parts"));
+        }
+        section.fields(&["stage", "terminal"])?;
+        Ok([section.get("stage"), section.get("terminal")])
+    }
+
+    fn read_cost(&mut self) -> Result<Cost> {
+        let maximize = self.root.entry("maximize");
+        if let (Some(entry), Some(_)) = (maximize, self.root.get("minimize")) {
+            return Err(entry.place.error("a spec has `minimize` or `maximize`, but not both"));
+        }
+        let mut cost = Cost { terms: [ZERO; 2], maximize: maximize.is_some(), label: String::new(), summands: Vec::new() };
+        let section = self.root.get("minimize").or(self.root.get("maximize"));
+        let parts = section.map_or(Ok([None; 2]), |section| self.stage_and_terminal(section))?;
+        let mut labels = Vec::new();
+        for (is_terminal, item) in [false, true].into_iter().zip(parts) {
+            let Some(item) = item else { continue };
+            if self.kind == Kind::Switched && !is_terminal {
+                let error = item.place.error("a switched spec has only a `terminal` cost");
+                return Err(error.help("integrate a running cost as one more state, and minimize that at the end"));
+            }
+            let syntax = item.syntax()?;
+            let total = self.scope.evaluate(&syntax)?.as_scalar();
+            let total = total.map_err(|error| error.at(&item.place).help("add the entries with `sum` or `sumsq`"))?;
+            let total = if is_terminal { self.at_end(&[total], &item.place)? } else { self.at_step(&[total]) }[0];
+            cost.terms[usize::from(is_terminal)] = if cost.maximize { self.scope.graph.neg(total) } else { total };
+            labels.push(syntax.label());
+            let summands = match (&*syntax.form, syntax.precedence()) {
+                (Form::Chain(first, rest), Precedence::Sum) => [first].into_iter().chain(rest.iter().map(|r| &r.1)).collect(),
+                _ => vec![&syntax],
+            };
+            for summand in summands {
+                cost.summands.push((self.scope.evaluate(summand)?.as_scalar()?, summand.label(), summand.place.clone()));
+            }
+        }
+        cost.label = if labels.is_empty() { "0".to_owned() } else { labels.join("; ") };
+        Ok(cost)
+    }
+
+    fn read_navigation(&mut self, position: Option<&[Node]>) -> Result<Option<Navigation>> {
+        let Some(section) = self.root.get("navigation") else { return Ok(None) };
+        let item = section.fields(&["goal", "stop"])?.require("goal")?;
+        let name = item.text()?;
+        let is_plain = |parameter: &&Parameter| !parameter.is_initial && parameter.arrival.is_none();
+        let Some(goal) = self.parameters.iter().position(|parameter| is_plain(&parameter) && parameter.name == name) else {
+            let error = item.place.error(format!("the goal `{name}` must be a parameter that all nodes share"));
+            return Err(error.suggest(name, self.parameters.iter().filter(is_plain).map(|p| p.name.as_str())));
+        };
+        let arrival = flatten(&self.states, |state| &state.arrival);
+        let is_plane = |position: &[Node]| position.len() == 2 && position[0] != position[1];
+        if !position.is_some_and(|position| is_plane(position) && position.iter().all(|node| arrival.contains(node))) {
+            return Err(section.place.error("navigation needs a `position` made of two states, such as `[x, y]`"));
+        }
+        if self.parameters[goal].symbols.len() < 2 {
+            return Err(item.place.error(format!("the goal `{name}` must begin with the two entries of a position")));
+        }
+        let names: Vec<String> = self.inputs.iter().map(|input| input.name.clone()).collect();
+        let stop = section.get("stop").map(|stop| stop.fields(&names.iter().map(String::as_str).collect::<Vec<_>>())).transpose()?;
+        let mut values = Vec::new();
+        for (name, size) in names.iter().zip(self.inputs.iter().map(|input| input.symbols.len()).collect::<Vec<_>>()) {
+            match stop.and_then(|stop| stop.get(name)) {
+                Some(item) => {
+                    let nodes = self.scope.filled(item, size)?;
+                    if nodes.iter().any(|&node| self.scope.graph.classes(node) & crate::graph::class::INPUT != 0) {
+                        return Err(item.place.error("a stopping input may depend on states, but not on inputs"));
+                    }
+                    values.extend(nodes);
+                }
+                None => values.extend(vec![ZERO; size]),
+            }
+        }
+        Ok(Some(Navigation { goal, stop: values }))
+    }
+
+    fn finish(
+        mut self,
+        name: String,
+        options: Options,
+        (mut dynamics, dt): (Dynamics, Option<Node>),
+        mut cost: Cost,
+        (position, navigation): (Option<Vec<Node>>, Option<Navigation>),
+    ) -> Result<Model> {
+        self.carry_previous_inputs()?;
+        let graph = &self.scope.graph;
+        let hidden = self.states.iter().filter(|state| state.role == Role::Previous).flat_map(|state| &state.arrival);
+        match &mut dynamics {
+            Dynamics::Explicit { next, .. } => next.extend(&self.carried),
+            Dynamics::Implicit { defects, .. } => {
+                defects.extend(hidden.zip(&self.carried).map(|(&arrival, &input)| graph.sub(arrival, input)));
+            }
+            Dynamics::None | Dynamics::Switched(_) => {}
+        }
+        for constraint in &self.constraints {
+            let Some((weight, slacks)) = &constraint.soft else { continue };
+            let penalty = graph.mul(*weight, graph.sum(slacks.iter().copied()));
+            cost.terms[0] = graph.add(cost.terms[0], penalty);
+        }
+        let per_step = self.states.iter().chain(&self.inputs).map(|variable| variable.symbols.len()).sum::<usize>();
+        limits::MEMORY_BYTES.check(per_step * self.steps * 8)?;
+        graph.check()?;
+        let Self { scope, steps, parameters, states, inputs, constraints, projections, files, .. } = self;
+        let graph = scope.graph;
+        Ok(Model {
+            name, graph, options, steps, dt, parameters, states, inputs, dynamics, cost, constraints, position,
+            navigation, projections, files,
+        })
+    }
+}

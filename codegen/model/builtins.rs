@@ -1,0 +1,177 @@
+//! The functions of the language.
+
+use super::evaluate::Scope;
+use super::tensor::Tensor;
+use crate::error::{Error, Result};
+use crate::graph::{Binary, ONE, Unary, ZERO, class};
+use crate::limits;
+use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
+
+const BY_ELEMENT: [(&str, Unary); 12] = [
+    ("sin", Unary::Sin),
+    ("cos", Unary::Cos),
+    ("asin", Unary::Asin),
+    ("acos", Unary::Acos),
+    ("atan", Unary::Atan),
+    ("sinh", Unary::Sinh),
+    ("cosh", Unary::Cosh),
+    ("tanh", Unary::Tanh),
+    ("exp", Unary::Exp),
+    ("log", Unary::Ln),
+    ("sqrt", Unary::Sqrt),
+    ("abs", Unary::Abs),
+];
+
+/// The other functions, as they are called.
+const OTHERS: [&str; 16] = [
+    "tan(x)",
+    "atan2(y, x)",
+    "min(a, b)",
+    "max(a, b)",
+    "if(a < b, then, else)",
+    "sum(v)",
+    "dot(a, b)",
+    "sumsq(v)",
+    "norm(v)",
+    "norm1(v)",
+    "norm0(v)",
+    "quad(x, Q)",
+    "diag(v)",
+    "transpose(A)",
+    "eye(n)",
+    "prev(u)",
+];
+
+fn name_of(usage: &str) -> &str {
+    usage.split('(').next().unwrap_or(usage)
+}
+
+impl Scope {
+    pub fn call(&mut self, name: &str, arguments: &[Syntax]) -> Result<Tensor> {
+        match (name, arguments) {
+            ("prev", [input]) => self.previous_value(input),
+            ("eye", [size]) => {
+                let size = self.integer(size)?.max(0) as usize;
+                Tensor::from_fn(size, size, |i, j| if i == j { ONE } else { ZERO })
+            }
+            ("if", [condition, yes, no]) => {
+                let condition = self.condition(condition)?;
+                // A branch that constants rule out need not even be valid, as with an index at the edge.
+                if let [known @ (ZERO | ONE)] = condition.nodes[..] {
+                    return self.evaluate(if known == ONE { yes } else { no });
+                }
+                let parts = [&condition, &self.evaluate(yes)?, &self.evaluate(no)?];
+                Tensor::broadcast(parts, |[condition, yes, no]| self.graph.select(condition, yes, no))
+            }
+            ("if", _) => Err(self.misuse(name)),
+            _ => {
+                let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<Vec<_>>>()?;
+                self.spend(values.iter().map(Tensor::len).sum())?;
+                self.apply(name, &values)
+            }
+        }
+    }
+
+    fn apply(&self, name: &str, values: &[Tensor]) -> Result<Tensor> {
+        let graph = &self.graph;
+        let total = |value: &Tensor, op| graph.sum(value.nodes.iter().map(|&node| graph.unary(op, node)));
+        let extreme = if name == "min" { Binary::Min } else { Binary::Max };
+        let by_element = BY_ELEMENT.iter().find(|(known, _)| *known == name);
+        if let (Some((_, op)), [x]) = (by_element, values) {
+            return Ok(x.map(|node| graph.unary(*op, node)));
+        }
+        Ok(match (name, values) {
+            ("tan", [x]) => x.map(|node| graph.div(graph.unary(Unary::Sin, node), graph.unary(Unary::Cos, node))),
+            ("atan2", [y, x]) => Tensor::broadcast([y, x], |[y, x]| graph.binary(Binary::Atan2, y, x))?,
+            ("min" | "max", [v]) if v.len() > 0 => {
+                Tensor::scalar(v.nodes[1..].iter().fold(v.nodes[0], |a, &b| graph.binary(extreme, a, b)))
+            }
+            ("min" | "max", [first, rest @ ..]) if !rest.is_empty() => rest.iter().try_fold(first.clone(), |a, b| {
+                Tensor::broadcast([&a, b], |[a, b]| graph.binary(extreme, a, b))
+            })?,
+            ("sum", [v]) => Tensor::scalar(graph.sum(v.nodes.iter().copied())),
+            ("dot", [a, b]) if a.len() == b.len() && (a.rows == b.rows || a.is_vector() && b.is_vector()) => {
+                Tensor::scalar(graph.dot(&a.nodes, &b.nodes))
+            }
+            ("dot", [a, b]) => return Err(Error::new(format!("`dot` needs equal shapes, but got {a} and {b}"))),
+            ("sumsq", [v]) => Tensor::scalar(graph.dot(&v.nodes, &v.nodes)),
+            ("norm", [v]) => Tensor::scalar(graph.sqrt(graph.dot(&v.nodes, &v.nodes))),
+            ("norm1", [v]) => Tensor::scalar(total(v, Unary::Abs)),
+            ("norm0", [v]) => Tensor::scalar(total(v, Unary::NonZero)),
+            ("quad", [x, q]) if x.is_vector() && (q.len() == 1 || (q.rows, q.columns) == (x.len(), x.len())) => {
+                Tensor::scalar(graph.dot(&x.nodes, &q.times(graph, &Tensor::vector(x.nodes.to_vec()))?.nodes))
+            }
+            ("quad", [x, q]) => {
+                return Err(Error::new(format!("`quad` needs a vector and a square matrix of its size, but got {x} and {q}")));
+            }
+            ("diag", [v]) if v.is_vector() => {
+                Tensor::from_fn(v.len(), v.len(), |i, j| if i == j { v.nodes[i] } else { ZERO })?
+            }
+            ("diag", [a]) if a.rows == a.columns => Tensor::vector((0..a.rows).map(|i| a.at(i, i)).collect()),
+            ("transpose", [a]) => a.transposed()?,
+            _ => return Err(self.misuse(name)),
+        })
+    }
+
+    fn misuse(&self, name: &str) -> Error {
+        let mut known = BY_ELEMENT.iter().map(|(name, _)| *name).chain(OTHERS.map(name_of));
+        if let Some(usage) = OTHERS.iter().find(|usage| name_of(usage) == name) {
+            Error::new(format!("`{name}` cannot take these arguments")).help(format!("write `{usage}`"))
+        } else if self.is_defined(name) {
+            Error::new(format!("`{name}` is not a function")).help(format!("write `{name}*(…)` or `{name}[…]`"))
+        } else if known.clone().any(|known| known == name) {
+            Error::new(format!("`{name}` takes one argument"))
+        } else {
+            Error::new(format!("unknown function `{name}`")).suggest(if name == "ln" { "log" } else { name }, &mut known)
+        }
+    }
+
+    /// 1 where every comparison of a chain holds, and 0 elsewhere.
+    fn condition(&mut self, syntax: &Syntax) -> Result<Tensor> {
+        let mut all = Tensor::scalar(ONE);
+        for (left, operator, right) in self.comparisons(syntax)? {
+            let op = match operator {
+                Operator::Less => Binary::Less,
+                Operator::LessEqual => Binary::LessEqual,
+                _ => Binary::Equal,
+            };
+            let both = |[all, a, b]: [_; 3]| self.graph.mul(all, self.graph.binary(op, a, b));
+            all = Tensor::broadcast([&all, &left, &right], both).map_err(|error| error.at(&syntax.place))?;
+        }
+        Ok(all)
+    }
+
+    /// The links of a chain of comparisons, turned so that each is `<`, `<=` or `==`.
+    pub fn comparisons(&mut self, syntax: &Syntax) -> Result<Vec<(Tensor, Operator, Tensor)>> {
+        let (Form::Chain(first, rest), Precedence::Comparison) = (&*syntax.form, syntax.precedence()) else {
+            let error = syntax.place.error("expected a comparison such as `a <= b` or `a == b`");
+            return Err(if matches!(*syntax.form, Form::TooDeep) { limits::NESTING.error().at(&syntax.place) } else { error });
+        };
+        let mut left = self.evaluate(first)?;
+        let mut links = Vec::new();
+        for (operator, part) in rest {
+            if *operator == Operator::In {
+                return Err(syntax.place.error("`in` cannot be used here").help("write `v in SET` as a constraint of its own"));
+            }
+            let right = self.evaluate(part)?;
+            links.push(match operator {
+                Operator::Greater => (right.clone(), Operator::Less, left),
+                Operator::GreaterEqual => (right.clone(), Operator::LessEqual, left),
+                _ => (left, *operator, right.clone()),
+            });
+            left = right;
+        }
+        Ok(links)
+    }
+
+    fn previous_value(&mut self, input: &Syntax) -> Result<Tensor> {
+        let Some(name) = (if let Form::Name(name) = &*input.form { Some(name) } else { None })
+            .filter(|name| self.previous.contains_key(*name))
+        else {
+            return Err(input.place.error("`prev` takes the name of an input").help("for one entry write `prev(u)[i]`"));
+        };
+        let size = self.evaluate(input)?.len();
+        let symbols = self.previous.entry(name.clone()).or_default();
+        Ok(Tensor::vector(symbols.get_or_insert_with(|| self.graph.symbols(class::INPUT, size)).clone()))
+    }
+}

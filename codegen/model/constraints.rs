@@ -1,0 +1,209 @@
+//! `subject_to` and `complements`.
+
+use super::build::{Builder, Kind};
+use super::evaluate::Scope;
+use super::tensor::{Shape, Tensor};
+use super::{Constraint, Piece, Range, Role};
+use crate::error::{Place, Result};
+use crate::graph::{Node, ZERO, class};
+use crate::limits;
+use crate::spec::document::{Content, Item};
+use crate::spec::syntax::{Form, Operator, Syntax};
+
+impl Piece {
+    /// Every expression in the piece.
+    fn nodes_mut(&mut self) -> Vec<&mut Node> {
+        match self {
+            Self::Range(range) => vec![&mut range.value, &mut range.lower, &mut range.upper],
+            Self::Member { values, set } => values.iter_mut().chain(&mut set.data).collect(),
+            Self::Obstacle { sides, bare_sides } => sides.iter_mut().chain(bare_sides).collect(),
+            Self::Equilibrium { range, function } => vec![&mut range.lower, &mut range.upper, function],
+        }
+    }
+}
+
+/// The expressions in `pieces`.
+pub fn nodes_of(pieces: &mut [Piece]) -> Vec<Node> {
+    pieces.iter_mut().flat_map(Piece::nodes_mut).map(|node| *node).collect()
+}
+
+/// Replaces the expressions that [`nodes_of`] gave.
+pub fn set_nodes(pieces: &mut [Piece], nodes: Vec<Node>) {
+    pieces.iter_mut().flat_map(Piece::nodes_mut).zip(nodes).for_each(|(old, new)| *old = new);
+}
+
+impl Builder<'_> {
+    pub fn read_constraints(&mut self) -> Result<()> {
+        let Some(section) = self.root.get("subject_to") else { return Ok(()) };
+        for (is_terminal, part) in [false, true].into_iter().zip(self.stage_and_terminal(section)?) {
+            for item in part.map_or(&[][..], Item::items) {
+                self.read_constraint(item, is_terminal)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_constraint(&mut self, item: &Item, is_terminal: bool) -> Result<()> {
+        let holds = if item.is_map() { item.fields(&["name", "holds", "soft"])?.require("holds")? } else { item };
+        if matches!(holds.content, Content::List(_)) {
+            let error = holds.place.error("expected a constraint, but YAML reads this as a list");
+            return Err(error.help("put a constraint that starts with `[` in quotes, or write `(a, b)`"));
+        }
+        let syntax = holds.syntax()?;
+        let mut pieces = Vec::new();
+        let projections = &mut self.projections;
+        self.scope.unroll(&syntax, &mut |scope, body| {
+            pieces.extend(scope.pieces(body, projections).map_err(|error| error.at(&body.place))?);
+            limits::ENTRIES.check(pieces.len()).map_err(|error| error.at(&body.place))
+        })?;
+        if is_terminal {
+            let nodes = self.at_end(&nodes_of(&mut pieces), &holds.place)?;
+            set_nodes(&mut pieces, nodes);
+        } else {
+            self.place_in_step(&mut pieces);
+        }
+        let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
+        let soft = item.get("soft").map(|weight| self.soften(&mut pieces, weight, is_terminal)).transpose()?;
+        let (is_named, label) = (name.is_some(), name.unwrap_or_else(|| syntax.label()));
+        self.constraints.push(Constraint { label, is_named, place: holds.place.clone(), is_terminal, pieces, soft });
+        Ok(())
+    }
+
+    pub fn constraint_name(&self, item: &Item) -> Result<String> {
+        let name = item.text()?;
+        if name.is_empty() || name.len() > 100 || name.contains(char::is_control) {
+            return Err(item.place.error("a name is one line of up to 100 characters"));
+        }
+        if name == "bounds" {
+            return Err(item.place.error("results keep the name `bounds` for the bounds of variables"));
+        }
+        if self.constraints.iter().any(|other| other.is_named && other.label == name) {
+            return Err(item.place.error(format!("another constraint is named `{name}`")));
+        }
+        Ok(name.to_owned())
+    }
+
+    /// What names an input holds where the step is evaluated; the rest holds at its last node.
+    pub fn place_in_step(&self, pieces: &mut [Piece]) {
+        let nodes = nodes_of(pieces);
+        let (in_step, at_arrival) = (self.at_step(&nodes), self.at_arrival(&nodes, false));
+        let mut first = 0;
+        for piece in pieces {
+            let own = first..first + piece.nodes_mut().len();
+            first = own.end;
+            let names_input = nodes[own.clone()].iter().any(|&node| self.scope.graph.classes(node) & class::INPUT != 0);
+            set_nodes(std::slice::from_mut(piece), if names_input { &in_step } else { &at_arrival }[own].to_vec());
+        }
+    }
+
+    /// Lets each row miss by a slack that costs `weight` for each unit. The last step's slack serves the end.
+    fn soften(&mut self, pieces: &mut [Piece], weight: &Item, is_terminal: bool) -> Result<(Node, Vec<Node>)> {
+        if self.kind == Kind::Switched {
+            return Err(weight.place.error("a switched spec cannot have soft constraints").help("add a penalty to the cost"));
+        }
+        let cost = self.scope.uniform(weight)?;
+        if self.scope.graph.value(cost).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
+            return Err(weight.place.error("the weight of a soft constraint must be positive and finite"));
+        }
+        let is_open = |node| self.scope.graph.value(node).is_some_and(f64::is_infinite);
+        let mut rows: Vec<(&mut Node, [bool; 2])> = Vec::new();
+        for piece in pieces {
+            match piece {
+                Piece::Range(range) => rows.push((&mut range.value, [!is_open(range.lower), !is_open(range.upper)])),
+                Piece::Member { values, .. } => rows.extend(values.iter_mut().map(|value| (value, [true; 2]))),
+                Piece::Obstacle { .. } | Piece::Equilibrium { .. } => {}
+            }
+        }
+        let count = rows.iter().flat_map(|(_, sides)| sides).filter(|&&side| side).count();
+        if count == 0 {
+            return Ok((cost, vec![ZERO; rows.len()]));
+        }
+        let mut slack = self.unbounded("slack", Role::Slack, Shape::Vector(count));
+        slack.lower = vec![ZERO; count];
+        let in_rows = if is_terminal { self.carry(&slack, None, vec![ZERO; count]).arrival } else { slack.symbols.clone() };
+        let (graph, mut symbols) = (&self.scope.graph, in_rows.into_iter().zip(&slack.symbols));
+        let mut violations = Vec::new();
+        for (value, sides) in rows {
+            let [below, above] = sides.map(|side| side.then(|| symbols.next()).flatten().unwrap_or((ZERO, &ZERO)));
+            *value = graph.add(*value, graph.sub(below.0, above.0));
+            violations.push(graph.add(*below.1, *above.1));
+        }
+        self.inputs.push(slack);
+        Ok((cost, violations))
+    }
+
+    pub fn read_equilibria(&mut self) -> Result<()> {
+        for entry in self.declarations("algebraic")? {
+            let variable = self.inputs.iter().find(|input| input.role == Role::Algebraic && input.name == entry.key);
+            let (Some(item), Some(variable)) = (entry.value.get("complements"), variable) else { continue };
+            let functions = self.scope.filled(item, variable.symbols.len())?;
+            let piece = |(i, function)| {
+                let range = Range { value: variable.symbols[i], lower: variable.lower[i], upper: variable.upper[i] };
+                Piece::Equilibrium { range, function }
+            };
+            let pieces = self.at_step(&functions).into_iter().enumerate().map(piece).collect();
+            let label = format!("{} complements {}", entry.key, item.syntax()?.label());
+            self.constraints.push(Constraint::plain(label, &item.place, pieces));
+        }
+        Ok(())
+    }
+}
+
+impl Constraint {
+    /// A hard constraint of each step, without a name.
+    pub fn plain(label: String, place: &Place, pieces: Vec<Piece>) -> Self {
+        Self { label, is_named: false, place: place.clone(), is_terminal: false, pieces, soft: None }
+    }
+}
+
+impl Scope {
+    /// The pieces of a chain or of a membership.
+    fn pieces(&mut self, syntax: &Syntax, projections: &mut Vec<String>) -> Result<Vec<Piece>> {
+        if let Form::Chain(member, rest) = &*syntax.form
+            && let [(Operator::In, set)] = &rest[..]
+        {
+            let values = self.evaluate(member)?;
+            return self.membership(&values, set, projections).map_err(|error| error.at(&set.place));
+        }
+        let mut ranges: Vec<Range> = Vec::new();
+        let mut last_link = 0..0;
+        for (left, operator, right) in self.comparisons(syntax)? {
+            let count = Tensor::broadcast([&left, &right], |[left, _]| left)?.len();
+            self.spend(4 * count)?;
+            let entry = |side: &Tensor, i: usize| side.nodes[if side.len() == 1 { 0 } else { i }];
+            let link: Vec<Range> = (0..count).map(|i| self.range_of(entry(&left, i), operator, entry(&right, i))).collect();
+            // `lo <= e <= hi` is one row with two bounds.
+            let same_values = ranges[last_link.clone()].iter().map(|range| range.value).eq(link.iter().map(|range| range.value));
+            if same_values {
+                for (old, new) in ranges[last_link.clone()].iter_mut().zip(link) {
+                    (old.lower, old.upper) = (self.tighter(old.lower, new.lower, true), self.tighter(old.upper, new.upper, false));
+                }
+            } else {
+                last_link = ranges.len()..ranges.len() + count;
+                ranges.extend(link);
+            }
+        }
+        Ok(ranges.into_iter().map(Piece::Range).collect())
+    }
+
+    fn tighter(&self, a: Node, b: Node, is_lower: bool) -> Node {
+        let open = self.graph.constant(if is_lower { f64::NEG_INFINITY } else { f64::INFINITY });
+        match (a == open, b == open) {
+            (true, _) => b,
+            (_, true) => a,
+            _ if is_lower => self.graph.max(a, b),
+            _ => self.graph.min(a, b),
+        }
+    }
+
+    /// `left operator right`, with the side that has no variable as the bound.
+    fn range_of(&self, left: Node, operator: Operator, right: Node) -> Range {
+        let graph = &self.graph;
+        let open = |limit: f64, bound| if operator == Operator::Equal { bound } else { graph.constant(limit) };
+        match (graph.varies(left), graph.varies(right)) {
+            (false, true) => Range { value: right, lower: left, upper: open(f64::INFINITY, left) },
+            (true, true) => Range { value: graph.sub(left, right), lower: open(f64::NEG_INFINITY, ZERO), upper: ZERO },
+            (_, false) => Range { value: left, lower: open(f64::NEG_INFINITY, right), upper: right },
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Constants, parameters, variables and `let`.
+
+use super::build::{Builder, Kind};
+use super::tensor::{Shape, Tensor};
+use super::{Parameter, Role, Variable};
+use crate::error::{Place, Result};
+use crate::graph::{Node, ZERO, class};
+use crate::input::{table, text};
+use crate::limits;
+use crate::spec::document::{Content, Entry, Item};
+
+impl<'a> Builder<'a> {
+    pub fn section(&self, key: &str) -> Result<&'a [Entry]> {
+        self.root.get(key).map_or(Ok(&[]), Item::entries)
+    }
+
+    /// A value that is written out or read from a file.
+    fn data(&mut self, item: &Item) -> Result<Tensor> {
+        if !item.is_map() {
+            return self.scope.item(item);
+        }
+        let file = item.fields(&["file", "decimal"])?.require("file")?;
+        let decimal = item.get("decimal").map(|mark| mark.choice("decimal mark", &[(".", '.'), (",", ',')])).transpose()?;
+        let path = self.folder.join(file.text()?);
+        let table = table::parse(&text::read(&path, limits::DATA_BYTES).map_err(|error| error.at(&file.place))?, decimal)?;
+        self.files.push(path);
+        let nodes: Vec<Node> = table.values.iter().map(|&value| self.scope.graph.constant(value)).collect();
+        let rows = nodes.len() / table.columns;
+        Ok(if rows == 1 { Tensor::vector(nodes) } else { Tensor::new(rows, table.columns, nodes) })
+    }
+
+    pub fn read_constants(&mut self) -> Result<()> {
+        for entry in self.section("constants")? {
+            let value = self.data(&entry.value)?;
+            self.scope.define(&entry.key, &entry.place, value)?;
+        }
+        Ok(())
+    }
+
+    /// The numbers that `nodes` have at the parameters' defaults.
+    pub fn at_defaults(&self, nodes: &[Node], place: &Place) -> Result<Vec<f64>> {
+        let graph = &self.scope.graph;
+        if let Some(values) = nodes.iter().map(|&node| graph.value(node)).collect() {
+            return Ok(values);
+        }
+        self.scope.require_given(nodes, place)?;
+        let defaults = self.parameters.iter().flat_map(|parameter| parameter.symbols.iter().zip(&parameter.default));
+        let defaults = defaults.map(|(&symbol, &value)| (symbol, graph.constant(value))).collect();
+        graph.substitute_with(nodes, &defaults).into_iter().map(|node| self.scope.known(node, place)).collect()
+    }
+
+    pub fn read_parameters(&mut self) -> Result<()> {
+        for entry in self.section("parameters")? {
+            let (mut item, mut per_stage) = (&entry.value, false);
+            if item.is_map() && item.get("file").is_none() {
+                per_stage = item.fields(&["default", "per_stage", "file"])?.get("per_stage").map_or(Ok(false), Item::flag)?;
+                item = item.require("default")?;
+            }
+            if per_stage && self.kind != Kind::Horizon {
+                return Err(entry.place.error("`per_stage` needs a `horizon`"));
+            }
+            if entry.key == "initial" && self.kind != Kind::Static {
+                return Err(entry.place.error("`initial` holds the start values among the parameters").help("rename this one"));
+            }
+            let value = self.data(item)?;
+            let mut default = self.at_defaults(&value.nodes, &item.place)?;
+            let mut shape = match (value.rows, value.columns) {
+                (0, _) | (_, 0) => return Err(item.place.error("a parameter needs at least one entry")),
+                (1, 1) if !matches!(item.content, Content::List(_)) => Shape::Scalar,
+                (rows, 1) => Shape::Vector(rows),
+                (rows, columns) => Shape::Matrix(rows, columns),
+            };
+            if per_stage {
+                let nodes = self.steps + 1;
+                limits::ENTRIES.check(nodes * default.len()).map_err(|error| error.at(&item.place))?;
+                let is_listed_by_rows = item.items().iter().any(|row| matches!(row.content, Content::List(_)));
+                match shape {
+                    Shape::Matrix(rows, columns) if rows == nodes => shape = Shape::Vector(columns),
+                    Shape::Vector(rows) if rows == nodes && is_listed_by_rows => shape = Shape::Scalar,
+                    Shape::Matrix(..) => {
+                        let message = format!("expected one row for all nodes, or {nodes} rows, but this is {value}");
+                        return Err(item.place.error(message));
+                    }
+                    _ => default = default.repeat(nodes),
+                }
+            }
+            let graph = &self.scope.graph;
+            let symbols = |suffix: &str| {
+                let symbols = graph.symbols(if per_stage { class::STAGE_PARAMETER } else { class::PARAMETER }, shape.size());
+                graph.name_all(&symbols, &format!("{}{suffix}", entry.key));
+                symbols
+            };
+            let (symbols, arrival) = (symbols(""), per_stage.then(|| symbols("_next")));
+            let columns = if let Shape::Matrix(_, columns) = shape { columns } else { 1 };
+            self.scope.define(&entry.key, &entry.place, Tensor::new(shape.size() / columns, columns, symbols.clone()))?;
+            self.parameters.push(Parameter { name: entry.key.clone(), is_initial: false, shape, default, symbols, arrival });
+        }
+        Ok(())
+    }
+
+    /// The declarations of a section, which may be a plain list of names.
+    pub fn declarations(&self, key: &str) -> Result<Vec<Entry>> {
+        let Some(section) = self.root.get(key).filter(|section| !section.is_map()) else {
+            return Ok(self.section(key)?.to_vec());
+        };
+        let declare = |name: &Item| {
+            let value = Item::new(Content::Empty, &name.place);
+            Ok(Entry { key: name.text()?.to_owned(), place: name.place.clone(), value })
+        };
+        section.items().iter().map(declare).collect()
+    }
+
+    pub fn read_variables(&mut self) -> Result<()> {
+        let sections = [("variables", Role::Static), ("states", Role::State), ("inputs", Role::Input), ("algebraic", Role::Algebraic)];
+        for (key, role) in sections {
+            let entries = self.declarations(key)?;
+            if let (Some(section), true, Role::Static | Role::State) = (self.root.get(key), entries.is_empty(), role) {
+                return Err(section.place.error(format!("`{key}` is empty")));
+            }
+            for entry in entries {
+                let variable = self.declare(&entry, role)?;
+                if role == Role::State { &mut self.states } else { &mut self.inputs }.push(variable);
+            }
+        }
+        if self.kind == Kind::Switched && self.scope.is_defined("durations") {
+            return Err(self.root.place.error("a switched spec keeps the name `durations` for its solution"));
+        }
+        Ok(())
+    }
+
+    /// A new variable without bounds, which starts at zero.
+    pub fn unbounded(&self, name: &str, role: Role, shape: Shape) -> Variable {
+        let (graph, size) = (&self.scope.graph, shape.size());
+        let symbols = |suffix: &str| {
+            let symbols = graph.symbols(if role == Role::State { class::STATE } else { class::INPUT }, size);
+            graph.name_all(&symbols, &format!("{name}{suffix}"));
+            symbols
+        };
+        Variable {
+            name: name.to_owned(),
+            role,
+            shape,
+            symbols: symbols(""),
+            arrival: if matches!(role, Role::State | Role::Previous) { symbols("_next") } else { Vec::new() },
+            lower: vec![graph.constant(f64::NEG_INFINITY); size],
+            upper: vec![graph.constant(f64::INFINITY); size],
+            guess: vec![ZERO; size],
+            initial: None,
+        }
+    }
+
+    fn declare(&mut self, entry: &Entry, role: Role) -> Result<Variable> {
+        let own: &[&str] = match role {
+            Role::State | Role::Input => &["initial"],
+            Role::Algebraic => &["complements"],
+            _ => &[],
+        };
+        let fields = entry.value.fields(&[&["size", "min", "max", "guess"], own].concat())?;
+        let size = fields.get("size").map(|size| self.scope.count(size, 1, limits::SIZE)).transpose()?;
+        let mut variable = self.unbounded(&entry.key, role, size.map_or(Shape::Scalar, Shape::Vector));
+        let size = variable.shape.size();
+        if let Some(item) = fields.get("initial") {
+            let nodes = self.scope.filled(item, size)?;
+            let default = self.at_defaults(&nodes, &item.place)?;
+            if nodes.iter().any(|&node| self.scope.graph.value(node).is_none()) {
+                let error = item.place.error("`initial` is the default of a run-time value, so it cannot follow a parameter");
+                return Err(error.help(format!("give a number here, and set `initial.{}` at run time", entry.key)));
+            }
+            let symbols = self.initial_parameter(&variable, default);
+            if role == Role::State {
+                variable.guess = symbols.clone();
+            }
+            variable.initial = Some(symbols);
+        }
+        for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)] {
+            if let Some(item) = fields.get(key) {
+                *nodes = self.scope.given(item, size)?;
+            }
+        }
+        let value = |node: &Node, unknown: f64| self.scope.graph.value(*node).unwrap_or(unknown);
+        for (lower, upper) in variable.lower.iter().zip(&variable.upper) {
+            let (lower, upper) = (value(lower, f64::NEG_INFINITY), value(upper, f64::INFINITY));
+            if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
+                return Err(fields.place.error(format!("no value of `{}` lies between min {lower} and max {upper}", entry.key)));
+            }
+        }
+        self.scope.define(&entry.key, &entry.place, Tensor::vector(variable.symbols.clone()))?;
+        if role == Role::Input {
+            self.scope.previous.insert(entry.key.clone(), None);
+        }
+        Ok(variable)
+    }
+
+    fn initial_parameter(&mut self, variable: &Variable, default: Vec<f64>) -> Vec<Node> {
+        let symbols = self.scope.graph.symbols(class::PARAMETER, default.len());
+        self.scope.graph.name_all(&symbols, &format!("initial_{}", variable.name));
+        let (name, shape) = (variable.name.clone(), variable.shape);
+        self.parameters.push(Parameter { name, is_initial: true, shape, default, symbols: symbols.clone(), arrival: None });
+        symbols
+    }
+
+    /// Adds a state that holds `input`'s last value, starting from `initial`.
+    pub fn carry(&mut self, input: &Variable, symbols: Option<Vec<Node>>, initial: Vec<Node>) -> Variable {
+        let name = format!("prev_{}", input.name);
+        let mut state = self.unbounded(&name, Role::Previous, input.shape);
+        state.symbols = symbols.unwrap_or(state.symbols);
+        self.scope.graph.name_all(&state.symbols, &name);
+        (state.guess, state.initial) = (input.guess.clone(), Some(initial));
+        self.carried.extend(&input.symbols);
+        self.states.push(state.clone());
+        state
+    }
+
+    /// Adds a state for each input whose `prev` has come into use.
+    pub fn carry_previous_inputs(&mut self) -> Result<()> {
+        for input in self.inputs.clone().into_iter().filter(|input| input.role == Role::Input) {
+            let Some(symbols) = self.scope.previous[&input.name].clone() else { continue };
+            if !self.carried.contains(&input.symbols[0]) {
+                let initial = input.initial.clone().unwrap_or_else(|| self.initial_parameter(&input, vec![0.0; symbols.len()]));
+                self.carry(&input, Some(symbols), initial);
+            }
+        }
+        self.scope.graph.check()
+    }
+
+    pub fn read_definitions(&mut self) -> Result<()> {
+        for entry in self.section("let")? {
+            let value = self.scope.item(&entry.value)?;
+            self.scope.graph.name_all(&value.nodes, &entry.key);
+            self.scope.define(&entry.key, &entry.place, value)?;
+        }
+        Ok(())
+    }
+}

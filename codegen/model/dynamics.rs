@@ -1,0 +1,173 @@
+//! `horizon`, `dynamics` and `switching`.
+
+use super::build::{Builder, Kind};
+use super::tensor::Shape;
+use super::{Dynamics, Mode, Ode, Role, Switching, flatten};
+use crate::error::Result;
+use crate::graph::{Binary, Graph, Node, ONE, ZERO};
+use crate::limits;
+use crate::spec::document::Item;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Integrator {
+    Rk4,
+    Euler,
+    ImplicitEuler,
+}
+
+const INTEGRATORS: [(&str, Integrator); 3] =
+    [("rk4", Integrator::Rk4), ("euler", Integrator::Euler), ("implicit_euler", Integrator::ImplicitEuler)];
+
+impl Integrator {
+    /// One explicit step of length `h` from `start`, where `slopes` are expressions in `symbols`.
+    pub fn step(self, graph: &Graph, (slopes, symbols): (&[Node], &[Node]), start: &[Node], h: Node) -> Vec<Node> {
+        let along = |length: Node, direction: &[Node]| -> Vec<Node> {
+            start.iter().zip(direction).map(|(&x, &slope)| graph.add(x, graph.mul(length, slope))).collect()
+        };
+        let slope_at = |point: &[Node]| graph.substitute(slopes, symbols, point);
+        let first = slope_at(start);
+        if self != Self::Rk4 {
+            return along(h, &first);
+        }
+        let second = slope_at(&along(graph.scale(0.5, h), &first));
+        let third = slope_at(&along(graph.scale(0.5, h), &second));
+        let fourth = slope_at(&along(h, &third));
+        let advance = |i: usize| {
+            let stages = [first[i], second[i], third[i], fourth[i]];
+            if stages == [first[i]; 4] {
+                return graph.add(start[i], graph.mul(h, first[i]));
+            }
+            let early = graph.add(first[i], graph.scale(2.0, graph.add(second[i], third[i])));
+            graph.add(start[i], graph.mul(graph.scale(1.0 / 6.0, h), graph.add(early, fourth[i])))
+        };
+        (0..start.len()).map(advance).collect()
+    }
+}
+
+impl Builder<'_> {
+    pub fn read_step_count(&mut self) -> Result<()> {
+        if let Some(horizon) = self.root.get("horizon") {
+            self.steps = self.scope.count(horizon.fields(&["steps", "dt"])?.require("steps")?, 1, limits::SIZE)?;
+        }
+        Ok(())
+    }
+
+    /// One expression for each state.
+    fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
+        let states: Vec<(String, usize)> = self.states.iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
+        section.fields(&states.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
+        let mut nodes = Vec::new();
+        for (name, size) in states {
+            let missing = || {
+                section.place.error(format!("{owner} leaves out the state `{name}`")).help("every state needs an expression")
+            };
+            nodes.extend(self.scope.filled(section.get(&name).ok_or_else(missing)?, size)?);
+        }
+        Ok(nodes)
+    }
+
+    fn read_integrator(&mut self, section: &Item, choices: &[(&str, Integrator)]) -> Result<(Integrator, usize)> {
+        let integrator = section.get("integrator").map_or(Ok(Integrator::Rk4), |item| item.choice("integrator", choices))?;
+        let Some(item) = section.get("substeps") else { return Ok((integrator, 1)) };
+        let substeps = self.scope.count(item, 1, limits::SUBSTEPS)?;
+        if integrator == Integrator::ImplicitEuler && substeps > 1 {
+            return Err(item.place.error("`implicit_euler` takes no substeps").help("use more steps with a shorter `dt`"));
+        }
+        Ok((integrator, substeps))
+    }
+
+    /// The dynamics, and the length of a step.
+    pub fn read_dynamics(&mut self) -> Result<(Dynamics, Option<Node>)> {
+        match self.kind {
+            Kind::Static => return Ok((Dynamics::None, None)),
+            Kind::Switched => return Ok((Dynamics::Switched(self.read_switching()?), None)),
+            Kind::Horizon => {}
+        }
+        let (horizon, section) = (self.root.require("horizon")?, self.root.require("dynamics")?);
+        let dt = horizon.get("dt").map(|item| self.read_time(item)).transpose()?;
+        if let Some(next) = section.get("next") {
+            if let Some(entry) = ["ode", "integrator", "substeps"].iter().find_map(|key| section.entry(key)) {
+                return Err(entry.place.error(format!("`{}` cannot go with `next`", entry.key)));
+            }
+            section.fields(&["next"])?;
+            return Ok((Dynamics::Explicit { next: self.by_state(next, "`next`")?, ode: None }, dt));
+        }
+        let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
+        let slopes = self.by_state(ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?, "`ode`")?;
+        let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step"))?;
+        let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
+        self.implicit = integrator == Integrator::ImplicitEuler;
+        let (graph, start) = (&self.scope.graph, flatten(&self.states, |state| &state.symbols));
+        let dynamics = if self.implicit {
+            let reached: Vec<Node> = start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
+            let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
+            Dynamics::Implicit { defects, ode: Ode { slopes, substeps } }
+        } else {
+            let h = graph.scale(1.0 / substeps as f64, h);
+            let mut next = start.clone();
+            for _ in 0..substeps {
+                next = integrator.step(graph, (&slopes, &start), &next, h);
+                graph.check().map_err(|error| error.at(&section.place))?;
+            }
+            Dynamics::Explicit { next, ode: Some(Ode { slopes, substeps }) }
+        };
+        Ok((dynamics, dt))
+    }
+
+    fn read_time(&mut self, item: &Item) -> Result<Node> {
+        let node = self.scope.scalar(item)?;
+        if self.scope.graph.value(node).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
+            return Err(item.place.error("a length of time must be positive and finite"));
+        }
+        Ok(node)
+    }
+
+    fn read_switching(&mut self) -> Result<Switching> {
+        let keys = ["modes", "sequence", "repeat", "total_time", "dwell", "cost", "integrator", "substeps"];
+        let section = self.root.require("switching")?.fields(&keys)?;
+        let entries = section.require("modes")?.entries()?;
+        let names: Vec<&str> = entries.iter().map(|entry| entry.key.as_str()).collect();
+        let mut modes = Vec::new();
+        for (index, entry) in entries.iter().enumerate() {
+            let slopes = self.by_state(&entry.value, &format!("the mode `{}`", entry.key))?;
+            let dwell = self.of_mode(section, "dwell", &names, index)?;
+            modes.push(Mode { name: entry.key.clone(), slopes, dwell, cost: self.of_mode(section, "cost", &names, index)? });
+        }
+        let mut sequence = Vec::new();
+        for item in section.require("sequence")?.items() {
+            let name = item.text()?;
+            let unknown = || item.place.error(format!("unknown mode `{name}`")).suggest(name, names.iter().copied());
+            sequence.push(names.iter().position(|known| *known == name).ok_or_else(unknown)?);
+        }
+        if sequence.is_empty() {
+            return Err(section.require("sequence")?.place.error("the sequence is empty"));
+        }
+        let repeat = section.get("repeat").map_or(Ok(1), |item| self.scope.count(item, 1, limits::SIZE))?;
+        self.steps = sequence.len() * repeat;
+        limits::SIZE.check(self.steps).map_err(|error| error.at(&section.place))?;
+        let total_time = section.get("total_time").map(|item| self.read_time(item).and(self.scope.uniform(item))).transpose()?;
+        let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS[..2])?;
+
+        let mut durations = self.unbounded("durations", Role::Duration, Shape::Scalar);
+        durations.lower = vec![ZERO];
+        durations.guess = vec![self.scope.graph.scale(1.0 / self.steps as f64, total_time.unwrap_or(ONE))];
+        self.inputs.push(durations);
+        Ok(Switching { modes, sequence: sequence.repeat(repeat), total_time, integrator, substeps })
+    }
+
+    /// A mode's share of a setting that has one value, a list in the modes' order, or a mapping by name.
+    fn of_mode(&mut self, section: &Item, key: &str, names: &[&str], index: usize) -> Result<Node> {
+        let Some(item) = section.get(key) else { return Ok(ZERO) };
+        let node = if item.is_map() {
+            item.fields(names)?.get(names[index]).map_or(Ok(ZERO), |item| self.scope.uniform(item))?
+        } else {
+            self.scope.given(item, names.len())?[index]
+        };
+        match self.scope.graph.value(node) {
+            Some(value) if !(value >= 0.0 && value.is_finite()) => {
+                Err(item.place.error(format!("the {key} of the mode `{}` is {value}; it cannot be negative or infinite", names[index])))
+            }
+            _ => Ok(node),
+        }
+    }
+}

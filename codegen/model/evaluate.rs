@@ -1,0 +1,265 @@
+//! Syntax to tensors: names, operators, indices and loops.
+
+use super::tensor::Tensor;
+use crate::error::{Error, Place, Result};
+use crate::graph::{Binary, Graph, Node, class};
+use crate::limits::{self, Limit};
+use crate::spec::document::{Content, Item};
+use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The names in force, and the graph that their values live in.
+pub struct Scope {
+    pub graph: Graph,
+    values: HashMap<String, Tensor>,
+    /// Loop indices, innermost last.
+    indices: Vec<(String, i64)>,
+    /// The symbols of `prev(u)` for each input, once an expression has asked for them.
+    pub previous: HashMap<String, Option<Vec<Node>>>,
+    /// Values of subexpressions that the DSL shares, which would otherwise be walked again and again.
+    shared: HashMap<*const Form, (Syntax, Tensor)>,
+    work: usize,
+}
+
+impl Scope {
+    pub fn new(graph: Graph) -> Self {
+        Self { graph, values: HashMap::new(), indices: Vec::new(), previous: HashMap::new(), shared: HashMap::new(), work: 0 }
+    }
+
+    pub fn define(&mut self, name: &str, place: &Place, value: Tensor) -> Result<()> {
+        if !crate::spec::parser::is_name(name) {
+            let error = place.error(format!("`{}` cannot be a name", name.escape_debug()));
+            return Err(error.help("a name has letters, digits and `_`, and does not start with a digit"));
+        }
+        if self.values.insert(name.to_owned(), value).is_some() {
+            return Err(place.error(format!("`{name}` is already defined")).help("rename one of the two"));
+        }
+        Ok(())
+    }
+
+    pub fn is_defined(&self, name: &str) -> bool {
+        self.values.contains_key(name)
+    }
+
+    pub fn spend(&mut self, work: usize) -> Result<()> {
+        self.work += work;
+        limits::WORK.check(self.work + self.graph.requests())?;
+        self.graph.check()
+    }
+
+    /// The value of an item. A list of lists is a matrix.
+    pub fn item(&mut self, item: &Item) -> Result<Tensor> {
+        match &item.content {
+            Content::List(rows) if rows.iter().any(|row| matches!(row.content, Content::List(_))) => {
+                let mut parts: Vec<Tensor> = Vec::new();
+                for row in rows {
+                    let part = self.item(row)?.transposed()?;
+                    if let Some(first) = parts.first().filter(|first| first.len() != part.len()) {
+                        let message = format!("this row has {} entries, but the first has {}", part.len(), first.len());
+                        return Err(row.place.error(message));
+                    }
+                    parts.push(part);
+                }
+                Tensor::stack(&parts).map_err(|error| error.at(&item.place))
+            }
+            _ => self.evaluate(&item.syntax()?),
+        }
+    }
+
+    /// `size` entries, from a vector or a scalar.
+    pub fn filled(&mut self, item: &Item, size: usize) -> Result<Vec<Node>> {
+        self.item(item)?.filled(size).map_err(|error| error.at(&item.place))
+    }
+
+    pub fn scalar(&mut self, item: &Item) -> Result<Node> {
+        Ok(self.filled(item, 1)?[0])
+    }
+
+    /// As [`Self::filled`], for something that may depend on parameters but not on variables.
+    pub fn given(&mut self, item: &Item, size: usize) -> Result<Vec<Node>> {
+        let nodes = self.filled(item, size)?;
+        self.require_given(&nodes, &item.place)?;
+        Ok(nodes)
+    }
+
+    pub fn require_given(&self, nodes: &[Node], place: &Place) -> Result<()> {
+        if nodes.iter().any(|&node| self.graph.varies(node)) {
+            return Err(place.error("this may depend on constants and parameters, but not on variables"));
+        }
+        Ok(())
+    }
+
+    /// A scalar that is the same at every node.
+    pub fn uniform(&mut self, item: &Item) -> Result<Node> {
+        let node = self.given(item, 1)?[0];
+        let varies = self.graph.classes(node) & class::STAGE_PARAMETER != 0;
+        if varies { Err(item.place.error("this cannot differ from node to node")) } else { Ok(node) }
+    }
+
+    /// The number that a node must be at generation time.
+    pub fn known(&self, node: Node, place: &Place) -> Result<f64> {
+        self.graph.value(node).ok_or_else(|| {
+            place.error("this must be known when the solver is generated").help("use only numbers and `constants` here")
+        })
+    }
+
+    pub fn number(&mut self, item: &Item) -> Result<f64> {
+        let node = self.scalar(item)?;
+        self.known(node, &item.place)
+    }
+
+    pub fn integer(&mut self, syntax: &Syntax) -> Result<i64> {
+        let node = self.evaluate(syntax)?.as_scalar().map_err(|error| error.at(&syntax.place))?;
+        let value = self.known(node, &syntax.place)?;
+        if (value - value.round()).abs() <= 1e-9 * value.abs().clamp(1.0, 1e6) {
+            Ok(value.round().clamp(-1e15, 1e15) as i64)
+        } else {
+            Err(syntax.place.error(format!("expected a whole number, but this is {value}")))
+        }
+    }
+
+    /// A whole number from `least` up to a limit.
+    pub fn count(&mut self, item: &Item, least: usize, limit: Limit) -> Result<usize> {
+        let value = self.integer(&item.syntax()?)?;
+        if value < least as i64 {
+            return Err(item.place.error(format!("this must be at least {least}, but it is {value}")));
+        }
+        limit.check(value as usize).map_err(|error| error.at(&item.place))?;
+        Ok(value as usize)
+    }
+
+    fn range(&mut self, syntax: &Syntax) -> Result<Option<Range<i64>>> {
+        match &*syntax.form {
+            Form::Chain(start, rest) if rest.len() == 1 && rest[0].0 == Operator::Range => {
+                Ok(Some(self.integer(start)?..self.integer(&rest[0].1)?))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Calls `visit` with the body of a loop for each index, or once with anything else.
+    pub fn unroll(&mut self, syntax: &Syntax, visit: &mut dyn FnMut(&mut Self, &Syntax) -> Result<()>) -> Result<()> {
+        let Form::Loop(body, name, range) = &*syntax.form else { return visit(self, syntax) };
+        let indices = self.range(range)?.ok_or_else(|| range.place.error("expected a range such as `0..n`"))?;
+        limits::ENTRIES.check((indices.end - indices.start).max(0) as usize).map_err(|error| error.at(&range.place))?;
+        for index in indices {
+            self.indices.push((name.clone(), index));
+            let result = self.spend(8).map_err(|error| error.at(&syntax.place)).and_then(|()| self.unroll(body, visit));
+            self.indices.pop();
+            result?;
+        }
+        Ok(())
+    }
+
+    pub fn evaluate(&mut self, syntax: &Syntax) -> Result<Tensor> {
+        let key = Arc::as_ptr(&syntax.form);
+        let is_shared = self.indices.is_empty() && Arc::strong_count(&syntax.form) > 1;
+        if is_shared && let Some((_, value)) = self.shared.get(&key) {
+            return Ok(value.clone());
+        }
+        let value = self.evaluate_form(syntax).map_err(|error| error.at(&syntax.place))?;
+        let is_new = !matches!(*syntax.form, Form::Name(_));
+        self.spend(if is_new { value.len() + 4 } else { 4 }).map_err(|error| error.at(&syntax.place))?;
+        if is_new && value.nodes.iter().any(|&node| self.graph.value(node).is_some_and(f64::is_nan)) {
+            return Err(syntax.place.error("this is not a number").help("check for 0/0 or a function outside its domain"));
+        }
+        if is_shared {
+            self.shared.insert(key, (syntax.clone(), value.clone()));
+        }
+        Ok(value)
+    }
+
+    fn evaluate_form(&mut self, syntax: &Syntax) -> Result<Tensor> {
+        match &*syntax.form {
+            Form::Number(value) => Ok(Tensor::scalar(self.graph.constant(*value))),
+            Form::Name(name) => self.look_up(name),
+            Form::TooDeep => Err(limits::NESTING.error().help("name a part of the expression with `let`")),
+            Form::Negate(inner) => Ok(self.evaluate(inner)?.map(|node| self.graph.neg(node))),
+            Form::Chain(first, rest) => self.chain(syntax, first, rest),
+            Form::Stack(parts) => Tensor::stack(&parts.iter().map(|part| self.evaluate(part)).collect::<Result<Vec<_>>>()?),
+            Form::Index(base, indices) => self.index(base, indices),
+            Form::Call(name, arguments) => self.call(name, arguments),
+            Form::Loop(..) => {
+                let mut parts = Vec::new();
+                self.unroll(syntax, &mut |scope, body| {
+                    parts.push(scope.evaluate(body)?);
+                    scope.spend(parts[parts.len() - 1].len())
+                })?;
+                Tensor::stack(&parts)
+            }
+        }
+    }
+
+    fn look_up(&self, name: &str) -> Result<Tensor> {
+        let number = |value: f64| Ok(Tensor::scalar(self.graph.constant(value)));
+        match (self.indices.iter().rfind(|(index, _)| index == name), self.values.get(name), name) {
+            (Some((_, index)), ..) => number(*index as f64),
+            (_, Some(value), _) => Ok(value.clone()),
+            (_, _, "pi" | "π") => number(std::f64::consts::PI),
+            (_, _, "inf") => number(f64::INFINITY),
+            _ => {
+                let mut known: Vec<&str> = self.values.keys().map(String::as_str).chain(["pi", "inf"]).collect();
+                known.sort_unstable();
+                Err(Error::new(format!("unknown name `{name}`")).suggest(name, known))
+            }
+        }
+    }
+
+    fn chain(&mut self, syntax: &Syntax, first: &Syntax, rest: &[(Operator, Syntax)]) -> Result<Tensor> {
+        if syntax.precedence() < Precedence::Sum {
+            return Err(Error::new("expected a value, but this is a comparison or a range")
+                .help("a comparison belongs in `subject_to`, `inside`, or `if(a < b, then, else)`"));
+        }
+        let mut total = self.evaluate(first)?;
+        // A scalar sum is added as a whole, so that a long one becomes a tree.
+        let mut summands = Vec::new();
+        for (operator, part) in rest {
+            let value = self.evaluate(part)?;
+            let graph = &self.graph;
+            let each = |op| Tensor::broadcast([&total, &value], |[a, b]| graph.binary(op, a, b));
+            total = match operator {
+                Operator::Add | Operator::Subtract if value.len() == 1 && rest.len() > 8 => {
+                    summands.push(if *operator == Operator::Add { value.nodes[0] } else { graph.neg(value.nodes[0]) });
+                    continue;
+                }
+                Operator::Add => each(Binary::Add),
+                Operator::Subtract => each(Binary::Sub),
+                Operator::Multiply => total.times(graph, &value),
+                Operator::MultiplyEach => each(Binary::Mul),
+                Operator::Power => each(Binary::Pow),
+                _ if value.nodes.contains(&crate::graph::ZERO) => Err(Error::new("this divides by zero")),
+                _ => each(Binary::Div),
+            }
+            .map_err(|error| error.at(&first.place.to(&part.place)))?;
+            self.spend(total.len())?;
+        }
+        let scalars = self.graph.sum(summands);
+        Ok(total.map(|node| self.graph.add(node, scalars)))
+    }
+
+    fn index(&mut self, base: &Syntax, indices: &[Syntax]) -> Result<Tensor> {
+        let value = self.evaluate(base)?;
+        let mut span = |index: &Syntax, length: usize| {
+            let range = match self.range(index)? {
+                Some(range) => range,
+                None => self.integer(index).map(|i| i..i + 1)?,
+            };
+            if 0 <= range.start && range.start <= range.end && range.end <= length as i64 {
+                return Ok(range.start as usize..range.end as usize);
+            }
+            let written = if range.end == range.start + 1 { range.start.to_string() } else { format!("{range:?}") };
+            let error = index.place.error(format!("the index {written} is outside `{}`, which is {value}", base.label()));
+            Err(error.help("indices start at 0, and a range excludes its end"))
+        };
+        match indices {
+            [index] if value.is_vector() => Ok(Tensor::vector(value.nodes[span(index, value.len())?].to_vec())),
+            [row, column] => {
+                let (rows, columns) = (span(row, value.rows)?, span(column, value.columns)?);
+                Tensor::from_fn(rows.len(), columns.len(), |i, j| value.at(rows.start + i, columns.start + j))
+            }
+            _ => Err(Error::new(format!("`{}` is {value}", base.label())).help("write `x[i]` for a vector, `A[i, j]` for a matrix")),
+        }
+    }
+}

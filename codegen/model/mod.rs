@@ -1,0 +1,224 @@
+//! The typed problem: variables, stages, constraints and sets as expressions in one graph.
+//!
+//! A step's expressions use its first node, its inputs, and its last node (the *arrival*). Terminal
+//! expressions use the arrival alone. A static problem is one step without states.
+
+mod build;
+mod builtins;
+mod constraints;
+mod declare;
+mod dynamics;
+mod evaluate;
+mod obstacles;
+pub mod options;
+mod sets;
+mod tensor;
+
+pub use build::build;
+pub use dynamics::Integrator;
+pub use options::{Algorithm, Options};
+pub use tensor::Shape;
+
+use crate::error::Place;
+use crate::graph::{Graph, Node};
+use crate::runtime::sets::SetKind;
+use std::path::PathBuf;
+
+pub struct Model {
+    pub name: String,
+    pub graph: Graph,
+    pub options: Options,
+    pub steps: usize,
+    /// The length of a step, if the spec gives it.
+    pub dt: Option<Node>,
+    pub parameters: Vec<Parameter>,
+    pub states: Vec<Variable>,
+    pub inputs: Vec<Variable>,
+    pub dynamics: Dynamics,
+    pub cost: Cost,
+    pub constraints: Vec<Constraint>,
+    /// The position among obstacles, at a step's arrival.
+    pub position: Option<Vec<Node>>,
+    pub navigation: Option<Navigation>,
+    /// Names of the projections that the user writes.
+    pub projections: Vec<String>,
+    /// Data files that were read.
+    pub files: Vec<PathBuf>,
+}
+
+pub struct Parameter {
+    pub name: String,
+    /// Whether this is the `initial` of the state or input with that name.
+    pub is_initial: bool,
+    pub shape: Shape,
+    /// Row by row; for each node in turn if there are `arrival` symbols.
+    pub default: Vec<f64>,
+    pub symbols: Vec<Node>,
+    /// For a parameter with a value at each node, its symbols at a step's last node.
+    pub arrival: Option<Vec<Node>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Static,
+    State,
+    Input,
+    Algebraic,
+    Duration,
+    /// A state that the spec does not name, which carries an input to the next step.
+    Previous,
+    /// An input that the spec does not name.
+    Slack,
+}
+
+#[derive(Clone)]
+pub struct Variable {
+    pub name: String,
+    pub role: Role,
+    pub shape: Shape,
+    pub symbols: Vec<Node>,
+    /// A state's symbols at a step's last node.
+    pub arrival: Vec<Node>,
+    pub lower: Vec<Node>,
+    pub upper: Vec<Node>,
+    pub guess: Vec<Node>,
+    pub initial: Option<Vec<Node>>,
+}
+
+impl Variable {
+    /// Whether the solution has it.
+    pub fn is_visible(&self) -> bool {
+        !matches!(self.role, Role::Previous | Role::Slack)
+    }
+}
+
+pub enum Dynamics {
+    None,
+    /// The arrival is `next`.
+    Explicit { next: Vec<Node>, ode: Option<Ode> },
+    /// `defects` are zero.
+    Implicit { defects: Vec<Node>, ode: Ode },
+    Switched(Switching),
+}
+
+/// The derivative of the states that the spec names, at a step's first node.
+#[derive(Clone)]
+pub struct Ode {
+    pub slopes: Vec<Node>,
+    pub substeps: usize,
+}
+
+pub struct Switching {
+    pub modes: Vec<Mode>,
+    /// The mode of each interval.
+    pub sequence: Vec<usize>,
+    pub total_time: Option<Node>,
+    pub integrator: Integrator,
+    pub substeps: usize,
+}
+
+pub struct Mode {
+    pub name: String,
+    pub slopes: Vec<Node>,
+    pub dwell: Node,
+    pub cost: Node,
+}
+
+pub struct Cost {
+    /// What is minimized in a step and at the end, with penalties.
+    pub terms: [Node; 2],
+    pub maximize: bool,
+    pub label: String,
+    /// The summands as written, so that an error can name one.
+    pub summands: Vec<(Node, String, Place)>,
+}
+
+pub struct Constraint {
+    /// The user's name, or else the constraint as text.
+    pub label: String,
+    pub is_named: bool,
+    pub place: Place,
+    pub is_terminal: bool,
+    pub pieces: Vec<Piece>,
+    /// For a soft constraint: its weight, and for each of its rows the slack that measures the violation.
+    pub soft: Option<(Node, Vec<Node>)>,
+}
+
+#[derive(Clone)]
+pub enum Piece {
+    Range(Range),
+    Member { values: Vec<Node>, set: Set },
+    /// The obstacle is where all sides are positive. `margin` is part of each side.
+    Obstacle { sides: Vec<Node>, bare_sides: Vec<Node> },
+    /// A box variational inequality in the variable `range.value`.
+    Equilibrium { range: Range, function: Node },
+}
+
+/// `lower <= value <= upper`, with bounds that depend on no variable.
+#[derive(Clone, Copy)]
+pub struct Range {
+    pub value: Node,
+    pub lower: Node,
+    pub upper: Node,
+}
+
+/// A set as the runtime takes it.
+#[derive(Clone)]
+pub struct Set {
+    pub kind: SetKind,
+    pub data: Vec<Node>,
+    pub count: usize,
+}
+
+pub struct Navigation {
+    /// The goal's index among the parameters.
+    pub goal: usize,
+    /// The value of each input that holds the vehicle still.
+    pub stop: Vec<Node>,
+}
+
+/// One field of each variable, end to end.
+pub fn flatten(variables: &[Variable], field: impl Fn(&Variable) -> &Vec<Node>) -> Vec<Node> {
+    variables.iter().flat_map(|variable| field(variable).iter().copied()).collect()
+}
+
+impl Model {
+    pub fn is_static(&self) -> bool {
+        self.states.is_empty()
+    }
+
+    pub fn state_symbols(&self) -> Vec<Node> {
+        flatten(&self.states, |state| &state.symbols)
+    }
+
+    pub fn input_symbols(&self) -> Vec<Node> {
+        flatten(&self.inputs, |input| &input.symbols)
+    }
+
+    pub fn arrival_symbols(&self) -> Vec<Node> {
+        flatten(&self.states, |state| &state.arrival)
+    }
+
+    pub fn shared_parameters(&self) -> impl Iterator<Item = &Parameter> {
+        self.parameters.iter().filter(|parameter| parameter.arrival.is_none())
+    }
+
+    pub fn stage_parameters(&self) -> impl Iterator<Item = &Parameter> {
+        self.parameters.iter().filter(|parameter| parameter.arrival.is_some())
+    }
+
+    /// The symbols of the parameters at a step's first node, and at its last.
+    pub fn stage_parameter_symbols(&self) -> [Vec<Node>; 2] {
+        let first = self.stage_parameters().flat_map(|parameter| parameter.symbols.clone());
+        [first.collect(), self.stage_parameters().flat_map(|parameter| parameter.arrival.clone()).flatten().collect()]
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = (&Constraint, &Piece)> {
+        self.constraints.iter().flat_map(|constraint| constraint.pieces.iter().map(move |piece| (constraint, piece)))
+    }
+}
+
+/// An obstacle's measure ψ.
+pub fn obstacle_measure(graph: &Graph, sides: &[Node]) -> Node {
+    sides.iter().fold(crate::graph::ONE, |product, &side| graph.mul(product, graph.max(side, crate::graph::ZERO)))
+}

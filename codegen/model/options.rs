@@ -1,0 +1,142 @@
+//! The `solver` section.
+
+use super::evaluate::Scope;
+use crate::error::{Error, Place, Result};
+use crate::limits;
+use crate::runtime::plan::Subsolver;
+use crate::spec::document::Item;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algorithm {
+    Panoc,
+    Qpalm,
+    Ipm,
+    Nip,
+    Condensed,
+    Alx,
+    Pdalx,
+}
+
+impl Algorithm {
+    pub const ALL: [(&str, Self); 7] = [
+        ("panoc", Self::Panoc),
+        ("qpalm", Self::Qpalm),
+        ("ipm", Self::Ipm),
+        ("nip", Self::Nip),
+        ("condensed", Self::Condensed),
+        ("alx", Self::Alx),
+        ("pdalx", Self::Pdalx),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    /// The settings of its own that it reads.
+    fn settings(self) -> &'static [&'static str] {
+        match self {
+            Self::Panoc => &["direction", "memory", "initial_penalty"],
+            Self::Qpalm => &["system"],
+            Self::Ipm | Self::Nip => &["system", "hessian"],
+            Self::Condensed => &["system", "formulation", "equalities", "subsolver", "memory", "search"],
+            Self::Alx | Self::Pdalx => &["subsolver", "memory", "search"],
+        }
+    }
+}
+
+pub const SHARED_SETTINGS: [&str; 7] =
+    ["algorithm", "tolerance", "feasibility_tolerance", "max_iterations", "time_limit", "precision", "between_nodes"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    GaussNewton,
+    Newton,
+    Lbfgs,
+}
+
+/// What the spec says; the formulation fills in the rest.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub algorithm: Option<Algorithm>,
+    pub tolerance: Option<f64>,
+    pub feasibility_tolerance: Option<f64>,
+    pub max_iterations: Option<u32>,
+    pub time_limit: Option<f64>,
+    pub single_precision: bool,
+    /// Points between two nodes at which obstacles hold too.
+    pub between_nodes: usize,
+    pub direction: Option<Direction>,
+    pub memory: Option<usize>,
+    pub initial_penalty: Option<f64>,
+    pub schur: Option<bool>,
+    pub exact_hessian: Option<bool>,
+    pub extended: bool,
+    pub soft_equalities: bool,
+    pub subsolver: Option<Subsolver>,
+    pub search: Option<bool>,
+    /// The settings that were written, and where.
+    written: Vec<(String, Place)>,
+}
+
+impl Options {
+    pub fn read(scope: &mut Scope, section: Option<&Item>) -> Result<Self> {
+        let mut options = Self::default();
+        let Some(section) = section else { return Ok(options) };
+        let own = Algorithm::ALL.iter().flat_map(|(_, algorithm)| algorithm.settings()).copied();
+        let mut known: Vec<&str> = SHARED_SETTINGS.into_iter().chain(own).collect();
+        known.sort_unstable();
+        known.dedup();
+        for entry in section.fields(&known)?.entries()? {
+            options.set(scope, &entry.key, &entry.value)?;
+            options.written.push((entry.key.clone(), entry.value.place.clone()));
+        }
+        Ok(options)
+    }
+
+    fn set(&mut self, scope: &mut Scope, key: &str, item: &Item) -> Result<()> {
+        let mut positive = || {
+            let value = scope.number(item)?;
+            let fine = value > 0.0 && value.is_finite();
+            if fine { Ok(Some(value)) } else { Err(item.place.error(format!("`{key}` must be positive and finite"))) }
+        };
+        let either = |no: &str, yes: &str| item.choice(key, &[(no, false), (yes, true)]);
+        match key {
+            "algorithm" => self.algorithm = Some(item.choice(key, &Algorithm::ALL)?),
+            "tolerance" => self.tolerance = positive()?,
+            "feasibility_tolerance" => self.feasibility_tolerance = positive()?,
+            "time_limit" => self.time_limit = positive()?,
+            "initial_penalty" => self.initial_penalty = positive()?,
+            "max_iterations" => self.max_iterations = Some(scope.count(item, 0, limits::ITERATIONS)? as u32),
+            "between_nodes" => self.between_nodes = scope.count(item, 0, limits::SMALL_COUNT)?,
+            "memory" => self.memory = Some(scope.count(item, 1, limits::SMALL_COUNT)?),
+            "precision" => self.single_precision = either("f64", "f32")?,
+            "system" => self.schur = Some(either("kkt", "schur")?),
+            "hessian" => self.exact_hessian = Some(either("gauss_newton", "exact")?),
+            "formulation" => self.extended = either("condensed", "extended")?,
+            "equalities" => self.soft_equalities = either("hard", "soft")?,
+            "search" => self.search = Some(item.flag()?),
+            "direction" => {
+                let choices =
+                    [("gauss_newton", Direction::GaussNewton), ("newton", Direction::Newton), ("lbfgs", Direction::Lbfgs)];
+                self.direction = Some(item.choice(key, &choices)?);
+            }
+            _ => {
+                let choices = [("panoc", Subsolver::Panoc), ("nmpg", Subsolver::Nmpg), ("fista", Subsolver::Fista)];
+                self.subsolver = Some(item.choice(key, &choices)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a setting was written.
+    pub fn place(&self, key: &str) -> Place {
+        self.written.iter().find(|(written, _)| written == key).map(|(_, place)| place.clone()).unwrap_or_default()
+    }
+
+    /// A warning for each setting that belongs to another algorithm.
+    pub fn unused(&self, algorithm: Algorithm) -> impl Iterator<Item = Error> {
+        let is_read = move |key: &str| SHARED_SETTINGS.contains(&key) || algorithm.settings().contains(&key);
+        let unused = self.written.iter().filter(move |(key, _)| !is_read(key));
+        unused.map(move |(key, place)| place.error(format!("`{}` does not use the setting `{key}`", algorithm.name())))
+    }
+}

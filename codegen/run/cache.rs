@@ -1,0 +1,121 @@
+//! Builds a generated crate into a program for this processor, and keeps it under the digest of its source.
+
+use crate::emit::folder::{Folder, digest};
+use crate::emit::{self, library, names, tokens};
+use crate::error::{Error, Result};
+use crate::formulate::Formulation;
+use indicatif::ProgressBar;
+use quote::quote;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+/// Builds that may run at once, each in a folder of its own.
+const SLOTS: usize = 4;
+
+fn root() -> PathBuf {
+    let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let base = || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    let root = variable("SOLVESMITH_CACHE").unwrap_or_else(|| base().unwrap_or_else(std::env::temp_dir).join("solvesmith"));
+    std::path::absolute(&root).unwrap_or(root)
+}
+
+/// The processor to build for, and what tells it from others that may share the cache.
+fn processor() -> (String, String) {
+    let target = std::env::var("SOLVESMITH_TARGET_CPU").unwrap_or_else(|_| "native".to_owned());
+    let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let features = info.lines().find(|line| line.starts_with("flags") || line.starts_with("Features"));
+    (target, format!("{} {}", std::env::consts::ARCH, features.unwrap_or_default()))
+}
+
+fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
+    let mut folder = Folder::new("runner");
+    let name = serde_json::json!({"name": formulation.interface.name});
+    folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &name));
+    folder.add("src/main.rs", include_str!("../../templates/runner.rs").to_owned());
+    folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
+    folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
+    let functions: Vec<_> = library::projection_names(formulation).iter().map(|name| names::ident(name)).collect();
+    let count = tokens::integer(functions.len());
+    let all = quote!(mod user; pub const ALL: [Option<solver::problem::Projection>; #count] = [#(Some(user::#functions)),*];);
+    folder.add("src/projections/mod.rs", tokens::source(all));
+    folder
+}
+
+/// The path of the program that serves this solver, built now if the cache lacks it.
+pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Result<PathBuf> {
+    let solver = Folder { name: "solver".to_owned(), ..emit::library(formulation) };
+    let folders = [emit::runtime(), solver, runner(formulation, user_projections)];
+    let (root, (target, features)) = (root(), processor());
+    let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
+    let program = root.join("programs").join(format!("{}-{key}{}", formulation.interface.name, std::env::consts::EXE_SUFFIX));
+    if program.is_file() {
+        return Ok(program);
+    }
+    let failed = |cause: io::Error| Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to");
+    let (slot, _lock) = claim_slot(&root).map_err(failed)?;
+    if program.is_file() {
+        return Ok(program);
+    }
+    for folder in &folders {
+        for (path, text) in &folder.files {
+            // An untouched file keeps its time, so that cargo does not build it again.
+            let path = slot.join(&folder.name).join(path);
+            if fs::read(&path).map_or(true, |old| old != text.as_bytes()) {
+                fs::create_dir_all(path.parent().unwrap_or(&slot)).and_then(|()| fs::write(&path, text)).map_err(failed)?;
+            }
+        }
+    }
+    let began = Instant::now();
+    let spinner = ProgressBar::new_spinner().with_message(format!("building {}", formulation.interface.name));
+    if spinner.is_hidden() {
+        eprintln!("{}", spinner.message());
+    }
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    let built = build(&slot, &target);
+    spinner.finish_and_clear();
+    fs::create_dir_all(root.join("programs")).and_then(|()| built.as_ref().map_or(Ok(()), |built| fs::rename(built, &program))).map_err(failed)?;
+    built?;
+    eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());
+    Ok(program)
+}
+
+/// A build folder that no other run uses while the file is open.
+fn claim_slot(root: &Path) -> io::Result<(PathBuf, File)> {
+    fs::create_dir_all(root)?;
+    let open = |slot: usize| Ok::<_, io::Error>((root.join(format!("build-{slot}")), File::create(root.join(format!("build-{slot}.lock")))?));
+    for slot in 0..SLOTS {
+        let (folder, lock) = open(slot)?;
+        if lock.try_lock().is_ok() {
+            return Ok((folder, lock));
+        }
+    }
+    let (folder, lock) = open(std::process::id() as usize % SLOTS)?;
+    lock.lock().map(|()| (folder, lock))
+}
+
+fn build(slot: &Path, target_cpu: &str) -> Result<PathBuf> {
+    let cargo = |options: &[&str]| -> Result<Output> {
+        let mut command = Command::new("cargo");
+        command.args(["build", "--release", "--message-format=json-render-diagnostics"]).args(options);
+        command.arg("--target-dir").arg(slot.join("target")).current_dir(slot.join("runner")).stdin(Stdio::null());
+        command.env("CARGO_ENCODED_RUSTFLAGS", format!("-Ctarget-cpu={target_cpu}")).env_remove("CARGO_BUILD_TARGET");
+        command.output().map_err(|cause| {
+            Error::new(format!("cannot run `cargo`, which builds the generated solver: {cause}"))
+                .help("install Rust, or add `--generic` to solve without a compiler")
+        })
+    };
+    // Whoever built solvesmith has the one dependency already.
+    let mut output = cargo(&["--offline"])?;
+    if !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("offline") {
+        output = cargo(&[])?;
+    }
+    let executable = |line: &str| Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?));
+    let found = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(executable);
+    found.filter(|_| output.status.success()).ok_or_else(|| {
+        let log: String = String::from_utf8_lossy(&output.stderr).chars().take(4000).collect();
+        Error::new(format!("cargo could not build the generated solver:\n{log}")).help("`--generic` solves without a compiler")
+    })
+}

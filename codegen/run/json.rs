@@ -1,0 +1,64 @@
+//! Results as `--json` prints them.
+
+use super::serve::Reply;
+use crate::formulate::Formulation;
+use crate::formulate::interface::Field;
+use crate::model::Algorithm;
+use crate::runtime::Status;
+use serde_json::{Map, Value, json};
+
+/// Row-major values as nested lists. Anything that is not finite becomes `null`.
+pub fn nested(values: &[f64], dimensions: &[usize]) -> Value {
+    match dimensions.split_first() {
+        None => json!(values[0]),
+        Some((&count, inner)) => {
+            let size = inner.iter().product::<usize>();
+            (0..count).map(|i| nested(&values[i * size..][..size], inner)).collect()
+        }
+    }
+}
+
+fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map<String, Value> {
+    let mut object = Map::new();
+    for field in fields {
+        // A constraint that is written twice has the same text twice.
+        let mut keys = (1..).map(|copy| if copy == 1 { field.name.clone() } else { format!("{} ({copy})", field.name) });
+        let key = keys.find(|key| !object.contains_key(key)).unwrap_or_default();
+        object.insert(key, nested(&field.gather(flat), &field.dimensions()));
+    }
+    object
+}
+
+pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
+    let Formulation { interface, plan, .. } = formulation;
+    let variables = |flat: &[f64]| by_name(interface.variables.iter().map(|(field, _)| field), flat);
+    let constraints = |flat: &[f64]| by_name(interface.constraints.iter().map(|(field, _)| field), flat);
+    let (of_bounds, of_rows) = reply.multipliers[..plan.bounded()].split_at(plan.variables());
+    let multipliers = if interface.is_qps {
+        json!({"rows": of_rows, "bounds": of_bounds})
+    } else {
+        let mut multipliers = constraints(of_rows);
+        multipliers.insert("bounds".to_owned(), variables(of_bounds).into());
+        multipliers.into()
+    };
+    let mut result = json!({"status": reply.status.name()});
+    if reply.status != Status::Solved {
+        result["message"] = json!(reply.message);
+    }
+    result["objective"] = json!(reply.objective);
+    result["solution"] = variables(&reply.variables).into();
+    // For these verdicts a QP solver leaves its proof where the multipliers are.
+    match (formulation.algorithm, reply.status) {
+        (Algorithm::Qpalm, Status::Infeasible) if reply.iterations > 0 => result["certificate"] = multipliers.clone(),
+        (Algorithm::Qpalm, Status::Unbounded) => result["certificate"] = variables(of_bounds).into(),
+        _ => {}
+    }
+    result["multipliers"] = multipliers;
+    if !interface.is_qps {
+        result["violations"] = constraints(&reply.violations).into();
+    }
+    result["iterations"] = json!(reply.iterations);
+    result["residuals"] = json!({"primal": reply.primal_residual, "dual": reply.dual_residual});
+    result["solve_seconds"] = json!(reply.seconds);
+    result
+}

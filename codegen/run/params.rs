@@ -1,0 +1,168 @@
+//! `--params` files: one JSON object for each solve.
+
+use crate::error::{Error, Place, Result};
+use crate::formulate::interface::{Field, Interface};
+use crate::input::text;
+use crate::limits;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use std::path::Path;
+
+/// The parameters that one line sets: places in the flat vector, with their values.
+pub type Overrides = Vec<(usize, f64)>;
+
+/// JSON that keeps repeated keys, so that they can be refused.
+enum Json {
+    Number(f64),
+    List(Vec<Json>),
+    Object(Vec<(String, Json)>),
+}
+
+impl<'de> Deserialize<'de> for Json {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(JsonVisitor)
+    }
+}
+
+struct JsonVisitor;
+
+impl<'de> Visitor<'de> for JsonVisitor {
+    type Value = Json;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a number, a list or an object")
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Json, E> {
+        Ok(Json::Number(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Json, E> {
+        Ok(Json::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Json, E> {
+        Ok(Json::Number(value as f64))
+    }
+
+    /// Most writers of JSON turn NaN into `null`.
+    fn visit_unit<E>(self) -> Result<Json, E> {
+        Ok(Json::Number(f64::NAN))
+    }
+
+    fn visit_str<E: de::Error>(self, word: &str) -> Result<Json, E> {
+        let value = text::number(word.trim()).or(word.eq_ignore_ascii_case("nan").then_some(f64::NAN));
+        value.map(Json::Number).ok_or_else(|| E::custom(format!("`{}` is not a number", word.escape_debug())))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Json, A::Error> {
+        std::iter::from_fn(|| list.next_element().transpose()).collect::<Result<_, _>>().map(Json::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Json, A::Error> {
+        std::iter::from_fn(|| object.next_entry().transpose()).collect::<Result<_, _>>().map(Json::Object)
+    }
+}
+
+/// Strict JSON for what Python and word processors write: bare `NaN` and `Infinity`, and typographic signs.
+fn strict(line: &str) -> String {
+    let plain = |c: char| match c {
+        '“' | '”' => '"',
+        '\u{a0}' | '\u{feff}' => ' ',
+        c if text::is_minus(c) => '-',
+        c => c,
+    };
+    let line: String = line.chars().map(plain).collect();
+    let quote_words = |(index, part): (usize, &str)| match index % 2 {
+        0 => part.replace("NaN", "null").replace("-Infinity", "\"-inf\"").replace("Infinity", "\"inf\""),
+        _ => part.to_owned(),
+    };
+    line.split('"').enumerate().map(quote_words).collect::<Vec<_>>().join("\"")
+}
+
+pub fn read(path: &Path, interface: &Interface) -> Result<Vec<Overrides>> {
+    let source = text::read(path, limits::DATA_BYTES)?;
+    let text = strict(source.inner());
+    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<Json>();
+    let mut lines = Vec::new();
+    while let Some(value) = values.next() {
+        let value = value.map_err(|cause| {
+            let error = Place::line(&source, cause.line().saturating_sub(1)).error(format!("this is not valid JSON: {cause}"));
+            error.help("each line is one object, as in {\"goal\": [1, 2.5], \"initial\": {\"x\": 0.3}}")
+        })?;
+        let place = || Place::line(&source, text[..values.byte_offset()].matches('\n').count());
+        let objects = if let Json::List(objects) = value { objects } else { vec![value] };
+        for object in objects {
+            let mut overrides = Overrides::new();
+            assign(&object, &interface.parameters, Some(&interface.initial), &mut overrides).map_err(|error| error.at(&place()))?;
+            lines.push(overrides);
+        }
+    }
+    if lines.is_empty() {
+        return Err(Error::io("use", path, "it has no line of parameters").help("`{}` stands for the defaults"));
+    }
+    Ok(lines)
+}
+
+fn assign(object: &Json, fields: &[Field], initial: Option<&[Field]>, overrides: &mut Overrides) -> Result<()> {
+    let Json::Object(entries) = object else { return Err(Error::new("expected an object of names and values")) };
+    let initial = initial.filter(|fields| !fields.is_empty());
+    for (index, (key, value)) in entries.iter().enumerate() {
+        if entries[..index].iter().any(|(earlier, _)| earlier == key) {
+            return Err(Error::new(format!("the key `{key}` is repeated")));
+        }
+        match (fields.iter().find(|field| field.name == *key), initial) {
+            (Some(field), _) => overrides.extend(field.places().zip(entries_of(field, value)?)),
+            (None, Some(initial)) if key == "initial" => assign(value, initial, None, overrides)?,
+            (None, Some(initial)) if initial.iter().any(|field| field.name == *key) => {
+                return Err(Error::new(format!("`{key}` is not a parameter")).help(format!("write {{\"initial\": {{\"{key}\": …}}}}")));
+            }
+            _ => {
+                let known = fields.iter().map(|field| field.name.as_str()).chain(initial.map(|_| "initial"));
+                return Err(Error::new(format!("the spec has no parameter `{key}`")).suggest(key, known));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The numbers in nested lists and the lengths of those lists, if they are regular.
+fn flatten(value: &Json) -> Option<(Vec<f64>, Vec<usize>)> {
+    match value {
+        Json::Number(number) => Some((vec![*number], vec![])),
+        Json::Object(_) => None,
+        Json::List(items) => {
+            let parts = items.iter().map(flatten).collect::<Option<Vec<_>>>()?;
+            let inner = parts.first().map_or(vec![], |part| part.1.clone());
+            let numbers = parts.iter().flat_map(|part| part.0.iter().copied()).collect();
+            parts.iter().all(|part| part.1 == inner).then(|| (numbers, [vec![items.len()], inner].concat()))
+        }
+    }
+}
+
+/// A field's entries: from its own shape, one flat list, one row for all nodes, or a scalar for a vector.
+fn entries_of(field: &Field, value: &Json) -> Result<Vec<f64>> {
+    let essential = |dimensions: &[usize]| dimensions.iter().copied().filter(|&length| length != 1).collect::<Vec<_>>();
+    let (wanted, total) = (field.dimensions(), field.places().count());
+    let found = flatten(value);
+    if let Some((numbers, dimensions)) = &found {
+        let fills = dimensions.is_empty() && field.shape.dimensions().len() < 2;
+        let is_row = field.repeats.is_some() && essential(dimensions) == essential(&field.shape.dimensions());
+        if essential(dimensions) == essential(&wanted) || *dimensions == [total] || fills || is_row {
+            return Ok(numbers.repeat(total / numbers.len()));
+        }
+    }
+    let shape = |dimensions: &[usize]| match dimensions {
+        [] => "a number".to_owned(),
+        [length] => format!("a list of {length}"),
+        _ => format!("lists of shape {dimensions:?}"),
+    };
+    let found = found.map_or("something else".to_owned(), |(_, dimensions)| shape(&dimensions));
+    Err(Error::new(format!("`{}` takes {}, but this is {found}", field.name, shape(&wanted))))
+}
+
+/// The defaults with one line's values.
+pub fn apply(defaults: &[f64], overrides: &Overrides) -> Vec<f64> {
+    let mut values = defaults.to_vec();
+    overrides.iter().for_each(|&(place, value)| values[place] = value);
+    values
+}

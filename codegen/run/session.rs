@@ -1,0 +1,85 @@
+//! A running solver, generated or generic, behind one interface.
+
+use super::serve::{Reply, Request, Server, Solver};
+use crate::error::{Error, Result};
+use crate::formulate::{Formulation, with_method};
+use crate::generic::Interpreter;
+use crate::runtime::driver::{Observer, Start};
+use crate::runtime::report::Explanation;
+use crate::runtime::{Engine, Real, Report, Settings};
+use std::io::BufReader;
+use std::path::Path;
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+
+pub trait Session {
+    fn solve(&mut self, request: &Request) -> Result<Reply>;
+}
+
+/// Solves in this process.
+pub fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
+    fn serve<T: Real + std::fmt::LowerExp>(formulation: &Formulation) -> Box<dyn Session + '_> {
+        let solver = Generic::<T> { interpreter: Interpreter::new(formulation), formulation };
+        Box::new(Server::new(solver, formulation.memory(), formulation.time_limit))
+    }
+    if formulation.single_precision { serve::<f32>(formulation) } else { serve::<f64>(formulation) }
+}
+
+struct Generic<'a, T> {
+    interpreter: Interpreter<'a, T>,
+    formulation: &'a Formulation,
+}
+
+impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
+    type Real = T;
+    type Program = Interpreter<'a, T>;
+
+    fn program(&self) -> &Self::Program {
+        &self.interpreter
+    }
+
+    fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
+        let Formulation { plan, settings, algorithm, .. } = self.formulation;
+        let settings = Settings::new(T::of(settings.tolerance), T::of(settings.feasibility_tolerance), settings.max_iterations);
+        with_method!(algorithm, Method => Engine::new(plan, memory).solve::<Method, _>(&self.interpreter, start, settings, observer))
+    }
+
+    fn explain(&self, report: Report<T>) -> String {
+        self.formulation.interface.with_labels(&self.formulation.plan, |labels| Explanation { report, labels }.to_string())
+    }
+}
+
+impl<S: Solver> Session for Server<S> {
+    fn solve(&mut self, request: &Request) -> Result<Reply> {
+        Ok(self.answer(request))
+    }
+}
+
+/// A built solver in a process of its own.
+pub struct Process {
+    child: Child,
+    requests: ChildStdin,
+    replies: BufReader<ChildStdout>,
+}
+
+impl Process {
+    pub fn start(program: &Path) -> Result<Self> {
+        let spawned = Command::new(program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut child = spawned.map_err(|cause| Error::io("run", program, cause).help("delete it, and it will be built again"))?;
+        let (requests, replies) = child.stdin.take().zip(child.stdout.take()).expect("both pipes were asked for");
+        Ok(Self { child, requests, replies: BufReader::new(replies) })
+    }
+}
+
+impl Session for Process {
+    fn solve(&mut self, request: &Request) -> Result<Reply> {
+        let reply = request.write(&mut self.requests).and_then(|()| Reply::read(&mut self.replies));
+        reply.map_err(|cause| Error::new(format!("the generated solver stopped without an answer: {cause}")))
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // It has nothing to save, and may already have ended.
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}

@@ -1,0 +1,294 @@
+//! `algorithm: panoc`: single shooting, a quadratic penalty on obstacles and an augmented Lagrangian for the
+//! other constraints (Hermans, chapter 3).
+
+mod riccati;
+mod shooting;
+
+use super::arena::Arena;
+use super::driver::{Algorithm, Budget, Outcome, Point};
+use super::plan::{RowKind, Subsolver};
+use super::problem::Problem;
+use super::proximal::{Composite, Goal, Proximal, Stop};
+use super::{Plan, Program, Real, Status, vector};
+use riccati::Riccati;
+use shooting::{Penalized, Shooting, Trajectory, decision_count, gather};
+
+/// A penalty that is too weak grows by this factor.
+const PENALTY_GROWTH: f64 = 10.0;
+/// A violation must shrink to this share in one outer iteration, or its penalty grows.
+const EXPECTED_DECREASE: f64 = 0.25;
+/// Inner iterations for a subproblem whose solution is infeasible anyway.
+const EARLY_NEWTON_STEPS: u32 = 10;
+const EARLY_LBFGS_STEPS: u32 = 100;
+/// Proximal steps that are taken when Newton-type steps stall.
+const RESCUE_STEPS: u32 = 50;
+/// First penalties of the attempts, relative to the plan's. A weak one lets a path cross an obstacle and
+/// then find a way round; when it gets caught inside instead, a strong one keeps it out from the start.
+const ATTEMPTS: [f64; 3] = [1.0, 1e2, 1e5];
+
+pub struct Panoc;
+
+pub struct Workspace<'a, T> {
+    path: Trajectory<'a, T>,
+    gradient: &'a mut [T],
+    riccati: Option<Riccati<'a, T>>,
+    proximal: Proximal<'a, T>,
+    lower: &'a mut [T],
+    upper: &'a mut [T],
+    scratch: &'a mut [T],
+    /// Kept between solves for warm starts.
+    penalties: &'a mut [T],
+    shifts: &'a mut [T],
+    /// For each row of the pattern, its worst violation now and one outer iteration ago.
+    violations: [&'a mut [T]; 2],
+    /// The decisions at the start, and at the best point so far.
+    start: &'a mut [T],
+    best: &'a mut [T],
+    best_score: (T, T),
+    residual: T,
+}
+
+impl Algorithm for Panoc {
+    type Workspace<'a, T: Real> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn workspace<'a, T: Real, Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let (decisions, patterns) = (decision_count(plan), plan.rows + plan.terminal_rows);
+        Workspace {
+            path: Trajectory::new(plan, arena),
+            gradient: arena.take(plan.variables()),
+            riccati: plan.riccati.then(|| Riccati::new(plan, arena)),
+            proximal: Proximal::new(decisions, plan.memory, arena),
+            lower: arena.take(decisions),
+            upper: arena.take(decisions),
+            scratch: arena.take(plan.rows),
+            penalties: arena.take(patterns),
+            shifts: arena.take(plan.all_rows()),
+            violations: [arena.take(patterns), arena.take(patterns)],
+            start: arena.take(decisions),
+            best: arena.take(decisions),
+            best_score: (T::INFINITY, T::INFINITY),
+            residual: T::INFINITY,
+        }
+    }
+
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        let plan = problem.plan();
+        work.read_start(problem, point.variables);
+        let multipliers = &mut point.multipliers[plan.variables()..plan.bounded()];
+        let scale = if point.warm { T::ONE } else { work.cost_scale(problem) };
+        let mut status = Status::Infeasible;
+        for (attempt, boost) in ATTEMPTS.into_iter().enumerate() {
+            let first = T::of(plan.initial_penalty * boost) * scale;
+            if point.warm && attempt == 0 {
+                // A penalty that is never relaxed would ratchet up over many solves.
+                vector::update(work.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
+            } else {
+                work.penalties.fill(first);
+                multipliers.fill(T::ZERO);
+            }
+            work.proximal.point().copy_from_slice(work.start);
+            status = work.outer_loop(problem, multipliers, scale.min(T::ONE), budget);
+            if status != Status::Infeasible {
+                break;
+            }
+        }
+        if status != Status::Solved && work.score(problem, budget) > work.best_score {
+            work.proximal.point().copy_from_slice(work.best);
+            work.set_shifts(problem, multipliers);
+            work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, budget);
+        }
+        work.write_result(problem, point);
+        Outcome::new(status, work.path.cost, work.residual)
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    fn read_start<P: Program<Real = T>>(&mut self, problem: &Problem<P>, variables: &[T]) {
+        let plan = problem.plan();
+        gather(problem.program, problem.lower, self.lower);
+        gather(problem.program, problem.upper, self.upper);
+        for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
+            (self.lower[i], self.upper[i]) = (variables[i], variables[i]);
+        }
+        gather(problem.program, variables, self.start);
+        vector::update(self.start, [self.lower, self.upper], |x, [lower, upper]| x.clamp(lower, upper));
+    }
+
+    /// 1 for a cost of ordinary size. Tiny costs scale the penalties and the tolerance, huge ones the penalties.
+    fn cost_scale<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+        self.penalties.fill(T::ZERO);
+        self.shifts.fill(T::ZERO);
+        let penalized = Penalized { problem, penalties: self.penalties, shifts: self.shifts };
+        let Self { path, gradient, lower, upper, scratch, .. } = self;
+        let cost = Shooting { penalized: &penalized, path, gradient, lower, upper, scratch }.value(self.start).abs();
+        if cost < T::ONE {
+            penalized.adjoint(path, gradient);
+            let size = cost.max(vector::norm(gradient));
+            if size > T::ZERO { size.clamp(T::of(1e-9), T::ONE) } else { T::ONE }
+        } else if cost.is_finite() {
+            (cost * T::of(1e-4)).max(T::ONE)
+        } else {
+            T::ONE
+        }
+    }
+
+    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints.
+    fn outer_loop<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        multipliers: &mut [T],
+        scale: T,
+        budget: &mut Budget<T>,
+    ) -> Status {
+        let plan = problem.plan();
+        let (tolerance, feasibility) = (budget.settings.tolerance, budget.settings.feasibility_tolerance);
+        let early_steps = if plan.riccati { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
+        let mut goal = Goal { tolerance: tolerance * scale, iterations: early_steps };
+        let (mut stuck, mut stalls, mut least_violation) = (0, 0, T::INFINITY);
+        self.violations[1].fill(T::ZERO);
+        loop {
+            self.set_shifts(problem, multipliers);
+            let stop = self.minimize(problem, goal, budget);
+            let violation = self.measure_violations(problem);
+            budget.note(violation, self.residual);
+            let feasible = violation <= feasibility;
+            match stop {
+                Stop::Failed(Status::Unbounded) if !feasible && stuck < 8 => {
+                    // The penalty is too weak to hold the cost up.
+                    self.proximal.point().copy_from_slice(self.start);
+                    vector::update(self.penalties, [], |penalty, []| penalty * T::of(PENALTY_GROWTH));
+                    stuck += 1;
+                    continue;
+                }
+                Stop::Failed(status) => return status,
+                Stop::Converged | Stop::Stalled if feasible && self.residual <= tolerance => return Status::Solved,
+                _ => {}
+            }
+            let score = self.score(problem, budget);
+            if score < self.best_score {
+                self.best_score = score;
+                self.best.copy_from_slice(self.proximal.point());
+            }
+            stalls = if stop == Stop::Stalled { stalls + 1 } else { 0 };
+            stuck = if feasible || violation < T::of(0.9) * least_violation { 0 } else { stuck + 1 };
+            least_violation = least_violation.min(violation.max(feasibility));
+            if feasible {
+                least_violation = T::INFINITY;
+            }
+            if stuck >= 10 || vector::norm(self.penalties) > T::pick(1e20, 1e12) {
+                return if feasible { Status::NumericalError } else { Status::Infeasible };
+            }
+            if feasible && stalls >= 3 {
+                return Status::NumericalError;
+            }
+            self.update_multipliers(problem, multipliers);
+            self.raise_penalties(feasibility);
+            // Each outer iteration counts, so that the limits hold even where subproblems need no step.
+            if let Err(status) = budget.spend() {
+                return status;
+            }
+            let patient = feasible || stuck >= 3;
+            goal.iterations = if patient { goal.iterations.saturating_mul(2) } else { early_steps };
+        }
+    }
+
+    /// Minimizes the penalized cost from the subsolver's point, and leaves the result there and in the path.
+    fn minimize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, goal: Goal<T>, budget: &mut Budget<T>) -> Stop {
+        let penalized = &Penalized { problem, penalties: self.penalties, shifts: self.shifts };
+        let Self { path, gradient, lower, upper, scratch, proximal, .. } = self;
+        let mut goal = goal;
+        if problem.plan().riccati
+            && let Some(riccati) = &mut self.riccati
+        {
+            if !(Shooting { penalized, path, gradient, lower, upper, scratch }).value(proximal.point()).is_finite() {
+                self.residual = T::NAN;
+                return Stop::Failed(Status::NumericalError);
+            }
+            let stop;
+            (stop, self.residual) = riccati.minimize(penalized, (path, gradient), goal, budget);
+            gather(problem.program, path.variables, proximal.point());
+            if stop != Stop::Stalled {
+                return stop;
+            }
+            goal.iterations = goal.iterations.max(RESCUE_STEPS);
+        }
+        let mut shooting = Shooting { penalized, path, gradient, lower, upper, scratch };
+        let stop = proximal.minimize(Subsolver::Panoc, &mut shooting, goal, budget);
+        self.residual = proximal.residual;
+        stop
+    }
+
+    fn set_shifts<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &[T]) {
+        problem.plan().forwards(
+            #[inline(always)]
+            |stage| {
+                for (i, row) in stage.rows().enumerate() {
+                    // A shift would move an obstacle's kink outside it, where ψ has no gradient to follow.
+                    let pattern = stage.pattern + i;
+                    let unshifted = problem.is(pattern, RowKind::Obstacle) || problem.is(pattern, RowKind::Projected);
+                    self.shifts[row] = if unshifted { T::ZERO } else { multipliers[row] / self.penalties[pattern] };
+                }
+            },
+        );
+    }
+
+    /// Measures infeasibility and complementarity together, as the change that each multiplier asks for.
+    fn measure_violations<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+        self.violations[0].fill(T::ZERO);
+        problem.plan().forwards(
+            #[inline(always)]
+            |stage| {
+                for (i, row) in stage.rows().enumerate() {
+                    let gap = self.path.forces[row] / self.penalties[stage.pattern + i] - self.shifts[row];
+                    let worst = &mut self.violations[0][stage.pattern + i];
+                    *worst = worst.worst(gap.abs());
+                }
+            },
+        );
+        vector::norm(self.violations[0])
+    }
+
+    fn update_multipliers<P: Program<Real = T>>(&self, problem: &Problem<P>, multipliers: &mut [T]) {
+        let limit = T::pick(1e20, 1e12);
+        let forces = &self.path.forces[..problem.plan().all_rows()];
+        vector::assign(multipliers, [forces], |[force]| force.clamp(-limit, limit));
+    }
+
+    fn raise_penalties(&mut self, feasibility: T) {
+        let [now, before] = &mut self.violations;
+        vector::update(self.penalties, [now, before], |penalty, [now, before]| {
+            let too_slow = now > feasibility && now > T::of(EXPECTED_DECREASE) * before;
+            if too_slow { penalty * T::of(PENALTY_GROWTH) } else { penalty }
+        });
+        core::mem::swap(now, before);
+    }
+
+    /// Ranks the path: first by its violation beyond the tolerance, then by cost.
+    fn score<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &Budget<T>) -> (T, T) {
+        // The shifts serve as scratch memory: they are set again before each subproblem.
+        let violation = problem.violations(self.path.rows, self.shifts);
+        let usable = violation.is_finite() && self.path.cost.is_finite();
+        if usable { (violation.max(budget.settings.feasibility_tolerance), self.path.cost) } else { (T::INFINITY, T::INFINITY) }
+    }
+
+    fn write_result<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
+        let plan = problem.plan();
+        point.variables.copy_from_slice(self.path.variables);
+        let (rows, defects) = point.values.split_at_mut(plan.all_rows());
+        rows.copy_from_slice(self.path.rows);
+        defects.fill(T::ZERO);
+        let (bounds, rows) = point.multipliers[..plan.bounded()].split_at_mut(plan.variables());
+        self.update_multipliers(problem, rows);
+        bounds.fill(T::ZERO);
+        for i in (0..plan.steps).flat_map(|step| plan.inputs_of(step)) {
+            let slope = self.gradient[i];
+            bounds[i] = vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;
+        }
+    }
+}

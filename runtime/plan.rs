@@ -1,0 +1,157 @@
+//! Everything about a problem that is fixed at generation time: sizes, index tables and the method's options.
+//!
+//! Variables are laid out as `[x₀ | u₀ x₁ | u₁ x₂ | …]`. Step k owns `u_k`, `x_{k+1}` and `rows` constraint
+//! rows; the terminal rows come last. A static problem is one step without states. Bounds, multipliers and
+//! weights are laid out as `[variables | rows | dynamics]`.
+
+use core::fmt::Debug;
+
+/// A field of a [`Plan`], as the generator writes it out.
+pub enum Field<'a, Table> {
+    /// The name of its type, and the value.
+    Value(&'static str, &'a dyn Debug),
+    Table(&'a Table),
+}
+
+macro_rules! plan {
+    (values { $($(#[$doc:meta])* $value:ident: $type:ty = $empty:expr,)* }
+     tables { $($(#[$table_doc:meta])* $table:ident,)* }) => {
+        /// A constant in generated code, so that every size folds into the algorithm.
+        #[derive(Clone)]
+        pub struct Plan<Table> {
+            $($(#[$doc])* pub $value: $type,)*
+            $($(#[$table_doc])* pub $table: Table,)*
+        }
+
+        impl Plan<&'static [u32]> {
+            pub const EMPTY: Self = Self { $($value: $empty,)* $($table: &[],)* };
+        }
+
+        impl<Table: Default> Default for Plan<Table> {
+            fn default() -> Self {
+                Self { $($value: $empty,)* $($table: Table::default(),)* }
+            }
+        }
+
+        impl<Table> Plan<Table> {
+            /// Visits each table, and each value that differs from the empty plan's.
+            pub fn describe(&self, visit: &mut dyn FnMut(&'static str, Field<Table>)) {
+                $(if self.$value.ne(&$empty) { visit(stringify!($value), Field::Value(stringify!($type), &self.$value)); })*
+                $(visit(stringify!($table), Field::Table(&self.$table));)*
+            }
+        }
+    };
+}
+
+plan! {
+    values {
+        steps: usize = 0,
+        states: usize = 0,
+        inputs: usize = 0,
+        /// Constraint rows of each step.
+        rows: usize = 0,
+        terminal_rows: usize = 0,
+        /// Scalars in the parameters that all nodes share.
+        parameters: usize = 0,
+        /// Values that depend on those alone, computed once for each solve.
+        hoisted: usize = 0,
+        /// Scalars in each node's own parameters.
+        stage_parameters: usize = 0,
+        /// Numbers that describe each step's sets.
+        set_data: usize = 0,
+        terminal_set_data: usize = 0,
+        /// Whether some state starts free.
+        free_start: bool = false,
+        /// Whether the cost includes penalties of soft constraints, which the objective leaves out.
+        soft: bool = false,
+        maximize: bool = false,
+        /// Values that one kernel of a step leaves for another.
+        stash: usize = 0,
+        terminal_stash: usize = 0,
+        /// PANOC: take Newton-type directions from the Riccati recursion.
+        riccati: bool = false,
+        /// PANOC: entries in the Hessian of a stage's quadratic model.
+        model: usize = 0,
+        /// Pairs that L-BFGS keeps.
+        memory: usize = 0,
+        initial_penalty: f64 = 0.0,
+        subsolver: Subsolver = Subsolver::Panoc,
+    }
+    tables {
+        /// For each state, 1 if its start is given.
+        fixed,
+        /// The [`RowKind`] of each row of a step, then of each terminal row.
+        row_kinds,
+        /// For the same rows, 1 + the place in the stage's window of the variable that the row equals, or 0.
+        row_variables,
+        /// The sets of a step, [`SET_FIELDS`](super::sets::SET_FIELDS) numbers for each.
+        sets,
+        terminal_sets,
+    }
+}
+
+/// The method for subproblems of the form smooth + proximable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subsolver {
+    Panoc,
+    Nmpg,
+    Fista,
+}
+
+/// What a constraint row means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowKind {
+    /// Between its bounds.
+    Plain,
+    /// An obstacle's ψ: penalized, and never shifted by a multiplier.
+    Obstacle,
+    /// A component of a vector in a set.
+    Member,
+    /// The same, but a variable that the proximal step keeps in the set.
+    Projected,
+    /// A complementarity product, below the relaxation parameter.
+    Relaxed,
+    /// Not imposed, but its magnitude must be within the feasibility tolerance.
+    Monitor,
+}
+
+impl<Table> Plan<Table> {
+    /// The distance between two steps' variables.
+    #[inline(always)]
+    pub const fn stride(&self) -> usize {
+        self.states + self.inputs
+    }
+
+    #[inline(always)]
+    pub const fn variables(&self) -> usize {
+        self.states + self.steps * self.stride()
+    }
+
+    #[inline(always)]
+    pub const fn all_rows(&self) -> usize {
+        self.steps * self.rows + self.terminal_rows
+    }
+
+    /// Variables and rows: all that has bounds.
+    #[inline(always)]
+    pub const fn bounded(&self) -> usize {
+        self.variables() + self.all_rows()
+    }
+
+    #[inline(always)]
+    pub const fn dynamics(&self) -> usize {
+        self.steps * self.states
+    }
+
+    #[inline(always)]
+    pub const fn multipliers(&self) -> usize {
+        self.bounded() + self.dynamics()
+    }
+
+    /// Where a row of the whole problem stands in the tables that list one step and the terminal rows.
+    #[inline(always)]
+    pub const fn row_pattern(&self, row: usize) -> usize {
+        let in_steps = self.steps * self.rows;
+        if row < in_steps { row % self.rows } else { row - in_steps + self.rows }
+    }
+}
