@@ -3,6 +3,7 @@
 use crate::emit::folder::{self, Folder};
 use crate::emit::{self, names, tokens};
 use crate::error::Error;
+use crate::formulate::Target;
 use crate::pipeline;
 use crate::spec::Spec;
 use quote::quote;
@@ -12,7 +13,7 @@ impl Spec {
     /// Writes the solver's crate to `folder/<name>`, and the runtime that it needs beside it. Returns the
     /// crate's path. A folder that solvesmith did not write is never overwritten.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
-        let (_, formulation) = pipeline::generated(self)?;
+        let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
         folder::write(folder.as_ref(), &[emit::runtime(), emit::library(&formulation)])?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
@@ -36,18 +37,20 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
     let mut modules = quote!(#[path = #runtime] #[allow(dead_code, unused_imports, missing_docs)] mod solvesmith_runtime;);
     let mut folders: Vec<Folder> = vec![emit::runtime()];
     for spec in specs {
-        let (model, formulation) = pipeline::generated(&spec)?;
+        let path = spec.path.clone();
+        let (model, formulation) = pipeline::prepare(spec, Target::Generated, None)?;
+        let name = &formulation.interface.name;
         let one_line = |text: String| text.replace(['\n', '\r'], " ");
-        for file in spec.path.iter().chain(&model.files) {
+        for file in path.iter().chain(model.iter().flat_map(|model| &model.files)) {
             println!("cargo::rerun-if-changed={}", one_line(file.display().to_string()));
         }
         for warning in &formulation.warnings {
             println!("cargo::warning={}", one_line(warning.message().to_owned()));
         }
-        if folders.iter().any(|folder| folder.name == model.name) {
-            return Err(Error::new(format!("two specs are named `{}`", model.name)));
+        if folders.iter().any(|folder| folder.name == *name) {
+            return Err(Error::new(format!("two specs are named `{name}`")));
         }
-        let (name, path) = (names::ident(&model.name.replace('-', "_")), inside(format!("{}/src/mod.rs", model.name)));
+        let (name, path) = (names::ident(&name.replace('-', "_")), inside(format!("{name}/src/mod.rs")));
         modules.extend(quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;));
         folders.push(emit::module(&formulation));
     }

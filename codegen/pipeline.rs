@@ -3,15 +3,23 @@
 use crate::error::Result;
 use crate::formulate::{self, Formulation, Target};
 use crate::graph::{Differentiator, Graph};
+use crate::input::qps;
 use crate::model::{self, Model};
 use crate::spec::Spec;
 
-pub fn model(spec: &Spec, differentiator: Option<Box<dyn Differentiator>>) -> Result<Model> {
-    model::build(spec, Graph::new(differentiator))
-}
-
-pub fn generated(spec: &Spec) -> Result<(Model, Formulation)> {
-    let model = model(spec, None)?;
-    let formulation = formulate::formulate(&model, Target::Generated)?;
-    Ok((model, formulation))
+/// A QPS file that is solved in process never becomes a model.
+pub fn prepare(mut spec: Spec, target: Target, differentiator: Option<Box<dyn Differentiator>>) -> Result<(Option<Model>, Formulation)> {
+    let graph = Graph::new(differentiator);
+    let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
+        let model = model::build(&spec, graph)?;
+        return formulate::formulate(&model, target).map(|formulation| (Some(model), formulation));
+    };
+    let heading = model::qps::heading(&spec, graph)?;
+    if target == Target::Generic && formulate::qps::takes(&heading.1) {
+        return formulate::qps::formulate(qps, heading.0, &heading.1).map(|formulation| (None, formulation));
+    }
+    let model = model::qps::build(&qps, heading)?;
+    let mut formulation = formulate::formulate(&model, target)?;
+    formulate::qps::name_parts(&mut formulation.interface, &mut qps);
+    Ok((Some(model), formulation))
 }

@@ -1,6 +1,7 @@
 //! What every solve shares: reading parameters, choosing the start, limits, and the last check of a verdict.
 
 use super::arena::Arena;
+use super::plan::Indices;
 use super::problem::Problem;
 use super::program::variant;
 use super::report::Fault;
@@ -100,7 +101,7 @@ impl<T: Real> Outcome<T> {
 pub trait Algorithm {
     type Workspace<'a, T: Real>;
 
-    fn workspace<'a, T: Real, Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self::Workspace<'a, T>;
+    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self::Workspace<'a, T>;
 
     fn run<T: Real, P: Program<Real = T>>(
         workspace: Self::Workspace<'_, T>,
@@ -157,7 +158,7 @@ impl<'a, T: Real> Engine<'a, T> {
     }
 
     /// How many scalars of memory a solver needs.
-    pub fn size<A: Algorithm, Table>(plan: &Plan<Table>) -> usize {
+    pub fn size<A: Algorithm, Table: Indices>(plan: &Plan<Table>) -> usize {
         let mut engine = Engine::<T>::new(plan, &mut []);
         A::workspace(plan, &mut engine.rest);
         engine.rest.taken()

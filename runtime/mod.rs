@@ -5,16 +5,21 @@
 // `!(a <= b)` is how a test fails on NaN.
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
+pub mod alx;
 pub mod arena;
+pub mod condensed;
 pub mod driver;
+pub mod newton;
 pub mod panoc;
 pub mod plan;
 pub mod problem;
 pub mod program;
 pub mod proximal;
+pub mod qpalm;
 pub mod real;
 pub mod report;
 pub mod sets;
+pub mod system;
 mod trig;
 pub mod vector;
 

@@ -6,6 +6,11 @@
 
 use core::fmt::Debug;
 
+/// A table of indices: a slice in generated code, and a vector in the generator.
+pub trait Indices: core::ops::Deref<Target = [u32]> {}
+
+impl<Table: core::ops::Deref<Target = [u32]>> Indices for Table {}
+
 /// A field of a [`Plan`], as the generator writes it out.
 pub enum Field<'a, Table> {
     /// The name of its type, and the value.
@@ -76,6 +81,39 @@ plan! {
         memory: usize = 0,
         initial_penalty: f64 = 0.0,
         subsolver: Subsolver = Subsolver::Panoc,
+        /// Whether the cost is quadratic and all else linear, so that one linearization at zero serves.
+        quadratic: bool = false,
+        backend: Backend = Backend::Kernels,
+        /// Whether rows are folded into the Hessian, instead of staying in a KKT matrix.
+        schur: bool = false,
+        /// Entries of derivatives that a step's linearization stores.
+        data: usize = 0,
+        terminal_data: usize = 0,
+        /// Entries in a step's factors.
+        factors: usize = 0,
+        start_factors: usize = 0,
+        /// Whether a step's product with the dynamics is done in dense SIMD blocks.
+        dense_blocks: bool = false,
+        /// Multiplications in one sparse factorization.
+        factor_work: usize = 0,
+        /// Whether a kernel gives the scales of variables and rows.
+        prescaled: bool = false,
+        /// If the generator could find them: the size of the scaled Hessian, and what it lacks to be convex.
+        curvature: Option<[f64; 2]> = None::<[f64; 2]>,
+        /// Newton: whether the constraints' curvature is used, if the spec says.
+        exact_hessian: Option<bool> = None::<bool>,
+        /// Condensed: keep the variables in the subproblem.
+        extended: bool = false,
+        /// Condensed: penalize equalities like any other constraint.
+        soft_equalities: bool = false,
+        /// Whether to look for better local minima.
+        search: bool = false,
+        /// ALX: make the multipliers variables of the subproblem.
+        primal_dual: bool = false,
+        /// Integration steps in each interval of a switched system.
+        substeps: usize = 0,
+        modes: usize = 0,
+        fixed_total_time: bool = false,
     }
     tables {
         /// For each state, 1 if its start is given.
@@ -87,6 +125,30 @@ plan! {
         /// The sets of a step, [`SET_FIELDS`](super::sets::SET_FIELDS) numbers for each.
         sets,
         terminal_sets,
+        /// The mode of each interval.
+        sequence,
+        /// The upper triangle of a static Hessian, row by row. Its values begin the data.
+        hessian_starts,
+        hessian_columns,
+        /// A static Jacobian, row by row. Its values follow the Hessian's.
+        jacobian_starts,
+        jacobian_columns,
+        /// Where each variable, and in a KKT matrix each row, comes in the order of elimination.
+        positions,
+        /// The upper triangle of the ordered matrix, column by column, each ending on the diagonal.
+        matrix_starts,
+        matrix_rows,
+        /// Where in that matrix each Hessian entry goes, and then each Jacobian entry or product of two.
+        matrix_places,
+        /// L below its diagonal, column by column.
+        factor_starts,
+        factor_rows,
+        /// L again, row by row: the column of each entry, and its place.
+        factor_row_starts,
+        factor_columns,
+        factor_places,
+        /// For each position, the entries of L that a rank-one update from there can touch.
+        update_work,
     }
 }
 
@@ -96,6 +158,17 @@ pub enum Subsolver {
     Panoc,
     Nmpg,
     Fista,
+}
+
+/// How linear systems are factorized.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Backend {
+    /// Straight-line kernels, swept along the horizon.
+    Kernels,
+    /// A sparse LDLᵀ that follows index tables.
+    Tables,
+    /// The program's own supernodal factorization.
+    Supernodal,
 }
 
 /// What a constraint row means.

@@ -31,6 +31,12 @@ impl Stage {
         self.variant != variant::END
     }
 
+    /// The lean variant of a step; the end has none.
+    #[inline(always)]
+    pub fn lean(self) -> Self {
+        if self.is_step() { self.with(variant::LEAN) } else { self }
+    }
+
     #[inline(always)]
     pub fn with(self, variant: usize) -> Self {
         Self { variant, ..self }

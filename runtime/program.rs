@@ -1,7 +1,7 @@
 //! What an algorithm needs from a problem: its plan and its kernels.
 
 use super::{Plan, Real};
-use core::ops::Deref;
+use super::plan::Indices;
 
 /// A straight-line function of one stage. Each also receives the shared parameters and those of the stage's
 /// two nodes. `window` is `[x, u, next x]` in a step and `[x]` at the end; `&mut` marks outputs.
@@ -25,6 +25,38 @@ pub enum Kernel {
     Expand,
     /// `(model, free, held steps, damping, &mut gains, &mut cost-to-go, &mut slopes)`
     Gains,
+    /// `(window, &mut cost, &mut rows, &mut defects)`
+    Evaluate,
+    /// `(window, row multipliers, costates, &mut gradient of the cost, &mut data)`
+    Linearize,
+    /// Adds the Hessian times a window: `(data, window, &mut product)`.
+    Hessian,
+    /// The Jacobian times a window: `(data, window, &mut rows, &mut defects)`.
+    Jacobian,
+    /// Adds the transposed Jacobian's product: `(data, rows, costates, &mut product)`.
+    Transposed,
+    /// The dynamics as a dense matrix with padded rows: `(data, &mut transition)`.
+    Transition,
+    /// The curvature at a step's last node: `(data, diagonal, weights, cost-to-go, &mut dense)`.
+    Arrival,
+    /// `(data, diagonal, weights, cost-to-go, dense product, &mut factors, &mut cost-to-go, &mut inertia)`
+    Factor,
+    /// Reduces a right-hand side in place: `(data, factors, cost-to-go, weights, &mut window, &mut rows, &mut defects)`.
+    Backward,
+    /// Turns that into the solution, with the same arguments.
+    Forward,
+    /// Of a stage's own variables and rows: `(data, &mut variables, &mut rows)`.
+    Scales,
+    /// One integration step in a mode: `(state, length, &mut next)`.
+    Flow,
+    /// `(state, length, &mut costate, &mut slope in the length)`
+    Pullback,
+    /// Of each input: `(&mut price of not being zero, &mut price of size, &mut dwell)`. At the end, the total time.
+    Prices,
+    /// `(node, position, &mut largest ψ)`
+    Blocked,
+    /// The inputs that hold a vehicle still: `(node, &mut inputs)`.
+    Halt,
 }
 
 /// Which version of a kernel.
@@ -42,7 +74,7 @@ pub mod variant {
 /// A problem, as generated code or as the interpreter's tapes.
 pub trait Program {
     type Real: Real;
-    type Table: Deref<Target = [u32]>;
+    type Table: Indices;
 
     fn plan(&self) -> &Plan<Self::Table>;
 
@@ -59,6 +91,14 @@ pub trait Program {
     fn project(&self, _index: usize, point: &mut [Self::Real]) {
         point.fill(Self::Real::NAN);
     }
+
+    /// Factorizes the plan's ordered matrix, and returns the number of negative pivots.
+    fn factor_supernodal(&self, _values: &[Self::Real]) -> Option<usize> {
+        None
+    }
+
+    /// Solves in place with that factorization.
+    fn solve_supernodal(&self, _vector: &mut [Self::Real]) {}
 }
 
 /// The start of a kernel's argument, as the array that the kernel reads.

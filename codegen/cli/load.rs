@@ -2,7 +2,7 @@
 
 use super::arguments::{Overrides, Running};
 use crate::error::{Error, Result};
-use crate::formulate::{self, Formulation, Target};
+use crate::formulate::{Formulation, Target};
 use crate::input::text;
 use crate::model::Model;
 use crate::run::session::{self, Process, Session};
@@ -27,10 +27,9 @@ impl Loaded {
             spec = spec.set(key.trim(), value)?;
         }
         let target = if generic { Target::Generic } else { Target::Generated };
-        let model = pipeline::model(&spec, None)?;
-        let formulation = formulate::formulate(&model, target)?;
+        let (model, formulation) = pipeline::prepare(spec, target, None)?;
         formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-        Ok(Self { model: Some(model), formulation, target })
+        Ok(Self { model, formulation, target })
     }
 
     /// What each line of `--params` sets; without the flag, one line that sets nothing.

@@ -64,7 +64,7 @@ fn features(model: &Model) -> Vec<Feature> {
         Dynamics::Explicit { .. } => add("a horizon", setting(), &[Qpalm, Condensed, Panoc, Ipm, Nip]),
         Dynamics::None => {}
     }
-    let counts = |node: &Node| uses(model, &[*node], |op| matches!(op, Op::Unary(Unary::NonZero, _)));
+    let counts = |node: &Node| super::switching::counts_nonzeros(&model.graph, *node);
     if model.cost.terms.iter().any(counts) {
         let place = model.cost.summands.iter().find(|(node, ..)| counts(node)).map(|(.., place)| place.clone());
         add("`norm0` in the cost", place.unwrap_or_default(), if model.is_static() { &[Pdalx, Alx] } else { &[] });

@@ -2,16 +2,24 @@
 
 mod choose;
 pub mod code;
-pub mod hoist;
+mod factor;
+mod hoist;
 pub mod interface;
+mod linearized;
+mod ordering;
+pub mod qps;
 pub mod routine;
 mod shooting;
 mod stage;
+mod switching;
+mod system;
 
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Algorithm, Model, Options};
 use crate::runtime::{Engine, Plan, Settings};
+use crate::runtime::plan::Subsolver;
+use choose::Choice;
 use code::Code;
 use interface::Interface;
 use stage::Stages;
@@ -19,9 +27,22 @@ use stage::Stages;
 /// Evaluates `$body` with `$method` naming the runtime's type for an algorithm.
 macro_rules! with_method {
     ($algorithm:expr, $method:ident => $body:expr) => {{
-        use $crate::runtime::panoc::Panoc as $method;
-        let _ = $algorithm;
-        $body
+        use $crate::model::Algorithm;
+        use $crate::runtime::{alx, condensed, newton, panoc, qpalm};
+        macro_rules! with {
+            ($type:ty) => {{
+                type $method = $type;
+                $body
+            }};
+        }
+        match $algorithm {
+            Algorithm::Panoc => with!(panoc::Panoc),
+            Algorithm::Qpalm => with!(qpalm::Qpalm),
+            Algorithm::Ipm => with!(newton::Ipm),
+            Algorithm::Nip => with!(newton::Nip),
+            Algorithm::Condensed => with!(condensed::Condensed),
+            Algorithm::Alx | Algorithm::Pdalx => with!(alx::Alx),
+        }
     }};
 }
 pub(crate) use with_method;
@@ -41,6 +62,10 @@ pub struct Formulation {
     pub class: String,
     pub plan: Plan<Vec<u32>>,
     pub codes: Vec<Code>,
+    /// In place of `codes`, for a QPS file that is solved in process.
+    pub transfers: Vec<qps::Transfer>,
+    /// The time that ordering such a file took, which counts as part of solving it.
+    pub analysis_seconds: f64,
     pub interface: Interface,
     pub settings: Settings<f64>,
     pub time_limit: Option<f64>,
@@ -59,24 +84,65 @@ impl Formulation {
     }
 }
 
-pub fn formulate(model: &Model, _target: Target) -> Result<Formulation> {
-    let choose::Choice { algorithm, reason, class, is_quadratic: _ } = choose::choose(model)?;
-    let options = &model.options;
+pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
+    let (choice, options) = (choose::choose(model)?, &model.options);
+    let algorithm = choice.algorithm;
     let mut stages = Stages::new(model, algorithm);
-    if algorithm == Algorithm::Panoc {
+    if matches!(algorithm, Algorithm::Panoc | Algorithm::Alx | Algorithm::Pdalx) {
         stages.bound_states_by_rows();
+    }
+    if algorithm == Algorithm::Panoc {
         stages.project_sets_of_inputs();
     }
     let (mut plan, mut routines) = (stages.plan(), stages.routines());
-    routines.extend(shooting::formulate(&stages, options, &mut plan)?);
+    match algorithm {
+        Algorithm::Panoc => routines.extend(shooting::formulate(&stages, options, &mut plan)?),
+        Algorithm::Alx | Algorithm::Pdalx => routines.extend(switching::formulate(&mut stages, algorithm, &mut plan)?),
+        Algorithm::Qpalm | Algorithm::Ipm | Algorithm::Nip | Algorithm::Condensed => {
+            plan.quadratic = choice.is_quadratic;
+            system::formulate(&stages, (algorithm, target), &mut plan, &mut routines)?;
+        }
+    }
+    if algorithm == Algorithm::Condensed && plan.curvature.is_some_and(|[_, concavity]| concavity > 0.0) {
+        let place = model.cost.summands.iter().map(|(.., place)| place.clone()).reduce(|first, last| first.to(&last));
+        let error = place.unwrap_or_default().error(format!("the cost `{}` is nonconvex, and `condensed` needs a convex one", model.cost.label));
+        return Err(error.help("`panoc` takes sets with any smooth cost"));
+    }
     model.graph.check()?;
     let codes;
     (codes, plan.hoisted) = compile(model, routines);
     let interface = Interface::new(model, &stages, &plan);
-    let (settings, warnings) = settings(options, algorithm, model.is_static());
-    let (time_limit, single_precision) = (options.time_limit, options.single_precision);
-    let formulation =
-        Formulation { algorithm, reason, class, plan, codes, interface, settings, time_limit, single_precision, warnings };
+    configure(choice, options, plan, codes, interface)
+}
+
+/// Completes a formulation with the options that need no kernels.
+fn configure(choice: Choice, options: &Options, mut plan: Plan<Vec<u32>>, codes: Vec<Code>, interface: Interface) -> Result<Formulation> {
+    let Choice { algorithm, reason, class, .. } = choice;
+    match algorithm {
+        Algorithm::Ipm | Algorithm::Nip => plan.exact_hessian = options.exact_hessian,
+        Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx => {
+            plan.subsolver = options.subsolver.unwrap_or(Subsolver::Panoc);
+            plan.memory = if plan.subsolver == Subsolver::Panoc { options.memory.unwrap_or(10) } else { 0 };
+            plan.search = options.search.unwrap_or(true);
+            (plan.extended, plan.soft_equalities) = (options.extended, options.soft_equalities);
+        }
+        Algorithm::Panoc | Algorithm::Qpalm => {}
+    }
+    let (settings, warnings) = settings(options, algorithm, plan.states == 0);
+    let formulation = Formulation {
+        algorithm,
+        reason,
+        class,
+        plan,
+        codes,
+        transfers: Vec::new(),
+        analysis_seconds: 0.0,
+        interface,
+        settings,
+        time_limit: options.time_limit,
+        single_precision: options.single_precision,
+        warnings,
+    };
     limits::MEMORY_BYTES.check(formulation.memory_bytes())?;
     Ok(formulation)
 }
@@ -96,7 +162,7 @@ pub fn compile(model: &Model, mut routines: Vec<routine::Routine>) -> (Vec<Code>
 }
 
 /// The tolerances and limits in force, with warnings about the settings.
-pub fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settings<f64>, Vec<Error>) {
+fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settings<f64>, Vec<Error>) {
     let mut warnings: Vec<Error> = options.unused(algorithm).collect();
     let epsilon = if options.single_precision { f64::from(f32::EPSILON) } else { f64::EPSILON };
     let usual = match algorithm {

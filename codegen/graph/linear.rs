@@ -116,21 +116,31 @@ impl Graph {
         mirror_upper(self.product_where(&transpose(outer, columns), &self.product(inner, outer), |i, j| i <= j))
     }
 
-    /// `rowsᵀ · diag(weights) · rows`. Rows that differ only in sign share one product.
-    pub fn weighted_gram(&self, rows: &Matrix, weights: &[Node], columns: usize) -> Matrix {
-        let mut places: BTreeMap<Row, usize> = BTreeMap::new();
-        let (mut distinct, mut diagonal): (Matrix, Matrix) = (Vec::new(), Vec::new());
+    /// Rows that differ at most in sign as one, with their weights added; with `signed`, an opposite row's is
+    /// subtracted.
+    pub fn merge_parallel_rows(&self, rows: &Matrix, weights: &[Node], signed: bool) -> (Matrix, Vec<Node>) {
+        let mut places: BTreeMap<&Row, usize> = BTreeMap::new();
+        let (mut distinct, mut totals): (Matrix, Vec<Node>) = (Vec::new(), Vec::new());
         for (row, &weight) in rows.iter().zip(weights) {
             let opposite: Row = row.iter().map(|(&j, &node)| (j, self.neg(node))).collect();
-            let place = places.get(row).or(places.get(&opposite)).copied().unwrap_or_else(|| {
-                places.insert(row.clone(), distinct.len());
-                distinct.push(row.clone());
-                diagonal.push(Row::new());
-                distinct.len() - 1
-            });
-            self.accumulate(&mut diagonal[place], place, weight);
+            match (places.get(row), places.get(&opposite)) {
+                (Some(&place), _) => totals[place] = self.add(totals[place], weight),
+                (_, Some(&place)) => totals[place] = self.add(totals[place], if signed { self.neg(weight) } else { weight }),
+                _ => {
+                    places.insert(row, distinct.len());
+                    distinct.push(row.clone());
+                    totals.push(weight);
+                }
+            }
         }
-        self.congruence(&diagonal, &distinct, columns)
+        (distinct, totals)
+    }
+
+    /// `rowsᵀ · diag(weights) · rows`
+    pub fn weighted_gram(&self, rows: &Matrix, weights: &[Node], columns: usize) -> Matrix {
+        let (rows, weights) = self.merge_parallel_rows(rows, weights, false);
+        let diagonal: Matrix = weights.into_iter().enumerate().map(|entry| Row::from([entry])).collect();
+        self.congruence(&diagonal, &rows, columns)
     }
 
     /// The inverse by Gauss-Jordan elimination without pivoting, for matrices near the identity.

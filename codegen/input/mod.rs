@@ -1,4 +1,5 @@
-//! Files as people save them: text in any common encoding, and tables of numbers.
+//! Files as people save them: text in any common encoding, tables of numbers, and QPS.
 
+pub mod qps;
 pub mod table;
 pub mod text;

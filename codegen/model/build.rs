@@ -81,7 +81,10 @@ pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
     builder.read_parameters()?;
     builder.read_variables()?;
     builder.read_definitions()?;
-    let (dynamics, dt) = builder.read_dynamics()?;
+    let (mut dynamics, dt) = builder.read_dynamics()?;
+    if options.soft_equalities && !options.extended {
+        builder.loosen(&mut dynamics);
+    }
     let cost = builder.read_cost()?;
     builder.read_constraints()?;
     let position = builder.read_obstacles(options.between_nodes)?;

@@ -2,7 +2,7 @@
 
 use super::build::{Builder, Kind};
 use super::tensor::Shape;
-use super::{Dynamics, Mode, Ode, Role, Switching, flatten};
+use super::{Constraint, Dynamics, Mode, Ode, Piece, Range, Role, Switching, flatten};
 use crate::error::Result;
 use crate::graph::{Binary, Graph, Node, ONE, ZERO};
 use crate::limits;
@@ -112,6 +112,16 @@ impl Builder<'_> {
             Dynamics::Explicit { next, ode: Some(Ode { slopes, substeps }) }
         };
         Ok((dynamics, dt))
+    }
+
+    /// Lets the dynamics miss by an input that an equality holds at zero, so that they can be penalized like it.
+    pub fn loosen(&mut self, dynamics: &mut Dynamics) {
+        let (Dynamics::Explicit { next: nodes, .. } | Dynamics::Implicit { defects: nodes, .. }) = dynamics else { return };
+        let defects = self.unbounded("defect", Role::Slack, Shape::Vector(nodes.len()));
+        *nodes = self.scope.graph.zip(Binary::Add, nodes, &defects.symbols);
+        let pieces = defects.symbols.iter().map(|&value| Piece::Range(Range { value, lower: ZERO, upper: ZERO })).collect();
+        self.constraints.push(Constraint::plain("dynamics".to_owned(), &self.root.place, pieces));
+        self.inputs.push(defects);
     }
 
     fn read_time(&mut self, item: &Item) -> Result<Node> {

@@ -35,7 +35,10 @@ pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
     let constraints = |flat: &[f64]| by_name(interface.constraints.iter().map(|(field, _)| field), flat);
     let (of_bounds, of_rows) = reply.multipliers[..plan.bounded()].split_at(plan.variables());
     let multipliers = if interface.is_qps {
-        json!({"rows": of_rows, "bounds": of_bounds})
+        // The solver minimizes, but Qx + q + Aᵀy + z = 0 is meant for the file's own Q and q.
+        let sign = if plan.maximize && !matches!(reply.status, Status::Infeasible) { -1.0 } else { 1.0 };
+        let [rows, bounds] = [of_rows, of_bounds].map(|values| values.iter().map(|value| sign * value).collect::<Vec<_>>());
+        json!({"rows": rows, "bounds": bounds})
     } else {
         let mut multipliers = constraints(of_rows);
         multipliers.insert("bounds".to_owned(), variables(of_bounds).into());

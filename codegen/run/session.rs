@@ -18,8 +18,9 @@ pub trait Session {
 /// Solves in this process.
 pub fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
     fn serve<T: Real + std::fmt::LowerExp>(formulation: &Formulation) -> Box<dyn Session + '_> {
-        let solver = Generic::<T> { interpreter: Interpreter::new(formulation), formulation };
-        Box::new(Server::new(solver, formulation.memory(), formulation.time_limit))
+        let solver = Generic::<T> { interpreter: Interpreter::new(&formulation.plan, &formulation.codes, &formulation.transfers), formulation };
+        let time_limit = formulation.time_limit.map(|limit| (limit - formulation.analysis_seconds).max(0.0));
+        Box::new(InProcess { server: Server::new(solver, formulation.memory(), time_limit), analysis_seconds: formulation.analysis_seconds })
     }
     if formulation.single_precision { serve::<f32>(formulation) } else { serve::<f64>(formulation) }
 }
@@ -48,9 +49,15 @@ impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
     }
 }
 
-impl<S: Solver> Session for Server<S> {
+struct InProcess<S: Solver> {
+    server: Server<S>,
+    analysis_seconds: f64,
+}
+
+impl<S: Solver> Session for InProcess<S> {
     fn solve(&mut self, request: &Request) -> Result<Reply> {
-        Ok(self.answer(request))
+        let reply = self.server.answer(request);
+        Ok(Reply { seconds: reply.seconds + self.analysis_seconds, ..reply })
     }
 }
 

@@ -6,7 +6,7 @@ mod shooting;
 
 use super::arena::Arena;
 use super::driver::{Algorithm, Budget, Outcome, Point};
-use super::plan::{RowKind, Subsolver};
+use super::plan::{Indices, RowKind, Subsolver};
 use super::problem::Problem;
 use super::proximal::{Composite, Goal, Proximal, Stop};
 use super::{Plan, Program, Real, Status, vector};
@@ -52,7 +52,7 @@ impl Algorithm for Panoc {
     type Workspace<'a, T: Real> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
         let (decisions, patterns) = (decision_count(plan), plan.rows + plan.terminal_rows);
         Workspace {
             path: Trajectory::new(plan, arena),

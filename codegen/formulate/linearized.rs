@@ -1,0 +1,152 @@
+//! Kernels that evaluate and linearize a stage, and multiply by its derivatives.
+
+use super::routine::Routine;
+use super::stage::{Stage, Stages};
+use crate::graph::linear::{self, Matrix, Row};
+use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
+use crate::model::Dynamics;
+use crate::runtime::Kernel;
+use crate::runtime::plan::RowKind;
+use crate::runtime::program::variant;
+
+/// The derivatives of a stage by its window.
+#[derive(Clone)]
+pub struct Linearized<'a> {
+    pub graph: &'a Graph,
+    pub stage: &'a Stage,
+    is_quadratic: bool,
+    defects: Vec<Node>,
+    /// Of the rows, then of the defects.
+    multipliers: Vec<Node>,
+    pub hessian: Matrix,
+    pub jacobian: Matrix,
+    /// The Jacobian of the defects, `[Dx Du E]`.
+    pub dynamics: Matrix,
+    /// E⁻¹
+    pub arrival_inverse: Matrix,
+    /// F, for which a change in the next state is F·(dx, du).
+    pub transition: Matrix,
+    /// The expressions that are stored, and the symbols that stand for them in the matrices.
+    stored: Vec<Node>,
+    pub data: Vec<Node>,
+}
+
+impl<'a> Linearized<'a> {
+    /// With `curved`, the Hessian is the Lagrangian's, and otherwise the cost's.
+    pub fn new(stages: &'a Stages, stage: &'a Stage, is_quadratic: bool, curved: bool) -> Self {
+        let (graph, window, own) = (stages.graph, &stage.window, stages.states + stages.inputs);
+        let defects = match &stages.model.dynamics {
+            Dynamics::Explicit { next, .. } if stage.is_step() => graph.zip(Binary::Sub, &window[own..], next),
+            Dynamics::Implicit { defects, .. } if stage.is_step() => defects.clone(),
+            _ => Vec::new(),
+        };
+        let imposed: Vec<Node> = stage.rows.iter().map(|row| if row.kind == RowKind::Monitor { ZERO } else { row.range.value }).collect();
+        let multipliers = graph.arguments(imposed.len() + defects.len());
+        let (outputs, weights) = ([&[stage.cost], &imposed[..], &defects].concat(), [&[ONE], &multipliers[..]].concat());
+        let count = if curved { outputs.len() } else { 1 };
+        let hessian = graph.hessian(&outputs[..count], &weights[..count], window);
+        let (jacobian, dynamics) = (graph.jacobian(&imposed, window), graph.jacobian(&defects, window));
+        let at_arrival: Matrix = dynamics.iter().map(|row| row.range(own..).map(|(j, &node)| (j - own, node)).collect()).collect();
+        let at_start: Matrix = dynamics.iter().map(|row| row.range(..own).map(|(&j, &node)| (j, graph.neg(node))).collect()).collect();
+        let arrival_inverse = graph.inverse(&at_arrival);
+        let transition = graph.product(&arrival_inverse, &at_start);
+        let (stored, data) = (Vec::new(), Vec::new());
+        Self { graph, stage, is_quadratic, defects, multipliers, hessian, jacobian, dynamics, arrival_inverse, transition, stored, data }
+    }
+
+    fn matrices(&mut self) -> [&mut Matrix; 5] {
+        [&mut self.hessian, &mut self.jacobian, &mut self.dynamics, &mut self.arrival_inverse, &mut self.transition]
+    }
+
+    /// Stores `nodes` in this order, and lets symbols stand for those that are not constant.
+    pub fn store(&mut self, nodes: Vec<Node>) {
+        let graph = self.graph;
+        self.data = graph.arguments(nodes.len());
+        let mut symbols = NodeMap::default();
+        for (&node, &symbol) in nodes.iter().zip(&self.data).filter(|(node, _)| graph.value(**node).is_none()) {
+            symbols.entry(node).or_insert(symbol);
+            symbols.entry(graph.neg(node)).or_insert(graph.neg(symbol));
+        }
+        self.stored = nodes;
+        for matrix in self.matrices() {
+            *matrix = linear::map(matrix, |node| symbols.get(&node).copied().unwrap_or(node));
+        }
+    }
+
+    /// Stores each entry that differs from stage to stage, once.
+    pub fn store_varying(&mut self) {
+        let (graph, mut seen) = (self.graph, std::collections::BTreeSet::new());
+        let mut nodes: Vec<Node> = self.matrices().into_iter().flat_map(|matrix| linear::entries(matrix)).collect();
+        nodes.retain(|&node| graph.classes(node) & !class::PARAMETER != 0 && !seen.contains(&graph.neg(node)) && seen.insert(node));
+        self.store(nodes);
+    }
+
+    /// The upper triangle of the Hessian.
+    pub fn upper_hessian(&self) -> Matrix {
+        self.hessian.iter().enumerate().map(|(i, row)| row.range(i..).map(|(&j, &node)| (j, node)).collect::<Row>()).collect()
+    }
+
+    pub fn evaluations(&self) -> [Routine; 2] {
+        let (graph, stage) = (self.graph, self.stage);
+        let zeros = vec![ZERO; stage.window.len()];
+        let placed = |nodes: &[Node]| if self.is_quadratic { graph.substitute(nodes, &stage.window, &zeros) } else { nodes.to_vec() };
+        let start = |kernel, summary| Routine { repeats: !self.is_quadratic || !self.defects.is_empty(), ..Routine::new(kernel, stage.variant, summary) };
+        let evaluate = start(Kernel::Evaluate, "The cost, the rows and the defects of the dynamics")
+            .reads("window", &stage.window)
+            .writes("cost", &placed(&[stage.cost]))
+            .writes("rows", &placed(&stage.values()))
+            .writes("defects", &placed(&self.defects));
+        let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
+        let linearize = start(Kernel::Linearize, "The cost's gradient, and the entries of derivatives that vary");
+        let linearize = linearize.reads("window", &stage.window).reads("multipliers", of_rows).reads("costates", costates);
+        [evaluate, self.adding(linearize, "gradient", &placed(&graph.gradient(stage.cost, &stage.window))).writes("data", &self.stored)]
+    }
+
+    /// An output to which `terms` are added.
+    fn adding(&self, routine: Routine, name: &'static str, terms: &[Node]) -> Routine {
+        let before = self.graph.arguments(terms.len());
+        routine.updates(name, &before, &self.graph.zip(Binary::Add, &before, terms))
+    }
+
+    pub fn products(&self) -> Vec<Routine> {
+        let (graph, stage, width) = (self.graph, self.stage, self.stage.window.len());
+        let start = |kernel, variant, summary| Routine::new(kernel, variant, summary).reads("data", &self.data);
+        let direction = graph.arguments(width);
+        let hessian = start(Kernel::Hessian, stage.variant, "Adds the Hessian times a direction").reads("direction", &direction);
+        let mut routines = vec![self.adding(hessian, "product", &graph.times(&self.hessian, &direction))];
+        let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
+        let lean = stage.is_step().then_some((variant::LEAN, Matrix::new()));
+        for (variant, dynamics) in [(stage.variant, self.dynamics.clone())].into_iter().chain(lean) {
+            let jacobian = start(Kernel::Jacobian, variant, "The Jacobian times a direction").reads("direction", &direction);
+            routines.push(jacobian.writes("rows", &graph.times(&self.jacobian, &direction)).writes("defects", &graph.times(&dynamics, &direction)));
+            let (rows, weights) = graph.merge_parallel_rows(&[self.jacobian.clone(), dynamics].concat(), &self.multipliers, true);
+            let transposed = start(Kernel::Transposed, variant, "Adds the transposed Jacobian times multipliers");
+            let transposed = transposed.reads("multipliers", of_rows).reads("costates", costates);
+            routines.push(self.adding(transposed, "product", &graph.transposed_times(&rows, &weights, width)));
+        }
+        routines
+    }
+
+    /// Scales for a problem with a horizon: each variable by its curvature, and then each row to size 1.
+    pub fn scales(&self, states: usize) -> Vec<Routine> {
+        let (graph, width) = (self.graph, self.stage.window.len());
+        let size = |node| graph.unary(crate::graph::Unary::Abs, node);
+        let inverse = |node| graph.select(graph.less(ZERO, node), graph.div(ONE, node), ONE);
+        let of_variable = |j: usize| {
+            // A state's curvature is shared between the step that it ends and the one that it begins.
+            let twin = if j < states { Some(j + width - states) } else { (j + states).checked_sub(width) };
+            let places = [j].into_iter().chain(twin.filter(|_| self.stage.is_step()));
+            inverse(graph.sqrt(graph.sum(places.map(|j| size(linear::entry(&self.hessian, j, j))))))
+        };
+        let variables: Vec<Node> = (0..width).map(of_variable).collect();
+        let of_row = |row: &Row| inverse(row.iter().fold(ZERO, |most, (&j, &node)| graph.max(most, size(graph.mul(node, variables[j])))));
+        let rows: Vec<Node> = self.jacobian.iter().map(of_row).collect();
+        let start = self.stage.is_step().then(|| scales(variant::START, &self.data, &variables[..states], &[]));
+        [scales(self.stage.variant, &self.data, &variables[states..], &rows)].into_iter().chain(start).collect()
+    }
+}
+
+pub fn scales(variant: usize, data: &[Node], variables: &[Node], rows: &[Node]) -> Routine {
+    let routine = Routine::new(Kernel::Scales, variant, "The scales of variables and rows").reads("data", data);
+    routine.writes("variables", variables).writes("rows", rows)
+}

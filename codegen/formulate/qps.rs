@@ -1,0 +1,90 @@
+//! A QPS file for the generic solver, straight from its matrices: a graph would take many times their memory.
+
+use super::interface::{Field, Interface};
+use super::ordering::Ordering;
+use super::{Formulation, Target, configure};
+use crate::error::Result;
+use crate::input::qps::Qps;
+use crate::model::{self, Algorithm, Options, Role, Shape};
+use crate::runtime::program::variant;
+use crate::runtime::{Kernel, Plan};
+use std::ops::Range;
+use std::time::Instant;
+
+/// Where one output of a kernel that only copies comes from.
+#[derive(Clone)]
+pub enum Source {
+    Constants(Vec<f64>),
+    /// These parameters, times a factor.
+    Parameters(Range<usize>, f64),
+}
+
+/// A kernel that only copies.
+pub struct Transfer {
+    pub id: (Kernel, usize),
+    pub outputs: Vec<Source>,
+}
+
+/// The algorithms that run on the matrices alone.
+pub fn takes(options: &Options) -> bool {
+    matches!(options.algorithm, None | Some(Algorithm::Qpalm | Algorithm::Ipm | Algorithm::Nip))
+}
+
+/// Gives results and messages the file's own names.
+pub fn name_parts(interface: &mut Interface, qps: &mut Qps) {
+    interface.is_qps = true;
+    interface.names[1] = (0..).zip(std::mem::take(&mut qps.column_names)).collect();
+    interface.names[2] = (0..).zip(std::mem::take(&mut qps.row_names)).collect();
+}
+
+pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formulation> {
+    let began = Instant::now();
+    let (n, m, sign) = (qps.slope.len(), qps.row_lower.len(), if qps.maximize { -1.0 } else { 1.0 });
+    let mut interface = Interface { name, cost: model::qps::COST.to_owned(), ..Interface::default() };
+    let [slope, lower, upper, row_lower, row_upper] = model::qps::parameters(&qps).map(|(name, default)| {
+        let first = interface.defaults.len();
+        interface.parameters.push(Field::new(name, Shape::Vector(default.len()), first, None));
+        interface.names[0].push((first as u32, name.to_owned()));
+        interface.defaults.extend(default);
+        Source::Parameters(first..first + default.len(), if name == "q" { sign } else { 1.0 })
+    });
+    interface.parameters.retain(|field| field.shape.size() > 0);
+    interface.variables.push((Field::new("x", Shape::Vector(n), 0, None), Role::Static));
+    name_parts(&mut interface, &mut qps);
+
+    let data: Vec<f64> = qps.hessian.values.into_iter().map(|value| sign * value).chain(qps.rows.values).collect();
+    let mut plan = Plan {
+        steps: 1,
+        inputs: n,
+        rows: m,
+        parameters: interface.defaults.len(),
+        maximize: qps.maximize,
+        quadratic: true,
+        data: data.len(),
+        row_kinds: vec![0; m],
+        hessian_starts: qps.hessian.starts,
+        hessian_columns: qps.hessian.columns,
+        jacobian_starts: qps.rows.starts,
+        jacobian_columns: qps.rows.columns,
+        ..Plan::default()
+    };
+    Ordering::best(&plan, options.schur)?.install(&mut plan, Target::Generic);
+    let zeros = |count: usize| Source::Constants(vec![0.0; count]);
+    let transfers = [
+        (Kernel::Bounds, vec![lower, upper]),
+        (Kernel::Guess, vec![zeros(n)]),
+        (Kernel::Limits, vec![row_lower, row_upper]),
+        (Kernel::Evaluate, vec![Source::Constants(vec![sign * qps.constant]), zeros(m)]),
+        (Kernel::Linearize, vec![slope, Source::Constants(data)]),
+    ];
+    let choice = super::Choice {
+        algorithm: options.algorithm.unwrap_or(Algorithm::Qpalm),
+        reason: "it is a QPS file".to_owned(),
+        class: "static quadratic program".to_owned(),
+        is_quadratic: true,
+    };
+    let mut formulation = configure(choice, options, plan, Vec::new(), interface)?;
+    formulation.transfers = transfers.into_iter().map(|(kernel, outputs)| Transfer { id: (kernel, variant::STEP), outputs }).collect();
+    formulation.analysis_seconds = began.elapsed().as_secs_f64();
+    Ok(formulation)
+}

@@ -1,0 +1,101 @@
+//! Backtracking on the ℓ1 merit function: the cost plus a weight times all that is not yet an equation's zero.
+
+use super::super::problem::Problem;
+use super::super::proximal::noise;
+use super::super::{Program, Real, vector};
+use super::{Iterate, Smoothing, Workspace, gap};
+
+const TRIALS: usize = 30;
+/// Earlier points that a step may be compared with. A monotone search would refuse full steps along curved
+/// constraints even next to the solution (the Maratos effect).
+const HISTORY: usize = 4;
+
+/// What the line search remembers.
+pub struct Merit<T> {
+    weight: T,
+    /// The cost and the infeasibility of recent points, under the present smoothing.
+    recent: [Option<(T, T)>; HISTORY],
+    /// A shift of the Hessian that grows while only tiny steps succeed.
+    pub damping: T,
+}
+
+impl<T: Real> Default for Merit<T> {
+    fn default() -> Self {
+        Self { weight: T::ZERO, recent: [None; HISTORY], damping: T::ZERO }
+    }
+}
+
+impl<T> Merit<T> {
+    /// Call this when the smoothing changes, since that changes the merit function.
+    pub fn forget(&mut self) {
+        self.recent = [const { None }; HISTORY];
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// The 1-norm and the 2-norm of the residuals of sides, equalities and dynamics.
+    #[inline(always)]
+    pub(super) fn infeasibility(&self, point: &Iterate<T>, smoothing: impl Smoothing<T>) -> (T, T) {
+        let bounded = self.targets.len();
+        let entries = [&point.image[..bounded], self.bounds[0], self.bounds[1], point.sides[0], point.sides[1], self.targets];
+        let residuals = |[value, lower, upper, below, above, target]: [T; 6]| {
+            let of_side = |side: usize, bound: T, multiplier: T| {
+                let residual = smoothing.residual(if bound.is_finite() { gap(side, value, bound) } else { T::ONE }, multiplier);
+                if bound.is_finite() { residual.abs() } else { T::ZERO }
+            };
+            of_side(0, lower, below) + of_side(1, upper, above) + if target.is_nan() { T::ZERO } else { (value - target).abs() }
+        };
+        let terms = |[total, squares]: [T; 2], entries| {
+            let residual = residuals(entries);
+            [total + residual, residual.fma(residual, squares)]
+        };
+        let [total, squares] = vector::reduce(entries, terms, |a, b| a + b);
+        let defects = &point.image[bounded..];
+        (total + vector::sum([defects], |[defect]| defect.abs()), (squares + vector::dot(defects, defects)).sqrt())
+    }
+
+    fn measure_merit(&self, point: &Iterate<T>, smoothing: impl Smoothing<T>) -> (T, T) {
+        let barrier = smoothing.barrier(point.sides[0]) + smoothing.barrier(point.sides[1]);
+        (point.cost + barrier, self.infeasibility(point, smoothing).0)
+    }
+
+    /// Moves along the Newton step, at most by `longest` of it. Says whether any step was good.
+    pub(super) fn line_search<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>, longest: T) -> bool {
+        let (cost, infeasibility) = self.merit.recent[0].unwrap_or_else(|| self.measure_merit(&self.current, smoothing));
+        self.merit.recent[0] = Some((cost, infeasibility));
+        let of_side = |side: usize| {
+            vector::sum([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| smoothing.barrier_slope(multiplier, change))
+        };
+        let cost_slope = vector::dot(self.gradient, self.change) + of_side(0) + of_side(1);
+        // Enough for the step to descend (equation 21 of Lin and Ohtsuka), and free to fall again.
+        let needed = if infeasibility > T::ZERO { cost_slope / (T::HALF * infeasibility) } else { T::ZERO };
+        let typical = vector::norm(self.multipliers);
+        let weight = needed.max(T::HALF * self.merit.weight).max(T::of(0.1) * typical).max(T::of(1e-2) * self.scale);
+        self.merit.weight = weight;
+        let slope = cost_slope - weight * infeasibility;
+        let merit = |(cost, infeasibility): (T, T)| weight.fma(infeasibility, cost);
+        let reference = self.merit.recent.iter().flatten().fold(-T::INFINITY, |most, &point| most.max(merit(point)));
+        let rounding = noise(cost) + noise(weight * vector::sum([self.current.image], |[value]| value.abs()));
+
+        let mut share = longest;
+        for refused in 0..TRIALS {
+            self.step_to(problem, smoothing, share);
+            let reached = self.measure_merit(&self.trial, smoothing);
+            let is_defined = vector::norm(self.trial.image).is_finite();
+            if is_defined && merit(reached) <= reference + T::of(1e-4) * share * slope + rounding {
+                self.merit.recent.rotate_right(1);
+                self.merit.recent[0] = Some(reached);
+                self.merit.damping = match refused {
+                    0 | 1 => self.merit.damping * T::of(0.1),
+                    2..=5 => self.merit.damping,
+                    _ => (self.merit.damping * T::of(10.0)).max(T::of(1e-4)),
+                };
+                core::mem::swap(&mut self.current, &mut self.trial);
+                return true;
+            }
+            share *= T::HALF;
+        }
+        self.merit.damping = (self.merit.damping * T::of(100.0)).max(T::of(1e-2));
+        false
+    }
+}

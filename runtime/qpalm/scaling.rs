@@ -1,0 +1,57 @@
+//! Scales of variables and rows. Newton's method with an exact line search does not care about scaling, so
+//! the data stay as they are, and the scales only set each penalty and each proximal weight.
+
+use super::super::problem::Problem;
+use super::super::program::variant;
+use super::super::system::System;
+use super::super::system::sparse::Matrices;
+use super::super::{Kernel, Program, Real, vector};
+
+const RUIZ_ROUNDS: usize = 10;
+
+/// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.
+pub fn scales<T: Real, P: Program<Real = T>>(problem: &Problem<P>, system: &System<T>, scales: &mut [T], scratch: &mut [T]) {
+    let plan = problem.plan();
+    let (columns, rows) = scales.split_at_mut(plan.variables());
+    if !plan.prescaled {
+        return equilibrate(&Matrices::new(plan, system.data), columns, rows, scratch);
+    }
+    problem.call(Kernel::Scales, plan.step(0).with(variant::START), &[system.data], &mut [columns, &mut []]);
+    plan.forwards(
+        #[inline(always)]
+        |stage| {
+            let outputs = &mut [&mut columns[stage.window + plan.states..], &mut rows[stage.rows()]];
+            problem.call(Kernel::Scales, stage, &[&system.data[stage.index * plan.data..]], outputs);
+        },
+    );
+}
+
+/// Ruiz's equilibration of the constraints. A variable that is in none is scaled by its curvature.
+fn equilibrate<T: Real>(matrices: &Matrices<T>, columns: &mut [T], rows: &mut [T], largest: &mut [T]) {
+    let shrink = |scale: T, size: T| if size > T::ZERO { (scale / size.sqrt()).clamp(T::of(1e-8), T::of(1e8)) } else { scale };
+    let largest = &mut largest[..columns.len()];
+    columns.fill(T::ONE);
+    rows.fill(T::ONE);
+    for _ in 0..RUIZ_ROUNDS {
+        largest.fill(T::ZERO);
+        let mut imbalance = T::ZERO;
+        for (i, scale) in rows.iter_mut().enumerate() {
+            let mut own = T::ZERO;
+            for (j, value) in matrices.jacobian.line(i) {
+                let size = (*scale * value * columns[j]).abs();
+                (own, largest[j]) = (own.max(size), largest[j].max(size));
+            }
+            *scale = shrink(*scale, own);
+            imbalance = imbalance.max(own.select((own - T::ONE).abs(), T::ZERO));
+        }
+        vector::update(columns, [largest], |scale, [size]| shrink(scale, size));
+        if imbalance.max(vector::largest([largest], |[size]| size.select(size - T::ONE, T::ZERO))) < T::of(0.1) {
+            break;
+        }
+    }
+    let curvature = |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
+    let typical = (0..columns.len()).fold(T::ZERO, |most, j| most.max(largest[j].select(curvature(j) * columns[j] * columns[j], T::ZERO)));
+    for j in (0..columns.len()).filter(|&j| largest[j] == T::ZERO) {
+        columns[j] = shrink(T::ONE, curvature(j) / typical.select(typical, T::ONE));
+    }
+}
