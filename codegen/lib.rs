@@ -10,6 +10,7 @@
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+pub mod dsl;
 mod emit;
 mod error;
 mod formulate;
@@ -21,11 +22,15 @@ mod limits;
 mod model;
 mod pipeline;
 #[cfg(feature = "cli")]
+mod plot;
+#[cfg(feature = "cli")]
 mod run;
 #[path = "../runtime/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "some of it serves only generated code")]
 mod runtime;
 mod spec;
+#[cfg(feature = "cli")]
+mod symengine;
 
 pub use error::Error;
 pub use generate::build;

@@ -133,8 +133,9 @@ pub struct Engine<'a, T> {
     /// How far each row was from being met in the last solve.
     pub violations: &'a mut [T],
     values: &'a mut [T],
-    lower: &'a mut [T],
-    upper: &'a mut [T],
+    /// The bounds of variables and rows in the last solve.
+    pub lower: &'a mut [T],
+    pub upper: &'a mut [T],
     set_data: &'a mut [T],
     rest: Arena<'a, T>,
 }
@@ -200,7 +201,7 @@ impl<'a, T: Real> Engine<'a, T> {
         let mut point = Point { variables: self.variables, multipliers: self.multipliers, values: self.values, warm };
         let report = if let Some((status, fault)) = refusal {
             self.violations.fill(T::NAN);
-            Report { status, objective: T::NAN, iterations: 0, primal_residual: T::NAN, dual_residual: T::NAN, fault }
+            Report::refusal(status, fault)
         } else {
             let mut budget = Budget { settings, iterations: 0, observer };
             let outcome = A::run(A::workspace(plan, &mut self.rest), &problem, &mut point, &mut budget);
@@ -213,6 +214,19 @@ impl<'a, T: Real> Engine<'a, T> {
         let usable = matches!(report.status, Status::Solved | Status::MaxIterations | Status::TimeLimit);
         *start = if usable && report.fault != Fault::Cost { Start::Warm } else { Start::Cold };
         report
+    }
+
+    /// Puts the measured state in the first node, and readies the kernels for the present parameters.
+    pub fn read_measurement<P: Program<Real = T>>(&mut self, program: &P) {
+        self.instantiate(program, Start::Warm);
+    }
+
+    /// Replaces the first step's inputs by those that hold a vehicle still.
+    pub fn halt<P: Program<Real = T>>(&mut self, program: &P) {
+        let (node, inputs) = self.variables[..program.plan().stride()].split_at_mut(program.plan().states);
+        program.call((Kernel::Halt, variant::STEP), [self.parameters, self.stage_parameters], &[node], &mut [inputs]);
+        let bounds = [&self.lower[node.len()..], &self.upper[node.len()..]];
+        vector::update(inputs, bounds, |input, [lower, upper]| if input.is_finite() { input } else { T::ZERO }.clamp(lower, upper));
     }
 
     /// Computes everything that depends on the parameters alone, and the starting point.

@@ -9,6 +9,7 @@ pub mod alx;
 pub mod arena;
 pub mod condensed;
 pub mod driver;
+pub mod navigation;
 pub mod newton;
 pub mod panoc;
 pub mod plan;

@@ -125,6 +125,8 @@ plan! {
         /// The sets of a step, [`SET_FIELDS`](super::sets::SET_FIELDS) numbers for each.
         sets,
         terminal_sets,
+        /// With navigation: the goal's place among the parameters, and the position's among the states.
+        navigation,
         /// The mode of each interval.
         sequence,
         /// The upper triangle of a static Hessian, row by row. Its values begin the data.

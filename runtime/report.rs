@@ -1,6 +1,6 @@
 //! How a solve ended, and how to say so in the spec's own names.
 
-use super::Plan;
+use super::{Plan, Real};
 use core::fmt;
 
 /// How a solve ended. Only [`Status::Solved`] vouches for the solution; with any other status the inputs are
@@ -20,12 +20,14 @@ pub enum Status {
     Unbounded,
     /// A value was not finite, or rounding kept the solver from reaching the tolerances.
     NumericalError,
+    /// Only in navigation: the goal is inside an obstacle or walled off, and the vehicle holds still.
+    NoRoute,
 }
 
 impl Status {
     /// Every status, in the order of their numbers in the C interface.
     pub const ALL: &[Self] =
-        &[Self::Solved, Self::MaxIterations, Self::TimeLimit, Self::Infeasible, Self::Unbounded, Self::NumericalError];
+        &[Self::Solved, Self::MaxIterations, Self::TimeLimit, Self::Infeasible, Self::Unbounded, Self::NumericalError, Self::NoRoute];
 
     /// The name that `--json` prints.
     pub const fn name(self) -> &'static str {
@@ -36,6 +38,7 @@ impl Status {
             Self::Infeasible => "infeasible",
             Self::Unbounded => "unbounded",
             Self::NumericalError => "numerical_error",
+            Self::NoRoute => "no_route",
         }
     }
 }
@@ -61,6 +64,8 @@ pub enum Fault {
     Cost,
     /// The durations do not add up to the total time.
     TotalTime,
+    GoalBlocked,
+    WalledOff,
 }
 
 /// The result of one solve.
@@ -78,6 +83,13 @@ pub struct Report<T> {
     /// The largest entry of the Lagrangian's projected gradient.
     pub dual_residual: T,
     pub(super) fault: Fault,
+}
+
+impl<T: Real> Report<T> {
+    /// The report of a solve that was not even begun.
+    pub(super) fn refusal(status: Status, fault: Fault) -> Self {
+        Self { status, objective: T::NAN, iterations: 0, primal_residual: T::NAN, dual_residual: T::NAN, fault }
+    }
 }
 
 /// Names for runs of indices: each entry gives the first index of a run.
@@ -160,6 +172,7 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
             Status::Infeasible => "no feasible point was found",
             Status::Unbounded => return write!(f, "the cost `{}` improves without limit", labels.cost),
             Status::NumericalError => "the solver cannot go on",
+            Status::NoRoute => "there is no route",
         })?;
         match report.fault {
             Fault::Stationarity => {
@@ -182,6 +195,8 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
                 write!(f, ", by {:.1e}", report.primal_residual)
             }
             Fault::Cost => write!(f, "; the cost `{}` or a derivative is not finite here", labels.cost),
+            Fault::GoalBlocked => f.write_str("; the goal is inside an obstacle"),
+            Fault::WalledOff => f.write_str("; the goal is walled off"),
             Fault::TotalTime => write!(f, "; the durations miss `total_time` by {:.1e}", report.primal_residual),
         }
     }

@@ -16,6 +16,10 @@ impl serve::Solver for Problem {
         self
     }
 
+    fn settings(&self) -> solver::Settings {
+        SETTINGS
+    }
+
     fn solve(&self, memory: &mut [Real], start: &mut Start, observer: &mut dyn Observer<Real>) -> Report {
         Problem::solve(self, memory, start, SETTINGS, observer)
     }

@@ -19,8 +19,16 @@ pub enum Command {
     Generate(Generate),
     /// Generate, build for this processor and solve
     Solve(Solve),
+    /// Run the controller in closed loop
+    Simulate(Simulate),
     /// Time the generated solver beside the generic one
     Bench(Bench),
+    /// Write a commented starter spec
+    New(New),
+    /// Print the JSON Schema of a spec, for editors
+    Schema,
+    /// Print a script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Flags that every command with a spec takes.
@@ -62,9 +70,18 @@ pub struct Generate {
     /// The folder that receives the crate and the runtime
     #[arg(short, long, value_name = "DIR", default_value = "generated")]
     pub output: PathBuf,
+    /// Also write a C library, or a Python package
+    #[arg(long, value_enum, value_delimiter = ',')]
+    pub bindings: Vec<Binding>,
     /// Print one line of JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Binding {
+    C,
+    Python,
 }
 
 /// Flags of the commands that run a solver.
@@ -98,6 +115,56 @@ pub struct Solve {
     /// Run each solve R times from the same start, and report the shortest time
     #[arg(long, value_name = "R", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub repeat: u32,
+    /// Draw the last solve, as SVG or PNG
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    /// A YAML spec with a horizon
+    pub spec: PathBuf,
+    /// The number of ticks
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
+    pub steps: u32,
+    #[command(flatten)]
+    pub running: Running,
+    /// Interpret the kernels in this process; needs no compiler
+    #[arg(long)]
+    pub generic: bool,
+    /// Draw the run, as SVG or PNG
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+    /// Write the states, inputs and solve times of each tick
+    #[arg(long, value_name = "FILE.csv")]
+    pub csv: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Class {
+    /// A smooth problem without a horizon
+    Static,
+    /// A quadratic program
+    Qp,
+    /// Nonlinear optimal control
+    Control,
+    /// A vehicle among obstacles
+    Obstacles,
+    /// A quadratic cost with nonconvex sets
+    Sets,
+    /// Friction, contact and other equilibrium constraints
+    Equilibrium,
+    /// Switching times
+    Switching,
+}
+
+#[derive(Args)]
+pub struct New {
+    /// The kind of problem
+    #[arg(value_enum, default_value = "control")]
+    pub class: Class,
+    /// The file to create [default: CLASS.yaml]
+    pub file: Option<PathBuf>,
 }
 
 #[derive(Args)]

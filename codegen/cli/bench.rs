@@ -23,7 +23,7 @@ fn measure(loaded: &Loaded, arguments: &Bench) -> Result<Summary> {
     let mut session = loaded.session(&arguments.running)?;
     let solve = |overrides| {
         let parameters = params::apply(&loaded.formulation.interface.defaults, overrides);
-        session.solve(&Request { begin: Begin::Cold, repeat: arguments.repeat as usize, trace: false, parameters })
+        session.solve(&Request { begin: Begin::Cold, repeat: arguments.repeat as usize, trace: false, navigate: false, parameters })
     };
     let replies = lines.iter().map(solve).collect::<Result<Vec<Reply>>>()?;
     let median = |of: fn(&Reply) -> f64| print::percentile(&replies.iter().map(of).collect::<Vec<_>>(), 0.5);

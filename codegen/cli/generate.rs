@@ -1,6 +1,6 @@
 //! `solvesmith generate`
 
-use super::arguments::Generate;
+use super::arguments::{Binding, Generate};
 use super::load::Loaded;
 use super::print;
 use crate::emit::{self, folder};
@@ -8,7 +8,10 @@ use crate::error::Result;
 
 pub fn run(arguments: &Generate) -> Result<()> {
     let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
-    let library = emit::library(&formulation);
+    let mut library = emit::library(&formulation);
+    if !arguments.bindings.is_empty() {
+        emit::bindings::add(&mut library, &formulation, arguments.bindings.contains(&Binding::Python))?;
+    }
     let [solver, runtime] = [&library.name, emit::RUNTIME_NAME].map(|name| arguments.output.join(name).display().to_string());
     for kept in folder::write(&arguments.output, &[emit::runtime(), library])? {
         eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());

@@ -1,6 +1,6 @@
 //! What the commands share: from a path and flags to a formulation, its parameters and a running solver.
 
-use super::arguments::{Overrides, Running};
+use super::arguments::{Differentiator, Overrides, Running};
 use crate::error::{Error, Result};
 use crate::formulate::{Formulation, Target};
 use crate::input::text;
@@ -8,14 +8,24 @@ use crate::model::Model;
 use crate::run::session::{self, Process, Session};
 use crate::run::{cache, params};
 use crate::spec::Spec;
+use crate::symengine::SymEngine;
 use crate::{limits, pipeline};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub struct Loaded {
     /// A QPS file that is solved in process never becomes a graph.
     pub model: Option<Model>,
     pub formulation: Formulation,
     target: Target,
+}
+
+/// Refuses, before any work is done, a result file that cannot be written or that is one of the inputs.
+pub fn check_output(path: &Path, inputs: &[PathBuf]) -> Result<()> {
+    if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        return Err(Error::io("write", path, "its folder does not exist"));
+    }
+    let is_input = path.canonicalize().is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)));
+    if is_input { Err(Error::io("write", path, "this run reads it")) } else { Ok(()) }
 }
 
 impl Loaded {
@@ -27,9 +37,16 @@ impl Loaded {
             spec = spec.set(key.trim(), value)?;
         }
         let target = if generic { Target::Generic } else { Target::Generated };
-        let (model, formulation) = pipeline::prepare(spec, target, None)?;
+        let symengine = (overrides.differentiator == Differentiator::Symengine).then(SymEngine::start).transpose()?;
+        let (model, formulation) = pipeline::prepare(spec, target, symengine.map(|engine| Box::new(engine) as _))?;
         formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         Ok(Self { model, formulation, target })
+    }
+
+    /// Every file that this run reads.
+    pub fn input_files(&self, spec: &Path, running: &Running) -> Vec<PathBuf> {
+        let data = self.model.iter().flat_map(|model| &model.files);
+        data.chain(&running.params).chain(&running.projections).cloned().chain([spec.to_owned()]).collect()
     }
 
     /// What each line of `--params` sets; without the flag, one line that sets nothing.

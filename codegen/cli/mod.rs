@@ -6,10 +6,12 @@ mod check;
 mod generate;
 mod load;
 mod print;
+mod simulate;
 mod solve;
+mod starters;
 
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
 
 pub fn main() -> ExitCode {
@@ -17,6 +19,14 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments).map(|()| true),
         Command::Generate(arguments) => generate::run(&arguments).map(|()| true),
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::New(arguments) => starters::run(&arguments).map(|()| true),
+        Command::Schema => print::line(include_str!("../../templates/spec.schema.json").trim_end()).map(|()| true),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "solvesmith", &mut script);
+            print::line(String::from_utf8_lossy(&script)).map(|()| true)
+        }
         Command::Bench(arguments) => bench::run(&arguments),
     };
     match all_solved {

@@ -1,6 +1,7 @@
 //! Readable output.
 
 use crate::error::{Error, Result, printable};
+use crate::formulate::interface::Field;
 use std::io::{ErrorKind, Write};
 
 /// Prints a line. A reader that has gone away, as `head` does, is no error.
@@ -32,11 +33,18 @@ pub fn number(value: f64) -> String {
 }
 
 /// A list, with its middle left out if it is long.
-pub fn list(items: &[String]) -> String {
+fn list(items: &[String]) -> String {
     match items {
         [first, second, third, .., last] if items.len() > 10 => format!("[{first}, {second}, {third}, ..., {last}]"),
         _ => format!("[{}]", items.join(", ")),
     }
+}
+
+/// A field's values as nested lists.
+pub fn values(field: &Field, flat: &[f64]) -> String {
+    let texts = field.gather(flat).into_iter().map(number).collect();
+    let nest = |texts: Vec<String>, &length: &usize| texts.chunks(length).map(list).collect();
+    field.dimensions().iter().rfold(texts, nest).concat()
 }
 
 pub fn duration(seconds: f64) -> String {

@@ -1,43 +1,58 @@
 //! `solvesmith solve`
 
 use super::arguments::Solve;
-use super::load::Loaded;
+use super::load::{Loaded, check_output};
 use super::print;
 use crate::error::Result;
-use crate::formulate::interface::Field;
+use crate::model::{Dynamics, Role};
+use crate::plot;
+use crate::run::clearance::Clearance;
 use crate::run::serve::{Begin, Reply, Request};
 use crate::run::{json, params};
 use crate::runtime::Status;
 
 pub fn run(arguments: &Solve) -> Result<bool> {
     let loaded = Loaded::new(&arguments.spec, &arguments.running.overrides, arguments.generic)?;
-    let lines = loaded.lines(&arguments.running)?;
+    let (formulation, lines) = (&loaded.formulation, loaded.lines(&arguments.running)?);
+    if let Some(path) = &arguments.plot {
+        plot::Format::of(path).and(check_output(path, &loaded.input_files(&arguments.spec, &arguments.running)))?;
+    }
     let mut session = loaded.session(&arguments.running)?;
-    let mut all_solved = true;
+    let mut clearance = loaded.model.as_ref().map(Clearance::new);
+    let (mut all_solved, mut plotted, mut parameters) = (true, Vec::new(), Vec::new());
     for (index, overrides) in lines.iter().enumerate() {
         let request = Request {
             begin: if arguments.warm { Begin::Warm } else { Begin::Cold },
             repeat: arguments.repeat as usize,
-            trace: false,
-            parameters: params::apply(&loaded.formulation.interface.defaults, overrides),
+            trace: arguments.plot.is_some(),
+            navigate: false,
+            parameters: params::apply(&formulation.interface.defaults, overrides),
         };
         let reply = session.solve(&request)?;
         all_solved &= reply.status == Status::Solved;
         if arguments.running.json {
-            print::line(json::result(&loaded.formulation, &reply))?;
+            print::line(json::result(formulation, &reply))?;
         } else {
-            if index > 0 {
-                print::line("")?;
-            }
-            describe(&loaded, &reply)?;
+            describe(&loaded, &reply, index)?;
         }
+        for step in 0..if reply.status == Status::Solved { formulation.plan.steps } else { 0 } {
+            let (plan, place) = (&formulation.plan, || format!("between nodes {step} and {}", step + 1));
+            let window = &reply.variables[step * plan.stride()..][..plan.stride() + plan.states];
+            let warnings = clearance.iter_mut().flat_map(|clearance| clearance.check(&request.parameters, step, window, place));
+            warnings.for_each(|warning| eprintln!("warning: {warning}"));
+        }
+        plotted.extend(arguments.plot.is_some().then_some(reply));
+        parameters = request.parameters;
+    }
+    if let Some(path) = &arguments.plot {
+        plot::write(path, &plot::of_solves(loaded.model.as_ref(), formulation, &plotted, &parameters))?;
     }
     Ok(all_solved)
 }
 
-fn describe(loaded: &Loaded, reply: &Reply) -> Result<()> {
-    let interface = &loaded.formulation.interface;
-    print::line(format!("{}: {} in {} after {} iterations", interface.name, reply.status, print::duration(reply.seconds), reply.iterations))?;
+fn describe(loaded: &Loaded, reply: &Reply, index: usize) -> Result<()> {
+    let (interface, gap) = (&loaded.formulation.interface, if index > 0 { "\n" } else { "" });
+    print::line(format!("{gap}{}: {} in {} after {} iterations", interface.name, reply.status, print::duration(reply.seconds), reply.iterations))?;
     let row = |key: &str, value: String| vec![format!("  {key}"), value];
     let mut rows = Vec::new();
     if reply.status != Status::Solved {
@@ -45,17 +60,28 @@ fn describe(loaded: &Loaded, reply: &Reply) -> Result<()> {
     }
     rows.push(row("objective", print::number(reply.objective)));
     rows.push(row("residuals", format!("primal {:.1e}, dual {:.1e}", reply.primal_residual, reply.dual_residual)));
-    rows.extend(interface.variables.iter().map(|(field, _)| row(&field.name, values(field, &reply.variables))));
+    let shown = interface.variables.iter().filter(|(_, role)| *role != Role::Duration);
+    rows.extend(shown.map(|(field, _)| row(&field.name, print::values(field, &reply.variables))));
     let multipliers = &reply.multipliers[loaded.formulation.plan.variables()..];
     for (field, _) in interface.constraints.iter().filter(|(_, is_named)| *is_named && !interface.is_qps) {
         let largest = |flat: &[f64]| print::number(field.gather(flat).into_iter().fold(0.0, |a, b| if b.abs() > f64::abs(a) { b } else { a }));
         rows.push(row(&field.name, format!("largest violation {}, multiplier {}", largest(&reply.violations), largest(multipliers))));
     }
-    print::table(&rows)
+    print::table(&rows)?;
+    schedule(loaded, reply)
 }
 
-fn values(field: &Field, flat: &[f64]) -> String {
-    let texts = field.gather(flat).into_iter().map(print::number).collect();
-    let nest = |texts: Vec<String>, &length: &usize| texts.chunks(length).map(print::list).collect();
-    field.dimensions().iter().rfold(texts, nest).concat()
+/// The intervals of a switched solution that are not empty.
+fn schedule(loaded: &Loaded, reply: &Reply) -> Result<()> {
+    let Some(Dynamics::Switched(switching)) = loaded.model.as_ref().map(|model| &model.dynamics) else { return Ok(()) };
+    let mut rows = vec![["  mode", "start", "duration"].map(str::to_owned).to_vec()];
+    let mut start = 0.0;
+    for (interval, &mode) in switching.sequence.iter().enumerate() {
+        let duration = reply.variables[loaded.formulation.plan.inputs_of(interval).start];
+        if duration != 0.0 {
+            rows.push(vec![format!("  {}", switching.modes[mode].name), print::number(start), print::number(duration)]);
+        }
+        start += duration;
+    }
+    print::line("").and_then(|()| print::table(&rows))
 }

@@ -30,6 +30,7 @@ pub fn items(formulation: &Formulation) -> TokenStream {
     });
     let time_limit = formulation.time_limit.map(proc_macro2::Literal::f64_unsuffixed).map_or(quote!(None), |limit| quote!(Some(#limit)));
     let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
+    let navigation = (!formulation.plan.navigation.is_empty()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
     quote! {
         mod kernels;
@@ -60,6 +61,7 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         #solver
         #constraints
         #projections
+        #navigation
     }
 }
 
@@ -275,6 +277,33 @@ fn constraints(formulation: &Formulation) -> Option<TokenStream> {
             }
         }
     })
+}
+
+fn navigation() -> TokenStream {
+    quote! {
+        pub use runtime::navigation::Guidance;
+
+        #[doc = " Keeps a vehicle safe and leads it out of traps. Its memory is fixed, and `new` is a `const fn`."]
+        pub type Navigator = runtime::navigation::Navigator<Real>;
+
+        impl Solver {
+            #[doc = " Solves towards the goal or a waypoint. Whatever the status, the solution's first inputs are"]
+            #[doc = " the ones to apply: they hold the vehicle still if the plan is unsafe or there is no route."]
+            pub fn navigate(&mut self, navigator: &mut Navigator, parameters: &Parameters) -> (Report, Guidance) {
+                self.navigate_until(navigator, parameters, || false)
+            }
+
+            #[doc = " The same, with a deadline as in [`Solver::solve_until`]."]
+            pub fn navigate_until(&mut self, navigator: &mut Navigator, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> (Report, Guidance) {
+                parameters.write(self.engine());
+                let (problem, settings) = (self.problem, self.settings());
+                let solve = |memory: &mut [Real], start: &mut Start| problem.solve(memory, start, settings, &mut expired);
+                let result = navigator.tick(&problem, (&mut self.memory.0, &mut self.start), settings.feasibility_tolerance, solve);
+                self.solution.read(Engine::new(&PLAN, &mut self.memory.0).variables);
+                result
+            }
+        }
+    }
 }
 
 /// The identifiers of the user's projections.

@@ -1,5 +1,6 @@
 //! A formulation as the files of a crate.
 
+pub mod bindings;
 pub mod folder;
 mod kernel;
 pub mod library;

@@ -74,7 +74,7 @@ fn plan(formulation: &Formulation) -> TokenStream {
             }
             Field::Value(kind, value) => {
                 let value: TokenStream = format!("{value:?}").parse().expect("the plan's values print as Rust");
-                let enumeration = kind.starts_with(char::is_uppercase).then(|| ident(kind)).into_iter();
+                let enumeration = (kind.starts_with(char::is_uppercase) && !kind.starts_with("Option")).then(|| ident(kind)).into_iter();
                 quote!(#(runtime::plan::#enumeration::)* #value)
             }
         };

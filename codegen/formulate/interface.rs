@@ -30,6 +30,12 @@ impl Field {
         (0..count).flat_map(move |k| (0..self.shape.size()).map(move |i| self.offset + k * stride + i))
     }
 
+    /// The name and the offset of each entry of a scalar or a vector, in its first repetition.
+    pub fn entries(&self) -> impl Iterator<Item = (String, usize)> {
+        let name = |i: usize| if self.shape == Shape::Scalar { self.name.clone() } else { format!("{}[{i}]", self.name) };
+        (0..self.shape.size()).map(move |i| (name(i), self.offset + i))
+    }
+
     pub fn gather(&self, flat: &[f64]) -> Vec<f64> {
         self.places().map(|place| flat[place]).collect()
     }

@@ -6,6 +6,7 @@ mod factor;
 mod hoist;
 pub mod interface;
 mod linearized;
+mod navigation;
 mod ordering;
 pub mod qps;
 pub mod routine;
@@ -108,6 +109,7 @@ pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
         let error = place.unwrap_or_default().error(format!("the cost `{}` is nonconvex, and `condensed` needs a convex one", model.cost.label));
         return Err(error.help("`panoc` takes sets with any smooth cost"));
     }
+    routines.extend(model.navigation.iter().flat_map(|goal| navigation::formulate(model, goal, &mut plan)));
     model.graph.check()?;
     let codes;
     (codes, plan.hoisted) = compile(model, routines);

@@ -40,7 +40,7 @@ impl Graph {
                 Unary::Exp => times(node),
                 Unary::Ln => times(inverse(a)),
                 // A norm has the subgradient 0 at 0.
-                Unary::Sqrt if self.entry(a).nonnegative => {
+                Unary::Sqrt if self.is_nonnegative(a) => {
                     times(self.select(self.less(ZERO, a), self.scale(0.5, inverse(node)), ZERO))
                 }
                 Unary::Sqrt => guard(self.scale(0.5, inverse(node))),
@@ -132,6 +132,12 @@ impl Graph {
             tangents.insert(node, row.into_iter().collect());
         }
         outputs.iter().map(|output| tangents.get(output).into_iter().flatten().copied().collect()).collect()
+    }
+
+    /// The nodes that depend on `symbols` and that `outputs` need, operands first.
+    pub fn between(&self, outputs: &[Node], symbols: &[Node]) -> Vec<Node> {
+        let (index, classes) = self.index(symbols);
+        self.active(outputs, &index, classes)
     }
 
     fn index(&self, symbols: &[Node]) -> (NodeMap<usize>, u8) {

@@ -204,6 +204,11 @@ impl Graph {
         self.classes(node) & class::VARIABLE != 0
     }
 
+    /// Whether its form shows that it is never negative.
+    pub fn is_nonnegative(&self, node: Node) -> bool {
+        self.entry(node).nonnegative
+    }
+
     /// 0, 1, 2 or [`NONLINEAR`].
     pub fn degree(&self, node: Node) -> u8 {
         self.entry(node).degree

@@ -25,7 +25,7 @@ impl Graph {
             (Unary::Neg, Some(inner), _) => inner,
             (Unary::Sin, Some(inner), _) => self.neg(self.unary(op, inner)),
             (Unary::Cos | Unary::Abs | Unary::NonZero, Some(inner), _) => self.unary(op, inner),
-            (Unary::Abs, ..) if self.entry(a).nonnegative => a,
+            (Unary::Abs, ..) if self.is_nonnegative(a) => a,
             // The sine and cosine of an arc tangent are algebraic.
             (Unary::Sin | Unary::Cos, _, Op::Unary(Unary::Atan, tangent)) => {
                 let cos = self.div(ONE, self.sqrt(self.add(ONE, self.mul(tangent, tangent))));
@@ -120,7 +120,7 @@ impl Graph {
                 _ => self.intern(Op::Binary(Binary::Mul, a, b)),
             },
             _ => match self.op(a) {
-                Op::Unary(Unary::Sqrt, square) if a == b && self.entry(square).nonnegative => square,
+                Op::Unary(Unary::Sqrt, square) if a == b && self.is_nonnegative(square) => square,
                 Op::Unary(Unary::Abs, inner) if a == b => self.mul(inner, inner),
                 _ => self.intern(Op::Binary(Binary::Mul, a.min(b), a.max(b))),
             },

@@ -213,10 +213,11 @@ impl<'a> Builder<'a> {
             let error = item.place.error(format!("the goal `{name}` must be a parameter that all nodes share"));
             return Err(error.suggest(name, self.parameters.iter().filter(is_plain).map(|p| p.name.as_str())));
         };
-        let arrival = flatten(&self.states, |state| &state.arrival);
+        let measured: Vec<Variable> = self.states.iter().filter(|state| state.initial.is_some()).cloned().collect();
+        let arrival = flatten(&measured, |state| &state.arrival);
         let is_plane = |position: &[Node]| position.len() == 2 && position[0] != position[1];
         if !position.is_some_and(|position| is_plane(position) && position.iter().all(|node| arrival.contains(node))) {
-            return Err(section.place.error("navigation needs a `position` made of two states, such as `[x, y]`"));
+            return Err(section.place.error("navigation needs a `position` made of two states with an `initial`, such as `[x, y]`"));
         }
         if self.parameters[goal].symbols.len() < 2 {
             return Err(item.place.error(format!("the goal `{name}` must begin with the two entries of a position")));

@@ -8,7 +8,7 @@ use crate::runtime::Status;
 use serde_json::{Map, Value, json};
 
 /// Row-major values as nested lists. Anything that is not finite becomes `null`.
-pub fn nested(values: &[f64], dimensions: &[usize]) -> Value {
+fn nested(values: &[f64], dimensions: &[usize]) -> Value {
     match dimensions.split_first() {
         None => json!(values[0]),
         Some((&count, inner)) => {
@@ -18,7 +18,7 @@ pub fn nested(values: &[f64], dimensions: &[usize]) -> Value {
     }
 }
 
-fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map<String, Value> {
+pub fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map<String, Value> {
     let mut object = Map::new();
     for field in fields {
         // A constraint that is written twice has the same text twice.

@@ -1,10 +1,14 @@
-//! Running solvers: building, sessions, parameters and results.
+//! Running solvers: building, sessions, parameters, closed loops and results.
 
 pub mod cache;
+pub mod clearance;
+pub mod function;
 pub mod json;
 pub mod params;
+mod plant;
 #[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 pub mod serve;
 pub mod session;
+pub mod simulation;
 
 use crate::runtime;

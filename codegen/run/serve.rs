@@ -2,7 +2,8 @@
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
 use super::runtime::driver::{Observer, Start};
-use super::runtime::{Engine, Program, Real, Report, Status};
+use super::runtime::navigation::{Guidance, Navigator};
+use super::runtime::{Engine, Program, Real, Report, Settings, Status};
 use std::io::{self, Read, Write};
 use std::time::{Duration, Instant};
 
@@ -22,6 +23,8 @@ pub struct Request {
     pub repeat: usize,
     /// Whether to record the residuals along the way.
     pub trace: bool,
+    /// Whether this is a tick of navigation.
+    pub navigate: bool,
     /// The shared parameters, then each node's.
     pub parameters: Vec<f64>,
 }
@@ -29,6 +32,7 @@ pub struct Request {
 #[derive(Clone, Debug)]
 pub struct Reply {
     pub status: Status,
+    pub guidance: Guidance,
     pub message: String,
     pub objective: f64,
     pub iterations: u32,
@@ -38,6 +42,9 @@ pub struct Reply {
     pub variables: Vec<f64>,
     pub multipliers: Vec<f64>,
     pub violations: Vec<f64>,
+    /// The bounds of the variables.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
     /// Triples of iteration, primal residual and dual residual.
     pub trace: Vec<f64>,
 }
@@ -48,6 +55,7 @@ pub trait Solver {
     type Program: Program<Real = Self::Real>;
 
     fn program(&self) -> &Self::Program;
+    fn settings(&self) -> Settings<Self::Real>;
     fn solve(&self, memory: &mut [Self::Real], start: &mut Start, observer: &mut dyn Observer<Self::Real>) -> Report<Self::Real>;
     fn explain(&self, report: Report<Self::Real>) -> String;
 }
@@ -80,6 +88,8 @@ struct State<T> {
 pub struct Server<S: Solver> {
     solver: S,
     state: State<S::Real>,
+    navigator: Box<Navigator<S::Real>>,
+    guidance: Guidance,
     time_limit: Option<f64>,
 }
 
@@ -90,7 +100,8 @@ fn aligned<T>(memory: &mut [T]) -> &mut [T] {
 
 impl<T: Real, S: Solver<Real = T>> Server<S> {
     pub fn new(solver: S, scalars: usize, time_limit: Option<f64>) -> Self {
-        Self { solver, state: State { memory: vec![T::ZERO; scalars + 16], start: Start::Cold }, time_limit }
+        let state = State { memory: vec![T::ZERO; scalars + 16], start: Start::Cold };
+        Self { solver, state, navigator: Box::default(), guidance: Guidance::Direct, time_limit }
     }
 
     pub fn answer(&mut self, request: &Request) -> Reply {
@@ -117,6 +128,7 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         let widen = |values: &[T]| values.iter().map(|value| value.to_f64()).collect();
         Reply {
             status: report.status,
+            guidance: self.guidance,
             message: self.solver.explain(report),
             objective: report.objective.to_f64(),
             iterations: report.iterations,
@@ -126,6 +138,8 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             variables: widen(engine.variables),
             multipliers: widen(engine.multipliers),
             violations: widen(engine.violations),
+            lower: widen(&engine.lower[..engine.variables.len()]),
+            upper: widen(&engine.upper[..engine.variables.len()]),
             trace,
         }
     }
@@ -138,7 +152,13 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         let (engine, (shared, own)) = (Engine::new(plan, memory), parameters.split_at(plan.parameters));
         engine.parameters[..shared.len()].copy_from_slice(shared);
         engine.stage_parameters.copy_from_slice(own);
-        let report = self.solver.solve(memory, &mut self.state.start, &mut watch);
+        let mut solve = |memory: &mut [T], start: &mut Start| self.solver.solve(memory, start, &mut watch);
+        let report;
+        (report, self.guidance) = if request.navigate && !plan.navigation.is_empty() {
+            self.navigator.tick(self.solver.program(), (memory, &mut self.state.start), self.solver.settings().feasibility_tolerance, solve)
+        } else {
+            (solve(memory, &mut self.state.start), Guidance::Direct)
+        };
         (report, began.elapsed().as_secs_f64(), watch.trace.unwrap_or_default())
     }
 }
@@ -172,30 +192,31 @@ fn receive_header<const N: usize>(input: &mut impl Read) -> io::Result<[f64; N]>
 
 impl Request {
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let header = [f64::from(self.begin as u8), self.repeat as f64, f64::from(self.trace)];
+        let header = [f64::from(self.begin as u8), self.repeat as f64, f64::from(self.trace), f64::from(self.navigate)];
         send_numbers(out, &[&header, &self.parameters])
     }
 
     pub fn read(input: &mut impl Read) -> io::Result<Self> {
-        let [begin, repeat, trace] = receive_header(input)?;
+        let [begin, repeat, trace, navigate] = receive_header(input)?;
         let begin = [Begin::Cold, Begin::Warm, Begin::Shifted][begin as usize];
-        Ok(Self { begin, repeat: repeat as usize, trace: trace != 0.0, parameters: receive_numbers(input)? })
+        Ok(Self { begin, repeat: repeat as usize, trace: trace != 0.0, navigate: navigate != 0.0, parameters: receive_numbers(input)? })
     }
 }
 
 impl Reply {
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let (status, iterations) = (f64::from(self.status as u8), f64::from(self.iterations));
-        let header = [status, self.objective, iterations, self.primal_residual, self.dual_residual, self.seconds];
+        let header = [status, f64::from(self.guidance as u8), self.objective, iterations, self.primal_residual, self.dual_residual, self.seconds];
         send(out, self.message.bytes())?;
-        send_numbers(out, &[&header, &self.variables, &self.multipliers, &self.violations, &self.trace])
+        send_numbers(out, &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper, &self.trace])
     }
 
     pub fn read(input: &mut impl Read) -> io::Result<Self> {
         let message = String::from_utf8_lossy(&receive(input)?).into_owned();
-        let [status, objective, iterations, primal_residual, dual_residual, seconds] = receive_header(input)?;
+        let [status, guidance, objective, iterations, primal_residual, dual_residual, seconds] = receive_header(input)?;
         Ok(Self {
             status: Status::ALL[status as usize],
+            guidance: Guidance::ALL[guidance as usize],
             message,
             objective,
             iterations: iterations as u32,
@@ -205,6 +226,8 @@ impl Reply {
             variables: receive_numbers(input)?,
             multipliers: receive_numbers(input)?,
             violations: receive_numbers(input)?,
+            lower: receive_numbers(input)?,
+            upper: receive_numbers(input)?,
             trace: receive_numbers(input)?,
         })
     }

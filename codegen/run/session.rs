@@ -38,9 +38,13 @@ impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
         &self.interpreter
     }
 
+    fn settings(&self) -> Settings<T> {
+        let Settings { tolerance, feasibility_tolerance, max_iterations } = self.formulation.settings;
+        Settings::new(T::of(tolerance), T::of(feasibility_tolerance), max_iterations)
+    }
+
     fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
-        let Formulation { plan, settings, algorithm, .. } = self.formulation;
-        let settings = Settings::new(T::of(settings.tolerance), T::of(settings.feasibility_tolerance), settings.max_iterations);
+        let (Formulation { plan, algorithm, .. }, settings) = (self.formulation, self.settings());
         with_method!(algorithm, Method => Engine::new(plan, memory).solve::<Method, _>(&self.interpreter, start, settings, observer))
     }
 

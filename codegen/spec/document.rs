@@ -84,6 +84,12 @@ impl Item {
         &mut entries[index].value
     }
 
+    /// Removes an entry from a mapping.
+    pub fn take(&mut self, key: &str) -> Option<Self> {
+        let Content::Map(entries) = &mut self.content else { return None };
+        Some(entries.remove(entries.iter().position(|entry| entry.key == key)?).value)
+    }
+
     /// The items of a list; a single value counts as a list of one.
     pub fn items(&self) -> &[Self] {
         match &self.content {

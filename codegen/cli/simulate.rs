@@ -1,0 +1,115 @@
+//! `solvesmith simulate`
+
+use super::arguments::Simulate;
+use super::load::Loaded;
+use super::print;
+use crate::error::{Error, Result};
+use crate::formulate::Formulation;
+use crate::plot;
+use crate::run::json;
+use crate::run::simulation::{Record, Simulation};
+use crate::runtime::Status;
+use crate::runtime::navigation::Guidance;
+use indicatif::ProgressBar;
+use serde_json::{Value, json};
+use std::path::Path;
+
+pub fn run(arguments: &Simulate) -> Result<bool> {
+    let loaded = Loaded::new(&arguments.spec, &arguments.running.overrides, arguments.generic)?;
+    let inputs = loaded.input_files(&arguments.spec, &arguments.running);
+    arguments.plot.as_deref().map(plot::Format::of).transpose()?;
+    [&arguments.plot, &arguments.csv].into_iter().flatten().try_for_each(|path| super::load::check_output(path, &inputs))?;
+    let mut simulation = Simulation::new(loaded.model.as_ref(), &loaded.formulation)?;
+    let (lines, steps) = (loaded.lines(&arguments.running)?, arguments.steps as usize);
+    crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.plan.stride() + 48))?;
+    let mut session = loaded.session(&arguments.running)?;
+    let (progress, began) = (ProgressBar::new(steps as u64), std::time::Instant::now());
+    for tick in 0..steps {
+        simulation.tick(&mut *session, &lines[tick.min(lines.len() - 1)], tick >= lines.len())?;
+        progress.inc(1);
+        if progress.is_hidden() && (tick + 1) % steps.div_ceil(10) == 0 && began.elapsed().as_secs() >= 1 {
+            eprintln!("tick {} of {steps}", tick + 1);
+        }
+    }
+    progress.finish_and_clear();
+    let record = &simulation.record;
+    record.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    if arguments.running.json {
+        print::line(as_json(&loaded.formulation, record))?;
+    } else {
+        describe(&loaded.formulation, record)?;
+    }
+    if let Some(path) = &arguments.csv {
+        write_csv(path, &loaded.formulation, record)?;
+    }
+    if let Some(path) = &arguments.plot {
+        plot::write(path, &plot::of_simulation(loaded.model.as_ref(), &loaded.formulation, record))?;
+    }
+    Ok(record.ticks.iter().all(|tick| tick.status == Status::Solved))
+}
+
+fn guidance_name(guidance: Guidance) -> String {
+    format!("{guidance:?}").to_lowercase()
+}
+
+fn as_json(formulation: &Formulation, record: &Record) -> Value {
+    let fields: Vec<_> = formulation.interface.variables.iter().map(|variable| record.field(variable)).collect();
+    let each = |of: &dyn Fn(&crate::run::simulation::Tick) -> Value| record.ticks.iter().map(of).collect::<Value>();
+    let mut result = json!({
+        "trajectory": json::by_name(fields.iter(), &record.variables),
+        "statuses": each(&|tick| json!(tick.status.name())),
+        "solve_seconds": each(&|tick| json!(tick.seconds)),
+        "iterations": each(&|tick| json!(tick.iterations)),
+        "messages": record.messages.iter().map(|(tick, message)| json!({"tick": tick, "message": message})).collect::<Value>(),
+    });
+    if !formulation.plan.navigation.is_empty() {
+        result["guidance"] = each(&|tick| json!(guidance_name(tick.guidance)));
+    }
+    result
+}
+
+fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
+    let count = |test: &dyn Fn(&crate::run::simulation::Tick) -> bool| record.ticks.iter().filter(|tick| test(tick)).count();
+    let tally = |counts: Vec<(usize, String)>| {
+        counts.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")).collect::<Vec<_>>().join(", ")
+    };
+    let statuses = tally(Status::ALL.iter().map(|status| (count(&|tick| tick.status == *status), status.to_string())).collect());
+    print::line(format!("{}: {} ticks; {statuses}", formulation.interface.name, record.ticks.len()))?;
+    let row = |key: &str, value: String| vec![format!("  {key}"), value];
+    let mut rows: Vec<_> = record.messages.iter().take(10).map(|(tick, message)| row(&format!("tick {tick}"), message.clone())).collect();
+    if !formulation.plan.navigation.is_empty() {
+        rows.push(row("guidance", tally(Guidance::ALL.iter().map(|kind| (count(&|tick| tick.guidance == *kind), guidance_name(*kind))).collect())));
+    }
+    let seconds: Vec<f64> = record.ticks.iter().map(|tick| tick.seconds).collect();
+    let dt = record.ticks.iter().filter_map(|tick| tick.dt).reduce(f64::min);
+    for (name, share) in [("median solve", 0.5), ("99th percentile", 0.99), ("worst solve", 1.0)] {
+        let time = print::percentile(&seconds, share);
+        rows.push(row(name, print::duration(time) + &dt.map_or(String::new(), |dt| format!(", {:.2}% of dt", 100.0 * time / dt))));
+    }
+    for variable in formulation.interface.variables.iter().filter(|(_, role)| *role == crate::model::Role::State) {
+        let last = &record.variables[record.ticks.len() * formulation.plan.stride()..];
+        let field = crate::formulate::interface::Field { repeats: None, ..variable.0.clone() };
+        rows.push(row(&format!("final {}", field.name), print::values(&field, last)));
+    }
+    print::table(&rows)
+}
+
+/// One row for each node. The last has no input and no solve.
+fn write_csv(path: &Path, formulation: &Formulation, record: &Record) -> Result<()> {
+    // A name is an identifier, so no spreadsheet can take it for a formula.
+    let columns: Vec<(String, usize)> = formulation.interface.variables.iter().flat_map(|(field, _)| field.entries()).collect();
+    let own = ["tick", "time", "status", "solve_seconds"];
+    let own = own.map(|name| if columns.iter().any(|(taken, _)| taken == name) { format!("({name})") } else { name.to_owned() });
+    let write = || -> std::result::Result<(), csv::Error> {
+        let mut file = csv::Writer::from_path(path)?;
+        file.write_record(own[..2].iter().chain(columns.iter().map(|(name, _)| name)).chain(&own[2..]))?;
+        for (node, time) in record.times().into_iter().enumerate() {
+            let (values, tick) = (&record.variables[node * formulation.plan.stride()..], record.ticks.get(node));
+            let cells = columns.iter().map(|(_, offset)| values.get(*offset).map_or(String::new(), f64::to_string));
+            let solve = tick.map_or([String::new(), String::new()], |tick| [tick.status.to_string(), tick.seconds.to_string()]);
+            file.write_record([node.to_string(), format!("{time:.9}")].into_iter().chain(cells).chain(solve))?;
+        }
+        Ok(file.flush()?)
+    };
+    write().map_err(|cause| Error::io("write", path, cause))
+}

@@ -1,0 +1,134 @@
+//! The language's functions.
+
+use super::relations::Relation;
+use super::values::sealed::{Wrap, Write};
+use super::values::{Expression, Matrix, Scalar, Term, Value, Vector};
+use crate::spec::syntax::{Form, Operator};
+
+#[track_caller]
+pub(super) fn call(name: &str, arguments: &[Term]) -> Term {
+    Term::new(Form::Call(name.to_owned(), arguments.iter().map(|term| term.syntax()).collect()))
+}
+
+#[track_caller]
+pub(super) fn named<E: Wrap>(name: &str) -> E {
+    E::wrap(Term::new(Form::Name(name.to_owned())))
+}
+
+macro_rules! by_element {
+    ($($name:ident)*) => {$(
+        #[doc = concat!("`", stringify!($name), "`, by element.")]
+        #[track_caller]
+        pub fn $name<V: Value>(x: V) -> V::Shape {
+            Wrap::wrap(call(stringify!($name), &[x.term()]))
+        }
+    )*};
+}
+
+by_element!(sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs);
+
+macro_rules! pairwise {
+    ($($name:ident)*) => {$(
+        #[doc = concat!("`", stringify!($name), "` of two values, by element. The second may be a scalar.")]
+        #[track_caller]
+        pub fn $name<V: Value>(a: V, b: impl Value) -> V::Shape {
+            Wrap::wrap(call(stringify!($name), &[a.term(), b.term()]))
+        }
+    )*};
+}
+
+pairwise!(atan2 min max);
+
+macro_rules! reductions {
+    ($($(#[$doc:meta])* $name:ident)*) => {$(
+        $(#[$doc])*
+        #[track_caller]
+        pub fn $name(entries: impl Value) -> Scalar {
+            Scalar(call(stringify!($name), &[entries.term()]))
+        }
+    )*};
+}
+
+reductions! {
+    /// The sum of the entries.
+    sum
+    /// The sum of their squares.
+    sumsq
+    /// The Euclidean norm.
+    norm
+    /// The sum of the entries' magnitudes.
+    norm1
+    /// The number of entries that are not zero.
+    norm0
+}
+
+/// The inner product.
+#[track_caller]
+pub fn dot(a: impl Value<Shape = Vector>, b: impl Value<Shape = Vector>) -> Scalar {
+    Scalar(call("dot", &[a.term(), b.term()]))
+}
+
+/// xᵀQx
+#[track_caller]
+pub fn quad(x: impl Value<Shape = Vector>, q: Matrix) -> Scalar {
+    Scalar(call("quad", &[x.term(), q.0]))
+}
+
+/// The matrix with this diagonal.
+#[track_caller]
+pub fn diag(entries: impl Value<Shape = Vector>) -> Matrix {
+    Matrix(call("diag", &[entries.term()]))
+}
+
+/// The transposed matrix.
+#[track_caller]
+pub fn transpose(matrix: Matrix) -> Matrix {
+    Matrix(call("transpose", &[matrix.0]))
+}
+
+/// The identity matrix.
+#[track_caller]
+pub fn eye(size: impl Value<Shape = Scalar>) -> Matrix {
+    Matrix(call("eye", &[size.term()]))
+}
+
+/// An input's value one step earlier.
+#[track_caller]
+pub fn prev<E: Expression>(input: E) -> E {
+    E::wrap(call("prev", &[input.term()]))
+}
+
+/// `yes` where the condition holds, and `no` elsewhere: `if` in a spec.
+#[track_caller]
+pub fn when<V: Value>(condition: Relation, yes: V, no: impl Value) -> V::Shape {
+    Wrap::wrap(call("if", &[condition.0, yes.term(), no.term()]))
+}
+
+/// A number, or an array of scalars, as an expression that operators work on.
+#[track_caller]
+pub fn value<V: Value>(value: V) -> V::Shape {
+    Wrap::wrap(value.term())
+}
+
+/// One vector after another.
+#[track_caller]
+pub fn stack(parts: impl IntoIterator<Item = Vector>) -> Vector {
+    Vector(Term::new(Form::Stack(parts.into_iter().map(|part| part.0.syntax()).collect())))
+}
+
+/// π
+#[track_caller]
+pub fn pi() -> Scalar {
+    named("pi")
+}
+
+#[track_caller]
+pub(super) fn looped(index: &str, start: Term, end: Term, body: Term) -> Term {
+    Term::new(Form::Loop(body.syntax(), index.to_owned(), start.join(Operator::Range, end).syntax()))
+}
+
+/// The vector of `entry(i)` for `i` from `start` up to but without `end`: `entry for i in start..end` in a spec.
+#[track_caller]
+pub fn over(index: &str, start: impl Value<Shape = Scalar>, end: impl Value<Shape = Scalar>, entry: impl FnOnce(Scalar) -> Scalar) -> Vector {
+    Vector(looped(index, start.term(), end.term(), entry(named(index)).term()))
+}

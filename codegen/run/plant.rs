@@ -1,0 +1,85 @@
+//! The plant of a simulation: the model's own dynamics, integrated more finely than the controller does.
+
+use super::function::Function;
+use crate::graph::{Binary, Node, ONE, class};
+use crate::model::{Dynamics, Integrator, Model, Piece};
+use faer::Mat;
+use faer::linalg::solvers::Solve;
+
+/// The plant takes this many steps for each of the model's.
+const REFINEMENT: usize = 10;
+
+pub struct Plant {
+    /// One explicit step, or the residual of an implicit one followed by its Jacobian.
+    step: Function,
+    repeats: usize,
+    /// For an implicit step, the places in the window of what it solves for.
+    unknowns: Vec<usize>,
+}
+
+impl Plant {
+    /// `None` for a spec without a horizon.
+    pub fn new(model: &Model) -> Option<Self> {
+        let (graph, states, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());
+        let explicit = |next: &[Node], repeats| Some(Self { step: Function::of_window(model, next), repeats, unknowns: Vec::new() });
+        let (ode, is_implicit) = match &model.dynamics {
+            Dynamics::None | Dynamics::Switched(_) => return None,
+            Dynamics::Explicit { next, ode: None } => return explicit(next, 1),
+            Dynamics::Explicit { ode: Some(ode), .. } => (ode, false),
+            Dynamics::Implicit { ode, .. } => (ode, true),
+        };
+        let (repeats, named) = (REFINEMENT * ode.substeps, ode.slopes.len());
+        // A step whose length depends on a state keeps that rule within each part of it.
+        let h = graph.scale(1.0 / repeats as f64, model.dt?);
+        if !is_implicit {
+            return explicit(&Integrator::Rk4.step(graph, (&ode.slopes, &states[..named]), &states[..named], h), repeats);
+        }
+        // Stiff dynamics and equilibrium constraints both need an implicit step.
+        let slopes = graph.substitute(&ode.slopes, &states[..named], &arrival[..named]);
+        let reached: Vec<Node> = states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
+        let (mut residuals, mut unknowns) = (graph.zip(Binary::Sub, &arrival, &reached), arrival[..named].to_vec());
+        for (_, piece) in model.pieces() {
+            let Piece::Equilibrium { range, function } = piece else { continue };
+            // Dividing by h puts a gap in position or speed on the scale of the force that closes it.
+            let scale = if graph.classes(*function) & class::STATE != 0 { graph.div(ONE, h) } else { ONE };
+            let projected = graph.min(graph.max(graph.sub(range.value, graph.mul(scale, *function)), range.lower), range.upper);
+            residuals.push(graph.sub(range.value, projected));
+            unknowns.push(range.value);
+        }
+        let jacobian = graph.jacobian(&residuals, &unknowns);
+        let dense = (0..unknowns.len().pow(2)).map(|k| crate::graph::linear::entry(&jacobian, k / unknowns.len(), k % unknowns.len()));
+        let window = [states, model.input_symbols(), arrival].concat();
+        let unknowns: Vec<usize> = unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
+        Some(Self { step: Function::of_window(model, &residuals.iter().copied().chain(dense).collect::<Vec<_>>()), repeats, unknowns })
+    }
+
+    /// The state one step on. States that only carry an input are left as they were.
+    pub fn advance(&self, parameters: &[f64], state: &[f64], inputs: &[f64]) -> Vec<f64> {
+        let mut window = [state, inputs, state].concat();
+        let arrival = state.len() + inputs.len();
+        for _ in 0..self.repeats {
+            if self.unknowns.is_empty() {
+                let next = self.step.call(parameters, 0, &window);
+                window[arrival..][..next.len()].copy_from_slice(&next);
+            } else {
+                self.solve_implicit_step(parameters, &mut window);
+            }
+            window.copy_within(arrival.., 0);
+        }
+        window[..state.len()].to_vec()
+    }
+
+    /// Semismooth Newton's method, with a small shift in case the Jacobian is singular.
+    fn solve_implicit_step(&self, parameters: &[f64], window: &mut [f64]) {
+        let n = self.unknowns.len();
+        for _ in 0..50 {
+            let values = self.step.call(parameters, 0, window);
+            let jacobian = Mat::from_fn(n, n, |i, j| values[n + i * n + j] + if i == j { 1e-12 } else { 0.0 });
+            let change = jacobian.partial_piv_lu().solve(Mat::from_fn(n, 1, |i, _| values[i]));
+            self.unknowns.iter().enumerate().for_each(|(i, &place)| window[place] -= change[(i, 0)]);
+            if self.unknowns.iter().enumerate().all(|(i, &place)| change[(i, 0)].abs() <= 1e-11 * (1.0 + window[place].abs())) {
+                break;
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! A controller and its plant in closed loop.
+
+use super::clearance::Clearance;
+use super::function::Function;
+use super::params::{self, Overrides};
+use super::plant::Plant;
+use super::serve::{Begin, Reply, Request};
+use super::session::Session;
+use crate::error::{Error, Result};
+use crate::formulate::Formulation;
+use crate::formulate::interface::Field;
+use crate::model::{Model, Role};
+use crate::runtime::Status;
+use crate::runtime::navigation::Guidance;
+
+pub struct Tick {
+    pub status: Status,
+    pub guidance: Guidance,
+    pub seconds: f64,
+    pub iterations: u32,
+    /// The length of the step, if the spec has one.
+    pub dt: Option<f64>,
+}
+
+#[derive(Default)]
+pub struct Record {
+    /// States and applied inputs, laid out like a solution's variables.
+    pub variables: Vec<f64>,
+    pub ticks: Vec<Tick>,
+    /// What went wrong at the first tick of each run of failures.
+    pub messages: Vec<(usize, String)>,
+    pub warnings: Vec<Error>,
+    /// Those of the last tick.
+    pub parameters: Vec<f64>,
+    pub bounds: [Vec<f64>; 2],
+}
+
+impl Record {
+    /// A field of the solution, stretched over the ticks.
+    pub fn field(&self, (field, role): &(Field, Role)) -> Field {
+        let count = self.ticks.len() + usize::from(*role == Role::State);
+        Field { repeats: field.repeats.map(|(_, stride)| (count, stride)), ..field.clone() }
+    }
+
+    /// The time of each node; the tick's number if the spec has no `dt`.
+    pub fn times(&self) -> Vec<f64> {
+        running_total(self.ticks.iter().map(|tick| tick.dt.unwrap_or(1.0)))
+    }
+}
+
+/// Zero, and the total after each term.
+pub fn running_total(terms: impl Iterator<Item = f64>) -> Vec<f64> {
+    let totals = terms.scan(0.0, |total, term| {
+        *total += term;
+        Some(*total)
+    });
+    std::iter::once(0.0).chain(totals).collect()
+}
+
+pub struct Simulation<'a> {
+    formulation: &'a Formulation,
+    plant: Plant,
+    clearance: Clearance<'a>,
+    dt: Option<Function>,
+    /// Each `initial` parameter, with the place in a window of the value that it takes at the next tick.
+    feedback: Vec<(usize, usize)>,
+    /// The window of the last tick: its state, its inputs, and the state that the plant reached.
+    window: Vec<f64>,
+    /// What is left of the last usable plan.
+    plan: Vec<f64>,
+    pub record: Record,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(model: Option<&'a Model>, formulation: &'a Formulation) -> Result<Self> {
+        let refusal = || Error::new("`simulate` needs a spec with a `horizon`").help("use `solve` for this one");
+        let (model, plant) = model.and_then(|model| Some((model, Plant::new(model)?))).ok_or_else(refusal)?;
+        let (interface, plan) = (&formulation.interface, &formulation.plan);
+        let (mut feedback, mut window) = (Vec::new(), vec![0.0; plan.stride() + plan.states]);
+        for initial in &interface.initial {
+            let Some((field, role)) = interface.variables.iter().find(|(field, _)| field.name == initial.name) else { continue };
+            let first = field.offset + if *role == Role::State { plan.stride() } else { 0 };
+            feedback.extend(initial.places().zip(first..));
+        }
+        feedback.iter().for_each(|&(parameter, place)| window[place] = interface.defaults[parameter]);
+        let (dt, clearance) = (model.dt.map(|dt| Function::of_window(model, &[dt])), Clearance::new(model));
+        Ok(Self { formulation, plant, clearance, dt, feedback, window, plan: Vec::new(), record: Record::default() })
+    }
+
+    /// Runs one tick. `line` holds for this tick; its `initial` values reset the plant unless it is `repeated`.
+    pub fn tick(&mut self, session: &mut dyn Session, line: &Overrides, repeated: bool) -> Result<()> {
+        let (plan, number) = (&self.formulation.plan, self.record.ticks.len());
+        let mut parameters = params::apply(&self.formulation.interface.defaults, line);
+        for &(parameter, place) in &self.feedback {
+            if repeated || !line.iter().any(|(set, _)| *set == parameter) {
+                parameters[parameter] = self.window[place];
+            } else if parameters[parameter].is_finite() {
+                self.window[place] = parameters[parameter];
+            }
+        }
+        let begin = if number == 0 { Begin::Cold } else { Begin::Shifted };
+        let request = Request { begin, repeat: 1, trace: false, navigate: !plan.navigation.is_empty(), parameters };
+        let reply = session.solve(&request)?;
+        let inputs = self.inputs_to_apply(&reply);
+        // A state whose start is free is wherever the solver puts it.
+        let measured = |i: usize| self.feedback.iter().any(|&(_, place)| place == plan.stride() + i);
+        let state: Vec<f64> = (0..plan.states).map(|i| if measured(i) { self.window[plan.stride() + i] } else { reply.variables[i] }).collect();
+
+        // A broken parameter is the controller's problem: the plant goes on with the last good value.
+        let mut parameters = request.parameters;
+        let earlier = if number == 0 { &self.formulation.interface.defaults } else { &self.record.parameters };
+        parameters.iter_mut().zip(earlier).filter(|(value, _)| value.is_nan()).for_each(|(value, &earlier)| *value = earlier);
+        let reached = self.plant.advance(&parameters, &state, &inputs);
+        self.window = [state, inputs, reached].concat();
+        self.record.warnings.extend(self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)));
+        self.record.variables.truncate(number * plan.stride());
+        self.record.variables.extend(&self.window);
+        if reply.status != Status::Solved && self.record.ticks.last().is_none_or(|tick| tick.status != reply.status) {
+            self.record.messages.push((number, reply.message));
+        }
+        let dt = self.dt.as_ref().map(|dt| dt.call(&parameters, 0, &self.window)[0]);
+        self.record.ticks.push(Tick { status: reply.status, guidance: reply.guidance, seconds: reply.seconds, iterations: reply.iterations, dt });
+        (self.record.parameters, self.record.bounds) = (parameters, [reply.lower, reply.upper]);
+        Ok(())
+    }
+
+    /// The plan's first inputs. After a failure, without navigation to stop it, the last usable plan goes on.
+    fn inputs_to_apply(&mut self, reply: &Reply) -> Vec<f64> {
+        let plan = &self.formulation.plan;
+        let is_usable = matches!(reply.status, Status::Solved | Status::MaxIterations | Status::TimeLimit) || !plan.navigation.is_empty();
+        self.plan.drain(..plan.stride().min(self.plan.len()));
+        if is_usable {
+            self.plan.clone_from(&reply.variables);
+        }
+        let fresh = &reply.variables[plan.inputs_of(0)];
+        let Some(planned) = self.plan.get(plan.inputs_of(0)) else { return fresh.to_vec() };
+        // The bounds may have changed since that plan was made.
+        let bounds = reply.lower[plan.inputs_of(0)].iter().zip(&reply.upper[plan.inputs_of(0)]);
+        planned.iter().zip(bounds).map(|(input, (&lower, &upper))| input.max(lower).min(upper)).collect()
+    }
+}
