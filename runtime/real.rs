@@ -108,10 +108,44 @@ macro_rules! from_libm {
     )*};
 }
 
-// Stable `core` has neither a fused multiply-add nor a square root, and `libm` reaches the instructions
-// through a call that cannot be inlined or vectorized. See "Unsafe code" in docs/architecture.md.
+/// Stable `core` has neither a fused multiply-add nor a square root, and `libm` reaches the instructions
+/// through a call that cannot be inlined or vectorized. See "Unsafe code" in docs/architecture.md.
+///
+/// `target_feature` also keeps these from being inlined before they are reduced to one instruction, which
+/// would make a large kernel take ten times as long to compile.
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod instructions {
+    use core::arch::x86_64::*;
+
+    #[inline]
+    #[target_feature(enable = "fma")]
+    #[cfg(target_feature = "fma")]
+    pub fn fma_f64(a: f64, b: f64, c: f64) -> f64 {
+        _mm_cvtsd_f64(_mm_fmadd_sd(_mm_set_sd(a), _mm_set_sd(b), _mm_set_sd(c)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "fma")]
+    #[cfg(target_feature = "fma")]
+    pub fn fma_f32(a: f32, b: f32, c: f32) -> f32 {
+        _mm_cvtss_f32(_mm_fmadd_ss(_mm_set_ss(a), _mm_set_ss(b), _mm_set_ss(c)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "sse2")]
+    pub fn sqrt_f64(a: f64) -> f64 {
+        _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set_sd(a)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "sse2")]
+    pub fn sqrt_f32(a: f32) -> f32 {
+        _mm_cvtss_f32(_mm_sqrt_ps(_mm_set_ss(a)))
+    }
+}
+
 macro_rules! real {
-    ($type:ident, $set:ident, $get:ident, $fmadd:ident, $root:expr) => {
+    ($type:ident, $fma:ident, $sqrt:ident) => {
         impl Real for $type {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
@@ -154,7 +188,7 @@ macro_rules! real {
             fn sqrt(self) -> Self {
                 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
                 // SAFETY: the intrinsics touch no memory, and the `cfg` proves that the instructions exist.
-                return unsafe { core::arch::x86_64::$get($root(core::arch::x86_64::$set(self))) };
+                return unsafe { instructions::$sqrt(self) };
                 #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
                 libm::Libm::<$type>::sqrt(self)
             }
@@ -164,10 +198,7 @@ macro_rules! real {
             fn fma(self, factor: Self, addend: Self) -> Self {
                 #[cfg(all(target_arch = "x86_64", target_feature = "fma"))]
                 // SAFETY: as for `sqrt`.
-                return unsafe {
-                    use core::arch::x86_64::{$fmadd, $get, $set};
-                    $get($fmadd($set(self), $set(factor), $set(addend)))
-                };
+                return unsafe { instructions::$fma(self, factor, addend) };
                 #[cfg(not(all(target_arch = "x86_64", target_feature = "fma")))]
                 return self * factor + addend;
             }
@@ -190,5 +221,5 @@ macro_rules! real {
     };
 }
 
-real!(f64, _mm_set_sd, _mm_cvtsd_f64, _mm_fmadd_sd, core::arch::x86_64::_mm_sqrt_pd);
-real!(f32, _mm_set_ss, _mm_cvtss_f32, _mm_fmadd_ss, core::arch::x86_64::_mm_sqrt_ss);
+real!(f64, fma_f64, sqrt_f64);
+real!(f32, fma_f32, sqrt_f32);

@@ -69,15 +69,18 @@ impl Code {
             stores.extend(changed.map(|(index, &node)| (array, index, node, output.before.get(index).copied())));
         }
         let roots: Vec<Node> = stores.iter().map(|store| store.2).collect();
-        let mut uses: NodeMap<usize> = NodeMap::default();
+        let mut only_added: NodeMap<bool> = NodeMap::default();
         let computed = graph.reachable(&roots, |node| places.contains_key(&node));
-        let operands = computed.iter().filter(|node| !places.contains_key(node)).flat_map(|&node| graph.op(node).operands());
-        operands.chain(roots).for_each(|node| *uses.entry(node).or_default() += 1);
+        for op in computed.iter().filter(|node| !places.contains_key(node)).map(|&node| graph.op(node)) {
+            let adds = matches!(op, Op::Binary(Binary::Add | Binary::Sub, ..));
+            op.operands().for_each(|operand| *only_added.entry(operand).or_insert(true) &= adds);
+        }
+        only_added.extend(roots.into_iter().map(|root| (root, false)));
 
-        let mut scheduler = Scheduler { graph, places, first_output, uses, done: NodeMap::default(), pairs: NodeMap::default(), instructions: Vec::new() };
+        let mut scheduler = Scheduler { graph, places, first_output, only_added, done: NodeMap::default(), pairs: NodeMap::default(), instructions: Vec::new() };
         for (array, index, node, overwritten) in stores {
             let value = scheduler.schedule(node);
-            if let Some(old) = overwritten.filter(|old| scheduler.uses.contains_key(old)) {
+            if let Some(old) = overwritten.filter(|old| scheduler.only_added.contains_key(old)) {
                 scheduler.schedule(old);
             }
             scheduler.instructions.push(Instruction::Store(array, index, value));
@@ -102,7 +105,8 @@ struct Scheduler<'a> {
     graph: &'a Graph,
     places: NodeMap<(usize, usize)>,
     first_output: usize,
-    uses: NodeMap<usize>,
+    /// For each node that is used, whether all its users are sums.
+    only_added: NodeMap<bool>,
     done: NodeMap<Operand>,
     /// The instruction that has the sine of each angle.
     pairs: NodeMap<usize>,
@@ -133,11 +137,11 @@ impl Scheduler<'_> {
         self.done[&root]
     }
 
-    /// A sum as a multiply-add, if one term is a product that nothing else needs.
+    /// A sum as a multiply-add, if one term is a product that is needed only in sums.
     fn fusion(&self, node: Node) -> Option<([Node; 3], [bool; 2])> {
         let Op::Binary(op @ (Binary::Add | Binary::Sub), left, right) = self.graph.op(node) else { return None };
         let factors = |term: Node| match self.graph.op(term) {
-            Op::Binary(Binary::Mul, a, b) if self.uses.get(&term) == Some(&1) && !self.places.contains_key(&term) => Some((a, b)),
+            Op::Binary(Binary::Mul, a, b) if self.only_added[&term] && !self.places.contains_key(&term) && !self.done.contains_key(&term) => Some((a, b)),
             _ => None,
         };
         let negated = op == Binary::Sub;

@@ -116,7 +116,7 @@ impl<'a> Linearized<'a> {
         let mut routines = vec![self.adding(hessian, "product", &graph.times(&self.hessian, &direction))];
         let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
         let lean = stage.is_step().then_some((variant::LEAN, Matrix::new()));
-        for (variant, dynamics) in [(stage.variant, self.dynamics.clone())].into_iter().chain(lean) {
+        for (variant, dynamics) in (!stage.is_step() || !self.dynamics.is_empty()).then(|| (stage.variant, self.dynamics.clone())).into_iter().chain(lean) {
             let jacobian = start(Kernel::Jacobian, variant, "The Jacobian times a direction").reads("direction", &direction);
             routines.push(jacobian.writes("rows", &graph.times(&self.jacobian, &direction)).writes("defects", &graph.times(&dynamics, &direction)));
             let (rows, weights) = graph.merge_parallel_rows(&[self.jacobian.clone(), dynamics].concat(), &self.multipliers, true);

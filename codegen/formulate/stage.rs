@@ -65,7 +65,7 @@ impl Stage {
                 self.push(least, [down, ZERO], RowKind::Plain);
                 self.push(obstacle_measure(graph, sides), [down, up], RowKind::Monitor);
             }
-            Piece::Obstacle { sides, .. } => self.push(obstacle_measure(graph, sides), [down, ZERO], RowKind::Obstacle),
+            Piece::Obstacle { sides, .. } => self.push(signed_measure(graph, sides), [down, ZERO], RowKind::Obstacle),
             Piece::Equilibrium { range: Range { value, lower, upper }, function } => {
                 let [has_lower, has_upper] = [*lower != down, *upper != up];
                 if !(has_lower && has_upper) {
@@ -223,6 +223,13 @@ impl<'a> Stages<'a> {
         }
         routines
     }
+}
+
+/// ψ inside an obstacle. Beside one of its sides it goes on below zero, so that it has a slope there.
+fn signed_measure(graph: &Graph, sides: &[Node]) -> Node {
+    let insert = |(least, others), &side| (graph.min(least, side), graph.mul(others, graph.max(graph.max(least, side), ZERO)));
+    let (least, others) = sides[1..].iter().fold((sides[0], crate::graph::ONE), insert);
+    graph.mul(least, others)
 }
 
 pub fn is_infinite(graph: &Graph, node: Node) -> bool {

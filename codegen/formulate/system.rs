@@ -41,19 +41,18 @@ pub fn formulate(stages: &Stages, (algorithm, target): (Algorithm, Target), plan
     let has_constant_matrices = has_constant_cost && parts.iter().all(|part| is_constant(&part.jacobian) && is_constant(&part.dynamics));
     let is_scaled = matches!(algorithm, Algorithm::Qpalm | Algorithm::Condensed);
     let analyses = is_scaled && has_constant_matrices;
-    let is_unrolled = match &mut parts[..] {
+    match &mut parts[..] {
         [step, end] => {
             with_horizon(step, end, is_scaled, plan, routines);
             if analyses {
                 analyse(stages, plan, routines);
             }
-            true
         }
         parts => without_horizon(stages, &mut parts[0], (target, is_scaled, analyses), plan, routines)?,
-    };
-    // Only QPALM solves with a zero right-hand side in the rows.
-    let is_lean_solve = |routine: &Routine| matches!(routine.id, (Kernel::Backward | Kernel::Forward, variant::LEAN));
-    routines.retain(|routine| !(is_unrolled && !is_scaled && is_lean_solve(routine)));
+    }
+    // Only QPALM solves with zeros on the right of the rows, and without dynamics it never solves otherwise.
+    let unused = if !is_scaled { Some(variant::LEAN) } else { (algorithm == Algorithm::Qpalm && plan.states == 0).then_some(variant::STEP) };
+    routines.retain(|routine| !(matches!(routine.id.0, Kernel::Backward | Kernel::Forward) && Some(routine.id.1) == unused));
     graph.check()
 }
 
@@ -69,14 +68,13 @@ fn with_horizon<'a>(step: &mut Linearized<'a>, end: &mut Linearized<'a>, is_scal
     routines.extend(factor::boundaries(end, plan));
 }
 
-/// Says whether the factorization is unrolled.
 fn without_horizon(
     stages: &Stages,
     step: &mut Linearized,
     (target, is_scaled, analyses): (Target, bool, bool),
     plan: &mut Plan<Vec<u32>>,
     routines: &mut Vec<Routine>,
-) -> Result<bool> {
+) -> Result<()> {
     let (graph, system) = (stages.graph, stages.model.options.schur);
     let (upper, mut tables) = (step.upper_hessian(), plan.clone());
     (tables.hessian_starts, tables.hessian_columns) = pattern(&upper);
@@ -85,7 +83,10 @@ fn without_horizon(
     tables.data = entries.len();
     let ordering = Ordering::best(&tables, system)?;
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;
-    let unrolled = is_small.then(|| (ordering.schur, ordering.order()));
+    // Unrolled, constants fold into the Schur matrix's products, which the count for tables does not foresee.
+    let other = (is_small && system.is_none() && tables.rows >= tables.inputs).then(|| Ordering::new(&tables, !ordering.schur).ok()).flatten();
+    let candidates = [&ordering].into_iter().chain(other.iter().filter(|other| other.work <= 2 * UNROLLED_WORK));
+    let unrolled: Vec<(bool, Vec<usize>)> = candidates.filter(|_| is_small).map(|ordering| (ordering.schur, ordering.order())).collect();
     let patterns = tables.clone();
     ordering.install(&mut tables, target);
 
@@ -97,11 +98,11 @@ fn without_horizon(
         routines.push(linearized::scales(variant::STEP, &[], &scales[..plan.inputs], &scales[plan.inputs..]));
         tables.prescaled = true;
     }
-    let Some((schur, order)) = unrolled else {
+    if unrolled.is_empty() {
         *plan = tables;
         routines.extend(tabulated.evaluations());
-        return Ok(false);
-    };
+        return Ok(());
+    }
     if is_scaled && scales.is_none() {
         // The scaling is done at run time, and needs the whole matrices.
         (*plan, *step) = (patterns, tabulated);
@@ -110,9 +111,17 @@ fn without_horizon(
         (plan.data, plan.prescaled, plan.curvature) = (step.data.len(), tables.prescaled, tables.curvature);
     }
     routines.extend(step.evaluations());
-    plan.schur = schur;
-    routines.extend(step.products().into_iter().chain(factor::step(step, &order, plan)));
-    Ok(true)
+    routines.extend(step.products());
+    let unroll = |(schur, order): (bool, Vec<usize>)| {
+        let mut plan = Plan { schur, ..plan.clone() };
+        (factor::step(step, &order, &mut plan), plan)
+    };
+    let cost = |(kernels, _): &(Vec<Routine>, _)| kernels.iter().map(|kernel| graph.operation_count(&kernel.results())).sum::<usize>();
+    if let Some((kernels, best)) = unrolled.into_iter().map(unroll).min_by_key(cost) {
+        routines.extend(kernels);
+        *plan = best;
+    }
+    Ok(())
 }
 
 /// Runs the runtime's own analysis of constant matrices now. Notes their curvature, and returns their scales.

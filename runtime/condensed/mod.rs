@@ -19,9 +19,15 @@ use subproblem::{Evaluator, Subproblem};
 
 /// 1/κμ: the weight grows by this factor when the violation has not fallen to κV of the last one.
 const PENALTY_GROWTH: f64 = 4.0;
-const EXPECTED_DECREASE: f64 = 0.5;
+const EXPECTED_DECREASE: f64 = 0.7;
 /// The first weight, relative to the cost's curvature. A weak one keeps the first subproblems nearly convex.
 const FIRST_PENALTY: f64 = 1e-2;
+
+/// While pieces are still being chosen, the weight grows slowly, with this many cheap rounds at each value.
+const SEARCH_GROWTH: f64 = 2.0;
+const SEARCH_ROUNDS: u32 = 40;
+/// The relaxation is only a start, so it is not worth many iterations.
+const RELAXATION_ITERATIONS: u32 = 40;
 
 pub struct Condensed;
 
@@ -72,13 +78,16 @@ impl Algorithm for Condensed {
         }
         if !point.warm {
             pieces::enclose(problem, work.qp.lower, work.qp.upper);
-            let relaxed = work.solve_pieces(problem, point, budget);
-            if matches!(relaxed.status, Status::Solved | Status::Infeasible) {
+            let relaxed = work.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
+            if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
                 work.adopt_trial(point);
             }
             let has_sets = !problem.plan().sets.is_empty() || !problem.plan().terminal_sets.is_empty();
             if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
                 return relaxed;
+            }
+            if relaxed.status != Status::Solved {
+                point.multipliers.fill(T::ZERO);
             }
         }
         let outcome = work.outer_loop(problem, point, budget);
@@ -98,6 +107,11 @@ impl<T: Real> Workspace<'_, T> {
                 return Outcome::new(Status::NumericalError, self.state.center_cost, T::NAN);
             }
             let mut evaluator = Evaluator { problem, data: &mut self.qp.data, state: &mut self.state };
+            // Once exact solves have been tried and have failed, only convergence counts.
+            let alternates = plan.search && !plan.extended && !point.warm && !self.has_polished && last_violation > T::of(1e3) * settings.feasibility_tolerance;
+            if alternates {
+                evaluator.alternate(self.proximal.point(), SEARCH_ROUNDS, budget);
+            }
             let stop = self.proximal.minimize(plan.subsolver, &mut evaluator, goal, budget);
             let (violation, dual) = self.take_step(problem, point);
             budget.note(violation, dual);
@@ -121,14 +135,15 @@ impl<T: Real> Workspace<'_, T> {
             }
             stuck = if violation < T::of(0.9) * least_violation || is_feasible && stop != Stop::Stalled { 0 } else { stuck + 1 };
             least_violation = least_violation.min(violation);
-            if stuck > 25 || self.state.penalty > T::pick(1e14, 1e7) * scale {
-                return if is_feasible { stalled } else { infeasible };
+            if stuck > 40 || self.state.penalty > T::pick(1e14, 1e7) * scale {
+                let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
+                return polished.unwrap_or(if is_feasible { stalled } else { infeasible });
             }
-            if violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation) {
+            if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation) {
                 goal.tolerance = (T::of(0.25) * goal.tolerance).max(T::HALF * settings.tolerance);
                 goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
             } else {
-                self.state.penalty *= T::of(PENALTY_GROWTH);
+                self.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
             }
             goal.tolerance = goal.tolerance.min(self.state.penalty * violation).max(T::HALF * settings.tolerance);
             last_violation = violation;

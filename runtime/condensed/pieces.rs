@@ -43,13 +43,14 @@ pub fn enclose<T: Real, P: Program<Real = T>>(problem: &Problem<P>, lower: &mut 
     });
 }
 
-/// Bounds each set's rows by the piece that is nearest to `point`, which is overwritten. Says whether any changed.
-pub fn choose_nearest<T: Real, P: Program<Real = T>>(problem: &Problem<P>, point: &mut [T], lower: &mut [T], upper: &mut [T]) -> bool {
-    let mut changed = false;
+/// Bounds each set's rows by the piece that is nearest to `point`, which is overwritten. Returns where
+/// the first set that changed begins.
+pub fn choose_nearest<T: Real, P: Program<Real = T>>(problem: &Problem<P>, point: &mut [T], lower: &mut [T], upper: &mut [T]) -> Option<usize> {
+    let mut changed = None;
     each_set(problem, |set, rows| {
-        let (point, lower, upper) = (&mut point[rows.clone()], &mut lower[rows.clone()], &mut upper[rows]);
+        let (point, lower, upper) = (&mut point[rows.clone()], &mut lower[rows.clone()], &mut upper[rows.clone()]);
         let mut set_bounds = |i: usize, bounds: (T, T)| {
-            changed |= (lower[i], upper[i]) != bounds;
+            changed = changed.or(((lower[i], upper[i]) != bounds).then_some(rows.start));
             (lower[i], upper[i]) = bounds;
         };
         let is_union = set.with_boxes(|boxes| {

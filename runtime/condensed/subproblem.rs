@@ -1,5 +1,6 @@
 //! The augmented Lagrangian subproblem in its two forms. `z` is the copy of Cx that must lie in the sets.
 
+use super::super::driver::Budget;
 use super::super::problem::Problem;
 use super::super::proximal::Composite;
 use super::super::qpalm::Quadratic;
@@ -43,8 +44,22 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
         state.center_cost + vector::sum([&state.change[..n], state.product, state.center_gradient], |[d, hd, g]| d * T::HALF.fma(hd, g))
     }
 
-    /// The marginal function: x is eliminated by one solve with the cached factorization.
-    fn condensed(&mut self, z: &[T]) -> T {
+    /// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
+    /// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
+    pub fn alternate(&mut self, z: &mut [T], rounds: u32, budget: &mut Budget<T>) {
+        let bounded = self.problem.plan().bounded();
+        for _ in (0..rounds).take_while(|_| budget.spend().is_ok()) {
+            self.eliminate(z);
+            let state = &mut *self.state;
+            let entries = [&*state.center, state.change, z, state.movable];
+            vector::update(&mut state.shifts[..bounded], entries, |shift, [center, change, z, movable]| movable.fma(center + change - z, shift));
+            vector::assign(&mut z[..bounded], [state.center, state.change, state.shifts], |[center, change, shift]| center + change + shift);
+            self.prox(T::ONE, z);
+        }
+    }
+
+    /// Finds the best x for this z, by one solve with the cached factorization.
+    fn eliminate(&mut self, z: &[T]) {
         let (state, plan) = (&mut *self.state, self.problem.plan());
         let (n, bounded) = (plan.variables(), plan.bounded());
         vector::assign(&mut state.change[..n], [state.center_gradient], |[gradient]| -gradient);
@@ -54,6 +69,12 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
         });
         vector::assign(&mut state.forces[bounded..plan.multipliers()], [&state.center[bounded..]], |[defect]| -defect);
         self.data.system.solve(self.problem, state.weights, state.change, state.forces);
+    }
+
+    /// The marginal function.
+    fn condensed(&mut self, z: &[T]) -> T {
+        self.eliminate(z);
+        let (state, bounded) = (&*self.state, self.problem.plan().bounded());
         let penalty = vector::sum([&state.forces[..bounded], state.weights], |[force, weight]| weight.select(force * force / weight, T::ZERO));
         T::HALF.fma(penalty, self.cost())
     }

@@ -1,8 +1,8 @@
 //! `algorithm: ipm`: the log-domain interior-point method.
 //!
 //! Each side's slack and multiplier are s = √ρ·e^σ and λ = √ρ·e^−σ, so both stay positive and s·λ = ρ holds
-//! exactly. Only λ is stored. A step in σ is bent so that whichever of the two grows does so linearly, as
-//! Newton's equation predicts; that needs no exponential and cannot overshoot.
+//! exactly. Only λ is stored. A step in σ is bent so that λ − s changes linearly, as Newton's equation
+//! predicts: the larger of the two then follows the prediction, and no exponential can overshoot.
 
 use super::super::arena::Arena;
 use super::super::driver::{Algorithm, Budget, Outcome, Point};
@@ -10,19 +10,30 @@ use super::super::plan::Indices;
 use super::super::problem::Problem;
 use super::super::{Plan, Program, Real, Status, vector};
 use super::stopping::Watchdog;
-use super::{Smoothing, Workspace};
+use super::{Smoothing, Workspace, attempts};
 
 /// ρ at a cold start, and at a warm one.
 const FIRST_BARRIER: f64 = 0.1;
 const WARM_BARRIER: f64 = 1e-5;
-/// e^|Δσ| is at most this in one step.
-const LARGEST_RATIO: f64 = 1e4;
+/// The bound on Δσ in one step, and in a cautious attempt.
+const LARGEST_STEP: f64 = 1e4;
+const CAUTIOUS_STEP: f64 = 5.0;
 
 pub struct Ipm;
 
-/// ρ
+/// ρ, and the size of the cost, by which a slack compares with a multiplier.
 #[derive(Clone, Copy)]
-struct Barrier<T>(T);
+struct Barrier<T>(T, T);
+
+impl<T: Real> Barrier<T> {
+    /// The multiplier on the curve s·λ = ρ that exceeds its slack by as much as in the pair given.
+    #[inline(always)]
+    fn on_curve(self, multiplier: T, slack: T) -> T {
+        let half = T::HALF * (multiplier - self.1 * slack);
+        let root = half.fma(half, self.1 * self.0).sqrt();
+        if half > T::ZERO { half + root } else { self.1 * self.0 / (root - half) }
+    }
+}
 
 impl<T: Real> Smoothing<T> for Barrier<T> {
     #[inline(always)]
@@ -38,7 +49,8 @@ impl<T: Real> Smoothing<T> for Barrier<T> {
 
     #[inline(always)]
     fn advance(self, multiplier: T, change: T) -> T {
-        if change >= T::ZERO { multiplier + change } else { multiplier * multiplier / (multiplier - change) }
+        let inverse = T::ONE / multiplier;
+        self.on_curve(multiplier + change, self.0 * inverse * (T::ONE - change * inverse))
     }
 
     /// −ρ·Σ ln s is ρ·Σ ln λ and a constant. In `f64`, eight factors share one logarithm.
@@ -63,12 +75,10 @@ impl Algorithm for Ipm {
 
     fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
         work.load(problem);
-        let mut status = work.follow_central_path(problem, point, budget);
-        if point.warm && matches!(status, Status::Infeasible | Status::NumericalError) {
-            point.warm = false;
-            point.multipliers.fill(T::ZERO);
-            status = work.follow_central_path(problem, point, budget);
-        }
+        let status = attempts(point, |point, is_cautious| {
+            work.merit.is_cautious = is_cautious;
+            work.follow_central_path(problem, point, budget)
+        });
         work.finish(problem, point, status, budget.settings)
     }
 }
@@ -78,7 +88,7 @@ impl<T: Real> Workspace<'_, T> {
         if !self.begin(problem, point, T::of(if point.warm { 1e-6 } else { 1e-2 })) {
             return Status::NumericalError;
         }
-        let mut barrier = Barrier(self.scale * T::of(if point.warm { WARM_BARRIER } else { FIRST_BARRIER }));
+        let mut barrier = Barrier(self.scale * T::of(if point.warm { WARM_BARRIER } else { FIRST_BARRIER }), self.scale);
         let least_slack = T::of(if point.warm { 1e-3 } else { 1e-2 });
         self.start_sides(point, |gap, multiplier| multiplier.max(barrier.0 / gap.abs().max(least_slack)));
         let exact = problem.plan().exact_hessian != Some(false);
@@ -97,7 +107,7 @@ impl<T: Real> Workspace<'_, T> {
                 if at_floor > 20 {
                     return Status::NumericalError;
                 }
-                let lowered = Barrier((barrier.0 * (barrier.0 / self.scale).sqrt().clamp(T::of(0.01), T::of(0.2))).max(floor));
+                let lowered = Barrier((barrier.0 * (barrier.0 / self.scale).sqrt().clamp(T::of(0.01), T::of(0.2))).max(floor), self.scale);
                 self.move_to(barrier, lowered);
                 barrier = lowered;
                 self.linearize(problem, exact);
@@ -106,7 +116,7 @@ impl<T: Real> Workspace<'_, T> {
                 return Status::NumericalError;
             }
             let ratio = |side: usize| vector::largest([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| change / multiplier);
-            let longest = (T::of(LARGEST_RATIO) / ratio(0).max(ratio(1))).min(T::ONE);
+            let longest = (T::of(if self.merit.is_cautious { CAUTIOUS_STEP } else { LARGEST_STEP }) / ratio(0).max(ratio(1))).min(T::ONE);
             self.line_search(problem, barrier, longest);
         }
     }
@@ -129,13 +139,9 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Lowers ρ. Each side keeps λ − s, so the larger of the two stays and the smaller one shrinks.
     fn move_to(&mut self, old: Barrier<T>, new: Barrier<T>) {
-        let scale = self.scale;
         for side in 0..2 {
             vector::update(self.current.sides[side], [self.bounds[side]], |multiplier, [bound]| {
-                let half = T::HALF * (multiplier - scale * old.0 / multiplier);
-                let root = half.fma(half, scale * new.0).sqrt();
-                let moved = if half > T::ZERO { half + root } else { scale * new.0 / (root - half) };
-                if bound.is_finite() { moved } else { T::ONE }
+                if bound.is_finite() { new.on_curve(multiplier, old.0 / multiplier) } else { T::ONE }
             });
         }
         self.merit.forget();

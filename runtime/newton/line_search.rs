@@ -8,7 +8,7 @@ use super::{Iterate, Smoothing, Workspace, gap};
 const TRIALS: usize = 30;
 /// Earlier points that a step may be compared with. A monotone search would refuse full steps along curved
 /// constraints even next to the solution (the Maratos effect).
-const HISTORY: usize = 4;
+const HISTORY: usize = 6;
 
 /// What the line search remembers.
 pub struct Merit<T> {
@@ -17,15 +17,21 @@ pub struct Merit<T> {
     recent: [Option<(T, T)>; HISTORY],
     /// A shift of the Hessian that grows while only tiny steps succeed.
     pub damping: T,
+    /// Whether the weight must be high enough to make the merit function exact, at the price of short steps.
+    pub is_cautious: bool,
 }
 
 impl<T: Real> Default for Merit<T> {
     fn default() -> Self {
-        Self { weight: T::ZERO, recent: [None; HISTORY], damping: T::ZERO }
+        Self { weight: T::ZERO, recent: [None; HISTORY], damping: T::ZERO, is_cautious: false }
     }
 }
 
-impl<T> Merit<T> {
+impl<T: Real> Merit<T> {
+    pub fn restart(&mut self) {
+        *self = Self { is_cautious: self.is_cautious, ..Self::default() };
+    }
+
     /// Call this when the smoothing changes, since that changes the merit function.
     pub fn forget(&mut self) {
         self.recent = [const { None }; HISTORY];
@@ -70,21 +76,32 @@ impl<T: Real> Workspace<'_, T> {
         // Enough for the step to descend (equation 21 of Lin and Ohtsuka), and free to fall again.
         let needed = if infeasibility > T::ZERO { cost_slope / (T::HALF * infeasibility) } else { T::ZERO };
         let typical = vector::norm(self.multipliers);
-        let weight = needed.max(T::HALF * self.merit.weight).max(T::of(0.1) * typical).max(T::of(1e-2) * self.scale);
+        let (share, least) = if self.merit.is_cautious { (1.0, 10.0) } else { (0.1, 0.05) };
+        let weight = needed.max(T::HALF * self.merit.weight).max(T::of(share) * typical).max(T::of(least) * self.scale);
         self.merit.weight = weight;
         let slope = cost_slope - weight * infeasibility;
         let merit = |(cost, infeasibility): (T, T)| weight.fma(infeasibility, cost);
         let reference = self.merit.recent.iter().flatten().fold(-T::INFINITY, |most, &point| most.max(merit(point)));
         let rounding = noise(cost) + noise(weight * vector::sum([self.current.image], |[value]| value.abs()));
 
+        let is_good = |work: &mut Self, share: T| {
+            work.step_to(problem, smoothing, share);
+            let reached = work.measure_merit(&work.trial, smoothing);
+            let is_defined = vector::norm(work.trial.image).is_finite();
+            (is_defined && merit(reached) <= reference + T::of(1e-4) * share * slope + rounding).then_some(reached)
+        };
         let mut share = longest;
         for refused in 0..TRIALS {
-            self.step_to(problem, smoothing, share);
-            let reached = self.measure_merit(&self.trial, smoothing);
-            let is_defined = vector::norm(self.trial.image).is_finite();
-            if is_defined && merit(reached) <= reference + T::of(1e-4) * share * slope + rounding {
+            let mut reached = is_good(self, share);
+            if reached.is_none() && share == T::ONE && !problem.plan().quadratic {
+                reached = self.correct_for_curvature(problem, smoothing).then(|| is_good(self, share)).flatten();
+                if reached.is_none() {
+                    self.direction(problem, smoothing);
+                }
+            }
+            if reached.is_some() {
                 self.merit.recent.rotate_right(1);
-                self.merit.recent[0] = Some(reached);
+                self.merit.recent[0] = reached;
                 self.merit.damping = match refused {
                     0 | 1 => self.merit.damping * T::of(0.1),
                     2..=5 => self.merit.damping,

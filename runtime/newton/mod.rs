@@ -17,7 +17,7 @@ use super::driver::Point;
 use super::plan::Indices;
 use super::problem::Problem;
 use super::system::System;
-use super::{Plan, Program, Real, vector};
+use super::{Plan, Program, Real, Status, vector};
 
 /// A smoothed form of `gap ≥ 0`, `multiplier ≥ 0`, `gap·multiplier = 0`, for one side of one constraint.
 trait Smoothing<T: Real>: Copy {
@@ -65,6 +65,21 @@ impl<'a, T: Real> Iterate<'a, T> {
         self.equalities.copy_from_slice(other.equalities);
         self.cost = other.cost;
     }
+}
+
+/// Tries the quick way, then without the warm start, and then cautiously, while attempts get stuck.
+fn attempts<T: Real>(point: &mut Point<T>, mut attempt: impl FnMut(&Point<T>, bool) -> Status) -> Status {
+    let (mut status, was_warm) = (attempt(point, false), point.warm);
+    for is_cautious in [false, true].into_iter().skip(usize::from(!was_warm)) {
+        if matches!(status, Status::Infeasible | Status::NumericalError) {
+            point.warm = false;
+            point.multipliers.fill(T::ZERO);
+            let again = attempt(point, is_cautious);
+            // A conflict that one attempt has found stands, if the next merely gets stuck.
+            status = if again == Status::NumericalError { status } else { again };
+        }
+    }
+    status
 }
 
 /// The distance to a lower (0) or an upper (1) bound, positive inside.
@@ -159,7 +174,8 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.linearize(problem, false);
         let size = vector::norm(self.gradient).max(self.current.cost.abs().min(T::ONE));
         self.scale = if size > T::ZERO && !point.warm { size.min(T::ONE).max(size * T::of(1e-2)).max(T::of(1e-9)) } else { T::ONE };
-        (self.regularization, self.merit) = (T::ZERO, line_search::Merit::default());
+        self.regularization = T::ZERO;
+        self.merit.restart();
         vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()
     }
 

@@ -9,7 +9,7 @@ use super::super::plan::{Indices, RowKind};
 use super::super::problem::Problem;
 use super::super::{Plan, Program, Real, Status, vector};
 use super::stopping::Watchdog;
-use super::{Iterate, Smoothing, Workspace};
+use super::{Iterate, Smoothing, Workspace, attempts};
 
 /// (s, σ) at a cold start, and at a warm one.
 const FIRST: (f64, f64) = (0.5, 0.1);
@@ -39,7 +39,10 @@ impl<T: Real> Level<T> {
     /// The level that lies `pace` of the paper's steps further on.
     fn ahead(self, pace: T, least: Self) -> Self {
         let lower = |p: T| p * T::of(SHRINK).min(p.powf(T::of(POWER - 1.0))).powf(pace);
-        Self::new(lower(self.relaxation).max(least.relaxation), lower(self.smoothing).max(least.smoothing))
+        let relaxation = lower(self.relaxation).max(least.relaxation);
+        // On the paper's schedule σ vanishes long before s, and the steps that are left are nonsmooth ones.
+        let with_relaxation = if relaxation > least.relaxation { T::of(0.05) * relaxation.powf(T::of(0.2)) } else { T::ZERO };
+        Self::new(relaxation, lower(self.smoothing).max(with_relaxation.min(self.smoothing)).max(least.smoothing))
     }
 
     /// The smoothed Fischer-Burmeister function √(a² + b² + σ²) − a − b, and that root.
@@ -92,12 +95,10 @@ impl Algorithm for Nip {
 
     fn run<T: Real, P: Program<Real = T>>(mut work: Continuation<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
         work.newton.load(problem);
-        let mut status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
-        if point.warm && matches!(status, Status::Infeasible | Status::NumericalError) {
-            point.warm = false;
-            point.multipliers.fill(T::ZERO);
-            status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
-        }
+        let status = attempts(point, |point, is_cautious| {
+            work.newton.merit.is_cautious = is_cautious;
+            work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
+        });
         work.newton.finish(problem, point, status, budget.settings)
     }
 }
@@ -167,13 +168,15 @@ impl<T: Real> Continuation<'_, T> {
         let tangent = Level { next_smoothing: to.smoothing, ..from };
         let plan = problem.plan();
         let shift = |row: usize| if problem.is(row, RowKind::Relaxed) { to.relaxation - from.relaxation } else { T::ZERO };
-        let is_defined = self.newton.direction_with(problem, tangent, |duals| {
+        let is_defined = self.newton.direction_with(problem, tangent, |duals, _| {
             (0..plan.steps).for_each(|step| (0..plan.rows).for_each(|row| duals[plan.variables() + step * plan.rows + row] += shift(row)));
         });
         self.relax(problem, to);
         if is_defined {
             self.newton.step_to(problem, to, T::ONE);
-            if vector::norm(self.newton.trial.image).is_finite() && self.newton.trial.cost.is_finite() {
+            // A tangent that leads far from the path is worse than none.
+            let [here, there] = [&self.newton.current, &self.newton.trial].map(|point| self.newton.infeasibility(point, to).1);
+            if there <= T::of(1e3) * here.max(to.smoothing) && self.newton.trial.cost.is_finite() {
                 core::mem::swap(&mut self.newton.current, &mut self.newton.trial);
             }
         }
@@ -187,7 +190,7 @@ impl<T: Real> Continuation<'_, T> {
             let (dual_limit, primal_limit) = self.newton.limits(problem, budget.settings);
             let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
             let primal = self.newton.infeasibility(&self.newton.current, level).1;
-            if primal <= nearness.max(T::of(0.01) * primal_limit) && vector::norm(self.newton.stationarity) <= (nearness.sqrt() * self.newton.scale).max(dual_limit) {
+            if primal <= nearness.max(T::of(0.01) * primal_limit) && vector::norm(self.newton.stationarity) <= (T::of(1.5) * nearness.sqrt() * self.newton.scale).max(dual_limit) {
                 return Ok(Some(count));
             }
             if count < limit {
@@ -203,11 +206,23 @@ impl<T: Real> Continuation<'_, T> {
             return Err(Status::NumericalError);
         }
         self.newton.line_search(problem, level, T::ONE);
+        if self.newton.merit.damping > T::of(1e-3) {
+            // Only tiny steps succeed, as they do when multipliers have strayed far from the smoothed curve.
+            let (current, half) = (&mut self.newton.current, T::HALF * level.smoothing * level.smoothing);
+            for side in 0..2 {
+                vector::update(current.sides[side], [current.image, self.newton.bounds[side]], |multiplier, [value, bound]| {
+                    let gap = super::gap(side, value, bound);
+                    if !bound.is_finite() { T::ONE } else if gap > multiplier.max(level.smoothing) { half / gap } else { multiplier.max(level.smoothing) }
+                });
+            }
+            self.newton.merit.forget();
+        }
         Ok(())
     }
 }
 
-/// Unless the spec chooses, Gauss-Newton finds the path and the exact Hessian follows it.
+/// Unless the spec chooses, Gauss-Newton finds the path and the exact Hessian follows it. A static problem
+/// has no dynamics to give its cost curvature, so it always gets the exact one.
 fn is_exact<T: Real, P: Program<Real = T>>(problem: &Problem<P>, level: Level<T>) -> bool {
-    problem.plan().exact_hessian.unwrap_or(level.relaxation < T::of(FIRST.0))
+    problem.plan().exact_hessian.unwrap_or(level.relaxation < T::of(0.05) || problem.plan().states == 0)
 }

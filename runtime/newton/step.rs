@@ -14,11 +14,11 @@ fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, [value, bound,
 impl<T: Real> Workspace<'_, T> {
     /// Computes the step at the point that was linearized. Says whether there is one.
     pub(super) fn direction<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>) -> bool {
-        self.direction_with(problem, smoothing, |_| {})
+        self.direction_with(problem, smoothing, |_, _| {})
     }
 
-    /// The same, after `adjust` has changed by how much each row should move.
-    pub(super) fn direction_with<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>, adjust: impl FnOnce(&mut [T])) -> bool {
+    /// The same, after `adjust` has changed by how much each row should move. It also gets the trial's image.
+    pub(super) fn direction_with<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>, adjust: impl FnOnce(&mut [T], &[T])) -> bool {
         let plan = problem.plan();
         let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
         let (current, stiffness) = (&self.current, T::pick(1e9, 1e4) * self.scale);
@@ -34,13 +34,20 @@ impl<T: Real> Workspace<'_, T> {
         }
         vector::assign(&mut self.duals[bounded..all], [&current.image[bounded..]], |[defect]| -defect);
         vector::assign(&mut self.change[..n], [self.stationarity], |[entry]| -entry);
-        adjust(self.duals);
+        adjust(self.duals, self.trial.image);
         if !self.factor_with_right_inertia(problem) {
             return false;
         }
         self.system.solve(problem, self.weights, self.change, self.duals);
         self.split_between_sides(bounded, smoothing);
         vector::norm(&self.change[..n]).is_finite() && vector::norm(&self.duals[..all]).is_finite()
+    }
+
+    /// The second-order correction of a full step: aims off by what the rows' and dynamics' curvature added.
+    pub(super) fn correct_for_curvature<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>) -> bool {
+        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+        vector::update(&mut self.trial.image[n..bounded], [&self.current.image[n..], &self.change[n..]], |reached, [now, change]| reached - now - change);
+        self.direction_with(problem, smoothing, |wanted, missed| vector::add_scaled(&mut wanted[n..], -T::ONE, &missed[n..]))
     }
 
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.

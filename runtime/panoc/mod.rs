@@ -18,8 +18,11 @@ const PENALTY_GROWTH: f64 = 10.0;
 /// A violation must shrink to this share in one outer iteration, or its penalty grows.
 const EXPECTED_DECREASE: f64 = 0.25;
 /// Inner iterations for a subproblem whose solution is infeasible anyway.
-const EARLY_NEWTON_STEPS: u32 = 10;
+const EARLY_NEWTON_STEPS: u32 = 25;
 const EARLY_LBFGS_STEPS: u32 = 100;
+/// How often penalties may be softened again, and the Newton-type steps between two such times.
+const RELIEFS: u32 = 30;
+const STEPS_BETWEEN_RELIEFS: u32 = 10;
 /// Proximal steps that are taken when Newton-type steps stall.
 const RESCUE_STEPS: u32 = 50;
 /// First penalties of the attempts, relative to the plan's. A weak one lets a path cross an obstacle and
@@ -101,7 +104,7 @@ impl Algorithm for Panoc {
         if status != Status::Solved && work.score(problem, budget) > work.best_score {
             work.proximal.point().copy_from_slice(work.best);
             work.set_shifts(problem, multipliers);
-            work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, budget);
+            work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, false, budget);
         }
         work.write_result(problem, point);
         Outcome::new(status, work.path.cost, work.residual)
@@ -152,9 +155,11 @@ impl<T: Real> Workspace<'_, T> {
         let mut goal = Goal { tolerance: tolerance * scale, iterations: early_steps };
         let (mut stuck, mut stalls, mut least_violation) = (0, 0, T::INFINITY);
         self.violations[1].fill(T::ZERO);
+        self.riccati.iter_mut().for_each(Riccati::reset);
+        let (mut rough, mut reliefs) = (problem.plan().all_rows() > 0, 0);
         loop {
             self.set_shifts(problem, multipliers);
-            let stop = self.minimize(problem, goal, budget);
+            let stop = self.minimize(problem, goal, rough, budget);
             let violation = self.measure_violations(problem);
             budget.note(violation, self.residual);
             let feasible = violation <= feasibility;
@@ -189,17 +194,25 @@ impl<T: Real> Workspace<'_, T> {
             }
             self.update_multipliers(problem, multipliers);
             self.raise_penalties(feasibility);
+            if feasible && !rough && reliefs < RELIEFS {
+                reliefs += 1;
+                self.relieve_penalties(feasibility, T::of(plan.initial_penalty) * scale);
+            }
             // Each outer iteration counts, so that the limits hold even where subproblems need no step.
             if let Err(status) = budget.spend() {
                 return status;
             }
-            let patient = feasible || stuck >= 3;
-            goal.iterations = if patient { goal.iterations.saturating_mul(2) } else { early_steps };
+            rough = !feasible && stuck < 3;
+            goal.iterations = match (rough, plan.riccati && (1..RELIEFS).contains(&reliefs)) {
+                (true, _) => early_steps,
+                (false, true) => STEPS_BETWEEN_RELIEFS,
+                (false, false) => goal.iterations.saturating_mul(2),
+            };
         }
     }
 
     /// Minimizes the penalized cost from the subsolver's point, and leaves the result there and in the path.
-    fn minimize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, goal: Goal<T>, budget: &mut Budget<T>) -> Stop {
+    fn minimize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, goal: Goal<T>, rough: bool, budget: &mut Budget<T>) -> Stop {
         let penalized = &Penalized { problem, penalties: self.penalties, shifts: self.shifts };
         let Self { path, gradient, lower, upper, scratch, proximal, .. } = self;
         let mut goal = goal;
@@ -211,7 +224,7 @@ impl<T: Real> Workspace<'_, T> {
                 return Stop::Failed(Status::NumericalError);
             }
             let stop;
-            (stop, self.residual) = riccati.minimize(penalized, (path, gradient), goal, budget);
+            (stop, self.residual) = riccati.minimize(penalized, (path, gradient), (goal, rough), budget);
             gather(problem.program, path.variables, proximal.point());
             if stop != Stop::Stalled {
                 return stop;
@@ -264,9 +277,17 @@ impl<T: Real> Workspace<'_, T> {
         let [now, before] = &mut self.violations;
         vector::update(self.penalties, [now, before], |penalty, [now, before]| {
             let too_slow = now > feasibility && now > T::of(EXPECTED_DECREASE) * before;
-            if too_slow { penalty * T::of(PENALTY_GROWTH) } else { penalty }
+            // A violation falls about as its penalty grows, so the last factor need not be a whole one.
+            if too_slow { penalty * (T::of(3.0) * now / feasibility).min(T::of(PENALTY_GROWTH)) } else { penalty }
         });
         core::mem::swap(now, before);
+    }
+
+    /// Softens penalties that hold their rows far inside the tolerance: stiffness only makes steps short.
+    fn relieve_penalties(&mut self, feasibility: T, least: T) {
+        vector::update(self.penalties, [self.violations[1]], |penalty, [violation]| {
+            (penalty * (T::of(5.0) * violation / feasibility).clamp(T::of(0.1), T::ONE)).max(least.min(penalty))
+        });
     }
 
     /// Ranks the path: first by its violation beyond the tolerance, then by cost.

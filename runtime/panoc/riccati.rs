@@ -32,6 +32,9 @@ pub struct Riccati<'a, T> {
     /// For each step the change in the inputs and then the feedback matrix; last, the change in the first node.
     gains: &'a mut [T],
     weights: &'a mut [T],
+    /// For each row, the share of its penalty's curvature that it has while it is inactive. A row that a step
+    /// runs into gets some, which shortens the next step there and nowhere else.
+    caution: &'a mut [T],
     qp: StageQp<'a, T>,
     damping: T,
 }
@@ -52,6 +55,7 @@ impl<'a, T: Real> Riccati<'a, T> {
             trial: Trajectory::new(plan, arena),
             gains: arena.take(plan.steps * gains_per_step(plan) + plan.states),
             weights: arena.take(plan.rows.max(plan.terminal_rows)),
+            caution: arena.take(plan.all_rows()),
             qp: StageQp {
                 model: arena.take(plan.stride() + plan.model),
                 free: arena.take(widest),
@@ -63,12 +67,18 @@ impl<'a, T: Real> Riccati<'a, T> {
         }
     }
 
+    /// Forgets what earlier steps ran into.
+    pub fn reset(&mut self) {
+        self.caution.fill(T::ZERO);
+        self.damping = T::ZERO;
+    }
+
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
     pub fn minimize<P: Program<Real = T>>(
         &mut self,
         penalized: &Penalized<P>,
         (path, gradient): (&mut Trajectory<'a, T>, &mut [T]),
-        goal: Goal<T>,
+        (goal, rough): (Goal<T>, bool),
         budget: &mut Budget<T>,
     ) -> (Stop, T) {
         let mut progress = Progress::default();
@@ -81,7 +91,7 @@ impl<'a, T: Real> Riccati<'a, T> {
                 Some(Stop::Failed(Status::Unbounded))
             } else if residual.is_nan() || failures >= PATIENCE || progress.idle_for(path.merit, residual) > PATIENCE {
                 Some(Stop::Stalled)
-            } else if iteration >= goal.iterations {
+            } else if goal.iterations == 0 {
                 Some(Stop::Paused)
             } else {
                 budget.spend().err().map(Stop::Failed)
@@ -92,16 +102,21 @@ impl<'a, T: Real> Riccati<'a, T> {
             }
             iteration += 1;
             let trials = slope.and_then(|slope| self.line_search(penalized, path, slope));
-            let least = T::of(1e-4) * residual.min(T::ONE);
+            let least = T::of(1e-2) * residual.min(T::ONE);
             self.damping = match trials {
-                Some(0) => self.damping * T::of(0.25),
-                Some(1) => self.damping,
+                Some(0) => self.damping * T::of(0.2),
+                Some(1) => (self.damping * T::of(2.0)).max(T::HALF * least),
                 Some(_) => (self.damping * T::of(4.0)).max(least),
-                None => (self.damping * T::of(10.0)).max(T::of(100.0) * least),
+                None => (self.damping * T::of(20.0)).max(T::of(100.0) * least),
             };
             failures = if trials.is_some() { 0 } else { failures + 1 };
             if trials.is_some() {
                 core::mem::swap(path, &mut self.trial);
+            }
+            // While the penalties are still to change, a gain that is small beside them is not worth a step.
+            let is_negligible = rough && slope.is_some_and(|slope| -slope < T::of(0.04) * (path.merit - path.cost) + T::of(1e-3) * path.cost.abs());
+            if iteration >= goal.iterations || is_negligible {
+                return (Stop::Paused, residual);
             }
         }
     }
@@ -158,14 +173,15 @@ impl<'a, T: Real> Riccati<'a, T> {
         let (window, forces) = (&path.variables[stage.window..], &path.forces[stage.rows()]);
         let (stash, gradient) = (&path.stash[stage.index * problem.plan().stash..], &mut gradient[stage.window..]);
         let StageQp { model, cost_to_go, .. } = &mut self.qp;
-        if is_lean(stage, forces) {
+        let caution = &self.caution[stage.rows()];
+        if is_lean(stage, forces) && is_lean(stage, caution) {
             let lean = stage.with(variant::LEAN);
             return problem.call(Kernel::Expand, lean, &[window, stash, &[], &[], cost_to_go], &mut [gradient, model]);
         }
         let first = problem.plan().variables() + stage.first_row;
-        let entries = [forces, &penalized.penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..]];
-        vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper]| {
-            if (force != T::ZERO) | (lower == upper) { penalty } else { T::ZERO }
+        let entries = [forces, &penalized.penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
+        vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
+            if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
         });
         if stage.is_step() {
             let inputs = &[window, stash, forces, self.weights, cost_to_go];
@@ -210,8 +226,16 @@ impl<'a, T: Real> Riccati<'a, T> {
             );
             let change = self.trial.merit - path.merit;
             if change <= T::of(1e-4) * share * slope + noise(path.merit) {
+                if refused == 0 {
+                    let (decay, least) = (T::of(0.2), T::of(1e-5));
+                    vector::update(&mut self.caution[..plan.all_rows()], [], |caution, []| if caution > least { decay * caution } else { T::ZERO });
+                }
                 return Some(refused);
             }
+            let (growth, first) = (T::of(4.0), T::of(0.01));
+            vector::update(&mut self.caution[..plan.all_rows()], [path.forces, self.trial.forces], |caution, [now, tried]| {
+                if (now == T::ZERO) & (tried != T::ZERO) { (growth * caution).clamp(first, T::ONE) } else { caution }
+            });
             // The minimum of the parabola through what is known, kept within safe limits.
             let minimum = -T::HALF * slope * share / (change - slope * share);
             share *= if minimum.is_finite() { minimum.clamp(T::of(0.2), T::HALF) } else { T::of(0.2) };

@@ -5,6 +5,8 @@ mod certificates;
 mod data;
 mod eigen;
 mod line_search;
+mod newton;
+mod penalties;
 mod scaling;
 mod stopping;
 
@@ -15,21 +17,21 @@ use super::driver::{Algorithm, Budget, Outcome, Point};
 use super::plan::Indices;
 use super::problem::Problem;
 use super::{Plan, Program, Real, Status, vector};
-use line_search::Line;
-use stopping::Residuals;
 
-/// The first penalty, for scaled data.
-const FIRST_PENALTY: f64 = 20.0;
-/// Equalities are always active, so a stiff penalty costs them no Newton steps.
-const EQUALITY_BOOST: f64 = 100.0;
-/// Δ: the penalty of the most violated constraint grows by this factor.
-const PENALTY_GROWTH: f64 = 100.0;
-/// θ: a violation must shrink to this share in one outer iteration, or its penalty grows.
-const EXPECTED_DECREASE: f64 = 0.25;
+/// Full Newton steps that are tried before the method proper.
+const BOLD_STEPS: u32 = 16;
+/// Newton steps in one subproblem, after which the multipliers move on anyway.
+const NEWTON_STEPS: u32 = 100;
 /// Outer iterations in a row without any gain, after which rounding is blamed.
 const PATIENCE: u32 = 200;
 
 pub struct Qpalm;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Bold,
+    Careful,
+}
 
 /// Finds scales and convexity, which the generator does for constant matrices. The scales come back as the
 /// multipliers, the size of the Hessian as the cost, and its concavity as the dual residual.
@@ -58,14 +60,17 @@ pub struct Workspace<'a, T> {
     forces: &'a mut [T],
     /// Cᵀ·forces
     pull: &'a mut [T],
-    /// The penalties of active constraints.
+    /// The penalties of active constraints: now, and one step ago.
     weights: &'a mut [T],
+    last_weights: &'a mut [T],
     duals: &'a mut [T],
     last_violations: &'a mut [T],
     /// 1/c: the size of the scaled cost.
     cost_scale: T,
     /// 1, or the size of a cost that is smaller than that.
     cost_unit: T,
+    /// The limit on scaled penalties.
+    stiffest: T,
     /// The proximal weight for scaled variables.
     proximal: T,
 }
@@ -92,10 +97,12 @@ impl Algorithm for Qpalm {
             forces: arena.take(all),
             pull: arena.take(n),
             weights: arena.take(bounded),
+            last_weights: arena.take(bounded),
             duals: arena.take(all),
             last_violations: arena.take(bounded),
             cost_scale: T::ONE,
             cost_unit: T::ONE,
+            stiffest: T::ZERO,
             proximal: T::ZERO,
         }
     }
@@ -147,16 +154,57 @@ impl<T: Real> Workspace<'_, T> {
         self.data.concavity == T::ZERO
     }
 
-    /// Algorithm 8.6 of the thesis, for the bounds in force.
+    /// Solves for the bounds in force.
     pub fn solve<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
-        self.begin(problem, point);
+        if self.is_convex() && self.data.curvature > T::ZERO {
+            self.begin(problem, point, Phase::Bold);
+            if let Some(outcome) = self.bold_steps(problem, point, budget) {
+                return outcome;
+            }
+        }
+        self.begin(problem, point, Phase::Careful);
+        self.augmented_lagrangian(problem, point, budget)
+    }
+
+    /// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
+    /// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries.
+    fn bold_steps<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Option<Outcome<T>> {
+        let (settings, (n, bounded)) = (budget.settings, (problem.plan().variables(), problem.plan().bounded()));
+        let mut changes = self.update_forces(problem, Phase::Bold);
+        for step in 0..BOLD_STEPS {
+            budget.spend().ok()?;
+            let [_, curvature, length] = self.newton_direction(problem, step > 0)?;
+            // Where only the proximal term limits a step, a full one goes much too far.
+            if curvature < T::pick(1e-6, 1e-4) * self.cost_scale * length {
+                return None;
+            }
+            self.advance(problem, T::ONE);
+            let last_changes = core::mem::replace(&mut changes, self.update_forces(problem, Phase::Bold));
+            if changes == T::ZERO {
+                if let Some(outcome) = self.confirm(problem, point, settings) {
+                    return Some(outcome);
+                }
+                // What is left of the penalties' and the proximal term's effect goes with one multiplier step.
+                self.center[..n].copy_from_slice(&self.image[..n]);
+                vector::assign(&mut self.shifts[..bounded], [self.forces, self.penalties], |[force, penalty]| force / penalty);
+                self.update_forces(problem, Phase::Bold);
+            } else if step >= 4 && changes > T::of(20.0).max(T::of(0.7) * last_changes) {
+                return None;
+            }
+        }
+        None
+    }
+
+    /// Algorithm 8.6 of the thesis.
+    fn augmented_lagrangian<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
         let settings = budget.settings;
         // How much looser than the final ones the inner tolerance, and that for moving the center, are.
         let (mut inner_slack, mut center_slack) = (T::of(0.1) / settings.tolerance, T::of(0.1) / settings.feasibility_tolerance);
-        let (mut best, mut idle, mut last_gradient) = (T::INFINITY, 0, T::INFINITY);
-        let (mut follows_dynamics, mut was_exact, mut newton_steps) = (problem.plan().states == 0, false, 0);
+        let (mut best, mut idle, mut follows_dynamics) = (T::INFINITY, 0, problem.plan().states == 0);
+        let (mut newton_steps, mut least_gradient, mut fruitless) = (0, T::INFINITY, 0);
         let status = loop {
-            let residuals = self.measure(problem, settings);
+            let changes = self.update_forces(problem, Phase::Careful);
+            let residuals = self.residuals(problem, settings, false);
             if follows_dynamics && residuals.distance() <= T::ONE && let Some(outcome) = self.confirm(problem, point, settings) {
                 return outcome;
             }
@@ -166,14 +214,20 @@ impl<T: Real> Workspace<'_, T> {
             if let Err(status) = budget.spend() {
                 break status;
             }
-            // A full step that did not help has only rounding left to remove.
-            let stalled = was_exact && residuals.gradient > T::HALF * last_gradient || newton_steps >= 100;
-            if !follows_dynamics || !(stalled || residuals.gradient <= inner_slack * residuals.dual_limit) {
-                let Some(step) = self.newton_step(problem, follows_dynamics) else { break Status::NumericalError };
-                (was_exact, last_gradient) = (follows_dynamics && step == T::ONE, residuals.gradient);
+            let converged = follows_dynamics && residuals.gradient <= inner_slack * residuals.dual_limit;
+            // A step that keeps the active set solves the subproblem, so then only rounding can be left.
+            fruitless = if residuals.gradient < T::HALF * least_gradient { 0 } else { fruitless + 1 };
+            let is_in_noise = fruitless > 8 && residuals.primal <= T::of(1e-3) * residuals.primal_limit;
+            let stalled = !converged && (is_in_noise || fruitless > 0 && newton_steps > 1 && changes == T::ZERO);
+            if !(converged || stalled || newton_steps >= NEWTON_STEPS) {
+                let Some(line) = self.newton_direction(problem, follows_dynamics) else { break Status::NumericalError };
+                // Until the dynamics hold the step is a full one, which makes them hold.
+                self.advance(problem, if follows_dynamics { self.exact_step(problem, line) } else { T::ONE });
+                least_gradient = if follows_dynamics { least_gradient.min(residuals.gradient) } else { T::INFINITY };
                 (follows_dynamics, newton_steps) = (true, newton_steps + 1);
                 continue;
             }
+
             budget.note(residuals.primal, residuals.dual);
             let is_feasible = residuals.primal <= residuals.primal_limit;
             if !is_feasible && self.proves_infeasible(problem, point.multipliers, settings.feasibility_tolerance) {
@@ -188,104 +242,14 @@ impl<T: Real> Workspace<'_, T> {
                 self.move_center(problem, &residuals);
                 center_slack = (center_slack * T::of(0.1)).max(T::ONE);
             }
-            self.update_multipliers(problem, point.multipliers, &residuals);
-            inner_slack = (inner_slack * T::of(0.1)).max(if residuals.distance() <= T::ONE { T::of(1e-6) } else { T::HALF.min(inner_slack) });
+            self.update_multipliers(problem, point.multipliers, &residuals, stalled);
+            inner_slack = (inner_slack * T::of(0.1)).max(if is_feasible { T::of(1e-6) } else { T::HALF.min(inner_slack) });
             idle = if residuals.distance() < T::of(0.999) * best || !self.is_convex() && newton_steps > 0 { 0 } else { idle + 1 };
             if idle > PATIENCE {
                 break Status::NumericalError;
             }
-            (best, was_exact, newton_steps) = (best.min(residuals.distance()), false, 0);
+            (best, newton_steps, least_gradient) = (best.min(residuals.distance()), 0, T::INFINITY);
         };
         self.give_up(problem, point, status)
-    }
-
-    fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>) {
-        let plan = problem.plan();
-        let (n, bounded) = (plan.variables(), plan.bounded());
-        self.image[..n].copy_from_slice(&point.variables[..n]);
-        self.center[..n].copy_from_slice(&point.variables[..n]);
-        self.forces[bounded..].copy_from_slice(&point.multipliers[bounded..]);
-        self.data.evaluate(problem, self.image, self.product);
-        let slope = vector::largest([&self.data.slope[..n], self.data.scales], |[slope, scale]| slope * scale);
-        let size = slope.max(self.data.curvature);
-        self.cost_scale = size.select(size, T::ONE);
-        let unscaled = vector::norm(&self.data.slope[..n]).max(self.data.curvature * vector::norm(&self.data.metric[..n]));
-        self.cost_unit = unscaled.select(unscaled.min(T::ONE), T::ONE);
-        self.proximal = self.data.concavity.max(T::pick(1e-7, 1e-4) * self.cost_scale);
-        let first = T::of(FIRST_PENALTY) * self.cost_scale.max(self.data.concavity);
-        vector::assign(&mut self.penalties[..bounded], [self.units, self.lower, self.upper], |[unit, lower, upper]| {
-            first * unit * if lower == upper { T::of(EQUALITY_BOOST) } else { T::ONE }
-        });
-        vector::assign(&mut self.shifts[..bounded], [point.multipliers, self.penalties], |[y, penalty]| y / penalty);
-        self.last_violations[..bounded].fill(T::ZERO);
-    }
-
-    /// One semismooth Newton step. Until the dynamics hold it is a full one, which makes them hold.
-    #[inline(always)]
-    fn newton_step<P: Program<Real = T>>(&mut self, problem: &Problem<P>, follows_dynamics: bool) -> Option<T> {
-        let plan = problem.plan();
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
-        while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
-            self.proximal *= T::of(10.0);
-            if !(self.proximal < T::of(1e6) * self.cost_scale.max(self.data.concavity)) {
-                return None;
-            }
-        }
-        let proximal = self.proximal;
-        let terms = [&*self.product, self.data.slope, self.image, self.center, self.data.metric];
-        vector::update(&mut self.pull[..n], terms, |pull, [hx, q, x, center, metric]| (proximal * metric).fma(x - center, hx + q + pull));
-        let gradient = &self.pull[..n];
-        vector::assign(&mut self.change[..n], [gradient], |[entry]| -entry);
-        if plan.states > 0 && !follows_dynamics {
-            self.duals[..bounded].fill(T::ZERO);
-            vector::assign(&mut self.duals[bounded..all], [&self.image[bounded..]], |[defect]| -defect);
-            self.data.system.solve(problem, self.weights, self.change, self.duals);
-            self.image[bounded..].fill(T::ZERO);
-        } else {
-            self.data.system.solve_homogeneous(problem, self.change, self.duals);
-        }
-        self.data.system.hessian_times(problem, self.change, self.product_change);
-        let sums = |[slope, curvature]: [T; 2], [d, g, hd, metric]: [T; 4]| [d.fma(g, slope), d.fma((proximal * metric).fma(d, hd), curvature)];
-        let [slope, curvature] = vector::reduce([&self.change[..n], gradient, self.product_change, self.data.metric], sums, |a, b| a + b);
-        let step = if follows_dynamics && slope < T::ZERO {
-            let Self { shifted, change, penalties, lower, upper, forces, .. } = &*self;
-            Line { slope, curvature: curvature.max(T::ZERO), shifted: &shifted[..bounded], change, penalties, lower, upper, forces }.minimize()
-        } else {
-            T::ONE
-        };
-        vector::add_scaled(&mut self.image[..bounded], step, self.change);
-        vector::add_scaled(&mut self.product[..n], step, self.product_change);
-        vector::add_scaled(&mut self.forces[bounded..all], T::ONE, &self.duals[bounded..]);
-        Some(step)
-    }
-
-    fn move_center<P: Program<Real = T>>(&mut self, problem: &Problem<P>, residuals: &Residuals<T>) {
-        let n = problem.plan().variables();
-        self.center[..n].copy_from_slice(&self.image[..n]);
-        // Once only the proximal term holds the iterates back, it is weakened.
-        let lags = residuals.dual > T::of(10.0) * residuals.gradient && residuals.primal <= residuals.primal_limit;
-        if self.is_convex() && lags && residuals.distance() > T::ONE {
-            self.proximal = (self.proximal * T::of(0.1)).max(T::pick(1e-12, 1e-6) * self.cost_scale);
-        }
-    }
-
-    /// The multiplier step, and rule (8.9) for the penalties.
-    fn update_multipliers<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &mut [T], residuals: &Residuals<T>) {
-        let (bounded, all) = (problem.plan().bounded(), problem.plan().multipliers());
-        multipliers[..all].copy_from_slice(&self.forces[..all]);
-        let violations = &mut self.weights[..bounded];
-        vector::assign(violations, [self.image, self.shifted, self.lower, self.upper, self.units], |[value, shifted, lower, upper, unit]| {
-            (value - shifted.clamp(lower, upper)).abs() * unit.sqrt()
-        });
-        let worst = vector::norm(violations);
-        if worst > T::ZERO && (residuals.primal > T::of(0.01) * residuals.primal_limit || residuals.gap > residuals.gap_limit) {
-            let (growth, limit) = (T::of(PENALTY_GROWTH) / worst, T::pick(1e9, 1e4) * self.cost_scale);
-            vector::update(&mut self.penalties[..bounded], [violations, self.last_violations, self.units], |penalty, [now, last, unit]| {
-                let factor = if now < T::of(EXPECTED_DECREASE) * last { T::ONE } else { (growth * now).max(T::ONE) };
-                (penalty * factor).min(limit * unit)
-            });
-        }
-        core::mem::swap(&mut self.weights, &mut self.last_violations);
-        vector::assign(&mut self.shifts[..bounded], [self.forces, self.penalties], |[force, penalty]| force / penalty);
     }
 }

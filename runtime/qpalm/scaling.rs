@@ -26,14 +26,18 @@ pub fn scales<T: Real, P: Program<Real = T>>(problem: &Problem<P>, system: &Syst
     );
 }
 
-/// Ruiz's equilibration of the constraints. A variable that is in none is scaled by its curvature.
+/// Ruiz's equilibration of the constraints. The Hessian's diagonal counts too, or a variable with only tiny
+/// coefficients would get a huge scale.
 fn equilibrate<T: Real>(matrices: &Matrices<T>, columns: &mut [T], rows: &mut [T], largest: &mut [T]) {
     let shrink = |scale: T, size: T| if size > T::ZERO { (scale / size.sqrt()).clamp(T::of(1e-8), T::of(1e8)) } else { scale };
     let largest = &mut largest[..columns.len()];
     columns.fill(T::ONE);
     rows.fill(T::ONE);
+    let curvature = |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
+    let (total, count) = (0..columns.len()).map(curvature).fold((T::ZERO, T::ZERO), |(total, count), entry| (total + entry, count + entry.sign()));
+    let weight = total.select(T::of(0.1) * count / total, T::ZERO);
     for _ in 0..RUIZ_ROUNDS {
-        largest.fill(T::ZERO);
+        (0..columns.len()).for_each(|j| largest[j] = weight * curvature(j) * columns[j] * columns[j]);
         let mut imbalance = T::ZERO;
         for (i, scale) in rows.iter_mut().enumerate() {
             let mut own = T::ZERO;
@@ -48,10 +52,5 @@ fn equilibrate<T: Real>(matrices: &Matrices<T>, columns: &mut [T], rows: &mut [T
         if imbalance.max(vector::largest([largest], |[size]| size.select(size - T::ONE, T::ZERO))) < T::of(0.1) {
             break;
         }
-    }
-    let curvature = |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
-    let typical = (0..columns.len()).fold(T::ZERO, |most, j| most.max(largest[j].select(curvature(j) * columns[j] * columns[j], T::ZERO)));
-    for j in (0..columns.len()).filter(|&j| largest[j] == T::ZERO) {
-        columns[j] = shrink(T::ONE, curvature(j) / typical.select(typical, T::ONE));
     }
 }

@@ -11,9 +11,11 @@ pub struct Residuals<T> {
     pub primal_limit: T,
     pub dual: T,
     pub dual_limit: T,
-    /// Measured only once the others are met.
+    /// Measured only at feasible points.
     pub gap: T,
     pub gap_limit: T,
+    /// The part of the gap that violations cause.
+    pub primal_gap: T,
     /// The subproblem's gradient.
     pub gradient: T,
 }
@@ -27,23 +29,9 @@ impl<T: Real> Residuals<T> {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    /// Computes the forces, the active set and the residuals at the present point.
-    #[inline(always)]
-    pub(super) fn measure<P: Program<Real = T>>(&mut self, problem: &Problem<P>, settings: Settings<T>) -> Residuals<T> {
-        let bounded = problem.plan().bounded();
-        vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
-        let entries = [&*self.shifted, self.penalties, self.lower, self.upper];
-        vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| penalty * (shifted - shifted.clamp(lower, upper)));
-        vector::assign(&mut self.weights[..bounded], entries, |[shifted, penalty, lower, upper]| {
-            if (shifted <= lower) | (shifted >= upper) { penalty } else { T::ZERO }
-        });
-        self.data.system.transposed_times(problem, self.forces, self.pull);
-        self.residuals(problem, settings, false)
-    }
-
     /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
     #[inline(always)]
-    fn residuals<P: Program<Real = T>>(&mut self, problem: &Problem<P>, settings: Settings<T>, candidate: bool) -> Residuals<T> {
+    pub(super) fn residuals<P: Program<Real = T>>(&mut self, problem: &Problem<P>, settings: Settings<T>, candidate: bool) -> Residuals<T> {
         let plan = problem.plan();
         let (n, bounded) = (plan.variables(), plan.bounded());
         let (image, product) = if candidate { (&*self.change, &*self.product_change) } else { (&*self.image, &*self.product) };
@@ -77,16 +65,17 @@ impl<T: Real> Workspace<'_, T> {
             dual_limit: settings.tolerance * (unit + size),
             gap: T::ZERO,
             gap_limit: T::ONE,
+            primal_gap: T::ZERO,
             gradient: gradient + poison,
         };
-        if self.is_convex() && residuals.primal <= residuals.primal_limit && residuals.dual <= residuals.dual_limit {
+        if self.is_convex() && residuals.primal <= residuals.primal_limit {
             let sums = |[gap, quadratic, linear]: [T; 3], [x, hx, q, pull]: [T; 4]| [x.fma(hx + q + pull, gap), x.fma(hx, quadratic), x.fma(q, linear)];
             let [by_dual, quadratic, linear] = vector::reduce([&image[..n], product, self.data.slope, self.pull], sums, |a, b| a + b);
             let entries = [&self.forces[..bounded], image, self.shifted, self.lower, self.upper];
-            let by_primal = vector::sum(entries, |[force, value, shifted, lower, upper]| force * (value - shifted.clamp(lower, upper)));
+            let by_primal = vector::sum(entries, |[force, value, shifted, lower, upper]| (force * (value - shifted.clamp(lower, upper))).abs());
             let cost = T::HALF.fma(quadratic, linear);
             let rounding = T::of(100.0) * T::EPSILON * (quadratic.abs() + linear.abs());
-            residuals.gap = (by_dual - by_primal).abs().max(by_primal.abs());
+            (residuals.gap, residuals.primal_gap) = (by_dual.abs() + by_primal, by_primal);
             residuals.gap_limit = settings.tolerance.fma(unit + cost.abs(), rounding);
         }
         residuals

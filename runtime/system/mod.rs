@@ -117,7 +117,7 @@ impl<'a, T: Real> System<'a, T> {
             |stage| {
                 let inputs = &[&self.data[stage.index * plan.data..], &direction[stage.window..]];
                 let outputs = &mut [&mut rows[stage.rows()], &mut defects[stage.index * plan.states..]];
-                problem.call(Kernel::Jacobian, if with_dynamics { stage } else { stage.lean() }, inputs, outputs);
+                problem.call(Kernel::Jacobian, if with_dynamics && plan.states > 0 { stage } else { stage.lean() }, inputs, outputs);
             },
         );
     }
@@ -141,7 +141,7 @@ impl<'a, T: Real> System<'a, T> {
             #[inline(always)]
             |stage| {
                 let inputs = &[&self.data[stage.index * plan.data..], &rows[stage.rows()], &costates[stage.index * plan.states..]];
-                let stage = if with_dynamics { stage } else { stage.lean() };
+                let stage = if with_dynamics && plan.states > 0 { stage } else { stage.lean() };
                 problem.call(Kernel::Transposed, stage, inputs, &mut [&mut out[stage.window..]]);
             },
         );
