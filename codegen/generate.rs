@@ -34,7 +34,8 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
     let root = Path::new(&out).join("solvesmith");
     let inside = |path: String| root.join(path).to_string_lossy().into_owned();
     let runtime = inside(format!("{}/src/mod.rs", emit::RUNTIME_NAME));
-    let mut modules = quote!(#[path = #runtime] #[allow(dead_code, unused_imports, missing_docs)] mod solvesmith_runtime;);
+    let mut modules =
+        quote!(#[path = #runtime] #[allow(dead_code, unused_imports, missing_docs)] mod solvesmith_runtime;);
     let mut folders: Vec<Folder> = vec![emit::runtime()];
     for spec in specs {
         let path = spec.path.clone();
@@ -51,7 +52,9 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
             return Err(Error::new(format!("two specs are named `{name}`")));
         }
         let (name, path) = (names::ident(&name.replace('-', "_")), inside(format!("{name}/src/mod.rs")));
-        modules.extend(quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;));
+        modules.extend(
+            quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;),
+        );
         folders.push(emit::module(&formulation));
     }
     folder::write(&root, &folders)?;

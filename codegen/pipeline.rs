@@ -8,7 +8,11 @@ use crate::model::{self, Model};
 use crate::spec::Spec;
 
 /// A QPS file that is solved in process never becomes a model.
-pub fn prepare(mut spec: Spec, target: Target, differentiator: Option<Box<dyn Differentiator>>) -> Result<(Option<Model>, Formulation)> {
+pub fn prepare(
+    mut spec: Spec,
+    target: Target,
+    differentiator: Option<Box<dyn Differentiator>>,
+) -> Result<(Option<Model>, Formulation)> {
     let graph = Graph::new(differentiator);
     let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
         let model = model::build(&spec, graph)?;

@@ -34,8 +34,14 @@ impl SymEngine {
         };
         let mut command = Command::new(&python);
         // The script takes the working directory off its path, so that no file there can stand in for a module.
-        command.args(["-c", include_str!("../templates/differentiate.py")]).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut child = command.stderr(Stdio::null()).spawn().map_err(|cause| missing(format!("cannot run `{}`: {cause}", python.display())))?;
+        command
+            .args(["-c", include_str!("../templates/differentiate.py")])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let mut child = command
+            .stderr(Stdio::null())
+            .spawn()
+            .map_err(|cause| missing(format!("cannot run `{}`: {cause}", python.display())))?;
         let mut replies = BufReader::new(child.stdout.take().expect("the pipe was asked for"));
         let is_ready = replies.read_line(&mut String::new()).is_ok_and(|length| length > 0);
         let engine = Self(RefCell::new((child, replies)));
@@ -77,7 +83,8 @@ impl Encoder<'_> {
         self.known.get(&node).copied().unwrap_or_else(|| {
             let number = self.graph.value(node).filter(|value| value.is_finite());
             self.leaves.push(node);
-            let entry = self.push(number.map_or(json!(["symbol", self.leaves.len() - 1]), |value| json!(["number", value])));
+            let entry =
+                self.push(number.map_or(json!(["symbol", self.leaves.len() - 1]), |value| json!(["number", value])));
             self.known.insert(node, entry);
             entry
         })
@@ -153,6 +160,8 @@ impl Differentiator for SymEngine {
             }
             Some(matrix)
         };
-        answer().ok_or_else(|| Error::new("SymEngine gave no derivative that solvesmith can read").help("use `--differentiator builtin`"))
+        answer().ok_or_else(|| {
+            Error::new("SymEngine gave no derivative that solvesmith can read").help("use `--differentiator builtin`")
+        })
     }
 }

@@ -226,7 +226,9 @@ impl<'a, T: Real> Engine<'a, T> {
         let (node, inputs) = self.variables[..program.plan().stride()].split_at_mut(program.plan().states);
         program.call((Kernel::Halt, variant::STEP), [self.parameters, self.stage_parameters], &[node], &mut [inputs]);
         let bounds = [&self.lower[node.len()..], &self.upper[node.len()..]];
-        vector::update(inputs, bounds, |input, [lower, upper]| if input.is_finite() { input } else { T::ZERO }.clamp(lower, upper));
+        vector::update(inputs, bounds, |input, [lower, upper]| {
+            if input.is_finite() { input } else { T::ZERO }.clamp(lower, upper)
+        });
     }
 
     /// Computes everything that depends on the parameters alone, and the starting point.

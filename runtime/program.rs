@@ -1,7 +1,7 @@
 //! What an algorithm needs from a problem: its plan and its kernels.
 
-use super::{Plan, Real};
 use super::plan::Indices;
+use super::{Plan, Real};
 
 /// A straight-line function of one stage. Each also receives the shared parameters and those of the stage's
 /// two nodes. `window` is `[x, u, next x]` in a step and `[x]` at the end; `&mut` marks outputs.

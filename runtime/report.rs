@@ -26,8 +26,15 @@ pub enum Status {
 
 impl Status {
     /// Every status, in the order of their numbers in the C interface.
-    pub const ALL: &[Self] =
-        &[Self::Solved, Self::MaxIterations, Self::TimeLimit, Self::Infeasible, Self::Unbounded, Self::NumericalError, Self::NoRoute];
+    pub const ALL: &[Self] = &[
+        Self::Solved,
+        Self::MaxIterations,
+        Self::TimeLimit,
+        Self::Infeasible,
+        Self::Unbounded,
+        Self::NumericalError,
+        Self::NoRoute,
+    ];
 
     /// The name that `--json` prints.
     pub const fn name(self) -> &'static str {

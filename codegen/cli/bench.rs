@@ -23,7 +23,13 @@ fn measure(loaded: &Loaded, arguments: &Bench) -> Result<Summary> {
     let mut session = loaded.session(&arguments.running)?;
     let solve = |overrides| {
         let parameters = params::apply(&loaded.formulation.interface.defaults, overrides);
-        session.solve(&Request { begin: Begin::Cold, repeat: arguments.repeat as usize, trace: false, navigate: false, parameters })
+        session.solve(&Request {
+            begin: Begin::Cold,
+            repeat: arguments.repeat as usize,
+            trace: false,
+            navigate: false,
+            parameters,
+        })
     };
     let replies = lines.iter().map(solve).collect::<Result<Vec<Reply>>>()?;
     let median = |of: fn(&Reply) -> f64| print::percentile(&replies.iter().map(of).collect::<Vec<_>>(), 0.5);
@@ -38,7 +44,8 @@ fn measure(loaded: &Loaded, arguments: &Bench) -> Result<Summary> {
 
 pub fn run(arguments: &Bench) -> Result<bool> {
     let load = |path| [false, true].map(|generic| Loaded::new(path, &arguments.running.overrides, generic));
-    let pairs = arguments.specs.iter().map(|path| load(path).into_iter().collect()).collect::<Result<Vec<Vec<Loaded>>>>()?;
+    let pairs =
+        arguments.specs.iter().map(|path| load(path).into_iter().collect()).collect::<Result<Vec<Vec<Loaded>>>>()?;
     let header = ["spec", "algorithm", "solved", "objective", "iterations", "generated", "generic", "speed-up"];
     let mut rows = vec![header.map(str::to_owned).to_vec()];
     let mut all_solved = true;

@@ -10,7 +10,8 @@ use serde_json::{Map, Value, json};
 pub fn run(arguments: &Check) -> Result<()> {
     let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
     let (plan, interface, settings) = (&formulation.plan, &formulation.interface, formulation.settings);
-    let mut operations: Vec<(String, usize)> = formulation.codes.iter().map(|code| (kernel_name(code), code.operation_count())).collect();
+    let mut operations: Vec<(String, usize)> =
+        formulation.codes.iter().map(|code| (kernel_name(code), code.operation_count())).collect();
     operations.retain(|(_, count)| *count > 0);
     let precision = if formulation.single_precision { "f32" } else { "f64" };
     if arguments.json {
@@ -30,7 +31,10 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("variables", plan.variables().to_string()),
         ("constraints", format!("{} rows", plan.all_rows())),
         ("parameters", interface.defaults.len().to_string()),
-        ("tolerances", format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance)),
+        (
+            "tolerances",
+            format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance),
+        ),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
     ];
     rows.retain(|(key, _)| *key != "horizon" || plan.states > 0);

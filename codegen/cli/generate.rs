@@ -12,7 +12,8 @@ pub fn run(arguments: &Generate) -> Result<()> {
     if !arguments.bindings.is_empty() {
         emit::bindings::add(&mut library, &formulation, arguments.bindings.contains(&Binding::Python))?;
     }
-    let [solver, runtime] = [&library.name, emit::RUNTIME_NAME].map(|name| arguments.output.join(name).display().to_string());
+    let [solver, runtime] =
+        [&library.name, emit::RUNTIME_NAME].map(|name| arguments.output.join(name).display().to_string());
     for kept in folder::write(&arguments.output, &[emit::runtime(), library])? {
         eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());
     }

@@ -24,7 +24,9 @@ pub fn check_output(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
         return Err(Error::io("write", path, "its folder does not exist"));
     }
-    let is_input = path.canonicalize().is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)));
+    let is_input = path
+        .canonicalize()
+        .is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)));
     if is_input { Err(Error::io("write", path, "this run reads it")) } else { Ok(()) }
 }
 
@@ -56,8 +58,11 @@ impl Loaded {
 
     pub fn session(&self, running: &Running) -> Result<Box<dyn Session + '_>> {
         let is_generic = self.target == Target::Generic;
-        if let Some(name) = self.formulation.interface.projections.first().filter(|_| is_generic || running.projections.is_none()) {
-            let error = Error::new(format!("the set `projection({name})` is Rust code of yours, so it must be compiled"));
+        if let Some(name) =
+            self.formulation.interface.projections.first().filter(|_| is_generic || running.projections.is_none())
+        {
+            let error =
+                Error::new(format!("the set `projection({name})` is Rust code of yours, so it must be compiled"));
             return Err(error.help("pass its file with `--projections FILE.rs`, without `--generic`"));
         }
         if is_generic {

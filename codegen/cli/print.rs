@@ -7,7 +7,9 @@ use std::io::{ErrorKind, Write};
 /// Prints a line. A reader that has gone away, as `head` does, is no error.
 pub fn line(text: impl std::fmt::Display) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::new(format!("cannot print the result: {cause}"))),
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot print the result: {cause}")))
+        }
         _ => Ok(()),
     }
 }

@@ -18,7 +18,10 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
     let loaded = Loaded::new(&arguments.spec, &arguments.running.overrides, arguments.generic)?;
     let inputs = loaded.input_files(&arguments.spec, &arguments.running);
     arguments.plot.as_deref().map(plot::Format::of).transpose()?;
-    [&arguments.plot, &arguments.csv].into_iter().flatten().try_for_each(|path| super::load::check_output(path, &inputs))?;
+    [&arguments.plot, &arguments.csv]
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| super::load::check_output(path, &inputs))?;
     let mut simulation = Simulation::new(loaded.model.as_ref(), &loaded.formulation)?;
     let (lines, steps) = (loaded.lines(&arguments.running)?, arguments.steps as usize);
     crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.plan.stride() + 48))?;
@@ -69,22 +72,41 @@ fn as_json(formulation: &Formulation, record: &Record) -> Value {
 }
 
 fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
-    let count = |test: &dyn Fn(&crate::run::simulation::Tick) -> bool| record.ticks.iter().filter(|tick| test(tick)).count();
+    let count =
+        |test: &dyn Fn(&crate::run::simulation::Tick) -> bool| record.ticks.iter().filter(|tick| test(tick)).count();
     let tally = |counts: Vec<(usize, String)>| {
-        counts.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")).collect::<Vec<_>>().join(", ")
+        counts
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, name)| format!("{count} {name}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     };
-    let statuses = tally(Status::ALL.iter().map(|status| (count(&|tick| tick.status == *status), status.to_string())).collect());
+    let statuses =
+        tally(Status::ALL.iter().map(|status| (count(&|tick| tick.status == *status), status.to_string())).collect());
     print::line(format!("{}: {} ticks; {statuses}", formulation.interface.name, record.ticks.len()))?;
     let row = |key: &str, value: String| vec![format!("  {key}"), value];
-    let mut rows: Vec<_> = record.messages.iter().take(10).map(|(tick, message)| row(&format!("tick {tick}"), message.clone())).collect();
+    let mut rows: Vec<_> =
+        record.messages.iter().take(10).map(|(tick, message)| row(&format!("tick {tick}"), message.clone())).collect();
     if !formulation.plan.navigation.is_empty() {
-        rows.push(row("guidance", tally(Guidance::ALL.iter().map(|kind| (count(&|tick| tick.guidance == *kind), guidance_name(*kind))).collect())));
+        rows.push(row(
+            "guidance",
+            tally(
+                Guidance::ALL
+                    .iter()
+                    .map(|kind| (count(&|tick| tick.guidance == *kind), guidance_name(*kind)))
+                    .collect(),
+            ),
+        ));
     }
     let seconds: Vec<f64> = record.ticks.iter().map(|tick| tick.seconds).collect();
     let dt = record.ticks.iter().filter_map(|tick| tick.dt).reduce(f64::min);
     for (name, share) in [("median solve", 0.5), ("99th percentile", 0.99), ("worst solve", 1.0)] {
         let time = print::percentile(&seconds, share);
-        rows.push(row(name, print::duration(time) + &dt.map_or(String::new(), |dt| format!(", {:.2}% of dt", 100.0 * time / dt))));
+        rows.push(row(
+            name,
+            print::duration(time) + &dt.map_or(String::new(), |dt| format!(", {:.2}% of dt", 100.0 * time / dt)),
+        ));
     }
     for variable in formulation.interface.variables.iter().filter(|(_, role)| *role == crate::model::Role::State) {
         let last = &record.variables[record.ticks.len() * formulation.plan.stride()..];
@@ -97,16 +119,19 @@ fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
 /// One row for each node. The last has no input and no solve.
 fn write_csv(path: &Path, formulation: &Formulation, record: &Record) -> Result<()> {
     // A name is an identifier, so no spreadsheet can take it for a formula.
-    let columns: Vec<(String, usize)> = formulation.interface.variables.iter().flat_map(|(field, _)| field.entries()).collect();
+    let columns: Vec<(String, usize)> =
+        formulation.interface.variables.iter().flat_map(|(field, _)| field.entries()).collect();
     let own = ["tick", "time", "status", "solve_seconds"];
-    let own = own.map(|name| if columns.iter().any(|(taken, _)| taken == name) { format!("({name})") } else { name.to_owned() });
+    let own = own
+        .map(|name| if columns.iter().any(|(taken, _)| taken == name) { format!("({name})") } else { name.to_owned() });
     let write = || -> std::result::Result<(), csv::Error> {
         let mut file = csv::Writer::from_path(path)?;
         file.write_record(own[..2].iter().chain(columns.iter().map(|(name, _)| name)).chain(&own[2..]))?;
         for (node, time) in record.times().into_iter().enumerate() {
             let (values, tick) = (&record.variables[node * formulation.plan.stride()..], record.ticks.get(node));
             let cells = columns.iter().map(|(_, offset)| values.get(*offset).map_or(String::new(), f64::to_string));
-            let solve = tick.map_or([String::new(), String::new()], |tick| [tick.status.to_string(), tick.seconds.to_string()]);
+            let solve =
+                tick.map_or([String::new(), String::new()], |tick| [tick.status.to_string(), tick.seconds.to_string()]);
             file.write_record([node.to_string(), format!("{time:.9}")].into_iter().chain(cells).chain(solve))?;
         }
         Ok(file.flush()?)

@@ -38,7 +38,8 @@ pub fn run(arguments: &Solve) -> Result<bool> {
         for step in 0..if reply.status == Status::Solved { formulation.plan.steps } else { 0 } {
             let (plan, place) = (&formulation.plan, || format!("between nodes {step} and {}", step + 1));
             let window = &reply.variables[step * plan.stride()..][..plan.stride() + plan.states];
-            let warnings = clearance.iter_mut().flat_map(|clearance| clearance.check(&request.parameters, step, window, place));
+            let warnings =
+                clearance.iter_mut().flat_map(|clearance| clearance.check(&request.parameters, step, window, place));
             warnings.for_each(|warning| eprintln!("warning: {warning}"));
         }
         plotted.extend(arguments.plot.is_some().then_some(reply));
@@ -52,7 +53,13 @@ pub fn run(arguments: &Solve) -> Result<bool> {
 
 fn describe(loaded: &Loaded, reply: &Reply, index: usize) -> Result<()> {
     let (interface, gap) = (&loaded.formulation.interface, if index > 0 { "\n" } else { "" });
-    print::line(format!("{gap}{}: {} in {} after {} iterations", interface.name, reply.status, print::duration(reply.seconds), reply.iterations))?;
+    print::line(format!(
+        "{gap}{}: {} in {} after {} iterations",
+        interface.name,
+        reply.status,
+        print::duration(reply.seconds),
+        reply.iterations
+    ))?;
     let row = |key: &str, value: String| vec![format!("  {key}"), value];
     let mut rows = Vec::new();
     if reply.status != Status::Solved {
@@ -64,8 +71,13 @@ fn describe(loaded: &Loaded, reply: &Reply, index: usize) -> Result<()> {
     rows.extend(shown.map(|(field, _)| row(&field.name, print::values(field, &reply.variables))));
     let multipliers = &reply.multipliers[loaded.formulation.plan.variables()..];
     for (field, _) in interface.constraints.iter().filter(|(_, is_named)| *is_named && !interface.is_qps) {
-        let largest = |flat: &[f64]| print::number(field.gather(flat).into_iter().fold(0.0, |a, b| if b.abs() > f64::abs(a) { b } else { a }));
-        rows.push(row(&field.name, format!("largest violation {}, multiplier {}", largest(&reply.violations), largest(multipliers))));
+        let largest = |flat: &[f64]| {
+            print::number(field.gather(flat).into_iter().fold(0.0, |a, b| if b.abs() > f64::abs(a) { b } else { a }))
+        };
+        rows.push(row(
+            &field.name,
+            format!("largest violation {}, multiplier {}", largest(&reply.violations), largest(multipliers)),
+        ));
     }
     print::table(&rows)?;
     schedule(loaded, reply)

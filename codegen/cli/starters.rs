@@ -21,7 +21,10 @@ fn starter(class: Class) -> &'static str {
 pub fn run(arguments: &New) -> Result<()> {
     let name = arguments.class.to_possible_value().map_or(String::new(), |value| format!("{}.yaml", value.get_name()));
     let path = arguments.file.clone().unwrap_or(name.into());
-    let written = std::fs::File::create_new(&path).and_then(|mut file| file.write_all(starter(arguments.class).as_bytes()));
-    written.map_err(|cause| Error::io("create", &path, cause).help("name a new file, as in `solvesmith new qp mine.yaml`"))?;
+    let written =
+        std::fs::File::create_new(&path).and_then(|mut file| file.write_all(starter(arguments.class).as_bytes()));
+    written.map_err(|cause| {
+        Error::io("create", &path, cause).help("name a new file, as in `solvesmith new qp mine.yaml`")
+    })?;
     print::line(format!("wrote {0}; try `solvesmith solve {0}`", path.display()))
 }

@@ -129,6 +129,11 @@ pub(super) fn looped(index: &str, start: Term, end: Term, body: Term) -> Term {
 
 /// The vector of `entry(i)` for `i` from `start` up to but without `end`: `entry for i in start..end` in a spec.
 #[track_caller]
-pub fn over(index: &str, start: impl Value<Shape = Scalar>, end: impl Value<Shape = Scalar>, entry: impl FnOnce(Scalar) -> Scalar) -> Vector {
+pub fn over(
+    index: &str,
+    start: impl Value<Shape = Scalar>,
+    end: impl Value<Shape = Scalar>,
+    entry: impl FnOnce(Scalar) -> Scalar,
+) -> Vector {
     Vector(looped(index, start.term(), end.term(), entry(named(index)).term()))
 }

@@ -154,7 +154,11 @@ impl Problem {
     /// A parameter with a value at each node. The default is one node's value, or a row for each node.
     #[track_caller]
     pub fn stage_parameter<E: Expression>(&mut self, name: &str, default: impl Value) -> E {
-        self.declare("parameters", name, Fields::new().with("default", default.write().0).with("per_stage", word("true")).0)
+        self.declare(
+            "parameters",
+            name,
+            Fields::new().with("default", default.write().0).with("per_stage", word("true")).0,
+        )
     }
 
     declarations! {
@@ -233,7 +237,12 @@ impl Problem {
 
     /// The least duration of a mode's intervals, and the cost of each that is not skipped.
     #[track_caller]
-    pub fn mode_terms(&mut self, mode: &str, dwell: impl Value<Shape = Scalar>, cost: impl Value<Shape = Scalar>) -> &mut Self {
+    pub fn mode_terms(
+        &mut self,
+        mode: &str,
+        dwell: impl Value<Shape = Scalar>,
+        cost: impl Value<Shape = Scalar>,
+    ) -> &mut Self {
         self.put(&["switching", "dwell", mode], dwell.write().0).put(&["switching", "cost", mode], cost.write().0)
     }
 
@@ -299,7 +308,9 @@ impl Problem {
         for entry in root.take("integration").as_ref().map_or(Ok(&[][..]), Item::entries)? {
             *root.slot(owner, &entry.place).slot(&entry.key, &entry.place) = entry.value.clone();
         }
-        if let Some(list) = root.get("subject_to").filter(|all| all.get("terminal").is_none()).and_then(|all| all.get("stage")).cloned() {
+        if let Some(list) =
+            root.get("subject_to").filter(|all| all.get("terminal").is_none()).and_then(|all| all.get("stage")).cloned()
+        {
             *root.slot("subject_to", &Place::Nowhere) = list;
         }
         Ok(Spec::from_document(root))

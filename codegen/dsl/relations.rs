@@ -30,7 +30,12 @@ comparisons!(Scalar Vector Matrix Relation);
 
 /// A relation for each `i` from `start` up to but without `end`.
 #[track_caller]
-pub fn for_each(index: &str, start: impl Value<Shape = Scalar>, end: impl Value<Shape = Scalar>, holds: impl FnOnce(Scalar) -> Relation) -> Relation {
+pub fn for_each(
+    index: &str,
+    start: impl Value<Shape = Scalar>,
+    end: impl Value<Shape = Scalar>,
+    holds: impl FnOnce(Scalar) -> Relation,
+) -> Relation {
     Relation(looped(index, start.term(), end.term(), holds(named(index)).0))
 }
 
@@ -189,7 +194,10 @@ impl Obstacle {
     /// A disc or a ball.
     #[track_caller]
     pub fn circle(center: impl Value<Shape = Vector>, radius: impl Value<Shape = Scalar>) -> Self {
-        Self(Fields::new().with("circle", Fields::new().with("center", center.write().0).with("radius", radius.write().0).0))
+        Self(
+            Fields::new()
+                .with("circle", Fields::new().with("center", center.write().0).with("radius", radius.write().0).0),
+        )
     }
 
     /// Enlarges it.

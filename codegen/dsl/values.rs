@@ -40,7 +40,11 @@ impl Term {
             term = link.0;
         }
         let first = term.0.syntax.get().expect("a term without a link has its syntax").clone();
-        let joined = || links.into_iter().rfold(first, |left, (_, operator, right, place)| left.join(*operator, right.clone(), place.clone()));
+        let joined = || {
+            links
+                .into_iter()
+                .rfold(first, |left, (_, operator, right, place)| left.join(*operator, right.clone(), place.clone()))
+        };
         self.0.syntax.get_or_init(joined).clone()
     }
 }

@@ -17,7 +17,12 @@ use serde_json::{Value, json};
 const OVERHEAD: usize = 512;
 
 /// Fields as C or Python names them, with their shapes and their places in a struct of scalars.
-fn fields<'a>(formulation: &Formulation, fields: impl IntoIterator<Item = &'a Field>, names: Names, mut offset: usize) -> Vec<Value> {
+fn fields<'a>(
+    formulation: &Formulation,
+    fields: impl IntoIterator<Item = &'a Field>,
+    names: Names,
+    mut offset: usize,
+) -> Vec<Value> {
     let fields: Vec<&Field> = fields.into_iter().collect();
     let describe = |(name, field): (String, &&Field)| {
         let (size, dimensions) = (field.places().count(), field.dimensions());
@@ -71,11 +76,15 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, python: bool) -> Resu
     folder.add("CMakeLists.txt", render(include_str!("../../templates/c/CMakeLists.txt"), &for_c));
     if python {
         let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
-        let for_python = values(formulation, Language::Python, &[reserved, &["property", "float", "Array", "_values"]].concat());
+        let for_python =
+            values(formulation, Language::Python, &[reserved, &["property", "float", "Array", "_values"]].concat());
         let package = format!("python/{}", for_python["package"].as_str().unwrap_or_default());
         folder.add("pyproject.toml", render(include_str!("../../templates/python/pyproject.toml.tera"), &for_python));
         folder.add("setup.py", render(include_str!("../../templates/python/setup.py.tera"), &for_python));
-        folder.add(&format!("{package}/__init__.py"), render(include_str!("../../templates/python/package.py.tera"), &for_python));
+        folder.add(
+            &format!("{package}/__init__.py"),
+            render(include_str!("../../templates/python/package.py.tera"), &for_python),
+        );
         folder.add(&format!("{package}/_native.py"), include_str!("../../templates/python/native.py").to_owned());
         folder.add(&format!("{package}/py.typed"), String::new());
     }
@@ -89,52 +98,98 @@ fn exports(formulation: &Formulation, identifier: &str, values: &Value) -> Token
     };
     // A method does nothing to memory that `init` has not set up where it now lies.
     let method = |name: &str, arguments: TokenStream, body: TokenStream| {
-        export(name, quote!(memory: *mut u8, #arguments), quote!(), quote!(if let Some(Handle { solver, .. }) = unsafe { handle(memory) } { #body }))
+        export(
+            name,
+            quote!(memory: *mut u8, #arguments),
+            quote!(),
+            quote!(if let Some(Handle { solver, .. }) = unsafe { handle(memory) } { #body }),
+        )
     };
     let copy_out = |name: &str, record: &str| {
         let (getter, record) = (format_ident!("{name}"), format_ident!("{record}"));
-        method(name, quote!(out: *mut solver::#record), quote!(if !out.is_null() { unsafe { out.write(solver.#getter()) } }))
+        method(
+            name,
+            quote!(out: *mut solver::#record),
+            quote!(if !out.is_null() { unsafe { out.write(solver.#getter()) } }),
+        )
     };
     let mut functions = vec![
-        export("init", quote!(memory: *mut u8), quote!(), quote! {
-            if !memory.is_null() {
-                let place = aligned(memory);
-                unsafe {
-                    Solver::init(&mut *(&raw mut (*place).solver).cast());
-                    (&raw mut (*place).last).write(None);
-                    (&raw mut (*place).seal).write(place.addr() ^ SEAL);
+        export(
+            "init",
+            quote!(memory: *mut u8),
+            quote!(),
+            quote! {
+                if !memory.is_null() {
+                    let place = aligned(memory);
+                    unsafe {
+                        Solver::init(&mut *(&raw mut (*place).solver).cast());
+                        (&raw mut (*place).last).write(None);
+                        (&raw mut (*place).seal).write(place.addr() ^ SEAL);
+                    }
                 }
-            }
-        }),
-        export("default_parameters", quote!(out: *mut Parameters), quote!(), quote!(if !out.is_null() { unsafe { out.write(Parameters::default()) } })),
-        export("solve", quote!(memory: *mut u8, parameters: Option<&Parameters>), quote!(-> Outcome), quote!(unsafe { run(memory, parameters, time_limit()) })),
+            },
+        ),
+        export(
+            "default_parameters",
+            quote!(out: *mut Parameters),
+            quote!(),
+            quote!(if !out.is_null() {
+                unsafe { out.write(Parameters::default()) }
+            }),
+        ),
+        export(
+            "solve",
+            quote!(memory: *mut u8, parameters: Option<&Parameters>),
+            quote!(-> Outcome),
+            quote!(unsafe { run(memory, parameters, time_limit()) }),
+        ),
         export(
             "solve_until",
             quote!(memory: *mut u8, parameters: Option<&Parameters>, expired: Option<unsafe extern "C" fn(*mut c_void) -> c_int>, context: *mut c_void),
             quote!(-> Outcome),
             quote!(unsafe { run(memory, parameters, || expired.is_some_and(|expired| expired(context) != 0)) }),
         ),
-        export("get_solution", quote!(memory: *mut u8), quote!(-> *const Solution), quote! {
-            unsafe { handle(memory) }.map_or(core::ptr::null(), |handle| handle.solver.solution())
-        }),
-        export("message", quote!(memory: *mut u8, buffer: *mut u8, size: usize), quote!(), quote! {
-            if !buffer.is_null() && size > 0 {
-                let mut text = Text { room: unsafe { core::slice::from_raw_parts_mut(buffer, size) }, length: 0 };
-                let _ = match unsafe { handle(memory) } {
-                    Some(Handle { solver, last: Some(report), .. }) => write!(text, "{}", solver.explain(report)),
-                    Some(_) => write!(text, "nothing has been solved"),
-                    None => write!(text, "the solver was not initialized at this address"),
-                };
-                text.room[text.length] = 0;
-            }
-        }),
+        export(
+            "get_solution",
+            quote!(memory: *mut u8),
+            quote!(-> *const Solution),
+            quote! {
+                unsafe { handle(memory) }.map_or(core::ptr::null(), |handle| handle.solver.solution())
+            },
+        ),
+        export(
+            "message",
+            quote!(memory: *mut u8, buffer: *mut u8, size: usize),
+            quote!(),
+            quote! {
+                if !buffer.is_null() && size > 0 {
+                    let mut text = Text { room: unsafe { core::slice::from_raw_parts_mut(buffer, size) }, length: 0 };
+                    let _ = match unsafe { handle(memory) } {
+                        Some(Handle { solver, last: Some(report), .. }) => write!(text, "{}", solver.explain(report)),
+                        Some(_) => write!(text, "nothing has been solved"),
+                        None => write!(text, "the solver was not initialized at this address"),
+                    };
+                    text.room[text.length] = 0;
+                }
+            },
+        ),
         method("shift", quote!(), quote!(solver.shift();)),
         method("reset", quote!(), quote!(solver.reset();)),
-        method("set_guess", quote!(guess: Option<&Solution>), quote!(if let Some(guess) = guess.copied() { solver.set_guess(&guess); })),
-        method("set_tolerances", quote!(tolerance: Real, feasibility_tolerance: Real), quote! {
-            solver.settings_mut().tolerance = tolerance;
-            solver.settings_mut().feasibility_tolerance = feasibility_tolerance;
-        }),
+        method(
+            "set_guess",
+            quote!(guess: Option<&Solution>),
+            quote!(if let Some(guess) = guess.copied() {
+                solver.set_guess(&guess);
+            }),
+        ),
+        method(
+            "set_tolerances",
+            quote!(tolerance: Real, feasibility_tolerance: Real),
+            quote! {
+                solver.settings_mut().tolerance = tolerance;
+                solver.settings_mut().feasibility_tolerance = feasibility_tolerance;
+            },
+        ),
         method("set_max_iterations", quote!(limit: u32), quote!(solver.settings_mut().max_iterations = limit;)),
         copy_out("bound_multipliers", "Solution"),
     ];

@@ -55,8 +55,13 @@ pub fn extents(code: &Code) -> Vec<usize> {
 }
 
 fn touched(instruction: &Instruction) -> impl Iterator<Item = (usize, usize)> {
-    let own = if let Instruction::Load(array, index) | Instruction::Store(array, index, _) = *instruction { Some((array, index)) } else { None };
-    let entry = |operand: &Operand| if let Operand::Entry(array, index) = *operand { Some((array, index)) } else { None };
+    let own = if let Instruction::Load(array, index) | Instruction::Store(array, index, _) = *instruction {
+        Some((array, index))
+    } else {
+        None
+    };
+    let entry =
+        |operand: &Operand| if let Operand::Entry(array, index) = *operand { Some((array, index)) } else { None };
     instruction.operands().iter().filter_map(entry).chain(own)
 }
 
@@ -84,8 +89,10 @@ pub fn function(code: &Code, name: &Ident, single_precision: bool) -> TokenStrea
         };
         arrays.iter().map(argument).unzip()
     };
-    let arrays_in = |part: &[Instruction]| part.iter().flat_map(touched).map(|(array, _)| array).collect::<BTreeSet<_>>();
-    let body = |part: &std::ops::Range<usize>| Printer::new(code, &uses, &spilled, single_precision).statements(part.clone());
+    let arrays_in =
+        |part: &[Instruction]| part.iter().flat_map(touched).map(|(array, _)| array).collect::<BTreeSet<_>>();
+    let body =
+        |part: &std::ops::Range<usize>| Printer::new(code, &uses, &spilled, single_precision).statements(part.clone());
     let operations = code.operation_count();
     let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
     let (_, arguments) = signature(&arrays_in(&code.instructions));
@@ -109,8 +116,12 @@ pub fn function(code: &Code, name: &Ident, single_precision: bool) -> TokenStrea
 fn run_length(instructions: &[Instruction]) -> usize {
     let Some(&Instruction::Store(array, first, source)) = instructions.first() else { return 0 };
     let continues = |(k, next): &(usize, &Instruction)| match (source, **next) {
-        (Operand::Constant(_), Instruction::Store(to, index, Operand::Constant(_))) => (to, index) == (array, first + k),
-        (Operand::Entry(from, start), next) => next == Instruction::Store(array, first + k, Operand::Entry(from, start + k)),
+        (Operand::Constant(_), Instruction::Store(to, index, Operand::Constant(_))) => {
+            (to, index) == (array, first + k)
+        }
+        (Operand::Entry(from, start), next) => {
+            next == Instruction::Store(array, first + k, Operand::Entry(from, start + k))
+        }
         _ => false,
     };
     instructions.iter().enumerate().take_while(continues).count()
@@ -123,7 +134,10 @@ fn parts(code: &Code) -> Vec<std::ops::Range<usize>> {
         index += if run >= RUN { run } else { 1 };
         weight += 1;
         // The last part takes up to half as much again, rather than leaving a stub.
-        if weight >= PART && code.instructions.len() - index > PART / 2 && code.instructions[index] != Instruction::Cosine {
+        if weight >= PART
+            && code.instructions.len() - index > PART / 2
+            && code.instructions[index] != Instruction::Cosine
+        {
             parts.push(start..index);
             (start, weight) = (index, 0);
         }
@@ -167,7 +181,9 @@ impl<'a> Printer<'a> {
 
     /// A local variable for `key`, which later uses refer to.
     fn local(&mut self, key: (usize, usize)) -> Ident {
-        let name = ident(&self.names.claim(&self.wishes.get(&key).map_or_else(|| format!("t{}", key.1), |name| name.to_string())));
+        let name = ident(
+            &self.names.claim(&self.wishes.get(&key).map_or_else(|| format!("t{}", key.1), |name| name.to_string())),
+        );
         self.known.insert(key, Expression::atom(quote!(#name)));
         name
     }
@@ -242,7 +258,8 @@ impl<'a> Printer<'a> {
                 return self.out.extend(quote!(#target = #value;));
             }
             Instruction::SinCos(_) => {
-                let mut half = |index: usize| if self.uses[index] > 0 { self.local((VALUES, index)) } else { format_ident!("_") };
+                let mut half =
+                    |index: usize| if self.uses[index] > 0 { self.local((VALUES, index)) } else { format_ident!("_") };
                 let (sine, cosine, angle) = (half(index), half(index + 1), &operands[0].tokens);
                 return self.out.extend(quote!(let (#sine, #cosine) = Math::sin_cos(#angle);));
             }

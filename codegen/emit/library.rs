@@ -28,7 +28,10 @@ pub fn items(formulation: &Formulation) -> TokenStream {
             pub const NODES: usize = STEPS + 1;
         }
     });
-    let time_limit = formulation.time_limit.map(proc_macro2::Literal::f64_unsuffixed).map_or(quote!(None), |limit| quote!(Some(#limit)));
+    let time_limit = formulation
+        .time_limit
+        .map(proc_macro2::Literal::f64_unsuffixed)
+        .map_or(quote!(None), |limit| quote!(Some(#limit)));
     let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
     let navigation = (!formulation.plan.navigation.is_empty()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
@@ -67,7 +70,8 @@ pub fn items(formulation: &Formulation) -> TokenStream {
 
 fn parameters(formulation: &Formulation) -> TokenStream {
     let interface = &formulation.interface;
-    let (own, initial) = (Record::new(formulation, &interface.parameters), Record::new(formulation, &interface.initial));
+    let (own, initial) =
+        (Record::new(formulation, &interface.parameters), Record::new(formulation, &interface.initial));
     let (mut fields, mut defaults) = (own.declarations(), own.defaults());
     let is_shared = |field: &Field| field.repeats.is_none();
     let mut copies = own.copies((quote!(self), quote!(engine.parameters)), 0, true, is_shared);
@@ -148,7 +152,11 @@ fn solution(formulation: &Formulation) -> TokenStream {
 fn solver(formulation: &Formulation) -> TokenStream {
     let guess = Record::solution(formulation).copies((quote!(guess), quote!(variables)), 0, true, |_| true);
     let projections = integer(formulation.interface.projections.len());
-    let summary = doc(&format!("The `{}` solver with all of its memory, about {} KiB.", formulation.algorithm.name(), formulation.memory_bytes().div_ceil(1024)));
+    let summary = doc(&format!(
+        "The `{}` solver with all of its memory, about {} KiB.",
+        formulation.algorithm.name(),
+        formulation.memory_bytes().div_ceil(1024)
+    ));
     quote! {
         #[derive(Clone)]
         #[repr(C, align(64))]

@@ -81,9 +81,7 @@ pub fn library(formulation: &Formulation) -> Folder {
 fn facts(formulation: &Formulation) -> Value {
     let (interface, plan) = (&formulation.interface, &formulation.plan);
     let table = |record: records::Record, prefix: &str| -> Vec<Value> {
-        let row = |(name, field): &(proc_macro2::Ident, &Field)| {
-            json!({"name": format!("{prefix}{name}"), "shape": records::describe(field, plan.steps)})
-        };
+        let row = |(name, field): &(proc_macro2::Ident, &Field)| json!({"name": format!("{prefix}{name}"), "shape": records::describe(field, plan.steps)});
         record.fields.iter().map(row).collect()
     };
     let parameters = [("", &interface.parameters), ("initial.", &interface.initial)];

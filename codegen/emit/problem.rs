@@ -23,7 +23,10 @@ pub fn kernel_name(code: &Code) -> String {
 }
 
 pub fn kernels(formulation: &Formulation) -> TokenStream {
-    let functions = formulation.codes.iter().map(|code| kernel::function(code, &ident(&kernel_name(code)), formulation.single_precision));
+    let functions = formulation
+        .codes
+        .iter()
+        .map(|code| kernel::function(code, &ident(&kernel_name(code)), formulation.single_precision));
     quote! {
         #![doc = " Straight-line code for one stage. A `window` holds a step's state, its inputs and its next state,"]
         #![doc = " or only the state at the end of the horizon."]
@@ -42,7 +45,8 @@ fn dispatch(code: &Code) -> TokenStream {
     let extents = kernel::extents(code);
     let patterns = |arrays: std::ops::Range<usize>| {
         let end = arrays.clone().rfind(|&array| extents[array] > 0).map_or(arrays.start, |last| last + 1);
-        let names = (arrays.start..end).map(|array| if extents[array] > 0 { ident(code.arrays[array]) } else { format_ident!("_") });
+        let names = (arrays.start..end)
+            .map(|array| if extents[array] > 0 { ident(code.arrays[array]) } else { format_ident!("_") });
         if end == arrays.start { quote!(_) } else { quote!([#(#names,)* ..]) }
     };
     let (inputs, outputs) = (patterns(PARAMETER_ARRAYS..code.first_output), patterns(code.first_output..extents.len()));
@@ -55,7 +59,8 @@ fn dispatch(code: &Code) -> TokenStream {
         }
     };
     let arguments = (0..extents.len()).filter(|&array| extents[array] > 0).map(argument);
-    let (kernel, variant, function) = (format_ident!("{}", format!("{:?}", code.id.0)), integer(code.id.1), ident(&kernel_name(code)));
+    let (kernel, variant, function) =
+        (format_ident!("{}", format!("{:?}", code.id.0)), integer(code.id.1), ident(&kernel_name(code)));
     quote!(((Kernel::#kernel, #variant), #inputs, #outputs) => kernels::#function(#(#arguments),*),)
 }
 
@@ -74,7 +79,9 @@ fn plan(formulation: &Formulation) -> TokenStream {
             }
             Field::Value(kind, value) => {
                 let value: TokenStream = format!("{value:?}").parse().expect("the plan's values print as Rust");
-                let enumeration = (kind.starts_with(char::is_uppercase) && !kind.starts_with("Option")).then(|| ident(kind)).into_iter();
+                let enumeration = (kind.starts_with(char::is_uppercase) && !kind.starts_with("Option"))
+                    .then(|| ident(kind))
+                    .into_iter();
                 quote!(#(runtime::plan::#enumeration::)* #value)
             }
         };
@@ -96,10 +103,12 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         Algorithm::Alx | Algorithm::Pdalx => quote!(runtime::alx::Alx),
     };
     let (memory, projections) = (integer(formulation.memory()), integer(interface.projections.len()));
-    let [tolerance, feasibility] = [settings.tolerance, settings.feasibility_tolerance].map(|value| real(value, *single_precision));
+    let [tolerance, feasibility] =
+        [settings.tolerance, settings.feasibility_tolerance].map(|value| real(value, *single_precision));
     let (iterations, cost) = (integer(settings.max_iterations as usize), &interface.cost);
     let names = interface.names.iter().map(|names| {
-        let (firsts, names): (Vec<_>, Vec<_>) = names.iter().map(|(first, name)| (integer(*first as usize), name)).unzip();
+        let (firsts, names): (Vec<_>, Vec<_>) =
+            names.iter().map(|(first, name)| (integer(*first as usize), name)).unzip();
         quote!(&[#((#firsts, #names)),*])
     });
     let project = (!interface.projections.is_empty()).then(|| {

@@ -39,13 +39,21 @@ impl<'a> Record<'a> {
     }
 
     pub fn named_constraints(formulation: &'a Formulation) -> Self {
-        Self::new(formulation, formulation.interface.constraints.iter().filter(|(_, named)| *named).map(|(field, _)| field))
+        Self::new(
+            formulation,
+            formulation.interface.constraints.iter().filter(|(_, named)| *named).map(|(field, _)| field),
+        )
     }
 
     /// The length of each dimension, outermost first.
     fn lengths(&self, field: &Field) -> Vec<TokenStream> {
-        let along = field.repeats.map(|(count, _)| if count > self.formulation.plan.steps { quote!(NODES) } else { quote!(STEPS) });
-        along.into_iter().chain(field.shape.dimensions().into_iter().map(integer).map(|length| quote!(#length))).collect()
+        let along = field
+            .repeats
+            .map(|(count, _)| if count > self.formulation.plan.steps { quote!(NODES) } else { quote!(STEPS) });
+        along
+            .into_iter()
+            .chain(field.shape.dimensions().into_iter().map(integer).map(|length| quote!(#length)))
+            .collect()
     }
 
     fn nested(&self, field: &Field, innermost: TokenStream) -> TokenStream {
@@ -71,14 +79,20 @@ impl<'a> Record<'a> {
 
     pub fn defaults(&self) -> TokenStream {
         let default = |(name, field): &(Ident, &Field)| {
-            let value = self.literal(&field.gather(&self.formulation.interface.defaults), &field.dimensions(), &self.lengths(field));
+            let value = self.literal(
+                &field.gather(&self.formulation.interface.defaults),
+                &field.dimensions(),
+                &self.lengths(field),
+            );
             quote!(#name: #value,)
         };
         self.fields.iter().map(default).collect()
     }
 
     fn literal(&self, values: &[f64], dimensions: &[usize], lengths: &[TokenStream]) -> TokenStream {
-        let Some((&count, inner)) = dimensions.split_first() else { return real(values[0], self.formulation.single_precision) };
+        let Some((&count, inner)) = dimensions.split_first() else {
+            return real(values[0], self.formulation.single_precision);
+        };
         let mut rows = values.chunks(values.len() / count);
         let first = &values[..values.len() / count];
         if count > 1 && rows.all(|row| row == first) {
@@ -91,7 +105,13 @@ impl<'a> Record<'a> {
 
     /// Statements that copy between the fields of `record` and the slice `flat`, in which offsets count from
     /// `base`. `wanted` picks the fields.
-    pub fn copies(&self, (record, flat): (TokenStream, TokenStream), base: usize, to_flat: bool, wanted: impl Fn(&Field) -> bool) -> TokenStream {
+    pub fn copies(
+        &self,
+        (record, flat): (TokenStream, TokenStream),
+        base: usize,
+        to_flat: bool,
+        wanted: impl Fn(&Field) -> bool,
+    ) -> TokenStream {
         let copy = |(name, field): &(Ident, &Field)| {
             let (first, size) = (integer(field.offset - base), integer(field.shape.size()));
             let (own, first) = match field.repeats {

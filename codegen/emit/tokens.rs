@@ -36,9 +36,14 @@ pub fn source(tokens: TokenStream) -> String {
     let mut text = format!("// {HEADER}\n\n");
     let mut previous = "";
     for line in prettyplease::unparse(&file).lines() {
-        let starts_item = ["///", "#[", "pub ", "fn ", "impl", "const ", "use ", "mod "].iter().any(|s| line.trim_start().starts_with(s));
+        let starts_item = ["///", "#[", "pub ", "fn ", "impl", "const ", "use ", "mod "]
+            .iter()
+            .any(|s| line.trim_start().starts_with(s));
         let both_use = line.contains("use ") && previous.contains("use ");
-        let ended = previous.ends_with(['}', ';']) || previous.starts_with("//!") || previous.starts_with("#![") || previous == ")]";
+        let ended = previous.ends_with(['}', ';'])
+            || previous.starts_with("//!")
+            || previous.starts_with("#![")
+            || previous == ")]";
         if starts_item && ended && !both_use && (previous != ")]" || text.matches("\n\n").count() == 1) {
             text.push('\n');
         }

@@ -23,7 +23,10 @@ pub struct Choice {
 
 fn uses(model: &Model, roots: &[Node], test: impl Fn(Op) -> bool) -> bool {
     let graph = &model.graph;
-    graph.reachable(roots, |node| !graph.varies(node)).into_iter().any(|node| graph.varies(node) && test(graph.op(node)))
+    graph
+        .reachable(roots, |node| !graph.varies(node))
+        .into_iter()
+        .any(|node| graph.varies(node) && test(graph.op(node)))
 }
 
 /// The first term or constraint that makes the model more than a quadratic program with sets.
@@ -69,7 +72,9 @@ fn features(model: &Model) -> Vec<Feature> {
         let place = model.cost.summands.iter().find(|(node, ..)| counts(node)).map(|(.., place)| place.clone());
         add("`norm0` in the cost", place.unwrap_or_default(), if model.is_static() { &[Pdalx, Alx] } else { &[] });
     }
-    if let Some((constraint, _)) = model.pieces().find(|(_, piece)| matches!(piece, Piece::Range(range) if counts(&range.value))) {
+    if let Some((constraint, _)) =
+        model.pieces().find(|(_, piece)| matches!(piece, Piece::Range(range) if counts(&range.value)))
+    {
         add("`norm0` in a constraint; write `x in cardinality(k)`", constraint.place.clone(), &[]);
     }
     if let Some(place) = first(|piece| matches!(piece, Piece::Member { .. })) {
@@ -124,10 +129,12 @@ pub fn choose(model: &Model) -> Result<Choice> {
 
 fn refusal(features: &[Feature], asked: Option<Algorithm>, takes: &dyn Fn(&Algorithm) -> bool) -> Error {
     let names = |test: &dyn Fn(&Algorithm) -> bool| {
-        let names: Vec<String> = Algorithm::ALL.iter().filter(|(_, a)| test(a)).map(|(name, _)| format!("`{name}`")).collect();
+        let names: Vec<String> =
+            Algorithm::ALL.iter().filter(|(_, a)| test(a)).map(|(name, _)| format!("`{name}`")).collect();
         names.join(", ")
     };
-    let refused = asked.and_then(|asked| Some((asked, features.iter().find(|feature| !feature.takers.contains(&asked))?)));
+    let refused =
+        asked.and_then(|asked| Some((asked, features.iter().find(|feature| !feature.takers.contains(&asked))?)));
     match refused {
         Some((asked, feature)) if !names(takes).is_empty() => {
             let error = feature.place.error(format!("`{}` cannot handle {}", asked.name(), feature.what));
@@ -135,9 +142,17 @@ fn refusal(features: &[Feature], asked: Option<Algorithm>, takes: &dyn Fn(&Algor
         }
         _ => {
             let rarest = features.iter().min_by_key(|feature| feature.takers.len());
-            let clashes = |feature: &&Feature| rarest.is_some_and(|rarest| !feature.takers.iter().any(|a| rarest.takers.contains(a)));
+            let clashes = |feature: &&Feature| {
+                rarest.is_some_and(|rarest| !feature.takers.iter().any(|a| rarest.takers.contains(a)))
+            };
             let mut parts: Vec<&str> = rarest.into_iter().map(|feature| feature.what.as_str()).collect();
-            parts.extend(features.iter().filter(clashes).filter(|_| rarest.is_some_and(|r| !r.takers.is_empty())).map(|f| f.what.as_str()));
+            parts.extend(
+                features
+                    .iter()
+                    .filter(clashes)
+                    .filter(|_| rarest.is_some_and(|r| !r.takers.is_empty()))
+                    .map(|f| f.what.as_str()),
+            );
             let place = rarest.map(|feature| feature.place.clone()).unwrap_or_default();
             place.error(format!("no algorithm can handle {}", parts.join(" together with ")))
         }

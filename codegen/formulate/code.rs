@@ -77,7 +77,15 @@ impl Code {
         }
         only_added.extend(roots.into_iter().map(|root| (root, false)));
 
-        let mut scheduler = Scheduler { graph, places, first_output, only_added, done: NodeMap::default(), pairs: NodeMap::default(), instructions: Vec::new() };
+        let mut scheduler = Scheduler {
+            graph,
+            places,
+            first_output,
+            only_added,
+            done: NodeMap::default(),
+            pairs: NodeMap::default(),
+            instructions: Vec::new(),
+        };
         for (array, index, node, overwritten) in stores {
             let value = scheduler.schedule(node);
             if let Some(old) = overwritten.filter(|old| scheduler.only_added.contains_key(old)) {
@@ -86,9 +94,17 @@ impl Code {
             scheduler.instructions.push(Instruction::Store(array, index, value));
         }
         let names = computed.iter().filter_map(|node| Some((*scheduler.done.get(node)?, graph.name(*node)?))).collect();
-        let arrays = routine.inputs.iter().map(|input| input.name).chain(routine.outputs.iter().map(|output| output.name));
+        let arrays =
+            routine.inputs.iter().map(|input| input.name).chain(routine.outputs.iter().map(|output| output.name));
         let arrays = ["parameters", "stage"].into_iter().chain(arrays).collect();
-        Self { id: routine.id, summary: routine.summary.clone(), arrays, first_output, instructions: scheduler.instructions, names }
+        Self {
+            id: routine.id,
+            summary: routine.summary.clone(),
+            arrays,
+            first_output,
+            instructions: scheduler.instructions,
+            names,
+        }
     }
 
     /// Arithmetic operations; a fused multiply-add and a sine with its cosine count as one each.
@@ -141,7 +157,11 @@ impl Scheduler<'_> {
     fn fusion(&self, node: Node) -> Option<([Node; 3], [bool; 2])> {
         let Op::Binary(op @ (Binary::Add | Binary::Sub), left, right) = self.graph.op(node) else { return None };
         let factors = |term: Node| match self.graph.op(term) {
-            Op::Binary(Binary::Mul, a, b) if self.only_added[&term] && !self.places.contains_key(&term) && !self.done.contains_key(&term) => Some((a, b)),
+            Op::Binary(Binary::Mul, a, b)
+                if self.only_added[&term] && !self.places.contains_key(&term) && !self.done.contains_key(&term) =>
+            {
+                Some((a, b))
+            }
             _ => None,
         };
         let negated = op == Binary::Sub;

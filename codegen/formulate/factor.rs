@@ -48,7 +48,8 @@ impl Saved {
 fn inertia_error(graph: &Graph, elimination: &Elimination, negatives: usize) -> Node {
     let pivots = || elimination.pivots.iter().map(|pivot| pivot.value);
     let poison = graph.sum(elimination.pivots.iter().map(|pivot| pivot.inverse));
-    let not_finite = graph.sub(ONE, graph.less(graph.unary(crate::graph::Unary::Abs, poison), graph.constant(f64::INFINITY)));
+    let not_finite =
+        graph.sub(ONE, graph.less(graph.unary(crate::graph::Unary::Abs, poison), graph.constant(f64::INFINITY)));
     let count = graph.sub(graph.sum(pivots().map(|pivot| graph.less(pivot, ZERO))), graph.constant(negatives as f64));
     graph.add(graph.mul(count, count), not_finite)
 }
@@ -73,12 +74,14 @@ pub fn boundaries(end: &Linearized, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     let arguments = Arguments { diagonal: vec![], weights: graph.arguments(end.jacobian.len()), later: vec![] };
     let mut curvature = graph.weighted_gram(&end.jacobian, &arguments.weights, nx);
     graph.add_block(&mut curvature, 0, &end.hessian);
-    let routine = arguments.routine(Kernel::Factor, variant::END, "The cost to go at the end", &end.data).reads("product", &[]);
+    let routine =
+        arguments.routine(Kernel::Factor, variant::END, "The cost to go at the end", &end.data).reads("product", &[]);
     let mut routines = vec![routine.writes("factors", &[]).writes("cost_to_go", &linear::pack(&curvature, 0, nx))];
     if !plan.free_start {
         return routines;
     }
-    let arguments = Arguments { diagonal: graph.arguments(nx), weights: vec![], later: graph.arguments(nx * (nx + 1) / 2) };
+    let arguments =
+        Arguments { diagonal: graph.arguments(nx), weights: vec![], later: graph.arguments(nx * (nx + 1) / 2) };
     let free: Vec<usize> = (0..nx).filter(|&i| plan.fixed[i] == 0).collect();
     let mut matrix = linear::unpack(&arguments.later, nx);
     for (i, row) in matrix.iter_mut().enumerate() {
@@ -91,28 +94,51 @@ pub fn boundaries(end: &Linearized, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     kept.reduce(graph, &mut solution);
     kept.back_substitute(graph, &mut solution);
     plan.start_factors = saved.nodes.len();
-    let factor = arguments.routine(Kernel::Factor, variant::START, "Eliminates the free start", &[]).reads("product", &[]);
-    routines.push(factor.writes("factors", &saved.nodes).writes("cost_to_go", &[]).writes("inertia", &[inertia_error(graph, &elimination, 0)]));
+    let factor =
+        arguments.routine(Kernel::Factor, variant::START, "Eliminates the free start", &[]).reads("product", &[]);
+    routines.push(
+        factor
+            .writes("factors", &saved.nodes)
+            .writes("cost_to_go", &[])
+            .writes("inertia", &[inertia_error(graph, &elimination, 0)]),
+    );
     let forward = Routine::new(Kernel::Forward, variant::START, "Solves for the free start").reads("data", &[]);
-    routines.push(forward.reads("factors", &saved.symbols).reads("later", &[]).reads("weights", &[]).updates("window", &before, &solution));
+    routines.push(
+        forward
+            .reads("factors", &saved.symbols)
+            .reads("later", &[])
+            .reads("weights", &[])
+            .updates("window", &before, &solution),
+    );
     routines
 }
 
 /// The kernels of a step. `order` lists its inputs, and with a KKT matrix its rows after them, as eliminated.
 pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     let (graph, nx, own) = (step.graph, plan.states, plan.stride());
-    let arguments = Arguments { diagonal: graph.arguments(own + nx), weights: graph.arguments(plan.rows), later: graph.arguments(nx * (nx + 1) / 2) };
+    let arguments = Arguments {
+        diagonal: graph.arguments(own + nx),
+        weights: graph.arguments(plan.rows),
+        later: graph.arguments(nx * (nx + 1) / 2),
+    };
     // The stage's own curvature in its window. The first node's diagonal belongs to the step before.
-    let mut local = if plan.schur { graph.weighted_gram(&step.jacobian, &arguments.weights, own + nx) } else { vec![Row::new(); own] };
+    let mut local = if plan.schur {
+        graph.weighted_gram(&step.jacobian, &arguments.weights, own + nx)
+    } else {
+        vec![Row::new(); own]
+    };
     graph.add_block(&mut local, 0, &step.hessian);
     (nx..own + nx).for_each(|i| graph.accumulate(&mut local[i], i, arguments.diagonal[i]));
     let later = linear::unpack(&arguments.later, nx);
 
     let mut routines = Vec::new();
     let (mut matrix, product) = substituted(step, &local, &later, &arguments, plan, &mut routines);
-    for ((row, &weight), own) in step.jacobian.iter().zip(&arguments.weights).zip(&step.stage.rows).filter(|_| !plan.schur) {
+    for ((row, &weight), own) in
+        step.jacobian.iter().zip(&arguments.weights).zip(&step.stage.rows).filter(|_| !plan.schur)
+    {
         // An equality always has a weight; an inactive inequality's row is cleared.
-        let active = if own.range.lower == own.range.upper { ONE } else { graph.unary(crate::graph::Unary::NonZero, weight) };
+        let active =
+            if own.range.lower == own.range.upper { ONE } else { graph.unary(crate::graph::Unary::NonZero, weight) };
         let index = matrix.len();
         let mut row: Row = row.iter().map(|(&j, &node)| (j, graph.mul(active, node))).collect();
         row.iter().for_each(|(&j, &node)| _ = matrix[j].insert(index, node));
@@ -127,16 +153,30 @@ pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Ve
         later.iter().for_each(|(&j, &node)| graph.accumulate(row, own + j, node));
     }
     plan.factors = saved.nodes.len();
-    let factor = arguments.routine(Kernel::Factor, variant::STEP, "Eliminates a step", &step.data).reads("product", &product);
+    let factor =
+        arguments.routine(Kernel::Factor, variant::STEP, "Eliminates a step", &step.data).reads("product", &product);
     let inertia = inertia_error(graph, &elimination, matrix.len() - own);
-    routines.push(factor.writes("factors", &saved.nodes).writes("cost_to_go", &linear::pack(&matrix, 0, nx)).writes("inertia", &[inertia]));
-    let solver = Solver { step, elimination: kept, at_arrival, factors: saved.symbols, arguments, keeps_rows: !plan.schur };
+    routines.push(
+        factor
+            .writes("factors", &saved.nodes)
+            .writes("cost_to_go", &linear::pack(&matrix, 0, nx))
+            .writes("inertia", &[inertia]),
+    );
+    let solver =
+        Solver { step, elimination: kept, at_arrival, factors: saved.symbols, arguments, keeps_rows: !plan.schur };
     routines.extend([variant::STEP, variant::LEAN].into_iter().flat_map(|variant| solver.routines(variant)));
     routines
 }
 
 /// The curvature in the state and the inputs once the next state is replaced, and the dense product that it reads.
-fn substituted(step: &Linearized, local: &Matrix, later: &Matrix, arguments: &Arguments, plan: &mut Plan<Vec<u32>>, routines: &mut Vec<Routine>) -> (Matrix, Vec<Node>) {
+fn substituted(
+    step: &Linearized,
+    local: &Matrix,
+    later: &Matrix,
+    arguments: &Arguments,
+    plan: &mut Plan<Vec<u32>>,
+    routines: &mut Vec<Routine>,
+) -> (Matrix, Vec<Node>) {
     let (graph, nx, own) = (step.graph, plan.states, plan.stride());
     let mut total = local.clone();
     graph.add_block(&mut total, own, later);
@@ -150,7 +190,8 @@ fn substituted(step: &Linearized, local: &Matrix, later: &Matrix, arguments: &Ar
     let dense = |matrix: &[Row], first: usize, width: usize| -> Vec<Node> {
         matrix.iter().flat_map(|row| (first..first + width).map(|j| row.get(&j).copied().unwrap_or(ZERO))).collect()
     };
-    let transition = Routine::new(Kernel::Transition, variant::STEP, "The dynamics as a dense matrix").reads("data", &step.data);
+    let transition =
+        Routine::new(Kernel::Transition, variant::STEP, "The dynamics as a dense matrix").reads("data", &step.data);
     routines.push(transition.writes("transition", &dense(&step.transition, 0, width)));
     let arrival = arguments.routine(Kernel::Arrival, variant::STEP, "The curvature at the next node", &step.data);
     routines.push(arrival.writes("curvature", &dense(&total[own..], own, nx)));
@@ -182,21 +223,30 @@ impl Solver<'_> {
         let given = |node: Node| if variant == variant::LEAN { ZERO } else { node };
         let offset = graph.times(&step.arrival_inverse, &defects.iter().map(|&node| given(node)).collect::<Vec<_>>());
         let start = |kernel, summary| {
-            let routine = Routine::new(kernel, variant, summary).reads("data", &step.data).reads("factors", &self.factors);
+            let routine =
+                Routine::new(kernel, variant, summary).reads("data", &step.data).reads("factors", &self.factors);
             routine.reads("later", &self.arguments.later).reads("weights", &self.arguments.weights)
         };
 
         // The state's entries gather the slope of the cost to go on top of what they hold.
         let pushed = graph.zip(Binary::Sub, &window, &graph.transposed_times(&self.at_arrival, &offset, width));
-        let mut reduced = graph.zip(Binary::Add, &pushed[..own], &graph.transposed_times(&step.transition, &pushed[own..], own));
-        reduced.extend(rows.iter().zip(&self.arguments.weights).map(|(&row, &weight)| graph.select(weight, given(row), ZERO)));
+        let mut reduced =
+            graph.zip(Binary::Add, &pushed[..own], &graph.transposed_times(&step.transition, &pushed[own..], own));
+        reduced.extend(
+            rows.iter().zip(&self.arguments.weights).map(|(&row, &weight)| graph.select(weight, given(row), ZERO)),
+        );
         self.elimination.reduce(graph, &mut reduced);
-        let backward = start(Kernel::Backward, "Reduces the right-hand side").updates("window", &window, &[&reduced[..own], &window[own..]].concat());
+        let backward = start(Kernel::Backward, "Reduces the right-hand side").updates(
+            "window",
+            &window,
+            &[&reduced[..own], &window[own..]].concat(),
+        );
         let backward = backward.updates("rows", &rows, &reduced[own..]).updates("defects", &defects, &defects);
 
         let mut solution = [&window[..own], &rows[..]].concat();
         self.elimination.back_substitute(graph, &mut solution);
-        let direction = [&solution[..own], &graph.zip(Binary::Add, &graph.times(&step.transition, &solution), &offset)].concat();
+        let direction =
+            [&solution[..own], &graph.zip(Binary::Add, &graph.times(&step.transition, &solution), &offset)].concat();
         let imbalance = graph.zip(Binary::Sub, &window[own..], &graph.times(&self.at_arrival, &direction));
         let costates = graph.transposed_times(&step.arrival_inverse, &imbalance, nx);
         let forward = start(Kernel::Forward, "Substitutes back").updates("window", &window, &direction);

@@ -18,7 +18,8 @@ pub fn compile(graph: &Graph, routines: &[Routine], shared: &[Node], own: &[Node
         hoisted.extend(frontier.into_iter().filter(|&node| is_fixed(node)).filter(is_computed));
     }
     let hoisted: Vec<Node> = hoisted.into_iter().collect();
-    let hoist = Routine::new(Kernel::Hoist, variant::STEP, "What depends on parameters alone").writes("hoisted", &hoisted);
+    let hoist =
+        Routine::new(Kernel::Hoist, variant::STEP, "What depends on parameters alone").writes("hoisted", &hoisted);
     let all = [shared, &hoisted].concat();
     let mut codes = vec![Code::new(graph, &hoist, [shared, &[]])];
     codes.extend(routines.iter().map(|routine| Code::new(graph, routine, [&all, own])));

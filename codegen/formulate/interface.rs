@@ -32,7 +32,8 @@ impl Field {
 
     /// The name and the offset of each entry of a scalar or a vector, in its first repetition.
     pub fn entries(&self) -> impl Iterator<Item = (String, usize)> {
-        let name = |i: usize| if self.shape == Shape::Scalar { self.name.clone() } else { format!("{}[{i}]", self.name) };
+        let name =
+            |i: usize| if self.shape == Shape::Scalar { self.name.clone() } else { format!("{}[{i}]", self.name) };
         (0..self.shape.size()).map(move |i| (name(i), self.offset + i))
     }
 
@@ -106,8 +107,10 @@ impl Interface {
     }
 
     pub fn with_labels<R>(&self, plan: &Plan<Vec<u32>>, read: impl FnOnce(Labels) -> R) -> R {
-        let [parameters, variables, rows] =
-            self.names.each_ref().map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
+        let [parameters, variables, rows] = self
+            .names
+            .each_ref()
+            .map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
         read(Labels::new(plan, [&parameters, &variables, &rows], &self.cost))
     }
 }

@@ -40,18 +40,35 @@ impl<'a> Linearized<'a> {
             Dynamics::Implicit { defects, .. } if stage.is_step() => defects.clone(),
             _ => Vec::new(),
         };
-        let imposed: Vec<Node> = stage.rows.iter().map(|row| if row.kind == RowKind::Monitor { ZERO } else { row.range.value }).collect();
+        let imposed: Vec<Node> =
+            stage.rows.iter().map(|row| if row.kind == RowKind::Monitor { ZERO } else { row.range.value }).collect();
         let multipliers = graph.arguments(imposed.len() + defects.len());
-        let (outputs, weights) = ([&[stage.cost], &imposed[..], &defects].concat(), [&[ONE], &multipliers[..]].concat());
+        let (outputs, weights) =
+            ([&[stage.cost], &imposed[..], &defects].concat(), [&[ONE], &multipliers[..]].concat());
         let count = if curved { outputs.len() } else { 1 };
         let hessian = graph.hessian(&outputs[..count], &weights[..count], window);
         let (jacobian, dynamics) = (graph.jacobian(&imposed, window), graph.jacobian(&defects, window));
-        let at_arrival: Matrix = dynamics.iter().map(|row| row.range(own..).map(|(j, &node)| (j - own, node)).collect()).collect();
-        let at_start: Matrix = dynamics.iter().map(|row| row.range(..own).map(|(&j, &node)| (j, graph.neg(node))).collect()).collect();
+        let at_arrival: Matrix =
+            dynamics.iter().map(|row| row.range(own..).map(|(j, &node)| (j - own, node)).collect()).collect();
+        let at_start: Matrix =
+            dynamics.iter().map(|row| row.range(..own).map(|(&j, &node)| (j, graph.neg(node))).collect()).collect();
         let arrival_inverse = graph.inverse(&at_arrival);
         let transition = graph.product(&arrival_inverse, &at_start);
         let (stored, data) = (Vec::new(), Vec::new());
-        Self { graph, stage, is_quadratic, defects, multipliers, hessian, jacobian, dynamics, arrival_inverse, transition, stored, data }
+        Self {
+            graph,
+            stage,
+            is_quadratic,
+            defects,
+            multipliers,
+            hessian,
+            jacobian,
+            dynamics,
+            arrival_inverse,
+            transition,
+            stored,
+            data,
+        }
     }
 
     fn matrices(&mut self) -> [&mut Matrix; 5] {
@@ -77,20 +94,31 @@ impl<'a> Linearized<'a> {
     pub fn store_varying(&mut self) {
         let (graph, mut seen) = (self.graph, std::collections::BTreeSet::new());
         let mut nodes: Vec<Node> = self.matrices().into_iter().flat_map(|matrix| linear::entries(matrix)).collect();
-        nodes.retain(|&node| graph.classes(node) & !class::PARAMETER != 0 && !seen.contains(&graph.neg(node)) && seen.insert(node));
+        nodes.retain(|&node| {
+            graph.classes(node) & !class::PARAMETER != 0 && !seen.contains(&graph.neg(node)) && seen.insert(node)
+        });
         self.store(nodes);
     }
 
     /// The upper triangle of the Hessian.
     pub fn upper_hessian(&self) -> Matrix {
-        self.hessian.iter().enumerate().map(|(i, row)| row.range(i..).map(|(&j, &node)| (j, node)).collect::<Row>()).collect()
+        self.hessian
+            .iter()
+            .enumerate()
+            .map(|(i, row)| row.range(i..).map(|(&j, &node)| (j, node)).collect::<Row>())
+            .collect()
     }
 
     pub fn evaluations(&self) -> [Routine; 2] {
         let (graph, stage) = (self.graph, self.stage);
         let zeros = vec![ZERO; stage.window.len()];
-        let placed = |nodes: &[Node]| if self.is_quadratic { graph.substitute(nodes, &stage.window, &zeros) } else { nodes.to_vec() };
-        let start = |kernel, summary| Routine { repeats: !self.is_quadratic || !self.defects.is_empty(), ..Routine::new(kernel, stage.variant, summary) };
+        let placed = |nodes: &[Node]| {
+            if self.is_quadratic { graph.substitute(nodes, &stage.window, &zeros) } else { nodes.to_vec() }
+        };
+        let start = |kernel, summary| Routine {
+            repeats: !self.is_quadratic || !self.defects.is_empty(),
+            ..Routine::new(kernel, stage.variant, summary)
+        };
         let evaluate = start(Kernel::Evaluate, "The cost, the rows and the defects of the dynamics")
             .reads("window", &stage.window)
             .writes("cost", &placed(&[stage.cost]))
@@ -98,8 +126,13 @@ impl<'a> Linearized<'a> {
             .writes("defects", &placed(&self.defects));
         let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
         let linearize = start(Kernel::Linearize, "The cost's gradient, and the entries of derivatives that vary");
-        let linearize = linearize.reads("window", &stage.window).reads("multipliers", of_rows).reads("costates", costates);
-        [evaluate, self.adding(linearize, "gradient", &placed(&graph.gradient(stage.cost, &stage.window))).writes("data", &self.stored)]
+        let linearize =
+            linearize.reads("window", &stage.window).reads("multipliers", of_rows).reads("costates", costates);
+        [
+            evaluate,
+            self.adding(linearize, "gradient", &placed(&graph.gradient(stage.cost, &stage.window)))
+                .writes("data", &self.stored),
+        ]
     }
 
     /// An output to which `terms` are added.
@@ -112,14 +145,25 @@ impl<'a> Linearized<'a> {
         let (graph, stage, width) = (self.graph, self.stage, self.stage.window.len());
         let start = |kernel, variant, summary| Routine::new(kernel, variant, summary).reads("data", &self.data);
         let direction = graph.arguments(width);
-        let hessian = start(Kernel::Hessian, stage.variant, "Adds the Hessian times a direction").reads("direction", &direction);
+        let hessian =
+            start(Kernel::Hessian, stage.variant, "Adds the Hessian times a direction").reads("direction", &direction);
         let mut routines = vec![self.adding(hessian, "product", &graph.times(&self.hessian, &direction))];
         let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
         let lean = stage.is_step().then_some((variant::LEAN, Matrix::new()));
-        for (variant, dynamics) in (!stage.is_step() || !self.dynamics.is_empty()).then(|| (stage.variant, self.dynamics.clone())).into_iter().chain(lean) {
-            let jacobian = start(Kernel::Jacobian, variant, "The Jacobian times a direction").reads("direction", &direction);
-            routines.push(jacobian.writes("rows", &graph.times(&self.jacobian, &direction)).writes("defects", &graph.times(&dynamics, &direction)));
-            let (rows, weights) = graph.merge_parallel_rows(&[self.jacobian.clone(), dynamics].concat(), &self.multipliers, true);
+        for (variant, dynamics) in (!stage.is_step() || !self.dynamics.is_empty())
+            .then(|| (stage.variant, self.dynamics.clone()))
+            .into_iter()
+            .chain(lean)
+        {
+            let jacobian =
+                start(Kernel::Jacobian, variant, "The Jacobian times a direction").reads("direction", &direction);
+            routines.push(
+                jacobian
+                    .writes("rows", &graph.times(&self.jacobian, &direction))
+                    .writes("defects", &graph.times(&dynamics, &direction)),
+            );
+            let (rows, weights) =
+                graph.merge_parallel_rows(&[self.jacobian.clone(), dynamics].concat(), &self.multipliers, true);
             let transposed = start(Kernel::Transposed, variant, "Adds the transposed Jacobian times multipliers");
             let transposed = transposed.reads("multipliers", of_rows).reads("costates", costates);
             routines.push(self.adding(transposed, "product", &graph.transposed_times(&rows, &weights, width)));
@@ -139,7 +183,9 @@ impl<'a> Linearized<'a> {
             inverse(graph.sqrt(graph.sum(places.map(|j| size(linear::entry(&self.hessian, j, j))))))
         };
         let variables: Vec<Node> = (0..width).map(of_variable).collect();
-        let of_row = |row: &Row| inverse(row.iter().fold(ZERO, |most, (&j, &node)| graph.max(most, size(graph.mul(node, variables[j])))));
+        let of_row = |row: &Row| {
+            inverse(row.iter().fold(ZERO, |most, (&j, &node)| graph.max(most, size(graph.mul(node, variables[j])))))
+        };
         let rows: Vec<Node> = self.jacobian.iter().map(of_row).collect();
         let start = self.stage.is_step().then(|| scales(variant::START, &self.data, &variables[..states], &[]));
         [scales(self.stage.variant, &self.data, &variables[states..], &rows)].into_iter().chain(start).collect()

@@ -18,8 +18,8 @@ mod system;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Algorithm, Model, Options};
-use crate::runtime::{Engine, Plan, Settings};
 use crate::runtime::plan::Subsolver;
+use crate::runtime::{Engine, Plan, Settings};
 use choose::Choice;
 use code::Code;
 use interface::Interface;
@@ -106,7 +106,9 @@ pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
     }
     if algorithm == Algorithm::Condensed && plan.curvature.is_some_and(|[_, concavity]| concavity > 0.0) {
         let place = model.cost.summands.iter().map(|(.., place)| place.clone()).reduce(|first, last| first.to(&last));
-        let error = place.unwrap_or_default().error(format!("the cost `{}` is nonconvex, and `condensed` needs a convex one", model.cost.label));
+        let error = place
+            .unwrap_or_default()
+            .error(format!("the cost `{}` is nonconvex, and `condensed` needs a convex one", model.cost.label));
         return Err(error.help("`panoc` takes sets with any smooth cost"));
     }
     routines.extend(model.navigation.iter().flat_map(|goal| navigation::formulate(model, goal, &mut plan)));
@@ -118,7 +120,13 @@ pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
 }
 
 /// Completes a formulation with the options that need no kernels.
-fn configure(choice: Choice, options: &Options, mut plan: Plan<Vec<u32>>, codes: Vec<Code>, interface: Interface) -> Result<Formulation> {
+fn configure(
+    choice: Choice,
+    options: &Options,
+    mut plan: Plan<Vec<u32>>,
+    codes: Vec<Code>,
+    interface: Interface,
+) -> Result<Formulation> {
     let Choice { algorithm, reason, class, .. } = choice;
     match algorithm {
         Algorithm::Ipm | Algorithm::Nip => plan.exact_hessian = options.exact_hessian,
@@ -154,7 +162,9 @@ pub fn compile(model: &Model, mut routines: Vec<routine::Routine>) -> (Vec<Code>
     let shared: Vec<_> = model.shared_parameters().flat_map(|parameter| parameter.symbols.clone()).collect();
     let [first, last] = model.stage_parameter_symbols();
     // The end is a step's arrival, but its parameters come first in what it is given.
-    for routine in routines.iter_mut().filter(|routine| routine.id.1 == crate::runtime::program::variant::END && !last.is_empty()) {
+    for routine in
+        routines.iter_mut().filter(|routine| routine.id.1 == crate::runtime::program::variant::END && !last.is_empty())
+    {
         let inputs = routine.inputs.iter_mut().map(|input| &mut input.nodes);
         for nodes in inputs.chain(routine.outputs.iter_mut().map(|output| &mut output.after)) {
             *nodes = model.graph.substitute(nodes, &last, &first);
@@ -177,7 +187,8 @@ fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settin
     for (key, value) in given {
         if let Some(value) = value.filter(|&value| value < 100.0 * epsilon) {
             let precision = if options.single_precision { "f32" } else { "f64" };
-            let warning = options.place(key).error(format!("a {key} of {value:e} is more than `{precision}` can reliably reach"));
+            let warning =
+                options.place(key).error(format!("a {key} of {value:e} is more than `{precision}` can reliably reach"));
             warnings.push(warning.help(format!("for data of size 1, ask for no less than {:.0e}", 1000.0 * epsilon)));
         }
     }

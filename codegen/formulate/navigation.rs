@@ -9,19 +9,32 @@ use crate::runtime::{Kernel, Plan};
 pub fn formulate(model: &Model, navigation: &Navigation, plan: &mut Plan<Vec<u32>>) -> [Routine; 2] {
     let (graph, node, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());
     let position = model.position.clone().unwrap_or_default();
-    let goal: usize = model.parameters[..navigation.goal].iter().filter(|p| p.arrival.is_none()).map(|p| p.symbols.len()).sum();
+    let goal: usize =
+        model.parameters[..navigation.goal].iter().filter(|p| p.arrival.is_none()).map(|p| p.symbols.len()).sum();
     let axes = position.iter().filter_map(|axis| arrival.iter().position(|symbol| symbol == axis));
     plan.navigation = [goal].into_iter().chain(axes).map(|index| index as u32).collect();
 
     // The map shows the obstacles as they are now, for the measured state moved to another position.
-    let at_node = |piece: &Piece| if let Piece::Obstacle { sides, .. } = piece { Some(obstacle_measure(graph, sides)) } else { None };
+    let at_node = |piece: &Piece| {
+        if let Piece::Obstacle { sides, .. } = piece { Some(obstacle_measure(graph, sides)) } else { None }
+    };
     let measures = model.constraints.iter().filter_map(|constraint| at_node(constraint.pieces.first()?));
     let depth = measures.reduce(|a, b| graph.max(a, b)).unwrap_or(ZERO);
     let ([first, last], at, inputs) = (model.stage_parameter_symbols(), graph.arguments(2), model.input_symbols());
     let stop: Vec<Node> = navigation.stop.iter().copied().chain(std::iter::repeat(ZERO)).take(inputs.len()).collect();
-    let depth = graph.substitute(&[depth], &[arrival, last, inputs, position].concat(), &[&node[..], &first, &stop, &at].concat());
+    let depth = graph.substitute(
+        &[depth],
+        &[arrival, last, inputs, position].concat(),
+        &[&node[..], &first, &stop, &at].concat(),
+    );
     [
-        Routine::new(Kernel::Blocked, variant::STEP, "The largest ψ at a position").reads("node", &node).reads("position", &at).writes("depth", &depth),
-        Routine::new(Kernel::Halt, variant::STEP, "The inputs that hold still").once().reads("node", &node).writes("inputs", &stop),
+        Routine::new(Kernel::Blocked, variant::STEP, "The largest ψ at a position")
+            .reads("node", &node)
+            .reads("position", &at)
+            .writes("depth", &depth),
+        Routine::new(Kernel::Halt, variant::STEP, "The inputs that hold still")
+            .once()
+            .reads("node", &node)
+            .writes("inputs", &stop),
     ]
 }

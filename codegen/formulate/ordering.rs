@@ -88,7 +88,8 @@ impl Ordering {
         let (starts, rows) = pattern(plan, schur, size, |i| i);
         let signed = |values: Vec<u32>| values.into_iter().map(|value| value as i32).collect::<Vec<i32>>();
         let ordered = amd::order(size as i32, &signed(starts), &signed(rows), &amd::Control::default());
-        let (_, inverse, _) = ordered.map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
+        let (_, inverse, _) =
+            ordered.map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
         let positions: Vec<u32> = inverse.into_iter().map(|position| position as u32).collect();
         let (matrix_starts, matrix_rows) = pattern(plan, schur, size, |i| positions[i as usize]);
         let mut matrix_places = Vec::new();
@@ -98,7 +99,8 @@ impl Ordering {
             matrix_places.push((column.start + matrix_rows[column].partition_point(|&row| row < i.min(j))) as u32);
         });
         let (parents, counts) = (vec![NONE; size], vec![0; size]);
-        let mut ordering = Self { schur, positions, matrix_starts, matrix_rows, matrix_places, parents, counts, work: 0 };
+        let mut ordering =
+            Self { schur, positions, matrix_starts, matrix_rows, matrix_places, parents, counts, work: 0 };
         let (mut counts, mut total) = (vec![0; size], 0);
         ordering.walk_rows(|_, column| {
             counts[column] += 1;
@@ -106,7 +108,9 @@ impl Ordering {
             total <= limits::FACTOR_ENTRIES.0
         });
         limits::FACTOR_ENTRIES.check(total)?;
-        ordering.work = counts.iter().map(|&count| count as usize * (count as usize + 5) / 2).sum::<usize>() + ordering.matrix_places.len() + 4 * size;
+        ordering.work = counts.iter().map(|&count| count as usize * (count as usize + 5) / 2).sum::<usize>()
+            + ordering.matrix_places.len()
+            + 4 * size;
         ordering.counts = counts;
         Ok(ordering)
     }
@@ -116,7 +120,10 @@ impl Ordering {
         let kkt = Self::new(plan, schur == Some(true))?;
         let data = plan.jacobian_columns.len() + plan.hessian_columns.len() + plan.variables();
         // The KKT matrix is better conditioned, so the Schur matrix must win clearly, and must have room to.
-        if schur.is_some() || products(plan) > (SCHUR_SPREAD * data).min(kkt.work / 2) || plan.all_rows() < plan.variables() {
+        if schur.is_some()
+            || products(plan) > (SCHUR_SPREAD * data).min(kkt.work / 2)
+            || plan.all_rows() < plan.variables()
+        {
             return Ok(kkt);
         }
         Ok(Self::new(plan, true).ok().filter(|schur| 2 * schur.work < kkt.work).unwrap_or(kkt))
@@ -157,7 +164,8 @@ impl Ordering {
             self.install_factor(plan, total);
         }
         (plan.schur, plan.factor_work, plan.positions) = (self.schur, self.work, self.positions);
-        (plan.matrix_starts, plan.matrix_rows, plan.matrix_places) = (self.matrix_starts, self.matrix_rows, self.matrix_places);
+        (plan.matrix_starts, plan.matrix_rows, plan.matrix_places) =
+            (self.matrix_starts, self.matrix_rows, self.matrix_places);
     }
 
     fn install_factor(&mut self, plan: &mut Plan<Vec<u32>>, total: usize) {
@@ -174,7 +182,9 @@ impl Ordering {
         plan.factor_row_starts = starts_from(&row_counts);
         let mut next = plan.factor_row_starts.clone();
         (plan.factor_columns, plan.factor_places) = (vec![0; total], vec![0; total]);
-        for (column, place) in (0..size).flat_map(|column| span(&plan.factor_starts, column).map(move |place| (column, place))) {
+        for (column, place) in
+            (0..size).flat_map(|column| span(&plan.factor_starts, column).map(move |place| (column, place)))
+        {
             let slot = &mut next[plan.factor_rows[place] as usize];
             (plan.factor_columns[*slot as usize], plan.factor_places[*slot as usize]) = (column as u32, place as u32);
             *slot += 1;

@@ -84,7 +84,8 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         is_quadratic: true,
     };
     let mut formulation = configure(choice, options, plan, Vec::new(), interface)?;
-    formulation.transfers = transfers.into_iter().map(|(kernel, outputs)| Transfer { id: (kernel, variant::STEP), outputs }).collect();
+    formulation.transfers =
+        transfers.into_iter().map(|(kernel, outputs)| Transfer { id: (kernel, variant::STEP), outputs }).collect();
     formulation.analysis_seconds = began.elapsed().as_secs_f64();
     Ok(formulation)
 }

@@ -31,7 +31,13 @@ pub struct Routine {
 
 impl Routine {
     pub fn new(kernel: Kernel, variant: usize, summary: &str) -> Self {
-        Self { id: (kernel, variant), summary: summary.to_owned(), inputs: Vec::new(), outputs: Vec::new(), repeats: true }
+        Self {
+            id: (kernel, variant),
+            summary: summary.to_owned(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            repeats: true,
+        }
     }
 
     pub fn once(self) -> Self {

@@ -26,7 +26,9 @@ pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) 
         return Err(options.place("direction").error("with a set on the inputs, the direction must be `lbfgs`"));
     }
     let affordable = || recursion_size(stages) <= LARGEST_RECURSION;
-    let direction = options.direction.unwrap_or_else(|| if !projects && affordable() { Direction::GaussNewton } else { Direction::Lbfgs });
+    let direction = options
+        .direction
+        .unwrap_or_else(|| if !projects && affordable() { Direction::GaussNewton } else { Direction::Lbfgs });
     plan.riccati = direction != Direction::Lbfgs;
     plan.memory = options.memory.unwrap_or(if plan.riccati { 5 } else { 15 });
     plan.initial_penalty = options.initial_penalty.unwrap_or(0.1);
@@ -65,7 +67,8 @@ pub struct Sweep<'a> {
 impl<'a> Sweep<'a> {
     pub fn new(stages: &'a Stages, stage: &'a Stage, next: &'a [Node]) -> Self {
         let (graph, next) = (stages.graph, if stage.is_step() { next } else { &[] });
-        let mut stash = graph.reachable(&[&[stage.cost], &stage.values()[..], next].concat(), |node| !graph.varies(node));
+        let mut stash =
+            graph.reachable(&[&[stage.cost], &stage.values()[..], next].concat(), |node| !graph.varies(node));
         stash.retain(|&node| graph.varies(node) && is_costly(graph.op(node)));
         // A derivative needs the cosine of each sine, and both come from one call.
         for node in stash.clone() {
@@ -76,7 +79,14 @@ impl<'a> Sweep<'a> {
         }
         stash.sort_unstable();
         stash.dedup();
-        Self { graph, stage, next, stash, forces: graph.arguments(stage.rows.len()), gradient: graph.arguments(stage.window.len()) }
+        Self {
+            graph,
+            stage,
+            next,
+            stash,
+            forces: graph.arguments(stage.rows.len()),
+            gradient: graph.arguments(stage.window.len()),
+        }
     }
 
     /// How many entries of the window come before the next state.
@@ -122,7 +132,11 @@ impl<'a> Sweep<'a> {
             let local = self.local_gradient(forces, &self.gradient[own.len()..]);
             let (direct, costate) = local.split_at(own.len());
             let total = graph.zip(Binary::Add, direct, &graph.weighted_gradient(self.next, costate, own));
-            self.backward(Kernel::Adjoint, variant, "The gradient and the costate").updates("gradient", &self.gradient, &total)
+            self.backward(Kernel::Adjoint, variant, "The gradient and the costate").updates(
+                "gradient",
+                &self.gradient,
+                &total,
+            )
         };
         [advance].into_iter().chain(self.variants().into_iter().map(adjoint)).collect()
     }
@@ -185,7 +199,8 @@ fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, free_start: bool) -
             } else {
                 [slope, linear::pack(&hessian, 0, nx)].concat()
             };
-            let routine = sweep.backward(Kernel::Expand, variant, "The gradient, and a quadratic model of the cost from here on");
+            let routine =
+                sweep.backward(Kernel::Expand, variant, "The gradient, and a quadratic model of the cost from here on");
             let routine = routine.reads("weights", &later.weights).reads("cost_to_go", &later.cost_to_go);
             routines.push(routine.updates("gradient", &sweep.gradient, &gradient).writes("model", &model));
         }
@@ -210,12 +225,15 @@ fn gains(graph: &Graph, variant: usize, (nu, nx): (usize, usize), pattern: &[(us
         hessian[j].insert(i, entry);
     }
     (0..nu).for_each(|i| graph.accumulate(&mut hessian[i], i, damping[0]));
-    let slope_after = |step: &[Node]| graph.zip(Binary::Add, slope, &graph.times(&hessian, &[step, &vec![ZERO; nx]].concat()));
+    let slope_after =
+        |step: &[Node]| graph.zip(Binary::Add, slope, &graph.times(&hessian, &[step, &vec![ZERO; nx]].concat()));
 
     // A held variable's row and column become those of the identity.
     let mask = |i: usize, node: Node| if i < nu { graph.mul(free[i], node) } else { node };
     let masked = |(i, row): (usize, &Row)| -> Row {
-        let entry = |j: usize, node| if i == j && i < nu { graph.select(free[i], node, ONE) } else { mask(i.max(j), mask(i.min(j), node)) };
+        let entry = |j: usize, node| {
+            if i == j && i < nu { graph.select(free[i], node, ONE) } else { mask(i.max(j), mask(i.min(j), node)) }
+        };
         row.iter().map(|(&j, &node)| (j, entry(j, node))).collect()
     };
     let mut reduced: Matrix = hessian.iter().enumerate().map(masked).collect();

@@ -204,11 +204,14 @@ impl<'a> Stages<'a> {
         for (variant, of) in [(variant::START, &of_start as &dyn Fn(Field) -> Vec<Node>), (variant::STEP, &of_step)] {
             let bounds = Routine::new(Kernel::Bounds, variant, "The bounds of the variables").once();
             routines.push(bounds.writes("lower", &of(|v| &v.lower)).writes("upper", &of(|v| &v.upper)));
-            routines.push(Routine::new(Kernel::Guess, variant, "The cold start").once().writes("guess", &of(|v| &v.guess)));
+            routines
+                .push(Routine::new(Kernel::Guess, variant, "The cold start").once().writes("guess", &of(|v| &v.guess)));
         }
         for stage in self.both() {
-            let (lower, upper): (Vec<Node>, Vec<Node>) = stage.rows.iter().map(|row| (row.range.lower, row.range.upper)).unzip();
-            let limits = Routine::new(Kernel::Limits, stage.variant, "The bounds and sets of the constraint rows").once();
+            let (lower, upper): (Vec<Node>, Vec<Node>) =
+                stage.rows.iter().map(|row| (row.range.lower, row.range.upper)).unzip();
+            let limits =
+                Routine::new(Kernel::Limits, stage.variant, "The bounds and sets of the constraint rows").once();
             routines.push(limits.writes("lower", &lower).writes("upper", &upper).writes("sets", &stage.set_data()));
         }
         let soft = model.constraints.iter().filter_map(|constraint| constraint.soft.as_ref());
@@ -216,9 +219,13 @@ impl<'a> Stages<'a> {
         for stage in self.both().filter(|_| penalty != ZERO) {
             // The end's slacks are the last step's inputs, so both variants read a step's window.
             let before = graph.arguments(stage.rows.len());
-            let after: Vec<Node> = before.iter().zip(&stage.rows).map(|(&known, row)| graph.add(known, row.slack)).collect();
-            let routine = Routine::new(Kernel::Penalty, stage.variant, "What soft constraints cost, and by how much they miss");
-            let routine = routine.reads("window", &self.step.window).writes("penalty", &[if stage.is_step() { penalty } else { ZERO }]);
+            let after: Vec<Node> =
+                before.iter().zip(&stage.rows).map(|(&known, row)| graph.add(known, row.slack)).collect();
+            let routine =
+                Routine::new(Kernel::Penalty, stage.variant, "What soft constraints cost, and by how much they miss");
+            let routine = routine
+                .reads("window", &self.step.window)
+                .writes("penalty", &[if stage.is_step() { penalty } else { ZERO }]);
             routines.push(routine.updates("violations", &before, &after));
         }
         routines
@@ -227,7 +234,8 @@ impl<'a> Stages<'a> {
 
 /// ψ inside an obstacle. Beside one of its sides it goes on below zero, so that it has a slope there.
 fn signed_measure(graph: &Graph, sides: &[Node]) -> Node {
-    let insert = |(least, others), &side| (graph.min(least, side), graph.mul(others, graph.max(graph.max(least, side), ZERO)));
+    let insert =
+        |(least, others), &side| (graph.min(least, side), graph.mul(others, graph.max(graph.max(least, side), ZERO)));
     let (least, others) = sides[1..].iter().fold((sides[0], crate::graph::ONE), insert);
     graph.mul(least, others)
 }

@@ -24,24 +24,29 @@ pub fn formulate(stages: &mut Stages, algorithm: Algorithm, plan: &mut Plan<Vec<
 }
 
 fn prices(variant: usize, [fixed, per_unit, dwell]: [&[Node]; 3]) -> Routine {
-    let routine = Routine::new(Kernel::Prices, variant, "The prices of not being zero and of size, and the dwell time").once();
+    let routine =
+        Routine::new(Kernel::Prices, variant, "The prices of not being zero and of size, and the dwell time").once();
     routine.writes("fixed", fixed).writes("per_unit", per_unit).writes("dwell", dwell)
 }
 
 fn modes(stages: &Stages, switching: &Switching, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     let (graph, state) = (stages.graph, stages.model.state_symbols());
     plan.sequence = switching.sequence.iter().map(|&mode| mode as u32).collect();
-    (plan.modes, plan.substeps, plan.fixed_total_time) = (switching.modes.len(), switching.substeps, switching.total_time.is_some());
+    (plan.modes, plan.substeps, plan.fixed_total_time) =
+        (switching.modes.len(), switching.substeps, switching.total_time.is_some());
     let total = Routine::new(Kernel::Prices, variant::END, "The total time").once();
     let mut routines = vec![total.writes("total_time", &[switching.total_time.unwrap_or(ZERO)])];
     let (length, costate) = (graph.arguments(1), graph.arguments(state.len()));
     for (variant, mode) in (variant::FIRST_MODE..).zip(&switching.modes) {
         let next = switching.integrator.step(graph, (&mode.slopes, &state), &state, length[0]);
         let gradient = graph.weighted_gradient(&next, &costate, &[&state[..], &length].concat());
-        let start = |kernel, summary| Routine::new(kernel, variant, summary).reads("state", &state).reads("length", &length);
+        let start =
+            |kernel, summary| Routine::new(kernel, variant, summary).reads("state", &state).reads("length", &length);
         routines.push(start(Kernel::Flow, "One integration step").writes("next", &next));
         let pullback = start(Kernel::Pullback, "The costate before an integration step, and the slope in its length");
-        routines.push(pullback.updates("costate", &costate, &gradient[..state.len()]).writes("slope", &gradient[state.len()..]));
+        routines.push(
+            pullback.updates("costate", &costate, &gradient[..state.len()]).writes("slope", &gradient[state.len()..]),
+        );
         routines.push(prices(variant, [&[mode.cost], &[ZERO], &[mode.dwell]]));
     }
     routines
@@ -52,18 +57,27 @@ fn split_off_norms(stages: &mut Stages) -> Result<Routine> {
     let (graph, model) = (stages.graph, stages.model);
     let variables = model.input_symbols();
     let stand_ins = graph.symbols(crate::graph::class::INPUT, 2 * variables.len());
-    let terms = [Unary::NonZero, Unary::Abs].into_iter().flat_map(|op| variables.iter().map(move |&x| graph.unary(op, x)));
+    let terms =
+        [Unary::NonZero, Unary::Abs].into_iter().flat_map(|op| variables.iter().map(move |&x| graph.unary(op, x)));
     let terms: Vec<Node> = terms.collect();
     let cost = graph.substitute(&[stages.step.cost], &terms, &stand_ins)[0];
     let mut weights = graph.gradient(cost, &stand_ins);
     // A term whose weight is not a plain, positive one stays in the smooth part.
     let is_plain = |weight: Node| !graph.varies(weight) && graph.value(weight).is_none_or(|value| value >= 0.0);
-    let rest: NodeMap<Node> = (0..terms.len()).map(|i| (stand_ins[i], if is_plain(weights[i]) { ZERO } else { terms[i] })).collect();
+    let rest: NodeMap<Node> =
+        (0..terms.len()).map(|i| (stand_ins[i], if is_plain(weights[i]) { ZERO } else { terms[i] })).collect();
     weights.iter_mut().filter(|weight| !is_plain(**weight)).for_each(|weight| *weight = ZERO);
     stages.step.cost = graph.substitute_with(&[cost], &rest)[0];
     if counts_nonzeros(graph, stages.step.cost) {
-        let place = model.cost.summands.iter().find(|(node, ..)| counts_nonzeros(graph, *node)).map(|(.., place)| place.clone());
-        let error = place.unwrap_or_default().error("`norm0` must be of variables, added to the cost with a weight that is not negative");
+        let place = model
+            .cost
+            .summands
+            .iter()
+            .find(|(node, ..)| counts_nonzeros(graph, *node))
+            .map(|(.., place)| place.clone());
+        let error = place
+            .unwrap_or_default()
+            .error("`norm0` must be of variables, added to the cost with a weight that is not negative");
         return Err(error.help("for an expression, add a variable and make it equal to the expression"));
     }
     let (fixed, per_unit) = weights.split_at(variables.len());

@@ -7,8 +7,8 @@ use super::stage::Stages;
 use super::{Target, compile, factor};
 use crate::error::Result;
 use crate::generic::Interpreter;
-use crate::graph::linear::{self, Matrix};
 use crate::graph::Node;
+use crate::graph::linear::{self, Matrix};
 use crate::model::Algorithm;
 use crate::runtime::driver::Start;
 use crate::runtime::program::variant;
@@ -31,14 +31,21 @@ fn pattern(matrix: &Matrix) -> (Vec<u32>, Vec<u32>) {
 }
 
 /// Adds the kernels to `routines`, which holds those that all algorithms share.
-pub fn formulate(stages: &Stages, (algorithm, target): (Algorithm, Target), plan: &mut Plan<Vec<u32>>, routines: &mut Vec<Routine>) -> Result<()> {
+pub fn formulate(
+    stages: &Stages,
+    (algorithm, target): (Algorithm, Target),
+    plan: &mut Plan<Vec<u32>>,
+    routines: &mut Vec<Routine>,
+) -> Result<()> {
     let (graph, options) = (stages.graph, &stages.model.options);
     let curved = options.exact_hessian != Some(false);
-    let mut parts: Vec<Linearized> = stages.both().map(|stage| Linearized::new(stages, stage, plan.quadratic, curved)).collect();
+    let mut parts: Vec<Linearized> =
+        stages.both().map(|stage| Linearized::new(stages, stage, plan.quadratic, curved)).collect();
     graph.check()?;
     let is_constant = |matrix: &Matrix| linear::entries(matrix).iter().all(|&node| graph.classes(node) == 0);
     let has_constant_cost = parts.iter().all(|part| is_constant(&part.hessian));
-    let has_constant_matrices = has_constant_cost && parts.iter().all(|part| is_constant(&part.jacobian) && is_constant(&part.dynamics));
+    let has_constant_matrices =
+        has_constant_cost && parts.iter().all(|part| is_constant(&part.jacobian) && is_constant(&part.dynamics));
     let is_scaled = matches!(algorithm, Algorithm::Qpalm | Algorithm::Condensed);
     let analyses = is_scaled && has_constant_matrices;
     match &mut parts[..] {
@@ -51,12 +58,24 @@ pub fn formulate(stages: &Stages, (algorithm, target): (Algorithm, Target), plan
         parts => without_horizon(stages, &mut parts[0], (target, is_scaled, analyses), plan, routines)?,
     }
     // Only QPALM solves with zeros on the right of the rows, and without dynamics it never solves otherwise.
-    let unused = if !is_scaled { Some(variant::LEAN) } else { (algorithm == Algorithm::Qpalm && plan.states == 0).then_some(variant::STEP) };
-    routines.retain(|routine| !(matches!(routine.id.0, Kernel::Backward | Kernel::Forward) && Some(routine.id.1) == unused));
+    let unused = if !is_scaled {
+        Some(variant::LEAN)
+    } else {
+        (algorithm == Algorithm::Qpalm && plan.states == 0).then_some(variant::STEP)
+    };
+    routines.retain(|routine| {
+        !(matches!(routine.id.0, Kernel::Backward | Kernel::Forward) && Some(routine.id.1) == unused)
+    });
     graph.check()
 }
 
-fn with_horizon<'a>(step: &mut Linearized<'a>, end: &mut Linearized<'a>, is_scaled: bool, plan: &mut Plan<Vec<u32>>, routines: &mut Vec<Routine>) {
+fn with_horizon<'a>(
+    step: &mut Linearized<'a>,
+    end: &mut Linearized<'a>,
+    is_scaled: bool,
+    plan: &mut Plan<Vec<u32>>,
+    routines: &mut Vec<Routine>,
+) {
     (plan.schur, plan.prescaled) = (true, is_scaled);
     for part in [&mut *step, &mut *end] {
         part.store_varying();
@@ -84,9 +103,12 @@ fn without_horizon(
     let ordering = Ordering::best(&tables, system)?;
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;
     // Unrolled, constants fold into the Schur matrix's products, which the count for tables does not foresee.
-    let other = (is_small && system.is_none() && tables.rows >= tables.inputs).then(|| Ordering::new(&tables, !ordering.schur).ok()).flatten();
+    let other = (is_small && system.is_none() && tables.rows >= tables.inputs)
+        .then(|| Ordering::new(&tables, !ordering.schur).ok())
+        .flatten();
     let candidates = [&ordering].into_iter().chain(other.iter().filter(|other| other.work <= 2 * UNROLLED_WORK));
-    let unrolled: Vec<(bool, Vec<usize>)> = candidates.filter(|_| is_small).map(|ordering| (ordering.schur, ordering.order())).collect();
+    let unrolled: Vec<(bool, Vec<usize>)> =
+        candidates.filter(|_| is_small).map(|ordering| (ordering.schur, ordering.order())).collect();
     let patterns = tables.clone();
     ordering.install(&mut tables, target);
 
@@ -116,7 +138,9 @@ fn without_horizon(
         let mut plan = Plan { schur, ..plan.clone() };
         (factor::step(step, &order, &mut plan), plan)
     };
-    let cost = |(kernels, _): &(Vec<Routine>, _)| kernels.iter().map(|kernel| graph.operation_count(&kernel.results())).sum::<usize>();
+    let cost = |(kernels, _): &(Vec<Routine>, _)| {
+        kernels.iter().map(|kernel| graph.operation_count(&kernel.results())).sum::<usize>()
+    };
     if let Some((kernels, best)) = unrolled.into_iter().map(unroll).min_by_key(cost) {
         routines.extend(kernels);
         *plan = best;
@@ -128,7 +152,8 @@ fn without_horizon(
 fn analyse(stages: &Stages, plan: &mut Plan<Vec<u32>>, routines: &[Routine]) -> Option<Vec<f64>> {
     let mut trial = Plan { maximize: false, soft: false, ..plan.clone() };
     // Without bounds, no default of a parameter can make the engine refuse.
-    let needed = routines.iter().filter(|routine| !matches!(routine.id.0, Kernel::Bounds | Kernel::Limits | Kernel::Evaluate));
+    let needed =
+        routines.iter().filter(|routine| !matches!(routine.id.0, Kernel::Bounds | Kernel::Limits | Kernel::Evaluate));
     let codes;
     (codes, trial.hoisted) = compile(stages.model, needed.cloned().collect());
     let size = Engine::<f64>::size::<Analysis, _>(&trial);
@@ -137,7 +162,14 @@ fn analyse(stages: &Stages, plan: &mut Plan<Vec<u32>>, routines: &[Routine]) -> 
     let engine = Engine::new(&trial, &mut memory);
     engine.parameters.fill(1.0);
     engine.stage_parameters.fill(1.0);
-    let report = engine.solve::<Analysis, _>(&Interpreter::new(&trial, &codes, &[]), &mut Start::Cold, Settings::new(0.0, 0.0, 0), &mut || false);
+    let report = engine.solve::<Analysis, _>(
+        &Interpreter::new(&trial, &codes, &[]),
+        &mut Start::Cold,
+        Settings::new(0.0, 0.0, 0),
+        &mut || false,
+    );
     let scales = Engine::new(&trial, &mut memory).multipliers[..trial.bounded()].to_vec();
-    (report.status == Status::MaxIterations).then(|| plan.curvature = Some([report.objective, report.dual_residual])).map(|()| scales)
+    (report.status == Status::MaxIterations)
+        .then(|| plan.curvature = Some([report.objective, report.dual_residual]))
+        .map(|()| scales)
 }

@@ -48,16 +48,31 @@ impl<T: Real> Program for Interpreter<'_, T> {
     }
 
     #[inline(never)]
-    fn call(&self, (kernel, variant): (Kernel, usize), parameters: [&[T]; 2], inputs: &[&[T]], outputs: &mut [&mut [T]]) {
+    fn call(
+        &self,
+        (kernel, variant): (Kernel, usize),
+        parameters: [&[T]; 2],
+        inputs: &[&[T]],
+        outputs: &mut [&mut [T]],
+    ) {
         if let Some(Some(tape)) = self.tapes.get(kernel as usize).and_then(|variants| variants.get(variant)) {
             return tape.run(parameters, inputs, outputs);
         }
-        let sources = self.transfers.iter().filter(|transfer| transfer.id == (kernel, variant)).flat_map(|transfer| &transfer.outputs);
+        let sources = self
+            .transfers
+            .iter()
+            .filter(|transfer| transfer.id == (kernel, variant))
+            .flat_map(|transfer| &transfer.outputs);
         for (output, source) in outputs.iter_mut().zip(sources) {
             match source {
-                Source::Constants(values) => output.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value)),
+                Source::Constants(values) => {
+                    output.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value))
+                }
                 Source::Parameters(range, factor) => {
-                    output.iter_mut().zip(&parameters[0][range.clone()]).for_each(|(entry, &value)| *entry = T::of(*factor) * value);
+                    output
+                        .iter_mut()
+                        .zip(&parameters[0][range.clone()])
+                        .for_each(|(entry, &value)| *entry = T::of(*factor) * value);
                 }
             }
         }

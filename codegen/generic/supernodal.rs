@@ -5,7 +5,8 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
@@ -25,8 +26,12 @@ fn pattern(plan: &Plan<Vec<u32>>) -> SymbolicSparseColMatRef<'_, u32> {
 impl Supernodal {
     /// Analyses the plan's matrix, which is ordered already.
     pub fn new(plan: &Plan<Vec<u32>>) -> Option<Self> {
-        let parameters = CholeskySymbolicParams { supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL, ..Default::default() };
-        let symbolic = factorize_symbolic_cholesky(pattern(plan), Side::Upper, SymmetricOrdering::Identity, parameters).ok()?;
+        let parameters = CholeskySymbolicParams {
+            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+            ..Default::default()
+        };
+        let symbolic =
+            factorize_symbolic_cholesky(pattern(plan), Side::Upper, SymmetricOrdering::Identity, parameters).ok()?;
         let factoring = symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         let scratch = MemBuffer::new(factoring.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
         Some(Self { matrix: Vec::new(), factors: vec![0.0; symbolic.len_val()], scratch, symbolic })
@@ -37,7 +42,17 @@ impl Supernodal {
         self.matrix.clear();
         self.matrix.extend(values);
         let (matrix, stack) = (SparseColMatRef::new(pattern(plan), &self.matrix), MemStack::new(&mut self.scratch));
-        self.symbolic.factorize_numeric_ldlt(&mut self.factors, matrix, Side::Upper, Default::default(), Par::Seq, stack, Default::default()).ok()?;
+        self.symbolic
+            .factorize_numeric_ldlt(
+                &mut self.factors,
+                matrix,
+                Side::Upper,
+                Default::default(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .ok()?;
         let SymbolicCholeskyRaw::Supernodal(structure) = self.symbolic.raw() else { return None };
         let factor = SupernodalLdltRef::new(structure, &self.factors);
         let blocks = (0..structure.n_supernodes()).map(|index| factor.supernode(index).val());

@@ -37,9 +37,11 @@ pub struct Tape<T> {
 
 impl<T: Real> Tape<T> {
     pub fn new(code: &Code) -> Self {
-        let computes = |instruction: &&Instruction| !matches!(instruction, Instruction::Load(..) | Instruction::Store(..));
+        let computes =
+            |instruction: &&Instruction| !matches!(instruction, Instruction::Load(..) | Instruction::Store(..));
         let mut registers = vec![T::ZERO; code.instructions.iter().filter(computes).count()];
-        let (mut loads, mut stores) = (vec![Transfers::new(); code.arrays.len()], vec![Transfers::new(); code.arrays.len()]);
+        let (mut loads, mut stores) =
+            (vec![Transfers::new(); code.arrays.len()], vec![Transfers::new(); code.arrays.len()]);
         let mut known: FxHashMap<(usize, u64), u32> = FxHashMap::default();
         let mut results: Vec<u32> = Vec::new();
         let mut operations = Vec::new();

@@ -26,7 +26,13 @@ impl Graph {
         let inverse = |a| self.div(ONE, a);
         match self.op(node) {
             Op::Constant(_) | Op::Symbol => ZERO,
-            Op::Select(condition, ..) => if place == 0 { ZERO } else { pick(condition, place == 1) },
+            Op::Select(condition, ..) => {
+                if place == 0 {
+                    ZERO
+                } else {
+                    pick(condition, place == 1)
+                }
+            }
             Op::Unary(op, a) => match op {
                 Unary::Neg => self.neg(weight),
                 Unary::Sin => times(self.unary(Unary::Cos, a)),

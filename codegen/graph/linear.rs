@@ -125,7 +125,9 @@ impl Graph {
             let opposite: Row = row.iter().map(|(&j, &node)| (j, self.neg(node))).collect();
             match (places.get(row), places.get(&opposite)) {
                 (Some(&place), _) => totals[place] = self.add(totals[place], weight),
-                (_, Some(&place)) => totals[place] = self.add(totals[place], if signed { self.neg(weight) } else { weight }),
+                (_, Some(&place)) => {
+                    totals[place] = self.add(totals[place], if signed { self.neg(weight) } else { weight })
+                }
                 _ => {
                     places.insert(row, distinct.len());
                     distinct.push(row.clone());

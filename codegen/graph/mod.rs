@@ -163,7 +163,12 @@ impl Graph {
     }
 
     pub fn symbol(&self, classes: u8) -> Node {
-        self.push(Entry { op: Op::Symbol, classes, degree: u8::from(classes & class::VARIABLE != 0), nonnegative: false })
+        self.push(Entry {
+            op: Op::Symbol,
+            classes,
+            degree: u8::from(classes & class::VARIABLE != 0),
+            nonnegative: false,
+        })
     }
 
     pub fn symbols(&self, classes: u8, count: usize) -> Vec<Node> {

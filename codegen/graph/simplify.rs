@@ -56,7 +56,13 @@ impl Graph {
 
     pub fn select(&self, condition: Node, yes: Node, no: Node) -> Node {
         match self.value(condition) {
-            Some(value) => if value != 0.0 { yes } else { no },
+            Some(value) => {
+                if value != 0.0 {
+                    yes
+                } else {
+                    no
+                }
+            }
             None if yes == no => yes,
             None => self.intern(Op::Select(condition, yes, no)),
         }
@@ -145,7 +151,9 @@ impl Graph {
             Some(0.0) => ONE,
             Some(1.0) => base,
             Some(0.5) => self.sqrt(base),
-            Some(n) if n.fract() == 0.0 && (-64.0..0.0).contains(&n) => self.div(ONE, self.pow(base, self.constant(-n))),
+            Some(n) if n.fract() == 0.0 && (-64.0..0.0).contains(&n) => {
+                self.div(ONE, self.pow(base, self.constant(-n)))
+            }
             Some(n) if n.fract() == 0.0 && (2.0..=64.0).contains(&n) => {
                 let even = self.pow(self.mul(base, base), self.constant((n / 2.0).floor()));
                 if n % 2.0 == 1.0 { self.mul(even, base) } else { even }

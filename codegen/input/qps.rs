@@ -8,8 +8,10 @@ use rustc_hash::FxHashMap;
 const HUGE: f64 = 1e20;
 /// The columns of the fixed format's fields.
 const FIELDS: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)];
-const SECTIONS: [&str; 12] =
-    ["NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QSECTION", "QMATRIX", "ENDATA"];
+const SECTIONS: [&str; 12] = [
+    "NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QSECTION", "QMATRIX",
+    "ENDATA",
+];
 
 /// A sparse matrix, row by row.
 #[derive(Debug, Default, PartialEq)]
@@ -93,13 +95,25 @@ fn fields<'a>(line: &'a str, fixed: bool, into: &mut Vec<&'a str>) -> Result<()>
 
 fn number(field: &str) -> Result<f64> {
     // `1,500` may be one and a half, or fifteen hundred.
-    let with_comma = || field.split_once(',').filter(|(head, tail)| tail.len() != 3 || head.ends_with('0') && head.len() <= 2 && !head.starts_with(['1', '2', '3', '4', '5', '6', '7', '8', '9']));
-    let value = text::number(field).or_else(|| with_comma().and_then(|(head, tail)| text::number(&format!("{head}.{tail}"))));
-    value.ok_or_else(|| Error::new(format!("`{field}` is not a number")).help("write numbers with a decimal point and no separators"))
+    let with_comma = || {
+        field.split_once(',').filter(|(head, tail)| {
+            tail.len() != 3
+                || head.ends_with('0')
+                    && head.len() <= 2
+                    && !head.starts_with(['1', '2', '3', '4', '5', '6', '7', '8', '9'])
+        })
+    };
+    let value =
+        text::number(field).or_else(|| with_comma().and_then(|(head, tail)| text::number(&format!("{head}.{tail}"))));
+    value.ok_or_else(|| {
+        Error::new(format!("`{field}` is not a number")).help("write numbers with a decimal point and no separators")
+    })
 }
 
 fn finite(field: &str) -> Result<f64> {
-    Some(number(field)?).filter(|value| value.is_finite()).ok_or_else(|| Error::new(format!("the coefficient `{field}` is not finite")))
+    Some(number(field)?)
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| Error::new(format!("the coefficient `{field}` is not finite")))
 }
 
 fn bound(value: f64) -> f64 {
@@ -114,11 +128,17 @@ fn no_integers() -> Error {
 impl<'a> Reader<'a> {
     fn read(mut self, text: &'a str, fixed: bool) -> Result<Qps, Failure> {
         let (mut section, mut words, mut last) = ("", Vec::new(), 0);
-        for (index, line) in text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty() && !line.starts_with('*')) {
+        for (index, line) in
+            text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty() && !line.starts_with('*'))
+        {
             last = index;
-            let (word, rest) = line.split_once(char::is_whitespace).map_or((line, ""), |(word, rest)| (word, rest.trim()));
-            let takes_text = |known: &str| known.starts_with("OBJ") || known == "QSECTION" || known == "NAME" && section.is_empty();
-            if let Some(known) = SECTIONS.iter().find(|known| known.eq_ignore_ascii_case(word) && (rest.is_empty() || takes_text(known))) {
+            let (word, rest) =
+                line.split_once(char::is_whitespace).map_or((line, ""), |(word, rest)| (word, rest.trim()));
+            let takes_text =
+                |known: &str| known.starts_with("OBJ") || known == "QSECTION" || known == "NAME" && section.is_empty();
+            if let Some(known) =
+                SECTIONS.iter().find(|known| known.eq_ignore_ascii_case(word) && (rest.is_empty() || takes_text(known)))
+            {
                 (section, self.set) = (known, None);
                 if section == "ENDATA" {
                     return self.finish();
@@ -127,10 +147,15 @@ impl<'a> Reader<'a> {
                     self.line(section, &[rest], index).map_err(|error| (index, error))?;
                 }
             } else if !word.is_empty() && (rest.is_empty() || word == "QCMATRIX") && !section.starts_with("OBJ") {
-                return Err((index, Error::new(format!("solvesmith does not read a section `{word}`")).suggest(word, SECTIONS)));
+                return Err((
+                    index,
+                    Error::new(format!("solvesmith does not read a section `{word}`")).suggest(word, SECTIONS),
+                ));
             } else {
                 let fixed = fixed && !section.starts_with("OBJ");
-                fields(line, fixed, &mut words).and_then(|()| self.line(section, &words, index)).map_err(|error| (index, error))?;
+                fields(line, fixed, &mut words)
+                    .and_then(|()| self.line(section, &words, index))
+                    .map_err(|error| (index, error))?;
             }
         }
         Err((last, Error::new("the file ends here, without `ENDATA`").help("it may have been cut short")))
@@ -141,7 +166,10 @@ impl<'a> Reader<'a> {
     }
 
     fn column(&self, name: &str) -> Result<usize> {
-        self.columns.get(name).copied().ok_or_else(|| Error::new(format!("the column `{name}` is not in the COLUMNS section")))
+        self.columns
+            .get(name)
+            .copied()
+            .ok_or_else(|| Error::new(format!("the column `{name}` is not in the COLUMNS section")))
     }
 
     /// The fields after the vector's name, which may be left out.
@@ -164,7 +192,9 @@ impl<'a> Reader<'a> {
             }
             ("OBJNAME", [name]) => self.cost_name = Some(name),
             ("ROWS", [kind, name]) => self.declare_row(kind, name)?,
-            ("COLUMNS", _) if words.iter().any(|word| word.contains("'MARKER'") || *word == "'INTORG'") => return Err(no_integers()),
+            ("COLUMNS", _) if words.iter().any(|word| word.contains("'MARKER'") || *word == "'INTORG'") => {
+                return Err(no_integers());
+            }
             ("COLUMNS", [column, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
                 for pair in pairs.chunks(2) {
                     self.coefficient(column, self.row(pair[0])?, finite(pair[1])?, index)?;
@@ -176,7 +206,9 @@ impl<'a> Reader<'a> {
                     let repeated = match row {
                         Row::Constraint(i) if section == "RHS" => self.constraints[i].1.replace(value).is_some(),
                         Row::Constraint(i) => self.constraints[i].2.replace(value).is_some(),
-                        Row::Cost if section == "RHS" => std::mem::replace(&mut self.qps.constant, -finite(pair[1])?) != 0.0,
+                        Row::Cost if section == "RHS" => {
+                            std::mem::replace(&mut self.qps.constant, -finite(pair[1])?) != 0.0
+                        }
                         Row::Cost | Row::Ignored => false,
                     };
                     if repeated {
@@ -189,7 +221,11 @@ impl<'a> Reader<'a> {
                 for pair in pairs.chunks(2) {
                     let (i, j, value) = (self.column(first)? as u32, self.column(pair[0])? as u32, finite(pair[1])?);
                     // QMATRIX lists both triangles, which are averaged when they meet.
-                    let (i, j, value) = if section == "QMATRIX" { (i, j, if i == j { value } else { value / 2.0 }) } else { (i.min(j), i.max(j), value) };
+                    let (i, j, value) = if section == "QMATRIX" {
+                        (i, j, if i == j { value } else { value / 2.0 })
+                    } else {
+                        (i.min(j), i.max(j), value)
+                    };
                     self.quadratic.push((i, j, index as u32, value));
                 }
             }
@@ -244,7 +280,11 @@ impl<'a> Reader<'a> {
         };
         let words = self.after_set(words, words.len() > 1 + usize::from(has_value))?;
         let column = self.column(words[0])?;
-        let value = if has_value { bound(number(words.get(1).ok_or_else(|| Error::new("this bound has no value"))?)?) } else { 0.0 };
+        let value = if has_value {
+            bound(number(words.get(1).ok_or_else(|| Error::new("this bound has no value"))?)?)
+        } else {
+            0.0
+        };
         let (lower, upper) = match kind {
             "LO" => (Some(value), None),
             // By convention a negative upper bound also lifts the default lower one.
@@ -265,17 +305,31 @@ impl<'a> Reader<'a> {
             return Err((0, Error::new("this file has no columns")));
         }
         for &(kind, side, range) in &self.constraints {
-            let (side, width) = (side.unwrap_or(0.0), range.map_or(if kind == b'E' { 0.0 } else { f64::INFINITY }, f64::abs));
+            let (side, width) =
+                (side.unwrap_or(0.0), range.map_or(if kind == b'E' { 0.0 } else { f64::INFINITY }, f64::abs));
             let goes_up = kind == b'G' || kind == b'E' && range.is_some_and(|range| range > 0.0);
-            let far = if width >= HUGE { if goes_up { f64::INFINITY } else { f64::NEG_INFINITY } } else if goes_up { side + width } else { side - width };
+            let far = if width >= HUGE {
+                if goes_up { f64::INFINITY } else { f64::NEG_INFINITY }
+            } else if goes_up {
+                side + width
+            } else {
+                side - width
+            };
             self.qps.row_lower.push(bound(if goes_up { side } else { far }));
             self.qps.row_upper.push(bound(if goes_up { far } else { side }));
         }
         refuse_repeats(&mut self.linear, "this entry of the matrix is repeated")?;
-        refuse_repeats(&mut self.quadratic, "this entry of Q is repeated; QUADOBJ lists one triangle, and QMATRIX both")?;
+        refuse_repeats(
+            &mut self.quadratic,
+            "this entry of Q is repeated; QUADOBJ lists one triangle, and QMATRIX both",
+        )?;
         self.quadratic.iter_mut().for_each(|entry| (entry.0, entry.1) = (entry.0.min(entry.1), entry.0.max(entry.1)));
         self.quadratic.sort_unstable_by_key(|entry| (entry.0, entry.1, entry.2));
-        Ok(Qps { rows: compress(self.linear, self.constraints.len()), hessian: compress(self.quadratic, self.columns.len()), ..self.qps })
+        Ok(Qps {
+            rows: compress(self.linear, self.constraints.len()),
+            hessian: compress(self.quadratic, self.columns.len()),
+            ..self.qps
+        })
     }
 }
 

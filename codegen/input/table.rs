@@ -70,7 +70,8 @@ fn separator(lines: &[(usize, &str)], header: Option<&str>, decimal: Option<char
     }
     let digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     let could_be_one_number = |line: &str| {
-        let fraction_follows = line.split_once(',').is_none_or(|(_, rest)| rest.starts_with(|c: char| c.is_ascii_digit()));
+        let fraction_follows =
+            line.split_once(',').is_none_or(|(_, rest)| rest.starts_with(|c: char| c.is_ascii_digit()));
         !line.contains('.') && fraction_follows && text::number(&line.replacen(',', ".", 1)).is_some()
     };
     if decimal.is_some() || any(&|line| !could_be_one_number(line)) {

@@ -57,6 +57,16 @@ pub fn is_minus(c: char) -> bool {
 
 /// Reads a number with a decimal point, any kind of minus, and Fortran's `D` for an exponent. NaN is none.
 pub fn number(text: &str) -> Option<f64> {
-    let plain = || text.chars().map(|c| if is_minus(c) { '-' } else if matches!(c, 'd' | 'D') { 'e' } else { c });
+    let plain = || {
+        text.chars().map(|c| {
+            if is_minus(c) {
+                '-'
+            } else if matches!(c, 'd' | 'D') {
+                'e'
+            } else {
+                c
+            }
+        })
+    };
     text.parse().or_else(|_| plain().collect::<String>().parse()).ok().filter(|value: &f64| !value.is_nan())
 }

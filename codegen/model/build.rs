@@ -125,7 +125,10 @@ pub fn crate_name(root: &Item) -> Result<String> {
     }
     let identifier = name.replace('-', "_");
     if TAKEN.contains(&identifier.to_lowercase().as_str()) || syn::parse_str::<syn::Ident>(&identifier).is_err() {
-        return Err(item.place.error(format!("Rust keeps the name `{name}` for itself")).help(format!("try `{name}_solver`")));
+        return Err(item
+            .place
+            .error(format!("Rust keeps the name `{name}` for itself"))
+            .help(format!("try `{name}_solver`")));
     }
     Ok(name.to_owned())
 }
@@ -152,7 +155,9 @@ impl<'a> Builder<'a> {
     pub fn at_end(&mut self, nodes: &[Node], place: &Place) -> Result<Vec<Node>> {
         self.carry_previous_inputs()?;
         let used = self.scope.graph.reachable(nodes, |_| false);
-        if let Some(input) = self.inputs.iter().find(|input| input.symbols.iter().any(|s| used.binary_search(s).is_ok())) {
+        if let Some(input) =
+            self.inputs.iter().find(|input| input.symbols.iter().any(|s| used.binary_search(s).is_ok()))
+        {
             let error = place.error(format!("there is no input `{}` at the end of the horizon", input.name));
             return Err(error.help(format!("`prev({})` is its last value", input.name)));
         }
@@ -176,7 +181,8 @@ impl<'a> Builder<'a> {
         if let (Some(entry), Some(_)) = (maximize, self.root.get("minimize")) {
             return Err(entry.place.error("a spec has `minimize` or `maximize`, but not both"));
         }
-        let mut cost = Cost { terms: [ZERO; 2], maximize: maximize.is_some(), label: String::new(), summands: Vec::new() };
+        let mut cost =
+            Cost { terms: [ZERO; 2], maximize: maximize.is_some(), label: String::new(), summands: Vec::new() };
         let section = self.root.get("minimize").or(self.root.get("maximize"));
         let parts = section.map_or(Ok([None; 2]), |section| self.stage_and_terminal(section))?;
         let mut labels = Vec::new();
@@ -193,11 +199,17 @@ impl<'a> Builder<'a> {
             cost.terms[usize::from(is_terminal)] = if cost.maximize { self.scope.graph.neg(total) } else { total };
             labels.push(syntax.label());
             let summands = match (&*syntax.form, syntax.precedence()) {
-                (Form::Chain(first, rest), Precedence::Sum) => [first].into_iter().chain(rest.iter().map(|r| &r.1)).collect(),
+                (Form::Chain(first, rest), Precedence::Sum) => {
+                    [first].into_iter().chain(rest.iter().map(|r| &r.1)).collect()
+                }
                 _ => vec![&syntax],
             };
             for summand in summands {
-                cost.summands.push((self.scope.evaluate(summand)?.as_scalar()?, summand.label(), summand.place.clone()));
+                cost.summands.push((
+                    self.scope.evaluate(summand)?.as_scalar()?,
+                    summand.label(),
+                    summand.place.clone(),
+                ));
             }
         }
         cost.label = if labels.is_empty() { "0".to_owned() } else { labels.join("; ") };
@@ -209,7 +221,8 @@ impl<'a> Builder<'a> {
         let item = section.fields(&["goal", "stop"])?.require("goal")?;
         let name = item.text()?;
         let is_plain = |parameter: &&Parameter| !parameter.is_initial && parameter.arrival.is_none();
-        let Some(goal) = self.parameters.iter().position(|parameter| is_plain(&parameter) && parameter.name == name) else {
+        let Some(goal) = self.parameters.iter().position(|parameter| is_plain(&parameter) && parameter.name == name)
+        else {
             let error = item.place.error(format!("the goal `{name}` must be a parameter that all nodes share"));
             return Err(error.suggest(name, self.parameters.iter().filter(is_plain).map(|p| p.name.as_str())));
         };
@@ -217,13 +230,18 @@ impl<'a> Builder<'a> {
         let arrival = flatten(&measured, |state| &state.arrival);
         let is_plane = |position: &[Node]| position.len() == 2 && position[0] != position[1];
         if !position.is_some_and(|position| is_plane(position) && position.iter().all(|node| arrival.contains(node))) {
-            return Err(section.place.error("navigation needs a `position` made of two states with an `initial`, such as `[x, y]`"));
+            return Err(section
+                .place
+                .error("navigation needs a `position` made of two states with an `initial`, such as `[x, y]`"));
         }
         if self.parameters[goal].symbols.len() < 2 {
             return Err(item.place.error(format!("the goal `{name}` must begin with the two entries of a position")));
         }
         let names: Vec<String> = self.inputs.iter().map(|input| input.name.clone()).collect();
-        let stop = section.get("stop").map(|stop| stop.fields(&names.iter().map(String::as_str).collect::<Vec<_>>())).transpose()?;
+        let stop = section
+            .get("stop")
+            .map(|stop| stop.fields(&names.iter().map(String::as_str).collect::<Vec<_>>()))
+            .transpose()?;
         let mut values = Vec::new();
         for (name, size) in names.iter().zip(self.inputs.iter().map(|input| input.symbols.len()).collect::<Vec<_>>()) {
             match stop.and_then(|stop| stop.get(name)) {
@@ -269,8 +287,21 @@ impl<'a> Builder<'a> {
         let Self { scope, steps, parameters, states, inputs, constraints, projections, files, .. } = self;
         let graph = scope.graph;
         Ok(Model {
-            name, graph, options, steps, dt, parameters, states, inputs, dynamics, cost, constraints, position,
-            navigation, projections, files,
+            name,
+            graph,
+            options,
+            steps,
+            dt,
+            parameters,
+            states,
+            inputs,
+            dynamics,
+            cost,
+            constraints,
+            position,
+            navigation,
+            projections,
+            files,
         })
     }
 }

@@ -86,9 +86,9 @@ impl Scope {
             ("min" | "max", [v]) if v.len() > 0 => {
                 Tensor::scalar(v.nodes[1..].iter().fold(v.nodes[0], |a, &b| graph.binary(extreme, a, b)))
             }
-            ("min" | "max", [first, rest @ ..]) if !rest.is_empty() => rest.iter().try_fold(first.clone(), |a, b| {
-                Tensor::broadcast([&a, b], |[a, b]| graph.binary(extreme, a, b))
-            })?,
+            ("min" | "max", [first, rest @ ..]) if !rest.is_empty() => rest
+                .iter()
+                .try_fold(first.clone(), |a, b| Tensor::broadcast([&a, b], |[a, b]| graph.binary(extreme, a, b)))?,
             ("sum", [v]) => Tensor::scalar(graph.sum(v.nodes.iter().copied())),
             ("dot", [a, b]) if a.len() == b.len() && (a.rows == b.rows || a.is_vector() && b.is_vector()) => {
                 Tensor::scalar(graph.dot(&a.nodes, &b.nodes))
@@ -102,7 +102,9 @@ impl Scope {
                 Tensor::scalar(graph.dot(&x.nodes, &q.times(graph, &Tensor::vector(x.nodes.to_vec()))?.nodes))
             }
             ("quad", [x, q]) => {
-                return Err(Error::new(format!("`quad` needs a vector and a square matrix of its size, but got {x} and {q}")));
+                return Err(Error::new(format!(
+                    "`quad` needs a vector and a square matrix of its size, but got {x} and {q}"
+                )));
             }
             ("diag", [v]) if v.is_vector() => {
                 Tensor::from_fn(v.len(), v.len(), |i, j| if i == j { v.nodes[i] } else { ZERO })?
@@ -122,7 +124,8 @@ impl Scope {
         } else if known.clone().any(|known| known == name) {
             Error::new(format!("`{name}` takes one argument"))
         } else {
-            Error::new(format!("unknown function `{name}`")).suggest(if name == "ln" { "log" } else { name }, &mut known)
+            Error::new(format!("unknown function `{name}`"))
+                .suggest(if name == "ln" { "log" } else { name }, &mut known)
         }
     }
 
@@ -145,13 +148,20 @@ impl Scope {
     pub fn comparisons(&mut self, syntax: &Syntax) -> Result<Vec<(Tensor, Operator, Tensor)>> {
         let (Form::Chain(first, rest), Precedence::Comparison) = (&*syntax.form, syntax.precedence()) else {
             let error = syntax.place.error("expected a comparison such as `a <= b` or `a == b`");
-            return Err(if matches!(*syntax.form, Form::TooDeep) { limits::NESTING.error().at(&syntax.place) } else { error });
+            return Err(if matches!(*syntax.form, Form::TooDeep) {
+                limits::NESTING.error().at(&syntax.place)
+            } else {
+                error
+            });
         };
         let mut left = self.evaluate(first)?;
         let mut links = Vec::new();
         for (operator, part) in rest {
             if *operator == Operator::In {
-                return Err(syntax.place.error("`in` cannot be used here").help("write `v in SET` as a constraint of its own"));
+                return Err(syntax
+                    .place
+                    .error("`in` cannot be used here")
+                    .help("write `v in SET` as a constraint of its own"));
             }
             let right = self.evaluate(part)?;
             links.push(match operator {
@@ -168,7 +178,10 @@ impl Scope {
         let Some(name) = (if let Form::Name(name) = &*input.form { Some(name) } else { None })
             .filter(|name| self.previous.contains_key(*name))
         else {
-            return Err(input.place.error("`prev` takes the name of an input").help("for one entry write `prev(u)[i]`"));
+            return Err(input
+                .place
+                .error("`prev` takes the name of an input")
+                .help("for one entry write `prev(u)[i]`"));
         };
         let size = self.evaluate(input)?.len();
         let symbols = self.previous.entry(name.clone()).or_default();

@@ -99,7 +99,10 @@ impl Builder<'_> {
     /// Lets each row miss by a slack that costs `weight` for each unit. The last step's slack serves the end.
     fn soften(&mut self, pieces: &mut [Piece], weight: &Item, is_terminal: bool) -> Result<(Node, Vec<Node>)> {
         if self.kind == Kind::Switched {
-            return Err(weight.place.error("a switched spec cannot have soft constraints").help("add a penalty to the cost"));
+            return Err(weight
+                .place
+                .error("a switched spec cannot have soft constraints")
+                .help("add a penalty to the cost"));
         }
         let cost = self.scope.uniform(weight)?;
         if self.scope.graph.value(cost).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
@@ -120,7 +123,8 @@ impl Builder<'_> {
         }
         let mut slack = self.unbounded("slack", Role::Slack, Shape::Vector(count));
         slack.lower = vec![ZERO; count];
-        let in_rows = if is_terminal { self.carry(&slack, None, vec![ZERO; count]).arrival } else { slack.symbols.clone() };
+        let in_rows =
+            if is_terminal { self.carry(&slack, None, vec![ZERO; count]).arrival } else { slack.symbols.clone() };
         let (graph, mut symbols) = (&self.scope.graph, in_rows.into_iter().zip(&slack.symbols));
         let mut violations = Vec::new();
         for (value, sides) in rows {
@@ -171,12 +175,15 @@ impl Scope {
             let count = Tensor::broadcast([&left, &right], |[left, _]| left)?.len();
             self.spend(4 * count)?;
             let entry = |side: &Tensor, i: usize| side.nodes[if side.len() == 1 { 0 } else { i }];
-            let link: Vec<Range> = (0..count).map(|i| self.range_of(entry(&left, i), operator, entry(&right, i))).collect();
+            let link: Vec<Range> =
+                (0..count).map(|i| self.range_of(entry(&left, i), operator, entry(&right, i))).collect();
             // `lo <= e <= hi` is one row with two bounds.
-            let same_values = ranges[last_link.clone()].iter().map(|range| range.value).eq(link.iter().map(|range| range.value));
+            let same_values =
+                ranges[last_link.clone()].iter().map(|range| range.value).eq(link.iter().map(|range| range.value));
             if same_values {
                 for (old, new) in ranges[last_link.clone()].iter_mut().zip(link) {
-                    (old.lower, old.upper) = (self.tighter(old.lower, new.lower, true), self.tighter(old.upper, new.upper, false));
+                    (old.lower, old.upper) =
+                        (self.tighter(old.lower, new.lower, true), self.tighter(old.upper, new.upper, false));
                 }
             } else {
                 last_link = ranges.len()..ranges.len() + count;

@@ -20,9 +20,11 @@ impl<'a> Builder<'a> {
             return self.scope.item(item);
         }
         let file = item.fields(&["file", "decimal"])?.require("file")?;
-        let decimal = item.get("decimal").map(|mark| mark.choice("decimal mark", &[(".", '.'), (",", ',')])).transpose()?;
+        let decimal =
+            item.get("decimal").map(|mark| mark.choice("decimal mark", &[(".", '.'), (",", ',')])).transpose()?;
         let path = self.folder.join(file.text()?);
-        let table = table::parse(&text::read(&path, limits::DATA_BYTES).map_err(|error| error.at(&file.place))?, decimal)?;
+        let table =
+            table::parse(&text::read(&path, limits::DATA_BYTES).map_err(|error| error.at(&file.place))?, decimal)?;
         self.files.push(path);
         let nodes: Vec<Node> = table.values.iter().map(|&value| self.scope.graph.constant(value)).collect();
         let rows = nodes.len() / table.columns;
@@ -53,14 +55,18 @@ impl<'a> Builder<'a> {
         for entry in self.section("parameters")? {
             let (mut item, mut per_stage) = (&entry.value, false);
             if item.is_map() && item.get("file").is_none() {
-                per_stage = item.fields(&["default", "per_stage", "file"])?.get("per_stage").map_or(Ok(false), Item::flag)?;
+                per_stage =
+                    item.fields(&["default", "per_stage", "file"])?.get("per_stage").map_or(Ok(false), Item::flag)?;
                 item = item.require("default")?;
             }
             if per_stage && self.kind != Kind::Horizon {
                 return Err(entry.place.error("`per_stage` needs a `horizon`"));
             }
             if entry.key == "initial" && self.kind != Kind::Static {
-                return Err(entry.place.error("`initial` holds the start values among the parameters").help("rename this one"));
+                return Err(entry
+                    .place
+                    .error("`initial` holds the start values among the parameters")
+                    .help("rename this one"));
             }
             let value = self.data(item)?;
             let mut default = self.at_defaults(&value.nodes, &item.place)?;
@@ -86,14 +92,26 @@ impl<'a> Builder<'a> {
             }
             let graph = &self.scope.graph;
             let symbols = |suffix: &str| {
-                let symbols = graph.symbols(if per_stage { class::STAGE_PARAMETER } else { class::PARAMETER }, shape.size());
+                let symbols =
+                    graph.symbols(if per_stage { class::STAGE_PARAMETER } else { class::PARAMETER }, shape.size());
                 graph.name_all(&symbols, &format!("{}{suffix}", entry.key));
                 symbols
             };
             let (symbols, arrival) = (symbols(""), per_stage.then(|| symbols("_next")));
             let columns = if let Shape::Matrix(_, columns) = shape { columns } else { 1 };
-            self.scope.define(&entry.key, &entry.place, Tensor::new(shape.size() / columns, columns, symbols.clone()))?;
-            self.parameters.push(Parameter { name: entry.key.clone(), is_initial: false, shape, default, symbols, arrival });
+            self.scope.define(
+                &entry.key,
+                &entry.place,
+                Tensor::new(shape.size() / columns, columns, symbols.clone()),
+            )?;
+            self.parameters.push(Parameter {
+                name: entry.key.clone(),
+                is_initial: false,
+                shape,
+                default,
+                symbols,
+                arrival,
+            });
         }
         Ok(())
     }
@@ -111,7 +129,12 @@ impl<'a> Builder<'a> {
     }
 
     pub fn read_variables(&mut self) -> Result<()> {
-        let sections = [("variables", Role::Static), ("states", Role::State), ("inputs", Role::Input), ("algebraic", Role::Algebraic)];
+        let sections = [
+            ("variables", Role::Static),
+            ("states", Role::State),
+            ("inputs", Role::Input),
+            ("algebraic", Role::Algebraic),
+        ];
         for (key, role) in sections {
             let entries = self.declarations(key)?;
             if let (Some(section), true, Role::Static | Role::State) = (self.root.get(key), entries.is_empty(), role) {
@@ -163,7 +186,8 @@ impl<'a> Builder<'a> {
             let nodes = self.scope.filled(item, size)?;
             let default = self.at_defaults(&nodes, &item.place)?;
             if nodes.iter().any(|&node| self.scope.graph.value(node).is_none()) {
-                let error = item.place.error("`initial` is the default of a run-time value, so it cannot follow a parameter");
+                let error =
+                    item.place.error("`initial` is the default of a run-time value, so it cannot follow a parameter");
                 return Err(error.help(format!("give a number here, and set `initial.{}` at run time", entry.key)));
             }
             let symbols = self.initial_parameter(&variable, default);
@@ -172,7 +196,8 @@ impl<'a> Builder<'a> {
             }
             variable.initial = Some(symbols);
         }
-        for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)] {
+        for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)]
+        {
             if let Some(item) = fields.get(key) {
                 *nodes = self.scope.given(item, size)?;
             }
@@ -181,7 +206,9 @@ impl<'a> Builder<'a> {
         for (lower, upper) in variable.lower.iter().zip(&variable.upper) {
             let (lower, upper) = (value(lower, f64::NEG_INFINITY), value(upper, f64::INFINITY));
             if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
-                return Err(fields.place.error(format!("no value of `{}` lies between min {lower} and max {upper}", entry.key)));
+                return Err(fields
+                    .place
+                    .error(format!("no value of `{}` lies between min {lower} and max {upper}", entry.key)));
             }
         }
         self.scope.define(&entry.key, &entry.place, Tensor::vector(variable.symbols.clone()))?;
@@ -195,7 +222,14 @@ impl<'a> Builder<'a> {
         let symbols = self.scope.graph.symbols(class::PARAMETER, default.len());
         self.scope.graph.name_all(&symbols, &format!("initial_{}", variable.name));
         let (name, shape) = (variable.name.clone(), variable.shape);
-        self.parameters.push(Parameter { name, is_initial: true, shape, default, symbols: symbols.clone(), arrival: None });
+        self.parameters.push(Parameter {
+            name,
+            is_initial: true,
+            shape,
+            default,
+            symbols: symbols.clone(),
+            arrival: None,
+        });
         symbols
     }
 
@@ -216,7 +250,8 @@ impl<'a> Builder<'a> {
         for input in self.inputs.clone().into_iter().filter(|input| input.role == Role::Input) {
             let Some(symbols) = self.scope.previous[&input.name].clone() else { continue };
             if !self.carried.contains(&input.symbols[0]) {
-                let initial = input.initial.clone().unwrap_or_else(|| self.initial_parameter(&input, vec![0.0; symbols.len()]));
+                let initial =
+                    input.initial.clone().unwrap_or_else(|| self.initial_parameter(&input, vec![0.0; symbols.len()]));
                 self.carry(&input, Some(symbols), initial);
             }
         }

@@ -54,12 +54,16 @@ impl Builder<'_> {
 
     /// One expression for each state.
     fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
-        let states: Vec<(String, usize)> = self.states.iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
+        let states: Vec<(String, usize)> =
+            self.states.iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
         section.fields(&states.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
         let mut nodes = Vec::new();
         for (name, size) in states {
             let missing = || {
-                section.place.error(format!("{owner} leaves out the state `{name}`")).help("every state needs an expression")
+                section
+                    .place
+                    .error(format!("{owner} leaves out the state `{name}`"))
+                    .help("every state needs an expression")
             };
             nodes.extend(self.scope.filled(section.get(&name).ok_or_else(missing)?, size)?);
         }
@@ -67,11 +71,15 @@ impl Builder<'_> {
     }
 
     fn read_integrator(&mut self, section: &Item, choices: &[(&str, Integrator)]) -> Result<(Integrator, usize)> {
-        let integrator = section.get("integrator").map_or(Ok(Integrator::Rk4), |item| item.choice("integrator", choices))?;
+        let integrator =
+            section.get("integrator").map_or(Ok(Integrator::Rk4), |item| item.choice("integrator", choices))?;
         let Some(item) = section.get("substeps") else { return Ok((integrator, 1)) };
         let substeps = self.scope.count(item, 1, limits::SUBSTEPS)?;
         if integrator == Integrator::ImplicitEuler && substeps > 1 {
-            return Err(item.place.error("`implicit_euler` takes no substeps").help("use more steps with a shorter `dt`"));
+            return Err(item
+                .place
+                .error("`implicit_euler` takes no substeps")
+                .help("use more steps with a shorter `dt`"));
         }
         Ok((integrator, substeps))
     }
@@ -93,13 +101,15 @@ impl Builder<'_> {
             return Ok((Dynamics::Explicit { next: self.by_state(next, "`next`")?, ode: None }, dt));
         }
         let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
-        let slopes = self.by_state(ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?, "`ode`")?;
+        let slopes =
+            self.by_state(ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?, "`ode`")?;
         let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step"))?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
         self.implicit = integrator == Integrator::ImplicitEuler;
         let (graph, start) = (&self.scope.graph, flatten(&self.states, |state| &state.symbols));
         let dynamics = if self.implicit {
-            let reached: Vec<Node> = start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
+            let reached: Vec<Node> =
+                start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
             let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
             Dynamics::Implicit { defects, ode: Ode { slopes, substeps } }
         } else {
@@ -116,10 +126,13 @@ impl Builder<'_> {
 
     /// Lets the dynamics miss by an input that an equality holds at zero, so that they can be penalized like it.
     pub fn loosen(&mut self, dynamics: &mut Dynamics) {
-        let (Dynamics::Explicit { next: nodes, .. } | Dynamics::Implicit { defects: nodes, .. }) = dynamics else { return };
+        let (Dynamics::Explicit { next: nodes, .. } | Dynamics::Implicit { defects: nodes, .. }) = dynamics else {
+            return;
+        };
         let defects = self.unbounded("defect", Role::Slack, Shape::Vector(nodes.len()));
         *nodes = self.scope.graph.zip(Binary::Add, nodes, &defects.symbols);
-        let pieces = defects.symbols.iter().map(|&value| Piece::Range(Range { value, lower: ZERO, upper: ZERO })).collect();
+        let pieces =
+            defects.symbols.iter().map(|&value| Piece::Range(Range { value, lower: ZERO, upper: ZERO })).collect();
         self.constraints.push(Constraint::plain("dynamics".to_owned(), &self.root.place, pieces));
         self.inputs.push(defects);
     }
@@ -141,7 +154,12 @@ impl Builder<'_> {
         for (index, entry) in entries.iter().enumerate() {
             let slopes = self.by_state(&entry.value, &format!("the mode `{}`", entry.key))?;
             let dwell = self.of_mode(section, "dwell", &names, index)?;
-            modes.push(Mode { name: entry.key.clone(), slopes, dwell, cost: self.of_mode(section, "cost", &names, index)? });
+            modes.push(Mode {
+                name: entry.key.clone(),
+                slopes,
+                dwell,
+                cost: self.of_mode(section, "cost", &names, index)?,
+            });
         }
         let mut sequence = Vec::new();
         for item in section.require("sequence")?.items() {
@@ -155,7 +173,8 @@ impl Builder<'_> {
         let repeat = section.get("repeat").map_or(Ok(1), |item| self.scope.count(item, 1, limits::SIZE))?;
         self.steps = sequence.len() * repeat;
         limits::SIZE.check(self.steps).map_err(|error| error.at(&section.place))?;
-        let total_time = section.get("total_time").map(|item| self.read_time(item).and(self.scope.uniform(item))).transpose()?;
+        let total_time =
+            section.get("total_time").map(|item| self.read_time(item).and(self.scope.uniform(item))).transpose()?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS[..2])?;
 
         let mut durations = self.unbounded("durations", Role::Duration, Shape::Scalar);
@@ -174,9 +193,10 @@ impl Builder<'_> {
             self.scope.given(item, names.len())?[index]
         };
         match self.scope.graph.value(node) {
-            Some(value) if !(value >= 0.0 && value.is_finite()) => {
-                Err(item.place.error(format!("the {key} of the mode `{}` is {value}; it cannot be negative or infinite", names[index])))
-            }
+            Some(value) if !(value >= 0.0 && value.is_finite()) => Err(item.place.error(format!(
+                "the {key} of the mode `{}` is {value}; it cannot be negative or infinite",
+                names[index]
+            ))),
             _ => Ok(node),
         }
     }

@@ -25,7 +25,14 @@ pub struct Scope {
 
 impl Scope {
     pub fn new(graph: Graph) -> Self {
-        Self { graph, values: HashMap::new(), indices: Vec::new(), previous: HashMap::new(), shared: HashMap::new(), work: 0 }
+        Self {
+            graph,
+            values: HashMap::new(),
+            indices: Vec::new(),
+            previous: HashMap::new(),
+            shared: HashMap::new(),
+            work: 0,
+        }
     }
 
     pub fn define(&mut self, name: &str, place: &Place, value: Tensor) -> Result<()> {
@@ -163,7 +170,10 @@ impl Scope {
         let is_new = !matches!(*syntax.form, Form::Name(_));
         self.spend(if is_new { value.len() + 4 } else { 4 }).map_err(|error| error.at(&syntax.place))?;
         if is_new && value.nodes.iter().any(|&node| self.graph.value(node).is_some_and(f64::is_nan)) {
-            return Err(syntax.place.error("this is not a number").help("check for 0/0 or a function outside its domain"));
+            return Err(syntax
+                .place
+                .error("this is not a number")
+                .help("check for 0/0 or a function outside its domain"));
         }
         if is_shared {
             self.shared.insert(key, (syntax.clone(), value.clone()));
@@ -178,7 +188,9 @@ impl Scope {
             Form::TooDeep => Err(limits::NESTING.error().help("name a part of the expression with `let`")),
             Form::Negate(inner) => Ok(self.evaluate(inner)?.map(|node| self.graph.neg(node))),
             Form::Chain(first, rest) => self.chain(syntax, first, rest),
-            Form::Stack(parts) => Tensor::stack(&parts.iter().map(|part| self.evaluate(part)).collect::<Result<Vec<_>>>()?),
+            Form::Stack(parts) => {
+                Tensor::stack(&parts.iter().map(|part| self.evaluate(part)).collect::<Result<Vec<_>>>()?)
+            }
             Form::Index(base, indices) => self.index(base, indices),
             Form::Call(name, arguments) => self.call(name, arguments),
             Form::Loop(..) => {
@@ -250,7 +262,8 @@ impl Scope {
                 return Ok(range.start as usize..range.end as usize);
             }
             let written = if range.end == range.start + 1 { range.start.to_string() } else { format!("{range:?}") };
-            let error = index.place.error(format!("the index {written} is outside `{}`, which is {value}", base.label()));
+            let error =
+                index.place.error(format!("the index {written} is outside `{}`, which is {value}", base.label()));
             Err(error.help("indices start at 0, and a range excludes its end"))
         };
         match indices {
@@ -259,7 +272,8 @@ impl Scope {
                 let (rows, columns) = (span(row, value.rows)?, span(column, value.columns)?);
                 Tensor::from_fn(rows.len(), columns.len(), |i, j| value.at(rows.start + i, columns.start + j))
             }
-            _ => Err(Error::new(format!("`{}` is {value}", base.label())).help("write `x[i]` for a vector, `A[i, j]` for a matrix")),
+            _ => Err(Error::new(format!("`{}` is {value}", base.label()))
+                .help("write `x[i]` for a vector, `A[i, j]` for a matrix")),
         }
     }
 }

@@ -96,9 +96,15 @@ impl Variable {
 pub enum Dynamics {
     None,
     /// The arrival is `next`.
-    Explicit { next: Vec<Node>, ode: Option<Ode> },
+    Explicit {
+        next: Vec<Node>,
+        ode: Option<Ode>,
+    },
     /// `defects` are zero.
-    Implicit { defects: Vec<Node>, ode: Ode },
+    Implicit {
+        defects: Vec<Node>,
+        ode: Ode,
+    },
     Switched(Switching),
 }
 
@@ -148,11 +154,20 @@ pub struct Constraint {
 #[derive(Clone)]
 pub enum Piece {
     Range(Range),
-    Member { values: Vec<Node>, set: Set },
+    Member {
+        values: Vec<Node>,
+        set: Set,
+    },
     /// The obstacle is where all sides are positive. `margin` is part of each side.
-    Obstacle { sides: Vec<Node>, bare_sides: Vec<Node> },
+    Obstacle {
+        sides: Vec<Node>,
+        bare_sides: Vec<Node>,
+    },
     /// A box variational inequality in the variable `range.value`.
-    Equilibrium { range: Range, function: Node },
+    Equilibrium {
+        range: Range,
+        function: Node,
+    },
 }
 
 /// `lower <= value <= upper`, with bounds that depend on no variable.

@@ -17,7 +17,8 @@ type Point = [Node; 2];
 impl Builder<'_> {
     /// Adds the obstacles, and returns the position at a step's arrival.
     pub fn read_obstacles(&mut self, between_nodes: usize) -> Result<Option<Vec<Node>>> {
-        let position = self.root.get("position").map(|item| self.scope.item(item)).transpose()?.map(|at| at.nodes.to_vec());
+        let position =
+            self.root.get("position").map(|item| self.scope.item(item)).transpose()?.map(|at| at.nodes.to_vec());
         for (index, item) in self.root.get("obstacles").map_or(&[][..], Item::items).iter().enumerate() {
             item.fields(&[&FORMS[..], &["margin", "name"]].concat())?;
             let forms: Vec<_> = FORMS.iter().filter_map(|form| item.entry(form)).collect();
@@ -36,8 +37,12 @@ impl Builder<'_> {
                 pieces.extend(between);
             }
             let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
-            let label = name.clone().map_or_else(|| describe(&form.value).map(|text| format!("obstacle {} ({}: {text})", index + 1, form.key)), Ok)?;
-            self.constraints.push(Constraint { is_named: name.is_some(), ..Constraint::plain(label, &item.place, pieces) });
+            let label = name.clone().map_or_else(
+                || describe(&form.value).map(|text| format!("obstacle {} ({}: {text})", index + 1, form.key)),
+                Ok,
+            )?;
+            self.constraints
+                .push(Constraint { is_named: name.is_some(), ..Constraint::plain(label, &item.place, pieces) });
         }
         Ok(position.map(|position| self.at_arrival(&position, false)))
     }
@@ -45,7 +50,8 @@ impl Builder<'_> {
     /// `nodes` on the straight line between a step's two nodes.
     fn between(&self, nodes: &[Node], share: f64) -> Vec<Node> {
         let graph = &self.scope.graph;
-        let states = self.states.iter().filter(|state| state.role == Role::State).flat_map(|s| s.symbols.iter().zip(&s.arrival));
+        let states =
+            self.states.iter().filter(|state| state.role == Role::State).flat_map(|s| s.symbols.iter().zip(&s.arrival));
         let parameters = self.parameters.iter().flat_map(|p| p.symbols.iter().zip(p.arrival.iter().flatten()));
         let blend = |(&from, &to): (&Node, &Node)| (from, graph.add(from, graph.scale(share, graph.sub(to, from))));
         graph.substitute_with(nodes, &states.chain(parameters).map(blend).collect::<NodeMap<_>>())
@@ -116,7 +122,8 @@ impl Builder<'_> {
         let at: Point = at.try_into().map_err(|_| Error::new("a polygon needs a `position` with two entries"))?;
         let outline = self.at_defaults(corners.as_flattened(), &item.place)?;
         let graph = &self.scope.graph;
-        let edges: Vec<(Point, Point)> = (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()])).collect();
+        let edges: Vec<(Point, Point)> =
+            (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()])).collect();
         // Corners that are parameters may well default to zeros, and nothing is known about them then.
         let is_fixed = corners.as_flattened().iter().all(|&node| graph.value(node).is_some());
         if !is_convex(outline.as_chunks().0).or_else(|error| if is_fixed { Err(error) } else { Ok(true) })? {

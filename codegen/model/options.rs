@@ -116,8 +116,11 @@ impl Options {
             "equalities" => self.soft_equalities = either("hard", "soft")?,
             "search" => self.search = Some(item.flag()?),
             "direction" => {
-                let choices =
-                    [("gauss_newton", Direction::GaussNewton), ("newton", Direction::Newton), ("lbfgs", Direction::Lbfgs)];
+                let choices = [
+                    ("gauss_newton", Direction::GaussNewton),
+                    ("newton", Direction::Newton),
+                    ("lbfgs", Direction::Lbfgs),
+                ];
                 self.direction = Some(item.choice(key, &choices)?);
             }
             _ => {

@@ -17,7 +17,13 @@ pub fn heading(spec: &Spec, graph: Graph) -> Result<(String, Options, Graph)> {
 
 /// The parameters of a QPS problem, in order, with their defaults.
 pub fn parameters(qps: &Qps) -> [(&'static str, &[f64]); 5] {
-    [("q", &qps.slope), ("lower", &qps.lower), ("upper", &qps.upper), ("row_lower", &qps.row_lower), ("row_upper", &qps.row_upper)]
+    [
+        ("q", &qps.slope),
+        ("lower", &qps.lower),
+        ("upper", &qps.upper),
+        ("row_lower", &qps.row_lower),
+        ("row_upper", &qps.row_upper),
+    ]
 }
 
 pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Result<Model> {
@@ -38,10 +44,25 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
     let total = graph.add(graph.sum(terms), graph.constant(qps.constant));
     let terms = [if qps.maximize { graph.neg(total) } else { total }, ZERO];
     let cost = Cost { terms, maximize: qps.maximize, label: COST.to_owned(), summands: Vec::new() };
-    let row = |i: usize| Piece::Range(Range { value: row_times(&qps.rows, i, None), lower: row_lower[i], upper: row_upper[i] });
-    let rows = Constraint { is_named: true, ..Constraint::plain("rows".to_owned(), &Place::Nowhere, (0..row_lower.len()).map(row).collect()) };
+    let row = |i: usize| {
+        Piece::Range(Range { value: row_times(&qps.rows, i, None), lower: row_lower[i], upper: row_upper[i] })
+    };
+    let rows = Constraint {
+        is_named: true,
+        ..Constraint::plain("rows".to_owned(), &Place::Nowhere, (0..row_lower.len()).map(row).collect())
+    };
     let (shape, guess) = (Shape::Vector(x.len()), vec![ZERO; x.len()]);
-    let variable = Variable { name: "x".to_owned(), role: Role::Static, shape, symbols: x, arrival: vec![], lower, upper, guess, initial: None };
+    let variable = Variable {
+        name: "x".to_owned(),
+        role: Role::Static,
+        shape,
+        symbols: x,
+        arrival: vec![],
+        lower,
+        upper,
+        guess,
+        initial: None,
+    };
     graph.check()?;
     Ok(Model {
         name,

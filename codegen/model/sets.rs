@@ -93,13 +93,17 @@ impl Scope {
     fn corners(&mut self, set: &Syntax, length: usize) -> Result<Vec<Node>> {
         let (name, arguments) = parts(set)?;
         let corners = match (name, arguments) {
-            ("union", _) => arguments.iter().map(|part| self.corners(part, length)).collect::<Result<Vec<_>>>()?.concat(),
+            ("union", _) => {
+                arguments.iter().map(|part| self.corners(part, length)).collect::<Result<Vec<_>>>()?.concat()
+            }
             ("finite", [points]) => self.points(points, length)?.iter().flat_map(|point| point.repeat(2)).collect(),
             ("box", [_, _]) => {
                 let mut corners = Vec::new();
                 for corner in arguments {
                     let value = self.evaluate(corner)?;
-                    corners.extend(value.filled(length).map_err(|_| wrong_length(name, value.len(), length).at(&corner.place))?);
+                    corners.extend(
+                        value.filled(length).map_err(|_| wrong_length(name, value.len(), length).at(&corner.place))?,
+                    );
                 }
                 let value = |i: usize| self.graph.value(corners[i]);
                 if (0..length).any(|i| matches!((value(i), value(length + i)), (Some(lo), Some(hi)) if lo > hi)) {
@@ -122,7 +126,9 @@ impl Scope {
             _ => self.evaluate(syntax).map(|table| (0..table.rows).map(|i| table.row(i).to_vec()).collect())?,
         };
         match points.iter().find(|point| point.len() != length) {
-            Some(point) => Err(wrong_length("finite", point.len(), length).help("for each entry by itself, add `for i in 0..n`")),
+            Some(point) => {
+                Err(wrong_length("finite", point.len(), length).help("for each entry by itself, add `for i in 0..n`"))
+            }
             None => Ok(points),
         }
     }
@@ -132,7 +138,10 @@ fn misuse(name: &str) -> Error {
     let names = USAGES.map(|usage| usage.split('(').next().unwrap_or(usage));
     let usage = names.iter().position(|known| *known == name).map(|i| USAGES[i]);
     match usage.or(PAIRS.iter().map(|(pair, _)| *pair).find(|pair| *pair == name)) {
-        Some(usage) => Error::new(format!("the set `{name}` cannot take these arguments")).help(format!("write `{usage}`")),
-        None => Error::new(format!("unknown set `{name}`")).suggest(name, names.into_iter().chain(PAIRS.map(|(pair, _)| pair))),
+        Some(usage) => {
+            Error::new(format!("the set `{name}` cannot take these arguments")).help(format!("write `{usage}`"))
+        }
+        None => Error::new(format!("unknown set `{name}`"))
+            .suggest(name, names.into_iter().chain(PAIRS.map(|(pair, _)| pair))),
     }
 }

@@ -81,7 +81,11 @@ impl Tensor {
     }
 
     pub fn as_scalar(&self) -> Result<Node> {
-        if self.len() == 1 { Ok(self.nodes[0]) } else { Err(Error::new(format!("expected a scalar, but this is {self}"))) }
+        if self.len() == 1 {
+            Ok(self.nodes[0])
+        } else {
+            Err(Error::new(format!("expected a scalar, but this is {self}")))
+        }
     }
 
     /// Exactly `size` entries; a scalar fills them.
@@ -106,7 +110,8 @@ impl Tensor {
     pub fn broadcast<const N: usize>(parts: [&Self; N], entry: impl Fn([Node; N]) -> Node) -> Result<Self> {
         let widest = parts.iter().find(|part| part.len() != 1).unwrap_or(&parts[0]);
         let fits = |part: &Self| {
-            part.len() == 1 || part.len() == widest.len() && (part.rows == widest.rows || part.is_vector() && widest.is_vector())
+            part.len() == 1
+                || part.len() == widest.len() && (part.rows == widest.rows || part.is_vector() && widest.is_vector())
         };
         if let Some(part) = parts.iter().find(|part| !fits(part)) {
             return Err(Error::new(format!("the shapes do not match: {widest} and {part}")));

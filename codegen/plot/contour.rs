@@ -15,7 +15,8 @@ pub fn outlines(function: &dyn Fn(Point) -> f64, (low, high): (Point, Point)) ->
         (low.0 + (high.0 - low.0) * share(node % side), low.1 + (high.1 - low.1) * share(node / side))
     };
     let is_inner = |node: usize| (1..side - 1).contains(&(node % side)) && (1..side - 1).contains(&(node / side));
-    let values: Vec<f64> = (0..side * side).map(|node| if is_inner(node) { function(place(node)).max(-1e300) } else { -1.0 }).collect();
+    let values: Vec<f64> =
+        (0..side * side).map(|node| if is_inner(node) { function(place(node)).max(-1e300) } else { -1.0 }).collect();
     // An edge that the outline crosses is named by its inside and its outside node.
     let mut next: BTreeMap<(usize, usize), (usize, usize)> = BTreeMap::new();
     for cell in (0..side * (side - 1)).filter(|cell| cell % side < side - 1) {

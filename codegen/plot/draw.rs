@@ -25,7 +25,13 @@ type Drawn = Result<(), Box<dyn std::error::Error>>;
 /// The figure's size in pixels, and the columns and rows of its small panels.
 fn layout(figure: &Figure) -> ((u32, u32), (usize, usize)) {
     let count = figure.panels.len();
-    let columns = if count > 6 { 3 } else if count > 2 { 2 } else { 1 };
+    let columns = if count > 6 {
+        3
+    } else if count > 2 {
+        2
+    } else {
+        1
+    };
     let rows = count.div_ceil(columns).max(if figure.map.is_some() { 2 } else { 1 });
     let height = PANEL.1 * rows as u32 * if rows == 1 { 2 } else { 1 };
     let width = PANEL.0 * columns as u32 * if columns == 1 && figure.map.is_none() { 2 } else { 1 };
@@ -33,7 +39,8 @@ fn layout(figure: &Figure) -> ((u32, u32), (usize, usize)) {
 }
 
 pub fn render(figure: &Figure, format: Format) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular()).map_err(|_| "the font is broken")?;
+    plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular())
+        .map_err(|_| "the font is broken")?;
     let (size, _) = layout(figure);
     if format == Format::Svg {
         let mut text = String::new();
@@ -41,7 +48,8 @@ pub fn render(figure: &Figure, format: Format) -> Result<Vec<u8>, Box<dyn std::e
         return Ok(text.into_bytes());
     }
     let (mut pixels, mut file) = (vec![0; 3 * (size.0 * size.1) as usize], Vec::new());
-    draw(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area(), figure).map_err(|cause| cause.to_string())?;
+    draw(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area(), figure)
+        .map_err(|cause| cause.to_string())?;
     let mut encoder = png::Encoder::new(&mut file, size.0, size.1);
     encoder.set_color(png::ColorType::Rgb);
     encoder.write_header()?.write_image_data(&pixels)?;
@@ -56,7 +64,11 @@ fn draw<B: DrawingBackend<ErrorType: 'static>>(root: &DrawingArea<B, Shift>, fig
     if let Some(map) = &figure.map {
         draw_panel(&left, map)?;
     }
-    right.split_evenly(layout(figure).1).iter().zip(&figure.panels).try_for_each(|(area, panel)| draw_panel(area, panel))?;
+    right
+        .split_evenly(layout(figure).1)
+        .iter()
+        .zip(&figure.panels)
+        .try_for_each(|(area, panel)| draw_panel(area, panel))?;
     Ok(root.present()?)
 }
 
@@ -81,12 +93,21 @@ fn draw_panel<B: DrawingBackend<ErrorType: 'static>>(area: &DrawingArea<B, Shift
         .y_label_area_size(BORDER.0 - 20)
         .build_cartesian_2d(low.0..high.0, low.1..high.1)?;
     let (log_x, log_y) = panel.logarithmic;
-    let name_of_level = |y: f64| panel.levels.get(y.round() as usize).filter(|_| (y - y.round()).abs() < 1e-6 && y > -0.5).cloned();
-    let y_label = |y: &f64| if panel.levels.is_empty() { label(*y, log_y) } else { name_of_level(*y).unwrap_or_default() };
+    let name_of_level =
+        |y: f64| panel.levels.get(y.round() as usize).filter(|_| (y - y.round()).abs() < 1e-6 && y > -0.5).cloned();
+    let y_label =
+        |y: &f64| if panel.levels.is_empty() { label(*y, log_y) } else { name_of_level(*y).unwrap_or_default() };
     let x_label = |x: &f64| label(*x, log_x);
     let mut mesh = chart.configure_mesh();
-    mesh.x_labels(6).y_labels(6.max(panel.levels.len() + 1)).max_light_lines(0).bold_line_style(RGBColor(232, 232, 232));
-    mesh.x_desc(&panel.x_label).x_label_formatter(&x_label).y_label_formatter(&y_label).label_style(("sans-serif", 13)).draw()?;
+    mesh.x_labels(6)
+        .y_labels(6.max(panel.levels.len() + 1))
+        .max_light_lines(0)
+        .bold_line_style(RGBColor(232, 232, 232));
+    mesh.x_desc(&panel.x_label)
+        .x_label_formatter(&x_label)
+        .y_label_formatter(&y_label)
+        .label_style(("sans-serif", 13))
+        .draw()?;
     for (outline, shade) in &panel.regions {
         let colour = match shade {
             Shade::Clear => WHITE,
@@ -102,16 +123,24 @@ fn draw_panel<B: DrawingBackend<ErrorType: 'static>>(area: &DrawingArea<B, Shift
         let drawn = match series.style {
             Style::Line => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
             Style::Bound => chart.draw_series(DashedLineSeries::new(points, 6, 5, RGBColor(110, 110, 110).into()))?,
-            Style::Dots(size) => chart.draw_series(points.into_iter().map(|point| Circle::new(point, size, colour.filled())))?,
+            Style::Dots(size) => {
+                chart.draw_series(points.into_iter().map(|point| Circle::new(point, size, colour.filled())))?
+            }
         };
         if !series.label.is_empty() {
             let colour = if series.style == Style::Bound { RGBColor(110, 110, 110) } else { colour };
-            drawn.label(&series.label).legend(move |(x, y)| Rectangle::new([(x, y - 3), (x + 12, y + 3)], colour.filled()));
+            drawn
+                .label(&series.label)
+                .legend(move |(x, y)| Rectangle::new([(x, y - 3), (x + 12, y + 3)], colour.filled()));
         }
     }
     if panel.series.iter().any(|series| !series.label.is_empty()) {
         let mut legend = chart.configure_series_labels();
-        legend.position(SeriesLabelPosition::UpperRight).margin(4).legend_area_size(18).background_style(WHITE.mix(0.8));
+        legend
+            .position(SeriesLabelPosition::UpperRight)
+            .margin(4)
+            .legend_area_size(18)
+            .background_style(WHITE.mix(0.8));
         legend.label_font(("sans-serif", 13)).draw()?;
     }
     Ok(())

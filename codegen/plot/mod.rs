@@ -82,14 +82,16 @@ impl Panel {
             let (low, high) = (stretch.iter().min_by(by_height).copied(), stretch.iter().max_by(by_height).copied());
             stretch.iter().copied().filter(move |point| [low, high].contains(&Some(*point))).take(2).collect::<Vec<_>>()
         };
-        let points = if points.len() > 4000 { points.chunks(points.len() / 1000).flat_map(extremes).collect() } else { points };
+        let points =
+            if points.len() > 4000 { points.chunks(points.len() / 1000).flat_map(extremes).collect() } else { points };
         self.series.push(Series { label: label.to_owned(), colour, style, points });
     }
 
     /// A series in the units of the axes, without the points that cannot be drawn.
     fn placed<'a>(&'a self, series: &'a Series) -> impl Iterator<Item = Point> + 'a {
         let scale = |value: f64, logarithmic: bool| if logarithmic { value.log10() } else { value };
-        let points = series.points.iter().map(move |&(x, y)| (scale(x, self.logarithmic.0), scale(y, self.logarithmic.1)));
+        let points =
+            series.points.iter().map(move |&(x, y)| (scale(x, self.logarithmic.0), scale(y, self.logarithmic.1)));
         points.filter(|point| point.0.abs() < 1e100 && point.1.abs() < 1e100)
     }
 
@@ -97,14 +99,28 @@ impl Panel {
         if let Some(corners) = self.corners {
             return corners;
         }
-        let points = |is_bound: bool| self.series.iter().filter(move |series| (series.style == Style::Bound) == is_bound).flat_map(|series| self.placed(series));
-        let range = |values: &mut dyn Iterator<Item = f64>| values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
-        let (across, (low, high)) = (range(&mut points(false).map(|point| point.0)), range(&mut points(false).map(|point| point.1)));
+        let points = |is_bound: bool| {
+            self.series
+                .iter()
+                .filter(move |series| (series.style == Style::Bound) == is_bound)
+                .flat_map(|series| self.placed(series))
+        };
+        let range = |values: &mut dyn Iterator<Item = f64>| {
+            values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0))
+        };
+        let (across, (low, high)) =
+            (range(&mut points(false).map(|point| point.0)), range(&mut points(false).map(|point| point.1)));
         let reach = if self.logarithmic.1 { f64::INFINITY } else { 2.0 * (high - low).max(0.5 * high.abs()) };
-        let near_bounds = points(true).map(|point| point.1).filter(|bound| (low - reach..=high + reach).contains(bound));
-        let up = if self.levels.is_empty() { range(&mut near_bounds.chain([low, high])) } else { (-0.2, self.levels.len() as f64 - 0.8) };
+        let near_bounds =
+            points(true).map(|point| point.1).filter(|bound| (low - reach..=high + reach).contains(bound));
+        let up = if self.levels.is_empty() {
+            range(&mut near_bounds.chain([low, high]))
+        } else {
+            (-0.2, self.levels.len() as f64 - 0.8)
+        };
         let padded = |(low, high): Point, share: f64| {
-            let pad = if high - low > 1e-4 * high.abs().max(1e-6) { share * (high - low) } else { 0.5 * high.abs().max(1.0) };
+            let pad =
+                if high - low > 1e-4 * high.abs().max(1e-6) { share * (high - low) } else { 0.5 * high.abs().max(1.0) };
             (low - pad, high + pad)
         };
         let (across, up) = (padded(across, 0.02), padded(up, 0.08));

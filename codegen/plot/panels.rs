@@ -29,19 +29,29 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     let (reply, plan) = (&replies[replies.len() - 1], &formulation.plan);
     let window = |step: usize| &reply.variables[step * plan.stride()..];
     let dt = model.and_then(|model| Some(Function::of_window(model, &[model.dt?])));
-    let switching = model.and_then(|model| if let Dynamics::Switched(switching) = &model.dynamics { Some(switching) } else { None });
+    let switching = model
+        .and_then(|model| if let Dynamics::Switched(switching) = &model.dynamics { Some(switching) } else { None });
     let length = |step: usize| match &dt {
         _ if switching.is_some() => window(step)[plan.states],
         Some(dt) => dt.call(parameters, step, window(step))[0],
         None => 1.0,
     };
-    let (times, time_label) = (running_total((0..plan.steps).map(length)), if dt.is_some() || switching.is_some() { "time" } else { "step" });
+    let (times, time_label) =
+        (running_total((0..plan.steps).map(length)), if dt.is_some() || switching.is_some() { "time" } else { "step" });
     let run = Run { variables: &reply.variables, bounds: [&reply.lower, &reply.upper], times, time_label, parameters };
     let mut panels = variables(formulation, &run);
     if let Some(switching) = switching {
-        let mut panel = Panel { levels: switching.modes.iter().map(|mode| mode.name.clone()).collect(), ..Panel::new("mode", "time") };
+        let mut panel = Panel {
+            levels: switching.modes.iter().map(|mode| mode.name.clone()).collect(),
+            ..Panel::new("mode", "time")
+        };
         let active = switching.sequence.iter().zip(run.times.windows(2)).filter(|(_, span)| span[1] > span[0]);
-        panel.add("", 1, Style::Line, active.flat_map(|(&mode, span)| [(span[0], mode as f64), (span[1], mode as f64)]));
+        panel.add(
+            "",
+            1,
+            Style::Line,
+            active.flat_map(|(&mode, span)| [(span[0], mode as f64), (span[1], mode as f64)]),
+        );
         panels.insert(0, panel);
     }
     let mut convergence = Panel { logarithmic: (false, true), ..Panel::new("convergence", "iteration") };
@@ -62,7 +72,8 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
 pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &Record) -> Figure {
     let dt = record.ticks.iter().filter_map(|tick| tick.dt).reduce(f64::min);
     let (bounds, time_label) = ([&record.bounds[0][..], &record.bounds[1]], if dt.is_some() { "time" } else { "tick" });
-    let run = Run { variables: &record.variables, bounds, times: record.times(), time_label, parameters: &record.parameters };
+    let run =
+        Run { variables: &record.variables, bounds, times: record.times(), time_label, parameters: &record.parameters };
     let mut panels = variables(formulation, &run);
     panels.push(solve_times("tick", record.ticks.iter().map(|tick| tick.seconds), dt));
     let title = format!("{}: {} ticks in closed loop", formulation.interface.name, record.ticks.len());
@@ -70,7 +81,8 @@ pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &
 }
 
 fn solve_times(x_label: &str, seconds: impl ExactSizeIterator<Item = f64>, dt: Option<f64>) -> Panel {
-    let (mut panel, last) = (Panel { logarithmic: (false, true), ..Panel::new("solve time, ms", x_label) }, seconds.len() as f64 - 1.0);
+    let (mut panel, last) =
+        (Panel { logarithmic: (false, true), ..Panel::new("solve time, ms", x_label) }, seconds.len() as f64 - 1.0);
     panel.add("", 0, Style::Dots(2), seconds.enumerate().map(|(index, seconds)| (index as f64, 1e3 * seconds)));
     if let Some(dt) = dt {
         panel.add("dt", 0, Style::Bound, [(0.0, 1e3 * dt), (last, 1e3 * dt)]);
@@ -80,7 +92,15 @@ fn solve_times(x_label: &str, seconds: impl ExactSizeIterator<Item = f64>, dt: O
 
 fn variables(formulation: &Formulation, run: &Run) -> Vec<Panel> {
     let shown = formulation.interface.variables.iter().filter(|(_, role)| *role != Role::Duration).take(VARIABLES);
-    shown.map(|(field, role)| if *role == Role::Static { by_index(field, run) } else { by_time(field, *role, formulation.plan.stride(), run) }).collect()
+    shown
+        .map(|(field, role)| {
+            if *role == Role::Static {
+                by_index(field, run)
+            } else {
+                by_time(field, *role, formulation.plan.stride(), run)
+            }
+        })
+        .collect()
 }
 
 fn by_index(field: &Field, run: &Run) -> Panel {
@@ -103,7 +123,12 @@ fn by_time(field: &Field, role: Role, stride: usize, run: &Run) -> Panel {
         let values = run.variables[offset..].iter().step_by(stride).copied();
         let points: Vec<Point> = match role {
             Role::State => run.times.iter().copied().zip(values).collect(),
-            _ => run.times.windows(2).zip(values).flat_map(|(span, value)| [(span[0], value), (span[1], value)]).collect(),
+            _ => run
+                .times
+                .windows(2)
+                .zip(values)
+                .flat_map(|(span, value)| [(span[0], value), (span[1], value)])
+                .collect(),
         };
         let is_labelled = (2..=6).contains(&field.shape.size());
         panel.add(if is_labelled { &name } else { "" }, index + usize::from(role != Role::State), Style::Line, points);
@@ -120,31 +145,48 @@ fn map(model: &Model, formulation: &Formulation, run: &Run) -> Option<Panel> {
         [inputs, &run.variables[node * plan.stride()..][..plan.states]].concat()
     };
     let nodes = if plan.states == 0 { 1 } else { run.times.len() };
-    let path: Vec<Point> = (0..nodes).map(|node| locate.call(run.parameters, 0, &window(node))).map(|at| (at[0], at[1])).collect();
+    let path: Vec<Point> =
+        (0..nodes).map(|node| locate.call(run.parameters, 0, &window(node))).map(|at| (at[0], at[1])).collect();
     let goal = plan.navigation.first().map(|&at| (run.parameters[at as usize], run.parameters[at as usize + 1]));
 
     let shown = || path.iter().chain(&goal).filter(|point| point.0.abs() < 1e100 && point.1.abs() < 1e100);
     let low = shown().copied().reduce(|a, b| (a.0.min(b.0), a.1.min(b.1)))?;
     let high = shown().copied().reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))?;
     let extent = (high.0 - low.0).max(high.1 - low.1);
-    let (center, half) = (((low.0 + high.0) / 2.0, (low.1 + high.1) / 2.0), if extent > 1e-6 { 0.7 * extent } else { 3.0 });
+    let (center, half) =
+        (((low.0 + high.0) / 2.0, (low.1 + high.1) / 2.0), if extent > 1e-6 { 0.7 * extent } else { 3.0 });
     let corners = ((center.0 - half, center.1 - half), (center.0 + half, center.1 + half));
 
     let graph = &model.graph;
-    let arguments: Vec<Node> = [&position[..2], &model.state_symbols(), &model.input_symbols(), &model.arrival_symbols()].concat();
+    let arguments: Vec<Node> =
+        [&position[..2], &model.state_symbols(), &model.input_symbols(), &model.arrival_symbols()].concat();
     let mut regions = Vec::new();
     for (layer, inside, around) in [(0, Shade::Margin, Shade::Clear), (1, Shade::Obstacle, Shade::Margin)] {
-        let Some(deepest) = depths(model).map(|(_, depths)| depths[layer]).reduce(|a, b| graph.max(a, b)) else { continue };
+        let Some(deepest) = depths(model).map(|(_, depths)| depths[layer]).reduce(|a, b| graph.max(a, b)) else {
+            continue;
+        };
         let (depth, rest) = (Function::new(model, &arguments, &[deepest]), window(0));
-        let outlines = contour::outlines(&|(x, y)| depth.call(run.parameters, 0, &[&[x, y], &rest[..]].concat())[0], corners);
+        let outlines =
+            contour::outlines(&|(x, y)| depth.call(run.parameters, 0, &[&[x, y], &rest[..]].concat())[0], corners);
         // Without a margin two outlines coincide, and the obstacle's must be painted inside the margin's.
-        let size = |outline: &[Point]| contour::area(outline).abs() * if (layer == 0) == (contour::area(outline) > 0.0) { 1.000001 } else { 1.0 };
-        regions.extend(outlines.into_iter().map(|outline| (size(&outline), if contour::area(&outline) > 0.0 { inside } else { around }, outline)));
+        let size = |outline: &[Point]| {
+            contour::area(outline).abs() * if (layer == 0) == (contour::area(outline) > 0.0) { 1.000001 } else { 1.0 }
+        };
+        regions.extend(
+            outlines
+                .into_iter()
+                .map(|outline| (size(&outline), if contour::area(&outline) > 0.0 { inside } else { around }, outline)),
+        );
     }
     regions.sort_by(|a, b| b.0.total_cmp(&a.0));
     let regions = regions.into_iter().map(|(_, shade, outline)| (outline, shade)).collect();
-    let name = |axis: usize| graph.name(position[axis]).map_or(["x", "y"][axis].to_owned(), |name| name.replace("_next", ""));
-    let mut panel = Panel { regions, corners: Some(corners), ..Panel::new(&format!("path: {} against {}", name(1), name(0)), &name(0)) };
+    let name =
+        |axis: usize| graph.name(position[axis]).map_or(["x", "y"][axis].to_owned(), |name| name.replace("_next", ""));
+    let mut panel = Panel {
+        regions,
+        corners: Some(corners),
+        ..Panel::new(&format!("path: {} against {}", name(1), name(0)), &name(0))
+    };
     panel.add("", 0, Style::Line, path.iter().copied().step_by(path.len().div_ceil(4000)));
     panel.add("", 0, Style::Dots(3), path.iter().copied().take(if path.len() <= 150 { 150 } else { 0 }));
     panel.add("start", 2, Style::Dots(6), path.first().copied());

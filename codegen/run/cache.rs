@@ -18,7 +18,8 @@ const SLOTS: usize = 4;
 fn root() -> PathBuf {
     let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     let base = || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    let root = variable("SOLVESMITH_CACHE").unwrap_or_else(|| base().unwrap_or_else(std::env::temp_dir).join("solvesmith"));
+    let root =
+        variable("SOLVESMITH_CACHE").unwrap_or_else(|| base().unwrap_or_else(std::env::temp_dir).join("solvesmith"));
     std::path::absolute(&root).unwrap_or(root)
 }
 
@@ -39,7 +40,8 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
     let functions: Vec<_> = library::projection_names(formulation).iter().map(|name| names::ident(name)).collect();
     let count = tokens::integer(functions.len());
-    let all = quote!(mod user; pub const ALL: [Option<solver::problem::Projection>; #count] = [#(Some(user::#functions)),*];);
+    let all =
+        quote!(mod user; pub const ALL: [Option<solver::problem::Projection>; #count] = [#(Some(user::#functions)),*];);
     folder.add("src/projections/mod.rs", tokens::source(all));
     folder
 }
@@ -50,11 +52,14 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
     let folders = [emit::runtime(), solver, runner(formulation, user_projections)];
     let (root, (target, features)) = (root(), processor());
     let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
-    let program = root.join("programs").join(format!("{}-{key}{}", formulation.interface.name, std::env::consts::EXE_SUFFIX));
+    let program =
+        root.join("programs").join(format!("{}-{key}{}", formulation.interface.name, std::env::consts::EXE_SUFFIX));
     if program.is_file() {
         return Ok(program);
     }
-    let failed = |cause: io::Error| Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to");
+    let failed = |cause: io::Error| {
+        Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to")
+    };
     let (slot, _lock) = claim_slot(&root).map_err(failed)?;
     if program.is_file() {
         return Ok(program);
@@ -64,7 +69,9 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
             // An untouched file keeps its time, so that cargo does not build it again.
             let path = slot.join(&folder.name).join(path);
             if fs::read(&path).map_or(true, |old| old != text.as_bytes()) {
-                fs::create_dir_all(path.parent().unwrap_or(&slot)).and_then(|()| fs::write(&path, text)).map_err(failed)?;
+                fs::create_dir_all(path.parent().unwrap_or(&slot))
+                    .and_then(|()| fs::write(&path, text))
+                    .map_err(failed)?;
             }
         }
     }
@@ -76,7 +83,9 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
     spinner.enable_steady_tick(Duration::from_millis(100));
     let built = build(&slot, &target);
     spinner.finish_and_clear();
-    fs::create_dir_all(root.join("programs")).and_then(|()| built.as_ref().map_or(Ok(()), |built| fs::rename(built, &program))).map_err(failed)?;
+    fs::create_dir_all(root.join("programs"))
+        .and_then(|()| built.as_ref().map_or(Ok(()), |built| fs::rename(built, &program)))
+        .map_err(failed)?;
     built?;
     eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());
     Ok(program)
@@ -85,7 +94,9 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
 /// A build folder that no other run uses while the file is open.
 fn claim_slot(root: &Path) -> io::Result<(PathBuf, File)> {
     fs::create_dir_all(root)?;
-    let open = |slot: usize| Ok::<_, io::Error>((root.join(format!("build-{slot}")), File::create(root.join(format!("build-{slot}.lock")))?));
+    let open = |slot: usize| {
+        Ok::<_, io::Error>((root.join(format!("build-{slot}")), File::create(root.join(format!("build-{slot}.lock")))?))
+    };
     for slot in 0..SLOTS {
         let (folder, lock) = open(slot)?;
         if lock.try_lock().is_ok() {
@@ -112,10 +123,12 @@ fn build(slot: &Path, target_cpu: &str) -> Result<PathBuf> {
     if !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("offline") {
         output = cargo(&[])?;
     }
-    let executable = |line: &str| Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?));
+    let executable =
+        |line: &str| Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?));
     let found = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(executable);
     found.filter(|_| output.status.success()).ok_or_else(|| {
         let log: String = String::from_utf8_lossy(&output.stderr).chars().take(4000).collect();
-        Error::new(format!("cargo could not build the generated solver:\n{log}")).help("`--generic` solves without a compiler")
+        Error::new(format!("cargo could not build the generated solver:\n{log}"))
+            .help("`--generic` solves without a compiler")
     })
 }

@@ -26,7 +26,8 @@ impl<'a> Clearance<'a> {
         let (graph, share) = (&model.graph, model.graph.arguments(1));
         let [first, last] = model.stage_parameter_symbols();
         let (from, to) = ([model.state_symbols(), first].concat(), [model.arrival_symbols(), last].concat());
-        let between: Vec<Node> = from.iter().zip(&to).map(|(&a, &b)| graph.add(a, graph.mul(share[0], graph.sub(b, a)))).collect();
+        let between: Vec<Node> =
+            from.iter().zip(&to).map(|(&a, &b)| graph.add(a, graph.mul(share[0], graph.sub(b, a)))).collect();
         let arguments = [share, model.state_symbols(), model.input_symbols(), model.arrival_symbols()].concat();
         let along = |(constraint, [_, bare]): (&'a Constraint, [Node; 2])| {
             (constraint, Function::new(model, &arguments, &graph.substitute(&[bare], &to, &between)))
@@ -44,11 +45,15 @@ impl<'a> Clearance<'a> {
             };
             // The deepest sample leads to the deepest point, even in a wall that no sample touches.
             let samples = (0..=SAMPLES).map(|k| k as f64 / SAMPLES as f64).map(|share| (share, depth_at(share)));
-            let (mut deepest, mut reach) = (samples.fold((0.0, f64::MIN), |a, b| if b.1 > a.1 { b } else { a }), 1.0 / SAMPLES as f64);
+            let (mut deepest, mut reach) =
+                (samples.fold((0.0, f64::MIN), |a, b| if b.1 > a.1 { b } else { a }), 1.0 / SAMPLES as f64);
             for _ in 0..if deepest.0 == 0.0 && depth_at(1e-6) < deepest.1 { 0 } else { 12 } {
                 reach /= 2.0;
                 let near = [deepest.0 - reach, deepest.0 + reach].map(|share| share.clamp(0.0, 1.0));
-                deepest = near.into_iter().map(|share| (share, depth_at(share))).fold(deepest, |a, b| if b.1 > a.1 { b } else { a });
+                deepest = near
+                    .into_iter()
+                    .map(|share| (share, depth_at(share)))
+                    .fold(deepest, |a, b| if b.1 > a.1 { b } else { a });
             }
             // A node that the tolerance lets sit just inside is not what this is about.
             deepest.1 > 2.0 * depth_at(0.0).max(depth_at(1.0)).max(1e-6)

@@ -32,7 +32,11 @@ impl Function {
     /// `parameters` are the shared ones and then each node's.
     pub fn call(&self, parameters: &[f64], step: usize, arguments: &[f64]) -> Vec<f64> {
         let mut results = vec![0.0; self.outputs];
-        self.tape.run([parameters, &parameters[self.shared + step * self.per_node..]], &[arguments], &mut [&mut results]);
+        self.tape.run(
+            [parameters, &parameters[self.shared + step * self.per_node..]],
+            &[arguments],
+            &mut [&mut results],
+        );
         results
     }
 }

@@ -22,7 +22,8 @@ pub fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map
     let mut object = Map::new();
     for field in fields {
         // A constraint that is written twice has the same text twice.
-        let mut keys = (1..).map(|copy| if copy == 1 { field.name.clone() } else { format!("{} ({copy})", field.name) });
+        let mut keys =
+            (1..).map(|copy| if copy == 1 { field.name.clone() } else { format!("{} ({copy})", field.name) });
         let key = keys.find(|key| !object.contains_key(key)).unwrap_or_default();
         object.insert(key, nested(&field.gather(flat), &field.dimensions()));
     }
@@ -37,7 +38,8 @@ pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
     let multipliers = if interface.is_qps {
         // The solver minimizes, but Qx + q + Aᵀy + z = 0 is meant for the file's own Q and q.
         let sign = if plan.maximize && !matches!(reply.status, Status::Infeasible) { -1.0 } else { 1.0 };
-        let [rows, bounds] = [of_rows, of_bounds].map(|values| values.iter().map(|value| sign * value).collect::<Vec<_>>());
+        let [rows, bounds] =
+            [of_rows, of_bounds].map(|values| values.iter().map(|value| sign * value).collect::<Vec<_>>());
         json!({"rows": rows, "bounds": bounds})
     } else {
         let mut multipliers = constraints(of_rows);

@@ -86,14 +86,16 @@ pub fn read(path: &Path, interface: &Interface) -> Result<Vec<Overrides>> {
     let mut lines = Vec::new();
     while let Some(value) = values.next() {
         let value = value.map_err(|cause| {
-            let error = Place::line(&source, cause.line().saturating_sub(1)).error(format!("this is not valid JSON: {cause}"));
+            let error =
+                Place::line(&source, cause.line().saturating_sub(1)).error(format!("this is not valid JSON: {cause}"));
             error.help("each line is one object, as in {\"goal\": [1, 2.5], \"initial\": {\"x\": 0.3}}")
         })?;
         let place = || Place::line(&source, text[..values.byte_offset()].matches('\n').count());
         let objects = if let Json::List(objects) = value { objects } else { vec![value] };
         for object in objects {
             let mut overrides = Overrides::new();
-            assign(&object, &interface.parameters, Some(&interface.initial), &mut overrides).map_err(|error| error.at(&place()))?;
+            assign(&object, &interface.parameters, Some(&interface.initial), &mut overrides)
+                .map_err(|error| error.at(&place()))?;
             lines.push(overrides);
         }
     }
@@ -114,7 +116,8 @@ fn assign(object: &Json, fields: &[Field], initial: Option<&[Field]>, overrides:
             (Some(field), _) => overrides.extend(field.places().zip(entries_of(field, value)?)),
             (None, Some(initial)) if key == "initial" => assign(value, initial, None, overrides)?,
             (None, Some(initial)) if initial.iter().any(|field| field.name == *key) => {
-                return Err(Error::new(format!("`{key}` is not a parameter")).help(format!("write {{\"initial\": {{\"{key}\": …}}}}")));
+                return Err(Error::new(format!("`{key}` is not a parameter"))
+                    .help(format!("write {{\"initial\": {{\"{key}\": …}}}}")));
             }
             _ => {
                 let known = fields.iter().map(|field| field.name.as_str()).chain(initial.map(|_| "initial"));

@@ -21,7 +21,9 @@ impl Plant {
     /// `None` for a spec without a horizon.
     pub fn new(model: &Model) -> Option<Self> {
         let (graph, states, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());
-        let explicit = |next: &[Node], repeats| Some(Self { step: Function::of_window(model, next), repeats, unknowns: Vec::new() });
+        let explicit = |next: &[Node], repeats| {
+            Some(Self { step: Function::of_window(model, next), repeats, unknowns: Vec::new() })
+        };
         let (ode, is_implicit) = match &model.dynamics {
             Dynamics::None | Dynamics::Switched(_) => return None,
             Dynamics::Explicit { next, ode: None } => return explicit(next, 1),
@@ -32,25 +34,36 @@ impl Plant {
         // A step whose length depends on a state keeps that rule within each part of it.
         let h = graph.scale(1.0 / repeats as f64, model.dt?);
         if !is_implicit {
-            return explicit(&Integrator::Rk4.step(graph, (&ode.slopes, &states[..named]), &states[..named], h), repeats);
+            return explicit(
+                &Integrator::Rk4.step(graph, (&ode.slopes, &states[..named]), &states[..named], h),
+                repeats,
+            );
         }
         // Stiff dynamics and equilibrium constraints both need an implicit step.
         let slopes = graph.substitute(&ode.slopes, &states[..named], &arrival[..named]);
-        let reached: Vec<Node> = states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
+        let reached: Vec<Node> =
+            states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
         let (mut residuals, mut unknowns) = (graph.zip(Binary::Sub, &arrival, &reached), arrival[..named].to_vec());
         for (_, piece) in model.pieces() {
             let Piece::Equilibrium { range, function } = piece else { continue };
             // Dividing by h puts a gap in position or speed on the scale of the force that closes it.
             let scale = if graph.classes(*function) & class::STATE != 0 { graph.div(ONE, h) } else { ONE };
-            let projected = graph.min(graph.max(graph.sub(range.value, graph.mul(scale, *function)), range.lower), range.upper);
+            let projected =
+                graph.min(graph.max(graph.sub(range.value, graph.mul(scale, *function)), range.lower), range.upper);
             residuals.push(graph.sub(range.value, projected));
             unknowns.push(range.value);
         }
         let jacobian = graph.jacobian(&residuals, &unknowns);
-        let dense = (0..unknowns.len().pow(2)).map(|k| crate::graph::linear::entry(&jacobian, k / unknowns.len(), k % unknowns.len()));
+        let dense = (0..unknowns.len().pow(2))
+            .map(|k| crate::graph::linear::entry(&jacobian, k / unknowns.len(), k % unknowns.len()));
         let window = [states, model.input_symbols(), arrival].concat();
-        let unknowns: Vec<usize> = unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
-        Some(Self { step: Function::of_window(model, &residuals.iter().copied().chain(dense).collect::<Vec<_>>()), repeats, unknowns })
+        let unknowns: Vec<usize> =
+            unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
+        Some(Self {
+            step: Function::of_window(model, &residuals.iter().copied().chain(dense).collect::<Vec<_>>()),
+            repeats,
+            unknowns,
+        })
     }
 
     /// The state one step on. States that only carry an input are left as they were.
@@ -77,7 +90,12 @@ impl Plant {
             let jacobian = Mat::from_fn(n, n, |i, j| values[n + i * n + j] + if i == j { 1e-12 } else { 0.0 });
             let change = jacobian.partial_piv_lu().solve(Mat::from_fn(n, 1, |i, _| values[i]));
             self.unknowns.iter().enumerate().for_each(|(i, &place)| window[place] -= change[(i, 0)]);
-            if self.unknowns.iter().enumerate().all(|(i, &place)| change[(i, 0)].abs() <= 1e-11 * (1.0 + window[place].abs())) {
+            if self
+                .unknowns
+                .iter()
+                .enumerate()
+                .all(|(i, &place)| change[(i, 0)].abs() <= 1e-11 * (1.0 + window[place].abs()))
+            {
                 break;
             }
         }

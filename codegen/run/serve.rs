@@ -56,7 +56,12 @@ pub trait Solver {
 
     fn program(&self) -> &Self::Program;
     fn settings(&self) -> Settings<Self::Real>;
-    fn solve(&self, memory: &mut [Self::Real], start: &mut Start, observer: &mut dyn Observer<Self::Real>) -> Report<Self::Real>;
+    fn solve(
+        &self,
+        memory: &mut [Self::Real],
+        start: &mut Start,
+        observer: &mut dyn Observer<Self::Real>,
+    ) -> Report<Self::Real>;
     fn explain(&self, report: Report<Self::Real>) -> String;
 }
 
@@ -155,7 +160,12 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         let mut solve = |memory: &mut [T], start: &mut Start| self.solver.solve(memory, start, &mut watch);
         let report;
         (report, self.guidance) = if request.navigate && !plan.navigation.is_empty() {
-            self.navigator.tick(self.solver.program(), (memory, &mut self.state.start), self.solver.settings().feasibility_tolerance, solve)
+            self.navigator.tick(
+                self.solver.program(),
+                (memory, &mut self.state.start),
+                self.solver.settings().feasibility_tolerance,
+                solve,
+            )
         } else {
             (solve(memory, &mut self.state.start), Guidance::Direct)
         };
@@ -199,16 +209,33 @@ impl Request {
     pub fn read(input: &mut impl Read) -> io::Result<Self> {
         let [begin, repeat, trace, navigate] = receive_header(input)?;
         let begin = [Begin::Cold, Begin::Warm, Begin::Shifted][begin as usize];
-        Ok(Self { begin, repeat: repeat as usize, trace: trace != 0.0, navigate: navigate != 0.0, parameters: receive_numbers(input)? })
+        Ok(Self {
+            begin,
+            repeat: repeat as usize,
+            trace: trace != 0.0,
+            navigate: navigate != 0.0,
+            parameters: receive_numbers(input)?,
+        })
     }
 }
 
 impl Reply {
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let (status, iterations) = (f64::from(self.status as u8), f64::from(self.iterations));
-        let header = [status, f64::from(self.guidance as u8), self.objective, iterations, self.primal_residual, self.dual_residual, self.seconds];
+        let header = [
+            status,
+            f64::from(self.guidance as u8),
+            self.objective,
+            iterations,
+            self.primal_residual,
+            self.dual_residual,
+            self.seconds,
+        ];
         send(out, self.message.bytes())?;
-        send_numbers(out, &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper, &self.trace])
+        send_numbers(
+            out,
+            &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper, &self.trace],
+        )
     }
 
     pub fn read(input: &mut impl Read) -> io::Result<Self> {

@@ -18,9 +18,15 @@ pub trait Session {
 /// Solves in this process.
 pub fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
     fn serve<T: Real + std::fmt::LowerExp>(formulation: &Formulation) -> Box<dyn Session + '_> {
-        let solver = Generic::<T> { interpreter: Interpreter::new(&formulation.plan, &formulation.codes, &formulation.transfers), formulation };
+        let solver = Generic::<T> {
+            interpreter: Interpreter::new(&formulation.plan, &formulation.codes, &formulation.transfers),
+            formulation,
+        };
         let time_limit = formulation.time_limit.map(|limit| (limit - formulation.analysis_seconds).max(0.0));
-        Box::new(InProcess { server: Server::new(solver, formulation.memory(), time_limit), analysis_seconds: formulation.analysis_seconds })
+        Box::new(InProcess {
+            server: Server::new(solver, formulation.memory(), time_limit),
+            analysis_seconds: formulation.analysis_seconds,
+        })
     }
     if formulation.single_precision { serve::<f32>(formulation) } else { serve::<f64>(formulation) }
 }
@@ -49,7 +55,9 @@ impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
     }
 
     fn explain(&self, report: Report<T>) -> String {
-        self.formulation.interface.with_labels(&self.formulation.plan, |labels| Explanation { report, labels }.to_string())
+        self.formulation
+            .interface
+            .with_labels(&self.formulation.plan, |labels| Explanation { report, labels }.to_string())
     }
 }
 
@@ -75,7 +83,8 @@ pub struct Process {
 impl Process {
     pub fn start(program: &Path) -> Result<Self> {
         let spawned = Command::new(program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        let mut child = spawned.map_err(|cause| Error::io("run", program, cause).help("delete it, and it will be built again"))?;
+        let mut child =
+            spawned.map_err(|cause| Error::io("run", program, cause).help("delete it, and it will be built again"))?;
         let (requests, replies) = child.stdin.take().zip(child.stdout.take()).expect("both pipes were asked for");
         Ok(Self { child, requests, replies: BufReader::new(replies) })
     }

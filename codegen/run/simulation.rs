@@ -78,7 +78,9 @@ impl<'a> Simulation<'a> {
         let (interface, plan) = (&formulation.interface, &formulation.plan);
         let (mut feedback, mut window) = (Vec::new(), vec![0.0; plan.stride() + plan.states]);
         for initial in &interface.initial {
-            let Some((field, role)) = interface.variables.iter().find(|(field, _)| field.name == initial.name) else { continue };
+            let Some((field, role)) = interface.variables.iter().find(|(field, _)| field.name == initial.name) else {
+                continue;
+            };
             let first = field.offset + if *role == Role::State { plan.stride() } else { 0 };
             feedback.extend(initial.places().zip(first..));
         }
@@ -104,22 +106,36 @@ impl<'a> Simulation<'a> {
         let inputs = self.inputs_to_apply(&reply);
         // A state whose start is free is wherever the solver puts it.
         let measured = |i: usize| self.feedback.iter().any(|&(_, place)| place == plan.stride() + i);
-        let state: Vec<f64> = (0..plan.states).map(|i| if measured(i) { self.window[plan.stride() + i] } else { reply.variables[i] }).collect();
+        let state: Vec<f64> = (0..plan.states)
+            .map(|i| if measured(i) { self.window[plan.stride() + i] } else { reply.variables[i] })
+            .collect();
 
         // A broken parameter is the controller's problem: the plant goes on with the last good value.
         let mut parameters = request.parameters;
         let earlier = if number == 0 { &self.formulation.interface.defaults } else { &self.record.parameters };
-        parameters.iter_mut().zip(earlier).filter(|(value, _)| value.is_nan()).for_each(|(value, &earlier)| *value = earlier);
+        parameters
+            .iter_mut()
+            .zip(earlier)
+            .filter(|(value, _)| value.is_nan())
+            .for_each(|(value, &earlier)| *value = earlier);
         let reached = self.plant.advance(&parameters, &state, &inputs);
         self.window = [state, inputs, reached].concat();
-        self.record.warnings.extend(self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)));
+        self.record.warnings.extend(
+            self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)),
+        );
         self.record.variables.truncate(number * plan.stride());
         self.record.variables.extend(&self.window);
         if reply.status != Status::Solved && self.record.ticks.last().is_none_or(|tick| tick.status != reply.status) {
             self.record.messages.push((number, reply.message));
         }
         let dt = self.dt.as_ref().map(|dt| dt.call(&parameters, 0, &self.window)[0]);
-        self.record.ticks.push(Tick { status: reply.status, guidance: reply.guidance, seconds: reply.seconds, iterations: reply.iterations, dt });
+        self.record.ticks.push(Tick {
+            status: reply.status,
+            guidance: reply.guidance,
+            seconds: reply.seconds,
+            iterations: reply.iterations,
+            dt,
+        });
         (self.record.parameters, self.record.bounds) = (parameters, [reply.lower, reply.upper]);
         Ok(())
     }
@@ -127,7 +143,8 @@ impl<'a> Simulation<'a> {
     /// The plan's first inputs. After a failure, without navigation to stop it, the last usable plan goes on.
     fn inputs_to_apply(&mut self, reply: &Reply) -> Vec<f64> {
         let plan = &self.formulation.plan;
-        let is_usable = matches!(reply.status, Status::Solved | Status::MaxIterations | Status::TimeLimit) || !plan.navigation.is_empty();
+        let is_usable = matches!(reply.status, Status::Solved | Status::MaxIterations | Status::TimeLimit)
+            || !plan.navigation.is_empty();
         self.plan.drain(..plan.stride().min(self.plan.len()));
         if is_usable {
             self.plan.clone_from(&reply.variables);

@@ -40,7 +40,10 @@ impl Item {
         match &self.content {
             Content::Map(entries) => Ok(entries),
             Content::Empty => Ok(&[]),
-            _ => Err(self.place.error("expected a mapping here").help("write `key: value`, with a space after the colon")),
+            _ => Err(self
+                .place
+                .error("expected a mapping here")
+                .help("write `key: value`, with a space after the colon")),
         }
     }
 

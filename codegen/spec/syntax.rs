@@ -165,7 +165,9 @@ impl fmt::Display for Syntax {
             Form::Number(value) => write!(f, "{value:e}"),
             Form::Name(name) => f.write_str(name),
             Form::TooDeep => f.write_str("..."),
-            Form::Negate(inner) => f.write_str("-").and_then(|()| operand(f, inner, inner.precedence() < Precedence::Sign)),
+            Form::Negate(inner) => {
+                f.write_str("-").and_then(|()| operand(f, inner, inner.precedence() < Precedence::Sign))
+            }
             Form::Chain(first, rest) => {
                 operand(f, first, first.precedence() <= self.precedence())?;
                 rest.iter().try_for_each(|(operator, part)| {

@@ -65,8 +65,17 @@ impl Algorithm for Alx {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
-        let status = if work.begin(problem, point) { work.solve(problem, point, budget).err().unwrap_or(Status::Solved) } else { Status::NumericalError };
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        let status = if work.begin(problem, point) {
+            work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
+        } else {
+            Status::NumericalError
+        };
         work.finish(problem, point, status)
     }
 }
@@ -83,14 +92,24 @@ impl<T: Real> Workspace<'_, T> {
         upper.fill(T::INFINITY);
         for i in (0..plan.states).chain((0..plan.steps).flat_map(|step| plan.inputs_of(step))) {
             let is_given = i < plan.states && plan.fixed[i] != 0;
-            (lower[i], upper[i]) = if is_given { (point.variables[i], point.variables[i]) } else { (problem.lower[i], problem.upper[i]) };
+            (lower[i], upper[i]) =
+                if is_given { (point.variables[i], point.variables[i]) } else { (problem.lower[i], problem.upper[i]) };
         }
         for step in 0..plan.steps {
-            let (first, mode) = (plan.inputs_of(step).start, plan.sequence.get(step).map_or(variant::STEP, |&mode| variant::FIRST_MODE + mode as usize));
-            problem.call(Kernel::Prices, plan.step(step).with(mode), &[], &mut [&mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]]);
+            let (first, mode) = (
+                plan.inputs_of(step).start,
+                plan.sequence.get(step).map_or(variant::STEP, |&mode| variant::FIRST_MODE + mode as usize),
+            );
+            problem.call(
+                Kernel::Prices,
+                plan.step(step).with(mode),
+                &[],
+                &mut [&mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]],
+            );
         }
         problem.call(Kernel::Prices, plan.end(), &[], &mut [core::slice::from_mut(&mut state.total_time)]);
-        let is_priced_well = state.prices[..3].iter().all(|prices| prices.iter().all(|&price| price >= T::ZERO && price.is_finite()));
+        let is_priced_well =
+            state.prices[..3].iter().all(|prices| prices.iter().all(|&price| price >= T::ZERO && price.is_finite()));
 
         // The multiplier of the total time stays in place from the last solve.
         self.best_multipliers[..count - 1].copy_from_slice(&point.multipliers[n..]);
@@ -114,7 +133,12 @@ impl<T: Real> Workspace<'_, T> {
         is_priced_well
     }
 
-    fn solve<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, budget: &mut Budget<T>) -> Result<(), Status> {
+    fn solve<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         let plan = problem.plan();
         let has_choices = plan.modes > 0 || (0..plan.variables()).any(|i| self.state.price(i).isolates_zero());
         if !(plan.search && has_choices) {
@@ -150,7 +174,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves on the marked support, and keeps the result if it is the best so far.
-    fn try_support<P: Program<Real = T>>(&mut self, problem: &Problem<P>, effort: Effort, budget: &mut Budget<T>) -> Result<bool, Status> {
+    fn try_support<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        effort: Effort,
+        budget: &mut Budget<T>,
+    ) -> Result<bool, Status> {
         self.state.on_support = true;
         let cost = match self.outer_loop(problem, effort, budget) {
             Ok(cost) => cost,
@@ -169,11 +198,17 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Algorithm 1 of the paper, from the subsolver's point. Returns the cost, corrected for what violation is left.
-    fn outer_loop<P: Program<Real = T>>(&mut self, problem: &Problem<P>, effort: Effort, budget: &mut Budget<T>) -> Result<T, Status> {
+    fn outer_loop<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        effort: Effort,
+        budget: &mut Budget<T>,
+    ) -> Result<T, Status> {
         let (plan, state) = (problem.plan(), &mut self.state);
         let n = plan.variables();
         let least = if effort == Effort::Rough { T::of(ROUGH_TOLERANCE) } else { T::ZERO };
-        let (tolerance, feasibility) = (budget.settings.tolerance.max(least), budget.settings.feasibility_tolerance.max(least));
+        let (tolerance, feasibility) =
+            (budget.settings.tolerance.max(least), budget.settings.feasibility_tolerance.max(least));
         state.primal_dual = plan.primal_dual && !state.on_support;
         (state.penalty, state.bound) = (T::of(FIRST_PENALTY) / self.scale, T::of(FIRST_BOUND) * self.scale);
         state.forces.copy_from_slice(self.best_multipliers);
@@ -198,17 +233,27 @@ impl<T: Real> Workspace<'_, T> {
             let (rows, equalities) = state.values.split_at(plan.all_rows());
             let violation = problem.violations(rows, self.scratch).worst(vector::norm(equalities));
             // A multiplier that is still changing belongs to a row that is not yet complementary.
-            let slack = vector::largest([&state.forces[..rows.len()], state.estimates], |[new, old]| penalty * (new - old));
+            let slack =
+                vector::largest([&state.forces[..rows.len()], state.estimates], |[new, old]| penalty * (new - old));
             let (error, residual) = (violation.worst(slack), self.proximal.residual);
             budget.note(violation, residual);
-            let cost = state.cost + state.paid() + vector::dot(equalities, &state.forces[rows.len()..])
+            let cost = state.cost
+                + state.paid()
+                + vector::dot(equalities, &state.forces[rows.len()..])
                 + vector::sum([self.scratch, state.forces], |[violation, force]| violation * force.abs());
-            let is_hopeless = effort == Effort::Rough && round >= 1 && state.on_support && cost > self.best_cost + T::of(0.02) * self.best_cost.abs();
+            let is_hopeless = effort == Effort::Rough
+                && round >= 1
+                && state.on_support
+                && cost > self.best_cost + T::of(0.02) * self.best_cost.abs();
             let is_late = effort == Effort::Rough && round >= 5 && error <= T::of(10.0) * feasibility;
             if error <= feasibility && residual <= tolerance || is_late || is_hopeless {
                 return Ok(cost);
             }
-            stuck = if error < T::of(0.9) * least_violation || error <= feasibility && stop != Stop::Stalled { 0 } else { stuck + 1 };
+            stuck = if error < T::of(0.9) * least_violation || error <= feasibility && stop != Stop::Stalled {
+                0
+            } else {
+                stuck + 1
+            };
             least_violation = least_violation.min(error);
             let patience = if effort == Effort::Rough { 3 } else { 10 };
             if stuck > patience || round > 20 * patience || penalty * self.scale < T::pick(1e-14, 1e-7) {
@@ -228,7 +273,12 @@ impl<T: Real> Workspace<'_, T> {
         unreachable!("the rounds are bounded above")
     }
 
-    fn finish<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, status: Status) -> Outcome<T> {
+    fn finish<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        status: Status,
+    ) -> Outcome<T> {
         let (plan, state) = (problem.plan(), &mut self.state);
         let (n, count) = (plan.variables(), constraint_count(plan));
         if status != Status::Solved && self.best_cost < T::INFINITY {
@@ -240,7 +290,9 @@ impl<T: Real> Workspace<'_, T> {
         point.multipliers[n..].copy_from_slice(&state.forces[..count - 1]);
         self.best_multipliers[count - 1] = state.forces[count - 1];
         let entries = [&*state.variables, self.proximal.gradient(), problem.lower, problem.upper];
-        vector::assign(&mut point.multipliers[..n], entries, |[x, slope, lower, upper]| vector::projected_gradient(x, slope, lower, upper) - slope);
+        vector::assign(&mut point.multipliers[..n], entries, |[x, slope, lower, upper]| {
+            vector::projected_gradient(x, slope, lower, upper) - slope
+        });
         let outcome = Outcome::new(status, state.cost + state.paid(), self.proximal.residual);
         Outcome { time_error: state.values[count - 1].abs(), ..outcome }
     }

@@ -47,7 +47,8 @@ impl<T: Real> Price<T> {
     /// The distance from zero to the gradient plus the subdifferential, among values that pay the fixed price.
     #[inline(always)]
     pub fn stationarity(&self, x: T, gradient: T) -> T {
-        let slope = x.select(self.per_unit.fma(x.sign(), gradient), gradient - gradient.clamp(-self.per_unit, self.per_unit));
+        let slope =
+            x.select(self.per_unit.fma(x.sign(), gradient), gradient - gradient.clamp(-self.per_unit, self.per_unit));
         super::super::vector::projected_gradient(x, slope, self.least(), self.upper)
     }
 }

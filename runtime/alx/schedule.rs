@@ -39,7 +39,8 @@ impl<'a, T: Real> Schedule<'a, T> {
 
     pub fn read<Table: Indices>(&mut self, plan: &Plan<Table>, variables: &[T]) {
         for step in 0..plan.steps {
-            (self.modes[step], self.durations[step]) = (T::of(f64::from(plan.sequence[step])), variables[plan.inputs_of(step).start]);
+            (self.modes[step], self.durations[step]) =
+                (T::of(f64::from(plan.sequence[step])), variables[plan.inputs_of(step).start]);
         }
         self.length = plan.steps;
         self.merge();
@@ -92,7 +93,9 @@ impl<'a, T: Real> Schedule<'a, T> {
             }
             Move::Recast { interval, mode } if mode != self.mode(interval) => self.modes[interval] = T::of(mode as f64),
             // An interval's end is the next one's start, so only the last has an end of its own.
-            Move::Insert { interval, mode, place } if mode != self.mode(interval) && (place < 2 || interval + 1 == self.length) => {
+            Move::Insert { interval, mode, place }
+                if mode != self.mode(interval) && (place < 2 || interval + 1 == self.length) =>
+            {
                 if place == 0 && interval > 0 && self.mode(interval - 1) == mode {
                     return false;
                 }

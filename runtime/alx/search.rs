@@ -12,7 +12,11 @@ const CANDIDATES: u32 = 60;
 
 impl<T: Real> Workspace<'_, T> {
     /// Improves the best point while some move does. An error is a limit that was reached.
-    pub(super) fn search<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &mut Budget<T>) -> Result<(), Status> {
+    pub(super) fn search<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         let (plan, mut tried) = (problem.plan(), 0);
         // Moves are tried in a ring, which goes on from the last success; a whole round without one ends it.
         let (mut turn, mut failures) = (0, 0);
@@ -43,7 +47,8 @@ impl<T: Real> Workspace<'_, T> {
     fn change_schedule<P: Program<Real = T>>(&mut self, problem: &Problem<P>, turn: usize) -> bool {
         let (plan, schedule) = (problem.plan(), &mut self.schedule);
         let (kind, rank) = (turn / schedule.length, turn % schedule.length);
-        let rank_of = |i: usize| (0..schedule.length).filter(|&j| (schedule.duration(j), j) < (schedule.duration(i), i)).count();
+        let rank_of =
+            |i: usize| (0..schedule.length).filter(|&j| (schedule.duration(j), j) < (schedule.duration(i), i)).count();
         let ranked = |rank: usize| (0..schedule.length).find(|&i| rank_of(i) == rank).unwrap_or(0);
         let (shortest, longest) = (ranked(rank), ranked(schedule.length - 1 - rank));
         let change = match kind.checked_sub(1).map(|kind| (kind / plan.modes, kind % plan.modes)) {

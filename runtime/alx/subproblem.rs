@@ -95,17 +95,29 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     #[inline(always)]
     fn in_mode(problem: &Problem<P>, kernel: Kernel, interval: usize, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
         let plan = problem.plan();
-        problem.call(kernel, plan.step(interval).with(variant::FIRST_MODE + plan.sequence[interval] as usize), inputs, outputs);
+        problem.call(
+            kernel,
+            plan.step(interval).with(variant::FIRST_MODE + plan.sequence[interval] as usize),
+            inputs,
+            outputs,
+        );
     }
 
     #[inline(always)]
     fn advance(&mut self, interval: usize, substep: usize) {
         let (plan, duration) = (self.problem.plan(), self.duration(interval));
-        let (from, to) = self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..].split_at_mut(plan.states);
+        let (from, to) =
+            self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..].split_at_mut(plan.states);
         if duration == T::ZERO {
             to[..plan.states].copy_from_slice(from);
         } else {
-            Self::in_mode(self.problem, Kernel::Flow, interval, &[from, &[duration * T::of(1.0 / plan.substeps as f64)]], &mut [to]);
+            Self::in_mode(
+                self.problem,
+                Kernel::Flow,
+                interval,
+                &[from, &[duration * T::of(1.0 / plan.substeps as f64)]],
+                &mut [to],
+            );
         }
     }
 
@@ -116,7 +128,8 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
         // In an empty interval all steps are alike, so one stands for them all.
         let share = if duration == T::ZERO { T::from_bool(substep == 0) } else { T::of(1.0 / plan.substeps as f64) };
         if share != T::ZERO {
-            let (from, mut slope) = (&self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..], [T::ZERO]);
+            let (from, mut slope) =
+                (&self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..], [T::ZERO]);
             let outputs = &mut [&mut self.state.costates[interval * plan.states..], &mut slope];
             Self::in_mode(self.problem, Kernel::Pullback, interval, &[from, &[duration * share]], outputs);
             gradient[plan.inputs_of(interval).start] += share * slope[0];
@@ -132,7 +145,8 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
             self.state.path[interval * run..][..nx].copy_from_slice(&self.state.variables[node..][..nx]);
             if self.state.on_support {
                 (0..plan.substeps).for_each(|substep| self.advance(interval, substep));
-                self.state.variables[node + plan.stride()..][..nx].copy_from_slice(&self.state.path[(interval + 1) * run - nx..][..nx]);
+                self.state.variables[node + plan.stride()..][..nx]
+                    .copy_from_slice(&self.state.path[(interval + 1) * run - nx..][..nx]);
             }
         }
         // Independent intervals go side by side, so that the processor overlaps their chains of operations.
@@ -140,8 +154,13 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
             (0..plan.steps).for_each(|interval| self.advance(interval, substep));
         }
         for interval in 0..plan.steps {
-            let ends = [&self.state.variables[(interval + 1) * plan.stride()..], &self.state.path[(interval + 1) * run - nx..]];
-            vector::assign(&mut self.state.values[plan.all_rows() + interval * nx..][..nx], ends, |[node, reached]| node - reached);
+            let ends = [
+                &self.state.variables[(interval + 1) * plan.stride()..],
+                &self.state.path[(interval + 1) * run - nx..],
+            ];
+            vector::assign(&mut self.state.values[plan.all_rows() + interval * nx..][..nx], ends, |[node, reached]| {
+                node - reached
+            });
         }
     }
 
@@ -168,7 +187,11 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
                 (0..plan.steps).for_each(|interval| self.retreat(interval, substep, gradient));
             }
             for interval in 0..plan.steps {
-                vector::add_scaled(&mut gradient[interval * plan.stride()..][..nx], T::ONE, &self.state.costates[interval * nx..]);
+                vector::add_scaled(
+                    &mut gradient[interval * plan.stride()..][..nx],
+                    T::ONE,
+                    &self.state.costates[interval * nx..],
+                );
             }
         }
     }
@@ -188,14 +211,20 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
         if plan.modes > 0 {
             self.integrate();
         }
-        let elapsed = (0..if plan.fixed_total_time { plan.steps } else { 0 }).fold(T::ZERO, |total, interval| total + self.duration(interval));
+        let elapsed = (0..if plan.fixed_total_time { plan.steps } else { 0 })
+            .fold(T::ZERO, |total, interval| total + self.duration(interval));
         let state = &mut *self.state;
         (state.values[count - 1], state.cost) = (elapsed - state.total_time, T::ZERO);
         plan.forwards(
             #[inline(always)]
             |stage| {
                 let (mut own, window) = ([T::ZERO], &mut state.variables[stage.window..]);
-                let outputs = &mut [window, &mut own, &mut state.values[stage.rows()], &mut state.stash[stage.index * plan.stash..]];
+                let outputs = &mut [
+                    window,
+                    &mut own,
+                    &mut state.values[stage.rows()],
+                    &mut state.stash[stage.index * plan.stash..],
+                ];
                 problem.call(Kernel::Advance, stage, &[], outputs);
                 state.cost += own[0];
             },
@@ -204,14 +233,18 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
         // Without the multipliers as variables, k = 1 and y = 0.
         let (penalty, own) = (state.penalty, &point[n..][..if state.primal_dual { count } else { 0 }]);
         let weight = T::of(if state.primal_dual { 2.0 } else { 1.0 }) / penalty;
-        let shifted = |i: usize| penalty.fma(state.estimates[i], state.values[i]) - own.get(i).map_or(T::ZERO, |&scaled| T::HALF * scaled);
+        let shifted = |i: usize| {
+            penalty.fma(state.estimates[i], state.values[i]) - own.get(i).map_or(T::ZERO, |&scaled| T::HALF * scaled)
+        };
         (0..count).for_each(|i| state.forces[i] = if i < rows { shifted(i) } else { T::ZERO });
         problem.project_rows(state.forces);
         (0..count).for_each(|i| state.forces[i] = weight * (shifted(i) - state.forces[i]));
         if state.on_support {
             state.forces[rows..count - 1].fill(T::ZERO);
         }
-        state.cost + T::HALF / weight * vector::dot(&state.forces[..count], state.forces) + T::of(0.25) / penalty * vector::dot(own, own)
+        state.cost
+            + T::HALF / weight * vector::dot(&state.forces[..count], state.forces)
+            + T::of(0.25) / penalty * vector::dot(own, own)
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
@@ -221,14 +254,20 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
         plan.forwards(
             #[inline(always)]
             |stage| {
-                let inputs = &[&state.variables[stage.window..], &state.stash[stage.index * plan.stash..], &state.forces[stage.rows()]];
+                let inputs = &[
+                    &state.variables[stage.window..],
+                    &state.stash[stage.index * plan.stash..],
+                    &state.forces[stage.rows()],
+                ];
                 problem.call(Kernel::Adjoint, stage, inputs, &mut [state.local]);
                 let width = plan.states + if stage.is_step() { plan.stride() } else { 0 };
                 vector::add_scaled(&mut gradient[stage.window..][..width], T::ONE, state.local);
             },
         );
         let (inverse, is_variable) = (T::ONE / state.penalty, T::from_bool(state.primal_dual));
-        vector::assign(of_multipliers, [&point[plan.variables()..], state.forces], |[scaled, force]| is_variable * T::HALF * (scaled * inverse - force));
+        vector::assign(of_multipliers, [&point[plan.variables()..], state.forces], |[scaled, force]| {
+            is_variable * T::HALF * (scaled * inverse - force)
+        });
         for interval in 0..if plan.fixed_total_time { plan.steps } else { 0 } {
             gradient[plan.inputs_of(interval).start] += state.forces[constraint_count(plan) - 1];
         }
@@ -280,9 +319,15 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
         let (n, limit) = (self.state.variables.len(), self.state.bound * self.state.penalty);
         let of_variable = |i: usize| {
             let price = self.state.price(i);
-            if point[i] == T::ZERO && price.isolates_zero() || self.is_off(i) { T::ZERO } else { price.stationarity(point[i], gradient[i]) }
+            if point[i] == T::ZERO && price.isolates_zero() || self.is_off(i) {
+                T::ZERO
+            } else {
+                price.stationarity(point[i], gradient[i])
+            }
         };
-        let of_multipliers = vector::largest([&point[n..], &gradient[n..]], |[scaled, slope]| vector::projected_gradient(scaled, slope, -limit, limit));
+        let of_multipliers = vector::largest([&point[n..], &gradient[n..]], |[scaled, slope]| {
+            vector::projected_gradient(scaled, slope, -limit, limit)
+        });
         (0..n).fold(of_multipliers, |worst, i| worst.worst(of_variable(i).abs()))
     }
 }

@@ -72,7 +72,12 @@ impl Algorithm for Condensed {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         if !work.qp.load(problem) || work.qp.data.concavity > T::ZERO {
             return work.qp.refuse(problem, point);
         }
@@ -97,18 +102,28 @@ impl Algorithm for Condensed {
 
 impl<T: Real> Workspace<'_, T> {
     /// Algorithm 3.1 of the paper. It ends early once the pieces that it has settled on can be solved exactly.
-    fn outer_loop<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn outer_loop<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         let (plan, settings) = (problem.plan(), budget.settings);
         let scale = self.begin(problem, point);
         let (mut last_violation, mut least_violation, mut stuck) = (T::INFINITY, T::INFINITY, 0);
-        let mut goal = Goal { tolerance: scale.max(settings.tolerance), iterations: if plan.extended { 5000 } else { 100 } };
+        let mut goal =
+            Goal { tolerance: scale.max(settings.tolerance), iterations: if plan.extended { 5000 } else { 100 } };
         loop {
             if !self.prepare(problem, point.multipliers, scale) {
                 return Outcome::new(Status::NumericalError, self.state.center_cost, T::NAN);
             }
             let mut evaluator = Evaluator { problem, data: &mut self.qp.data, state: &mut self.state };
             // Once exact solves have been tried and have failed, only convergence counts.
-            let alternates = plan.search && !plan.extended && !point.warm && !self.has_polished && last_violation > T::of(1e3) * settings.feasibility_tolerance;
+            let alternates = plan.search
+                && !plan.extended
+                && !point.warm
+                && !self.has_polished
+                && last_violation > T::of(1e3) * settings.feasibility_tolerance;
             if alternates {
                 evaluator.alternate(self.proximal.point(), SEARCH_ROUNDS, budget);
             }
@@ -118,7 +133,8 @@ impl<T: Real> Workspace<'_, T> {
             let outcome = |status| Outcome::new(status, self.state.center_cost, dual);
             let is_feasible = violation <= settings.feasibility_tolerance;
             let (converged, give_up) = (is_feasible && dual <= settings.tolerance, outcome);
-            let (solved, infeasible, stalled) = (give_up(Status::Solved), give_up(Status::Infeasible), give_up(Status::NumericalError));
+            let (solved, infeasible, stalled) =
+                (give_up(Status::Solved), give_up(Status::Infeasible), give_up(Status::NumericalError));
             if let Stop::Failed(status) = stop {
                 return give_up(status);
             }
@@ -127,19 +143,27 @@ impl<T: Real> Workspace<'_, T> {
             }
             let size = vector::norm(&self.state.center[plan.variables()..plan.bounded()]).max(T::of(1e-3));
             let is_settled = plan.search && (point.warm || violation <= T::of(1e-2) * size);
-            if (converged || is_settled) && pieces::are_all_boxes(problem) && let Some(polished) = self.polish(problem, point, budget) {
+            if (converged || is_settled)
+                && pieces::are_all_boxes(problem)
+                && let Some(polished) = self.polish(problem, point, budget)
+            {
                 return polished;
             }
             if converged {
                 return solved;
             }
-            stuck = if violation < T::of(0.9) * least_violation || is_feasible && stop != Stop::Stalled { 0 } else { stuck + 1 };
+            stuck = if violation < T::of(0.9) * least_violation || is_feasible && stop != Stop::Stalled {
+                0
+            } else {
+                stuck + 1
+            };
             least_violation = least_violation.min(violation);
             if stuck > 40 || self.state.penalty > T::pick(1e14, 1e7) * scale {
                 let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
                 return polished.unwrap_or(if is_feasible { stalled } else { infeasible });
             }
-            if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation) {
+            if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation)
+            {
                 goal.tolerance = (T::of(0.25) * goal.tolerance).max(T::HALF * settings.tolerance);
                 goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
             } else {
@@ -165,7 +189,8 @@ impl<T: Real> Workspace<'_, T> {
         z.copy_from_slice(&self.state.center[..bounded]);
         x.copy_from_slice(&point.variables[..x.len()]);
         Evaluator { problem, data: &mut self.qp.data, state: &mut self.state }.prox(T::ONE, z);
-        let size = (self.qp.data.curvature * vector::norm(self.qp.data.metric)).max(T::of(1e-3) * vector::norm(self.qp.data.slope));
+        let size = (self.qp.data.curvature * vector::norm(self.qp.data.metric))
+            .max(T::of(1e-3) * vector::norm(self.qp.data.slope));
         let scale = size.select(size, T::ONE);
         self.state.penalty = scale * T::of(if point.warm { 1.0 } else { FIRST_PENALTY });
         scale
@@ -186,10 +211,13 @@ impl<T: Real> Workspace<'_, T> {
             movable.select(penalty, if lower == upper { hard } else { T::ZERO })
         });
         let (of_rows, of_dynamics) = state.shifts.split_at_mut(bounded);
-        vector::assign(of_rows, [multipliers, state.weights], |[y, weight]| weight.select(y.clamp(-limit, limit) / weight, T::ZERO));
+        vector::assign(of_rows, [multipliers, state.weights], |[y, weight]| {
+            weight.select(y.clamp(-limit, limit) / weight, T::ZERO)
+        });
         vector::assign(of_dynamics, [&multipliers[bounded..]], |[y]| y.clamp(-limit, limit) / penalty);
         state.proximal = T::pick(1e-7, 1e-4) * self.qp.data.curvature.select(self.qp.data.curvature, scale);
-        problem.plan().extended || self.qp.data.system.factor(problem, (state.proximal, self.qp.data.metric), state.weights)
+        problem.plan().extended
+            || self.qp.data.system.factor(problem, (state.proximal, self.qp.data.metric), state.weights)
     }
 
     /// Makes the subproblem's solution the new center and result. Returns its primal and dual residuals.
@@ -202,7 +230,8 @@ impl<T: Real> Workspace<'_, T> {
         point.values.copy_from_slice(&state.center[n..]);
         point.multipliers.copy_from_slice(state.forces);
         let entries = [&state.center[..bounded], self.proximal.point(), state.weights];
-        let violation = vector::largest(entries, |[value, z, weight]| weight.select(value - z, T::ZERO)).worst(vector::norm(&state.center[bounded..]));
+        let violation = vector::largest(entries, |[value, z, weight]| weight.select(value - z, T::ZERO))
+            .worst(vector::norm(&state.center[bounded..]));
         (violation, self.stationarity(problem, point).worst(self.proximal.residual))
     }
 
@@ -215,7 +244,13 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Makes zeros exact, if the solution stays within the tolerances, and keeps the inputs inside their bounds.
-    fn finish<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, mut outcome: Outcome<T>, budget: &Budget<T>) -> Outcome<T> {
+    fn finish<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        mut outcome: Outcome<T>,
+        budget: &Budget<T>,
+    ) -> Outcome<T> {
         let (n, settings) = (problem.plan().variables(), budget.settings);
         for snaps in [true, false] {
             self.state.center[..n].copy_from_slice(point.variables);
@@ -229,7 +264,8 @@ impl<T: Real> Workspace<'_, T> {
             let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
             let dual = self.stationarity(problem, point);
             let dual_limit = settings.tolerance * (T::ONE + vector::norm(self.state.center_gradient));
-            let holds = violation <= settings.feasibility_tolerance + outcome.allowance && dual <= dual_limit.max(outcome.dual_residual);
+            let holds = violation <= settings.feasibility_tolerance + outcome.allowance
+                && dual <= dual_limit.max(outcome.dual_residual);
             if holds || !snaps || outcome.status != Status::Solved {
                 outcome.dual_residual = outcome.dual_residual.worst(dual);
                 break;

@@ -11,7 +11,9 @@ use core::ops::Range;
 pub fn are_all_boxes<P: Program>(problem: &Problem<P>) -> bool {
     let plan = problem.plan();
     let curved = [SetKind::Ball, SetKind::Simplex, SetKind::Cone, SetKind::Custom].map(|kind| kind as u32);
-    [&plan.sets, &plan.terminal_sets].iter().all(|sets| sets.iter().step_by(SET_FIELDS).all(|kind| !curved.contains(kind)))
+    [&plan.sets, &plan.terminal_sets]
+        .iter()
+        .all(|sets| sets.iter().step_by(SET_FIELDS).all(|kind| !curved.contains(kind)))
 }
 
 /// Visits every set with its place among the bounds.
@@ -37,7 +39,8 @@ pub fn enclose<T: Real, P: Program<Real = T>>(problem: &Problem<P>, lower: &mut 
         set.with_boxes(|boxes| {
             for i in 0..set.length {
                 let corners = (0..boxes.count()).map(|index| boxes.corners(index));
-                (lower[i], upper[i]) = corners.fold((T::INFINITY, -T::INFINITY), |(lo, hi), corner| (lo.min(corner.0[i]), hi.max(corner.1[i])));
+                (lower[i], upper[i]) = corners
+                    .fold((T::INFINITY, -T::INFINITY), |(lo, hi), corner| (lo.min(corner.0[i]), hi.max(corner.1[i])));
             }
         });
     });
@@ -45,7 +48,12 @@ pub fn enclose<T: Real, P: Program<Real = T>>(problem: &Problem<P>, lower: &mut 
 
 /// Bounds each set's rows by the piece that is nearest to `point`, which is overwritten. Returns where
 /// the first set that changed begins.
-pub fn choose_nearest<T: Real, P: Program<Real = T>>(problem: &Problem<P>, point: &mut [T], lower: &mut [T], upper: &mut [T]) -> Option<usize> {
+pub fn choose_nearest<T: Real, P: Program<Real = T>>(
+    problem: &Problem<P>,
+    point: &mut [T],
+    lower: &mut [T],
+    upper: &mut [T],
+) -> Option<usize> {
     let mut changed = None;
     each_set(problem, |set, rows| {
         let (point, lower, upper) = (&mut point[rows.clone()], &mut lower[rows.clone()], &mut upper[rows.clone()]);
@@ -59,7 +67,9 @@ pub fn choose_nearest<T: Real, P: Program<Real = T>>(problem: &Problem<P>, point
         });
         if is_union.is_none() {
             set.project_builtin(point);
-            (0..set.length).for_each(|i| set_bounds(i, if point[i] == T::ZERO { (T::ZERO, T::ZERO) } else { (-T::INFINITY, T::INFINITY) }));
+            (0..set.length).for_each(|i| {
+                set_bounds(i, if point[i] == T::ZERO { (T::ZERO, T::ZERO) } else { (-T::INFINITY, T::INFINITY) })
+            });
         }
     });
     changed
@@ -72,7 +82,8 @@ pub fn snap<T: Real, P: Program<Real = T>>(problem: &Problem<P>, rows: &mut [T],
     plan.forwards(|stage| {
         problem.sets_of(stage, |set| {
             for row in set.rows() {
-                let place = (plan.row_variables[stage.pattern + row] as usize).checked_sub(1).map(|place| stage.window + place);
+                let place =
+                    (plan.row_variables[stage.pattern + row] as usize).checked_sub(1).map(|place| stage.window + place);
                 if let Some(place) = place.filter(|&place| place >= plan.states || plan.fixed[place] == 0) {
                     variables[place] = rows[stage.first_row + row];
                 }

@@ -26,7 +26,13 @@ struct Flip<'a, T> {
 
 impl<T: Real> Workspace<'_, T> {
     /// Solves the quadratic program for the bounds in force, from the result so far, into the trial buffers.
-    pub(super) fn solve_pieces<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, iterations: u32, budget: &mut Budget<T>) -> Outcome<T> {
+    pub(super) fn solve_pieces<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        iterations: u32,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         let (variables, values) = self.trial.split_at_mut(problem.plan().variables());
         variables.copy_from_slice(point.variables);
         self.trial_multipliers.copy_from_slice(point.multipliers);
@@ -46,7 +52,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no solution.
-    pub(super) fn polish<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Option<Outcome<T>> {
+    pub(super) fn polish<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Outcome<T>> {
         let bounded = problem.plan().bounded();
         self.trial[..bounded].copy_from_slice(&self.proximal.point()[..bounded]);
         // A point in two pieces at once goes to the one that its multiplier points to.
@@ -55,11 +66,14 @@ impl<T: Real> Workspace<'_, T> {
             return None;
         }
         self.has_polished = true;
-        let mut best = Some(self.solve_pieces(problem, point, QP_ITERATIONS, budget)).filter(|outcome| outcome.status == Status::Solved)?;
+        let mut best = Some(self.solve_pieces(problem, point, QP_ITERATIONS, budget))
+            .filter(|outcome| outcome.status == Status::Solved)?;
         self.adopt_trial(point);
         for _ in 0..IMPROVEMENTS {
             let search = problem.plan().search;
-            if !(self.pivot(problem, point, &mut best, budget) || search && self.flip(problem, point, &mut best, None, budget)) {
+            if !(self.pivot(problem, point, &mut best, budget)
+                || search && self.flip(problem, point, &mut best, None, budget))
+            {
                 break;
             }
         }
@@ -68,7 +82,13 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Solves for the bounds in force. Keeps them if the cost falls by `gain` times what counts as a change,
     /// and otherwise goes back to the saved ones.
-    fn try_pieces<P: Program<Real = T>>(&mut self, problem: &Problem<P>, (point, best): (&mut Point<T>, &mut Outcome<T>), gain: T, budget: &mut Budget<T>) -> bool {
+    fn try_pieces<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        (point, best): (&mut Point<T>, &mut Outcome<T>),
+        gain: T,
+        budget: &mut Budget<T>,
+    ) -> bool {
         let outcome = self.solve_pieces(problem, point, CANDIDATE_ITERATIONS, budget);
         let is_kept = outcome.status == Status::Solved && outcome.cost < best.cost - gain * least_change(best, budget);
         if is_kept {
@@ -88,23 +108,45 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Where the solution lies in two pieces at once, moves to the one that its multiplier points to. If that
     /// leaves the cost as it is, a flip next to it may still gain. Says whether the cost fell.
-    fn pivot<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, best: &mut Outcome<T>, budget: &mut Budget<T>) -> bool {
+    fn pivot<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        best: &mut Outcome<T>,
+        budget: &mut Budget<T>,
+    ) -> bool {
         let (n, bounded, before) = (problem.plan().variables(), problem.plan().bounded(), best.cost);
         self.save_bounds();
-        let nudge = T::of(10.0) * budget.settings.feasibility_tolerance / vector::norm(&point.multipliers[n..bounded]).max(T::of(1e-30));
+        let nudge = T::of(10.0) * budget.settings.feasibility_tolerance
+            / vector::norm(&point.multipliers[n..bounded]).max(T::of(1e-30));
         let entries = [&*point.values, &self.qp.lower[n..], &self.qp.upper[n..], &point.multipliers[n..]];
-        vector::assign(&mut self.trial[n..bounded], entries, |[value, lower, upper, y]| nudge.fma(y, value.clamp(lower, upper)));
-        let Some(place) = pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper) else { return false };
+        vector::assign(&mut self.trial[n..bounded], entries, |[value, lower, upper, y]| {
+            nudge.fma(y, value.clamp(lower, upper))
+        });
+        let Some(place) = pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper) else {
+            return false;
+        };
         self.try_pieces(problem, (point, best), -T::of(0.1), budget)
-            && (best.cost < before - least_change(best, budget) || problem.plan().search && self.flip(problem, point, best, Some(place), budget))
+            && (best.cost < before - least_change(best, budget)
+                || problem.plan().search && self.flip(problem, point, best, Some(place), budget))
     }
 
     /// Tries other pieces, one set at a time: those beside `near`, or else those that are close and that the
     /// multipliers point to. Says whether the cost fell.
-    fn flip<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, best: &mut Outcome<T>, near: Option<usize>, budget: &mut Budget<T>) -> bool {
+    fn flip<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        best: &mut Outcome<T>,
+        near: Option<usize>,
+        budget: &mut Budget<T>,
+    ) -> bool {
         let mut ceiling = T::INFINITY;
         for _ in 0..if near.is_some() { NEIGHBOURS } else { CANDIDATES } {
-            let Some(flip) = self.next_flip(problem, point, near, ceiling, budget.settings.feasibility_tolerance) else { break };
+            let Some(flip) = self.next_flip(problem, point, near, ceiling, budget.settings.feasibility_tolerance)
+            else {
+                break;
+            };
             ceiling = flip.promise;
             self.save_bounds();
             let (lower, upper) = (&mut self.qp.lower[flip.rows.clone()], &mut self.qp.upper[flip.rows]);
@@ -124,13 +166,21 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The most promising flip below `ceiling`.
-    fn next_flip<'a, P: Program<Real = T>>(&self, problem: &Problem<'a, P>, point: &Point<T>, near: Option<usize>, ceiling: T, tolerance: T) -> Option<Flip<'a, T>> {
+    fn next_flip<'a, P: Program<Real = T>>(
+        &self,
+        problem: &Problem<'a, P>,
+        point: &Point<T>,
+        near: Option<usize>,
+        ceiling: T,
+        tolerance: T,
+    ) -> Option<Flip<'a, T>> {
         let (n, mut choice) = (problem.plan().variables(), None::<Flip<T>>);
         pieces::each_set(problem, |set, rows| {
             let (values, forces) = (&point.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
             let (lower, upper) = (&self.qp.lower[rows.clone()], &self.qp.upper[rows.clone()]);
             let mut offer = |promise: T, target: usize, weakest: usize| {
-                let closeness = |near: usize| T::of(f64::from(near != rows.start) / (rows.start as f64 - near as f64 - 0.25).abs());
+                let closeness =
+                    |near: usize| T::of(f64::from(near != rows.start) / (rows.start as f64 - near as f64 - 0.25).abs());
                 let promise = near.map_or(promise, closeness);
                 if promise > T::ZERO && promise < ceiling && choice.as_ref().is_none_or(|flip| promise > flip.promise) {
                     choice = Some(Flip { promise, set, rows: rows.clone(), target, weakest });
@@ -146,7 +196,9 @@ impl<T: Real> Workspace<'_, T> {
             });
             if set.kind == SetKind::Cardinality {
                 let kept = (0..set.length).filter(|&i| upper[i] > T::ZERO);
-                let Some(weakest) = kept.reduce(|a, b| if values[b].abs() < values[a].abs() { b } else { a }) else { return };
+                let Some(weakest) = kept.reduce(|a, b| if values[b].abs() < values[a].abs() { b } else { a }) else {
+                    return;
+                };
                 (0..set.length).filter(|&i| upper[i] == T::ZERO).for_each(|i| offer(forces[i].abs(), i, weakest));
             }
         });

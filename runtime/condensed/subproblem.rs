@@ -40,8 +40,13 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
         let (state, n) = (&mut *self.state, self.problem.plan().variables());
         self.data.system.hessian_times(self.problem, state.change, state.product);
         let proximal = state.proximal;
-        vector::update(&mut state.product[..n], [state.change, self.data.metric], |product, [d, metric]| (proximal * metric).fma(d, product));
-        state.center_cost + vector::sum([&state.change[..n], state.product, state.center_gradient], |[d, hd, g]| d * T::HALF.fma(hd, g))
+        vector::update(&mut state.product[..n], [state.change, self.data.metric], |product, [d, metric]| {
+            (proximal * metric).fma(d, product)
+        });
+        state.center_cost
+            + vector::sum([&state.change[..n], state.product, state.center_gradient], |[d, hd, g]| {
+                d * T::HALF.fma(hd, g)
+            })
     }
 
     /// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
@@ -52,8 +57,12 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
             self.eliminate(z);
             let state = &mut *self.state;
             let entries = [&*state.center, state.change, z, state.movable];
-            vector::update(&mut state.shifts[..bounded], entries, |shift, [center, change, z, movable]| movable.fma(center + change - z, shift));
-            vector::assign(&mut z[..bounded], [state.center, state.change, state.shifts], |[center, change, shift]| center + change + shift);
+            vector::update(&mut state.shifts[..bounded], entries, |shift, [center, change, z, movable]| {
+                movable.fma(center + change - z, shift)
+            });
+            vector::assign(&mut z[..bounded], [state.center, state.change, state.shifts], |[center, change, shift]| {
+                center + change + shift
+            });
             self.prox(T::ONE, z);
         }
     }
@@ -75,7 +84,9 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     fn condensed(&mut self, z: &[T]) -> T {
         self.eliminate(z);
         let (state, bounded) = (&*self.state, self.problem.plan().bounded());
-        let penalty = vector::sum([&state.forces[..bounded], state.weights], |[force, weight]| weight.select(force * force / weight, T::ZERO));
+        let penalty = vector::sum([&state.forces[..bounded], state.weights], |[force, weight]| {
+            weight.select(force * force / weight, T::ZERO)
+        });
         T::HALF.fma(penalty, self.cost())
     }
 
@@ -88,9 +99,14 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
         self.problem.mask_fixed(state.change);
         self.data.system.complete_image(self.problem, state.change);
         let entries = [z, state.shifts, state.center, state.change, state.weights];
-        vector::assign(&mut state.forces[..bounded], entries, |[z, shift, center, change, weight]| weight * (center + change + shift - z));
-        let (penalty, defects) = (state.penalty, [&state.shifts[bounded..], &state.center[bounded..], &state.change[bounded..]]);
-        vector::assign(&mut state.forces[bounded..all], defects, |[shift, center, change]| penalty * (center + change + shift));
+        vector::assign(&mut state.forces[..bounded], entries, |[z, shift, center, change, weight]| {
+            weight * (center + change + shift - z)
+        });
+        let (penalty, defects) =
+            (state.penalty, [&state.shifts[bounded..], &state.center[bounded..], &state.change[bounded..]]);
+        vector::assign(&mut state.forces[bounded..all], defects, |[shift, center, change]| {
+            penalty * (center + change + shift)
+        });
         let squares = vector::dot(&state.forces[..all], state.forces);
         (T::HALF / penalty).fma(squares, self.cost())
     }
@@ -107,7 +123,9 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
         vector::assign(of_z, [self.state.forces, self.state.movable], |[force, movable]| -force * movable);
         if plan.extended {
             self.data.system.transposed_times(self.problem, self.state.forces, of_x);
-            vector::update(of_x, [self.state.product, self.state.center_gradient], |pull, [product, gradient]| pull + product + gradient);
+            vector::update(of_x, [self.state.product, self.state.center_gradient], |pull, [product, gradient]| {
+                pull + product + gradient
+            });
             self.problem.mask_fixed(of_x);
         }
         value
@@ -115,7 +133,9 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
 
     fn prox(&mut self, _: T, point: &mut [T]) -> T {
         let (of_variables, of_rows) = point.split_at_mut(self.problem.plan().variables());
-        vector::update(of_variables, [self.problem.lower, self.problem.upper], |z, [lower, upper]| z.clamp(lower, upper));
+        vector::update(of_variables, [self.problem.lower, self.problem.upper], |z, [lower, upper]| {
+            z.clamp(lower, upper)
+        });
         self.problem.project_rows(of_rows);
         T::ZERO
     }

@@ -58,19 +58,29 @@ impl<T: Real> Frame<T> {
     /// A grid that is `width` wide, centered between two points.
     pub fn new(from: Point<T>, to: Point<T>, width: T) -> Self {
         let spacing = width / T::of(SIDE as f64);
-        let index = |axis: usize| ((SIDE as f64 / 2.0 + 0.5 * ((from[axis] - to[axis]) / spacing).to_f64()) as usize).min(SIDE - 1);
+        let index = |axis: usize| {
+            ((SIDE as f64 / 2.0 + 0.5 * ((from[axis] - to[axis]) / spacing).to_f64()) as usize).min(SIDE - 1)
+        };
         let origin = [0, 1].map(|axis| from[axis] - spacing * T::of(index(axis) as f64));
         Self { origin, spacing, start: index(1) * SIDE + index(0) }
     }
 
     pub fn point(&self, cell: usize) -> Point<T> {
-        [self.spacing.fma(T::of((cell % SIDE) as f64), self.origin[0]), self.spacing.fma(T::of((cell / SIDE) as f64), self.origin[1])]
+        [
+            self.spacing.fma(T::of((cell % SIDE) as f64), self.origin[0]),
+            self.spacing.fma(T::of((cell / SIDE) as f64), self.origin[1]),
+        ]
     }
 }
 
 fn neighbours(cell: usize) -> impl Iterator<Item = usize> {
     let (column, row) = (cell % SIDE, cell / SIDE);
-    let candidates = [(column > 0, cell.wrapping_sub(1)), (column + 1 < SIDE, cell + 1), (row > 0, cell.wrapping_sub(SIDE)), (row + 1 < SIDE, cell + SIDE)];
+    let candidates = [
+        (column > 0, cell.wrapping_sub(1)),
+        (column + 1 < SIDE, cell + 1),
+        (row > 0, cell.wrapping_sub(SIDE)),
+        (row + 1 < SIDE, cell + SIDE),
+    ];
     candidates.into_iter().filter_map(|(exists, cell)| exists.then_some(cell))
 }
 

@@ -62,7 +62,11 @@ impl<T: Real> Default for Navigator<T> {
 }
 
 /// The obstacles around the measured state.
-fn map<'a, T: Real, P: Program<Real = T>>(program: &'a P, engine: &'a Engine<T>, span: T) -> Map<T, impl Fn(Point<T>) -> T + use<'a, T, P>> {
+fn map<'a, T: Real, P: Program<Real = T>>(
+    program: &'a P,
+    engine: &'a Engine<T>,
+    span: T,
+) -> Map<T, impl Fn(Point<T>) -> T + use<'a, T, P>> {
     let (parameters, node) = ([&*engine.parameters, &*engine.stage_parameters], &*engine.variables);
     let measure = move |at: Point<T>| {
         let mut depth = [T::ZERO];
@@ -104,14 +108,16 @@ impl<T: Real> Navigator<T> {
     ) -> (Report<T>, Guidance) {
         let plan = program.plan();
         let [goal_at, x, y] = [0, 1, 2].map(|i| plan.navigation[i] as usize);
-        let position = |engine: &Engine<T>, node: usize| [x, y].map(|axis| engine.variables[node * plan.stride() + axis]);
+        let position =
+            |engine: &Engine<T>, node: usize| [x, y].map(|axis| engine.variables[node * plan.stride() + axis]);
         let mut engine = Engine::new(plan, memory);
         engine.read_measurement(program);
         let (here, goal) = (position(&engine, 0), [engine.parameters[goal_at], engine.parameters[goal_at + 1]]);
         let span = distance(here, goal);
         self.since_search = self.since_search.saturating_add(1);
         // Whatever is not finite is the solver's to report.
-        let fault = if span.is_finite() { self.review(&map(program, &engine, span), here, goal, tolerance) } else { None };
+        let fault =
+            if span.is_finite() { self.review(&map(program, &engine, span), here, goal, tolerance) } else { None };
         if let Some(fault) = fault {
             engine.halt(program);
             *start = Start::Cold;
@@ -123,8 +129,11 @@ impl<T: Real> Navigator<T> {
 
         let report = solve(memory, start);
         let mut engine = Engine::new(plan, memory);
-        let is_obstacle = |row: usize| [RowKind::Obstacle, RowKind::Monitor].iter().any(|&kind| plan.row_kinds[row % plan.rows] == kind as u32);
-        let is_clear = (0..SAFE_STEPS.min(plan.steps) * plan.rows).all(|row| !is_obstacle(row) || engine.violations[row] <= tolerance);
+        let is_obstacle = |row: usize| {
+            [RowKind::Obstacle, RowKind::Monitor].iter().any(|&kind| plan.row_kinds[row % plan.rows] == kind as u32)
+        };
+        let is_clear = (0..SAFE_STEPS.min(plan.steps) * plan.rows)
+            .all(|row| !is_obstacle(row) || engine.violations[row] <= tolerance);
         let is_safe = is_clear && report.objective.is_finite() && report.status != Status::Unbounded;
         let end = if is_safe && report.status == Status::Solved { position(&engine, plan.steps) } else { here };
         if span.is_finite() && self.is_stuck(&map(program, &engine, span), end, target) {
@@ -138,7 +147,13 @@ impl<T: Real> Navigator<T> {
     }
 
     /// Checks the goal, and passes the waypoints that are done with. Returns why there is no route.
-    fn review(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, here: Point<T>, goal: Point<T>, tolerance: T) -> Option<Fault> {
+    fn review(
+        &mut self,
+        map: &Map<T, impl Fn(Point<T>) -> T>,
+        here: Point<T>,
+        goal: Point<T>,
+        tolerance: T,
+    ) -> Option<Fault> {
         if (map.measure)(goal) > tolerance {
             self.has_goal = false;
             return Some(Fault::GoalBlocked);
@@ -153,7 +168,8 @@ impl<T: Real> Navigator<T> {
             if !self.has_goal || distance(self.goal, goal) > T::of(0.1) * distance(here, goal) {
                 (self.nearest, self.idle) = (T::INFINITY, 0);
             }
-            (self.goal, self.has_goal, self.since_search) = (goal, true, if self.is_walled_off { 0 } else { SEARCH_INTERVAL });
+            (self.goal, self.has_goal, self.since_search) =
+                (goal, true, if self.is_walled_off { 0 } else { SEARCH_INTERVAL });
         }
         while let Some(waypoint) = self.waypoint() {
             let after = if self.remaining > 1 { self.waypoints[self.remaining - 2] } else { goal };
@@ -170,7 +186,9 @@ impl<T: Real> Navigator<T> {
         let left = distance(end, target);
         self.idle = if left < T::of(0.995) * self.nearest { 0 } else { self.idle.saturating_add(1) };
         self.nearest = if self.idle == 0 { left } else { self.nearest };
-        self.idle >= PATIENCE && self.since_search >= SEARCH_INTERVAL && !map.is_clear(end, target, (map.measure)(target), 4 * grid::SIDE)
+        self.idle >= PATIENCE
+            && self.since_search >= SEARCH_INTERVAL
+            && !map.is_clear(end, target, (map.measure)(target), 4 * grid::SIDE)
     }
 
     /// Searches ever wider grids, and keeps the path's corners as waypoints. Says whether there is a path.
@@ -184,7 +202,9 @@ impl<T: Real> Navigator<T> {
                     self.keep_corners(map, frame, cell, goal);
                     return true;
                 }
-                Search::TooSmall if self.grid.search(map, Frame::new(goal, here, width), here) != Search::Enclosed => width += width,
+                Search::TooSmall if self.grid.search(map, Frame::new(goal, here, width), here) != Search::Enclosed => {
+                    width += width
+                }
                 Search::TooSmall | Search::Enclosed => break,
             }
         }

@@ -55,7 +55,8 @@ impl<T: Real> Smoothing<T> for Barrier<T> {
 
     /// −ρ·Σ ln s is ρ·Σ ln λ and a constant. In `f64`, eight factors share one logarithm.
     fn barrier(self, multipliers: &[T]) -> T {
-        let products = multipliers.chunks(if T::SINGLE { 1 } else { 8 }).map(|chunk| chunk.iter().fold(T::ONE, |a, &b| a * b));
+        let products =
+            multipliers.chunks(if T::SINGLE { 1 } else { 8 }).map(|chunk| chunk.iter().fold(T::ONE, |a, &b| a * b));
         self.0 * products.fold(T::ZERO, |total, product| total + product.ln())
     }
 
@@ -73,7 +74,12 @@ impl Algorithm for Ipm {
         Workspace::new(plan, arena)
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         work.load(problem);
         let status = attempts(point, |point, is_cautious| {
             work.merit.is_cautious = is_cautious;
@@ -84,11 +90,17 @@ impl Algorithm for Ipm {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    fn follow_central_path<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, budget: &mut Budget<T>) -> Status {
+    fn follow_central_path<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Status {
         if !self.begin(problem, point, T::of(if point.warm { 1e-6 } else { 1e-2 })) {
             return Status::NumericalError;
         }
-        let mut barrier = Barrier(self.scale * T::of(if point.warm { WARM_BARRIER } else { FIRST_BARRIER }), self.scale);
+        let mut barrier =
+            Barrier(self.scale * T::of(if point.warm { WARM_BARRIER } else { FIRST_BARRIER }), self.scale);
         let least_slack = T::of(if point.warm { 1e-3 } else { 1e-2 });
         self.start_sides(point, |gap, multiplier| multiplier.max(barrier.0 / gap.abs().max(least_slack)));
         let exact = problem.plan().exact_hessian != Some(false);
@@ -107,7 +119,10 @@ impl<T: Real> Workspace<'_, T> {
                 if at_floor > 20 {
                     return Status::NumericalError;
                 }
-                let lowered = Barrier((barrier.0 * (barrier.0 / self.scale).sqrt().clamp(T::of(0.01), T::of(0.2))).max(floor), self.scale);
+                let lowered = Barrier(
+                    (barrier.0 * (barrier.0 / self.scale).sqrt().clamp(T::of(0.01), T::of(0.2))).max(floor),
+                    self.scale,
+                );
                 self.move_to(barrier, lowered);
                 barrier = lowered;
                 self.linearize(problem, exact);
@@ -115,8 +130,14 @@ impl<T: Real> Workspace<'_, T> {
             if !self.direction(problem, barrier) {
                 return Status::NumericalError;
             }
-            let ratio = |side: usize| vector::largest([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| change / multiplier);
-            let longest = (T::of(if self.merit.is_cautious { CAUTIOUS_STEP } else { LARGEST_STEP }) / ratio(0).max(ratio(1))).min(T::ONE);
+            let ratio = |side: usize| {
+                vector::largest([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| {
+                    change / multiplier
+                })
+            };
+            let longest = (T::of(if self.merit.is_cautious { CAUTIOUS_STEP } else { LARGEST_STEP })
+                / ratio(0).max(ratio(1)))
+            .min(T::ONE);
             self.line_search(problem, barrier, longest);
         }
     }
@@ -126,15 +147,28 @@ impl<T: Real> Workspace<'_, T> {
         let (dual_limit, primal_limit) = self.limits(problem, budget.settings);
         let allowed = T::of(10.0) * barrier.0 / self.scale;
         let off_center = |side: usize| {
-            vector::largest([self.bounds[side], self.current.image, self.current.sides[side]], |[bound, value, multiplier]| {
-                let (residual, slack) = (barrier.residual(super::gap(side, value, bound), multiplier).abs(), barrier.0 / multiplier);
-                if bound.is_finite() && residual > T::HALF * slack { residual } else { T::ZERO }
-            })
+            vector::largest(
+                [self.bounds[side], self.current.image, self.current.sides[side]],
+                |[bound, value, multiplier]| {
+                    let (residual, slack) =
+                        (barrier.residual(super::gap(side, value, bound), multiplier).abs(), barrier.0 / multiplier);
+                    if bound.is_finite() && residual > T::HALF * slack { residual } else { T::ZERO }
+                },
+            )
         };
-        let of_equalities = vector::largest([self.targets, self.current.image], |[target, value]| if target.is_nan() { T::ZERO } else { value - target });
-        let primal = off_center(0).max(off_center(1)).max(of_equalities).max(vector::norm(&self.current.image[self.targets.len()..]));
-        let typical = (vector::sum([self.multipliers], |[y]| y.abs()) / T::of(100.0 * self.multipliers.len() as f64)).max(self.scale);
-        vector::norm(self.stationarity) <= (allowed * typical).max(T::HALF * dual_limit) && primal <= allowed.max(T::of(0.1) * primal_limit)
+        let of_equalities =
+            vector::largest(
+                [self.targets, self.current.image],
+                |[target, value]| if target.is_nan() { T::ZERO } else { value - target },
+            );
+        let primal = off_center(0)
+            .max(off_center(1))
+            .max(of_equalities)
+            .max(vector::norm(&self.current.image[self.targets.len()..]));
+        let typical = (vector::sum([self.multipliers], |[y]| y.abs()) / T::of(100.0 * self.multipliers.len() as f64))
+            .max(self.scale);
+        vector::norm(self.stationarity) <= (allowed * typical).max(T::HALF * dual_limit)
+            && primal <= allowed.max(T::of(0.1) * primal_limit)
     }
 
     /// Lowers ρ. Each side keeps λ − s, so the larger of the two stays and the smaller one shrinks.

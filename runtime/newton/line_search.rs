@@ -43,13 +43,17 @@ impl<T: Real> Workspace<'_, T> {
     #[inline(always)]
     pub(super) fn infeasibility(&self, point: &Iterate<T>, smoothing: impl Smoothing<T>) -> (T, T) {
         let bounded = self.targets.len();
-        let entries = [&point.image[..bounded], self.bounds[0], self.bounds[1], point.sides[0], point.sides[1], self.targets];
+        let entries =
+            [&point.image[..bounded], self.bounds[0], self.bounds[1], point.sides[0], point.sides[1], self.targets];
         let residuals = |[value, lower, upper, below, above, target]: [T; 6]| {
             let of_side = |side: usize, bound: T, multiplier: T| {
-                let residual = smoothing.residual(if bound.is_finite() { gap(side, value, bound) } else { T::ONE }, multiplier);
+                let residual =
+                    smoothing.residual(if bound.is_finite() { gap(side, value, bound) } else { T::ONE }, multiplier);
                 if bound.is_finite() { residual.abs() } else { T::ZERO }
             };
-            of_side(0, lower, below) + of_side(1, upper, above) + if target.is_nan() { T::ZERO } else { (value - target).abs() }
+            of_side(0, lower, below)
+                + of_side(1, upper, above)
+                + if target.is_nan() { T::ZERO } else { (value - target).abs() }
         };
         let terms = |[total, squares]: [T; 2], entries| {
             let residual = residuals(entries);
@@ -66,11 +70,19 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Moves along the Newton step, at most by `longest` of it. Says whether any step was good.
-    pub(super) fn line_search<P: Program<Real = T>>(&mut self, problem: &Problem<P>, smoothing: impl Smoothing<T>, longest: T) -> bool {
-        let (cost, infeasibility) = self.merit.recent[0].unwrap_or_else(|| self.measure_merit(&self.current, smoothing));
+    pub(super) fn line_search<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        smoothing: impl Smoothing<T>,
+        longest: T,
+    ) -> bool {
+        let (cost, infeasibility) =
+            self.merit.recent[0].unwrap_or_else(|| self.measure_merit(&self.current, smoothing));
         self.merit.recent[0] = Some((cost, infeasibility));
         let of_side = |side: usize| {
-            vector::sum([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| smoothing.barrier_slope(multiplier, change))
+            vector::sum([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| {
+                smoothing.barrier_slope(multiplier, change)
+            })
         };
         let cost_slope = vector::dot(self.gradient, self.change) + of_side(0) + of_side(1);
         // Enough for the step to descend (equation 21 of Lin and Ohtsuka), and free to fall again.

@@ -56,7 +56,12 @@ impl<'a, T: Real> Iterate<'a, T> {
     #[inline(always)]
     fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
         let (bounded, all) = (plan.bounded(), plan.multipliers());
-        Self { image: arena.take(all), sides: [arena.take(bounded), arena.take(bounded)], equalities: arena.take(all), cost: T::ZERO }
+        Self {
+            image: arena.take(all),
+            sides: [arena.take(bounded), arena.take(bounded)],
+            equalities: arena.take(all),
+            cost: T::ZERO,
+        }
     }
 
     fn copy_from(&mut self, other: &Self) {
@@ -162,18 +167,30 @@ impl<'a, T: Real> Workspace<'a, T> {
     /// Starts from `point`, with each variable at least `margin` inside its bounds. Says whether it is finite.
     fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, margin: T) -> bool {
         let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
-        vector::assign(&mut self.trial.image[..n], [point.variables, problem.lower, problem.upper], |[x, lower, upper]| {
-            let room = |bound: T| if bound.is_finite() { margin * bound.abs().max(T::ONE).min(upper - lower) } else { T::ZERO };
-            x.clamp(lower + room(lower), upper - room(upper))
-        });
+        vector::assign(
+            &mut self.trial.image[..n],
+            [point.variables, problem.lower, problem.upper],
+            |[x, lower, upper]| {
+                let room = |bound: T| {
+                    if bound.is_finite() { margin * bound.abs().max(T::ONE).min(upper - lower) } else { T::ZERO }
+                };
+                x.clamp(lower + room(lower), upper - room(upper))
+            },
+        );
         self.trial.equalities.copy_from_slice(point.multipliers);
-        vector::update(&mut self.trial.equalities[..bounded], [self.targets], |y, [target]| if target.is_nan() { T::ZERO } else { y });
+        vector::update(&mut self.trial.equalities[..bounded], [self.targets], |y, [target]| {
+            if target.is_nan() { T::ZERO } else { y }
+        });
         self.trial.sides.iter_mut().for_each(|side| side.fill(T::ONE));
         self.evaluate_trial(problem);
         core::mem::swap(&mut self.current, &mut self.trial);
         self.linearize(problem, false);
         let size = vector::norm(self.gradient).max(self.current.cost.abs().min(T::ONE));
-        self.scale = if size > T::ZERO && !point.warm { size.min(T::ONE).max(size * T::of(1e-2)).max(T::of(1e-9)) } else { T::ONE };
+        self.scale = if size > T::ZERO && !point.warm {
+            size.min(T::ONE).max(size * T::of(1e-2)).max(T::of(1e-9))
+        } else {
+            T::ONE
+        };
         self.regularization = T::ZERO;
         self.merit.restart();
         vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()
@@ -182,9 +199,17 @@ impl<'a, T: Real> Workspace<'a, T> {
     /// Sets each side's multiplier from its gap and from the multiplier that `point` has for it.
     fn start_sides(&mut self, point: &Point<T>, start: impl Fn(T, T) -> T) {
         for side in 0..2 {
-            vector::assign(self.current.sides[side], [self.current.image, self.bounds[side], point.multipliers], |[value, bound, y]| {
-                if bound.is_finite() { start(gap(side, value, bound), (-gap(side, y, T::ZERO)).max(T::ZERO)) } else { T::ONE }
-            });
+            vector::assign(
+                self.current.sides[side],
+                [self.current.image, self.bounds[side], point.multipliers],
+                |[value, bound, y]| {
+                    if bound.is_finite() {
+                        start(gap(side, value, bound), (-gap(side, y, T::ZERO)).max(T::ZERO))
+                    } else {
+                        T::ONE
+                    }
+                },
+            );
         }
     }
 
@@ -195,7 +220,10 @@ impl<'a, T: Real> Workspace<'a, T> {
             vector::add_scaled(&mut self.trial.image[n..], T::ONE, self.offsets);
             // The Newton step has been taken from the stationarity by now, so that is free to use.
             self.system.hessian_times(problem, self.trial.image, self.stationarity);
-            self.constant + vector::sum([&self.trial.image[..n], self.stationarity, self.slope], |[x, hx, q]| x * T::HALF.fma(hx, q))
+            self.constant
+                + vector::sum([&self.trial.image[..n], self.stationarity, self.slope], |[x, hx, q]| {
+                    x * T::HALF.fma(hx, q)
+                })
         } else {
             let (variables, values) = self.trial.image.split_at_mut(n);
             System::evaluate(problem, variables, values)

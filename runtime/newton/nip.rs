@@ -41,7 +41,8 @@ impl<T: Real> Level<T> {
         let lower = |p: T| p * T::of(SHRINK).min(p.powf(T::of(POWER - 1.0))).powf(pace);
         let relaxation = lower(self.relaxation).max(least.relaxation);
         // On the paper's schedule σ vanishes long before s, and the steps that are left are nonsmooth ones.
-        let with_relaxation = if relaxation > least.relaxation { T::of(0.05) * relaxation.powf(T::of(0.2)) } else { T::ZERO };
+        let with_relaxation =
+            if relaxation > least.relaxation { T::of(0.05) * relaxation.powf(T::of(0.2)) } else { T::ZERO };
         Self::new(relaxation, lower(self.smoothing).max(with_relaxation.min(self.smoothing)).max(least.smoothing))
     }
 
@@ -90,10 +91,19 @@ impl Algorithm for Nip {
 
     #[inline(always)]
     fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Continuation<'a, T> {
-        Continuation { newton: Workspace::new(plan, arena), anchor: Iterate::new(plan, arena), watchdog: Watchdog::default() }
+        Continuation {
+            newton: Workspace::new(plan, arena),
+            anchor: Iterate::new(plan, arena),
+            watchdog: Watchdog::default(),
+        }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Continuation<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Continuation<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         work.newton.load(problem);
         let status = attempts(point, |point, is_cautious| {
             work.newton.merit.is_cautious = is_cautious;
@@ -105,21 +115,32 @@ impl Algorithm for Nip {
 
 impl<T: Real> Continuation<'_, T> {
     /// Algorithm 1 of the paper. Any verdict but `solved` is an error.
-    fn solve<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, budget: &mut Budget<T>) -> Result<(), Status> {
+    fn solve<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         if !self.newton.begin(problem, point, T::of(if point.warm { 0.0 } else { 1e-3 })) {
             return Err(Status::NumericalError);
         }
         let (relaxation, smoothing) = if point.warm { WARM } else { FIRST };
         let mut level = Level::new(T::of(relaxation), T::of(smoothing));
         self.relax(problem, level);
-        self.newton.start_sides(point, |gap, multiplier| multiplier.max(T::HALF * level.smoothing * level.smoothing / gap.max(level.smoothing)));
+        self.newton.start_sides(point, |gap, multiplier| {
+            multiplier.max(T::HALF * level.smoothing * level.smoothing / gap.max(level.smoothing))
+        });
         self.watchdog = Watchdog::default();
         self.correct(problem, level, u32::MAX, budget)?;
 
         // The natural residual is at most √s, and a gap or its multiplier is below σ.
-        let (tolerance, feasibility) = (budget.settings.tolerance * self.newton.scale.min(T::ONE), budget.settings.feasibility_tolerance);
+        let (tolerance, feasibility) =
+            (budget.settings.tolerance * self.newton.scale.min(T::ONE), budget.settings.feasibility_tolerance);
         let floor = T::pick(1e-16, 1e-8);
-        let least = Level::new((T::of(0.25) * feasibility * feasibility).max(floor), (T::of(0.01) * tolerance.min(feasibility)).max(floor));
+        let least = Level::new(
+            (T::of(0.25) * feasibility * feasibility).max(floor),
+            (T::of(0.01) * tolerance.min(feasibility)).max(floor),
+        );
         let mut pace = T::ONE;
         while level.relaxation > least.relaxation || level.smoothing > least.smoothing {
             if self.newton.is_solved(problem, budget, is_exact(problem, level)) {
@@ -132,7 +153,15 @@ impl<T: Real> Continuation<'_, T> {
             match self.correct(problem, next, if pace > T::of(0.3) { CORRECTORS } else { u32::MAX }, budget)? {
                 Some(correctors) => {
                     level = next;
-                    pace = (pace * T::of(if correctors <= 2 { 1.5 } else if correctors <= 4 { 1.0 } else { 0.7 })).clamp(T::of(0.25), T::of(8.0));
+                    pace = (pace
+                        * T::of(if correctors <= 2 {
+                            1.5
+                        } else if correctors <= 4 {
+                            1.0
+                        } else {
+                            0.7
+                        }))
+                    .clamp(T::of(0.25), T::of(8.0));
                 }
                 None => {
                     self.newton.current.copy_from(&self.anchor);
@@ -156,26 +185,37 @@ impl<T: Real> Continuation<'_, T> {
     fn relax<P: Program<Real = T>>(&mut self, problem: &Problem<P>, level: Level<T>) {
         let plan = problem.plan();
         for row in (0..plan.rows).filter(|&row| problem.is(row, RowKind::Relaxed)) {
-            (0..plan.steps).for_each(|step| self.newton.bounds[1][plan.variables() + step * plan.rows + row] = level.relaxation);
+            (0..plan.steps)
+                .for_each(|step| self.newton.bounds[1][plan.variables() + step * plan.rows + row] = level.relaxation);
         }
         self.newton.merit.forget();
     }
 
     /// The Euler step along the path. It also corrects what is left of the residual at its start.
-    fn predict<P: Program<Real = T>>(&mut self, problem: &Problem<P>, from: Level<T>, to: Level<T>, budget: &mut Budget<T>) -> Result<(), Status> {
+    fn predict<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        from: Level<T>,
+        to: Level<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         self.newton.proceed(problem, &mut self.watchdog, budget)?;
         // The weights are those at `from`; moving the bound then shifts the step as the change in s does.
         let tangent = Level { next_smoothing: to.smoothing, ..from };
         let plan = problem.plan();
-        let shift = |row: usize| if problem.is(row, RowKind::Relaxed) { to.relaxation - from.relaxation } else { T::ZERO };
+        let shift =
+            |row: usize| if problem.is(row, RowKind::Relaxed) { to.relaxation - from.relaxation } else { T::ZERO };
         let is_defined = self.newton.direction_with(problem, tangent, |duals, _| {
-            (0..plan.steps).for_each(|step| (0..plan.rows).for_each(|row| duals[plan.variables() + step * plan.rows + row] += shift(row)));
+            (0..plan.steps).for_each(|step| {
+                (0..plan.rows).for_each(|row| duals[plan.variables() + step * plan.rows + row] += shift(row))
+            });
         });
         self.relax(problem, to);
         if is_defined {
             self.newton.step_to(problem, to, T::ONE);
             // A tangent that leads far from the path is worse than none.
-            let [here, there] = [&self.newton.current, &self.newton.trial].map(|point| self.newton.infeasibility(point, to).1);
+            let [here, there] =
+                [&self.newton.current, &self.newton.trial].map(|point| self.newton.infeasibility(point, to).1);
             if there <= T::of(1e3) * here.max(to.smoothing) && self.newton.trial.cost.is_finite() {
                 core::mem::swap(&mut self.newton.current, &mut self.newton.trial);
             }
@@ -184,13 +224,22 @@ impl<T: Real> Continuation<'_, T> {
     }
 
     /// Newton steps until the point is near the path. Returns how many it took, or `None` beyond `limit`.
-    fn correct<P: Program<Real = T>>(&mut self, problem: &Problem<P>, level: Level<T>, limit: u32, budget: &mut Budget<T>) -> Result<Option<u32>, Status> {
+    fn correct<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        level: Level<T>,
+        limit: u32,
+        budget: &mut Budget<T>,
+    ) -> Result<Option<u32>, Status> {
         for count in 0..=limit {
             self.newton.linearize(problem, is_exact(problem, level));
             let (dual_limit, primal_limit) = self.newton.limits(problem, budget.settings);
             let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
             let primal = self.newton.infeasibility(&self.newton.current, level).1;
-            if primal <= nearness.max(T::of(0.01) * primal_limit) && vector::norm(self.newton.stationarity) <= (T::of(1.5) * nearness.sqrt() * self.newton.scale).max(dual_limit) {
+            if primal <= nearness.max(T::of(0.01) * primal_limit)
+                && vector::norm(self.newton.stationarity)
+                    <= (T::of(1.5) * nearness.sqrt() * self.newton.scale).max(dual_limit)
+            {
                 return Ok(Some(count));
             }
             if count < limit {
@@ -200,7 +249,12 @@ impl<T: Real> Continuation<'_, T> {
         Ok(None)
     }
 
-    fn iterate<P: Program<Real = T>>(&mut self, problem: &Problem<P>, level: Level<T>, budget: &mut Budget<T>) -> Result<(), Status> {
+    fn iterate<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        level: Level<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         self.newton.proceed(problem, &mut self.watchdog, budget)?;
         if !self.newton.direction(problem, level) {
             return Err(Status::NumericalError);
@@ -210,10 +264,20 @@ impl<T: Real> Continuation<'_, T> {
             // Only tiny steps succeed, as they do when multipliers have strayed far from the smoothed curve.
             let (current, half) = (&mut self.newton.current, T::HALF * level.smoothing * level.smoothing);
             for side in 0..2 {
-                vector::update(current.sides[side], [current.image, self.newton.bounds[side]], |multiplier, [value, bound]| {
-                    let gap = super::gap(side, value, bound);
-                    if !bound.is_finite() { T::ONE } else if gap > multiplier.max(level.smoothing) { half / gap } else { multiplier.max(level.smoothing) }
-                });
+                vector::update(
+                    current.sides[side],
+                    [current.image, self.newton.bounds[side]],
+                    |multiplier, [value, bound]| {
+                        let gap = super::gap(side, value, bound);
+                        if !bound.is_finite() {
+                            T::ONE
+                        } else if gap > multiplier.max(level.smoothing) {
+                            half / gap
+                        } else {
+                            multiplier.max(level.smoothing)
+                        }
+                    },
+                );
             }
             self.newton.merit.forget();
         }

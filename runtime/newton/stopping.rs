@@ -23,7 +23,9 @@ impl<T: Real> Workspace<'_, T> {
     /// The largest violation of a bound, a row or the dynamics.
     pub(super) fn violation<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
         let (n, bounded, image) = (problem.plan().variables(), problem.plan().bounded(), &*self.current.image);
-        let outside = vector::largest([&image[..n], problem.lower, problem.upper], |[x, lower, upper]| vector::excess(x, lower, upper));
+        let outside = vector::largest([&image[..n], problem.lower, problem.upper], |[x, lower, upper]| {
+            vector::excess(x, lower, upper)
+        });
         outside.worst(problem.violations(&image[n..], self.weights)).worst(vector::norm(&image[bounded..]))
     }
 
@@ -42,21 +44,36 @@ impl<T: Real> Workspace<'_, T> {
         let unit = if problem.plan().quadratic { T::ONE + self.current.cost.abs() } else { T::ONE };
         let count = if problem.plan().quadratic { T::of(self.targets.len() as f64) } else { T::ONE };
         let of_side = |side: usize| {
-            vector::largest([self.bounds[side], self.current.image, self.current.sides[side]], |[bound, value, multiplier]| {
-                let gap = gap(side, value, bound).abs();
-                let smaller = if problem.plan().quadratic { T::ZERO } else { gap.min(multiplier) };
-                if bound.is_finite() { (gap * multiplier * count / unit).max(smaller).max(-multiplier) } else { T::ZERO }
-            })
+            vector::largest(
+                [self.bounds[side], self.current.image, self.current.sides[side]],
+                |[bound, value, multiplier]| {
+                    let gap = gap(side, value, bound).abs();
+                    let smaller = if problem.plan().quadratic { T::ZERO } else { gap.min(multiplier) };
+                    if bound.is_finite() {
+                        (gap * multiplier * count / unit).max(smaller).max(-multiplier)
+                    } else {
+                        T::ZERO
+                    }
+                },
+            )
         };
         of_side(0).worst(of_side(1))
     }
 
     /// Whether the linearized point solves the problem, with its inputs exactly inside their bounds.
-    pub(super) fn is_solved<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &mut Budget<T>, exact_hessian: bool) -> bool {
+    pub(super) fn is_solved<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        budget: &mut Budget<T>,
+        exact_hessian: bool,
+    ) -> bool {
         let (dual_limit, primal_limit) = self.limits(problem, budget.settings);
         let (dual, violation) = (vector::norm(self.stationarity), self.violation(problem));
         budget.note(violation, dual);
-        if !(dual <= dual_limit && violation <= primal_limit && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE)) {
+        if !(dual <= dual_limit
+            && violation <= primal_limit
+            && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE))
+        {
             return false;
         }
         if !self.clamp(problem) {
@@ -79,7 +96,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Takes an iteration, unless a limit is reached or the iterates are going nowhere.
-    pub(super) fn proceed<P: Program<Real = T>>(&mut self, problem: &Problem<P>, watchdog: &mut Watchdog<T>, budget: &mut Budget<T>) -> Result<(), Status> {
+    pub(super) fn proceed<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        watchdog: &mut Watchdog<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
         let entries = [&*self.targets, self.bounds[0], self.bounds[1], self.current.image];
         let of_rows = vector::largest(entries, |[target, lower, upper, value]| {
             if target.is_nan() { vector::excess(value, lower, upper) } else { value - target }
@@ -91,12 +113,17 @@ impl<T: Real> Workspace<'_, T> {
         }
         watchdog.since += 1;
         // Multipliers that dwarf the cost, and cancel each other, show that the constraints are in conflict.
-        let (size, pull) = (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
+        let (size, pull) =
+            (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
         let conflicts = !feasible && size > T::pick(1e8, 1e4) * self.scale && pull <= T::pick(1e-4, 1e-2) * size;
         if conflicts && (watchdog.since > 20 || size > T::pick(1e30, 1e15)) {
             return Err(Status::Infeasible);
         }
-        if diverged(self.current.cost) || vector::norm(self.current.image) > T::pick(1e12, 1e8) && feasible && self.current.cost < -T::pick(1e11, 1e7) * self.scale {
+        if diverged(self.current.cost)
+            || vector::norm(self.current.image) > T::pick(1e12, 1e8)
+                && feasible
+                && self.current.cost < -T::pick(1e11, 1e7) * self.scale
+        {
             return Err(if feasible { Status::Unbounded } else { Status::NumericalError });
         }
         if !pull.is_finite() || watchdog.since > 400 || self.merit.damping > T::of(1e12) {
@@ -105,7 +132,13 @@ impl<T: Real> Workspace<'_, T> {
         budget.spend()
     }
 
-    pub(super) fn finish<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, status: Status, settings: Settings<T>) -> Outcome<T> {
+    pub(super) fn finish<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        status: Status,
+        settings: Settings<T>,
+    ) -> Outcome<T> {
         if status != Status::Solved {
             self.clamp(problem);
             self.linearize(problem, false);

@@ -212,7 +212,13 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Minimizes the penalized cost from the subsolver's point, and leaves the result there and in the path.
-    fn minimize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, goal: Goal<T>, rough: bool, budget: &mut Budget<T>) -> Stop {
+    fn minimize<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        goal: Goal<T>,
+        rough: bool,
+        budget: &mut Budget<T>,
+    ) -> Stop {
         let penalized = &Penalized { problem, penalties: self.penalties, shifts: self.shifts };
         let Self { path, gradient, lower, upper, scratch, proximal, .. } = self;
         let mut goal = goal;
@@ -295,7 +301,11 @@ impl<T: Real> Workspace<'_, T> {
         // The shifts serve as scratch memory: they are set again before each subproblem.
         let violation = problem.violations(self.path.rows, self.shifts);
         let usable = violation.is_finite() && self.path.cost.is_finite();
-        if usable { (violation.max(budget.settings.feasibility_tolerance), self.path.cost) } else { (T::INFINITY, T::INFINITY) }
+        if usable {
+            (violation.max(budget.settings.feasibility_tolerance), self.path.cost)
+        } else {
+            (T::INFINITY, T::INFINITY)
+        }
     }
 
     fn write_result<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
@@ -309,7 +319,8 @@ impl<T: Real> Workspace<'_, T> {
         bounds.fill(T::ZERO);
         for i in (0..plan.steps).flat_map(|step| plan.inputs_of(step)) {
             let slope = self.gradient[i];
-            bounds[i] = vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;
+            bounds[i] =
+                vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;
         }
     }
 }

@@ -114,7 +114,10 @@ impl<'a, T: Real> Riccati<'a, T> {
                 core::mem::swap(path, &mut self.trial);
             }
             // While the penalties are still to change, a gain that is small beside them is not worth a step.
-            let is_negligible = rough && slope.is_some_and(|slope| -slope < T::of(0.04) * (path.merit - path.cost) + T::of(1e-3) * path.cost.abs());
+            let is_negligible = rough
+                && slope.is_some_and(|slope| {
+                    -slope < T::of(0.04) * (path.merit - path.cost) + T::of(1e-3) * path.cost.abs()
+                });
             if iteration >= goal.iterations || is_negligible {
                 return (Stop::Paused, residual);
             }
@@ -154,7 +157,8 @@ impl<'a, T: Real> Riccati<'a, T> {
             problem.mask_fixed(gradient);
             measure(gradient, 0..plan.states);
             self.qp.model[..self.qp.cost_to_go.len()].copy_from_slice(self.qp.cost_to_go);
-            let (stage, gains) = (plan.step(0).with(variant::START), &mut self.gains[plan.steps * gains_per_step(plan)..]);
+            let (stage, gains) =
+                (plan.step(0).with(variant::START), &mut self.gains[plan.steps * gains_per_step(plan)..]);
             slope += self.qp.solve(problem, stage, (0, plan.states), path, self.damping, gains);
         }
         (residual, (slope < T::ZERO).then_some(slope))
@@ -179,7 +183,8 @@ impl<'a, T: Real> Riccati<'a, T> {
             return problem.call(Kernel::Expand, lean, &[window, stash, &[], &[], cost_to_go], &mut [gradient, model]);
         }
         let first = problem.plan().variables() + stage.first_row;
-        let entries = [forces, &penalized.penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
+        let entries =
+            [forces, &penalized.penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
         vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
             if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
         });
@@ -228,14 +233,24 @@ impl<'a, T: Real> Riccati<'a, T> {
             if change <= T::of(1e-4) * share * slope + noise(path.merit) {
                 if refused == 0 {
                     let (decay, least) = (T::of(0.2), T::of(1e-5));
-                    vector::update(&mut self.caution[..plan.all_rows()], [], |caution, []| if caution > least { decay * caution } else { T::ZERO });
+                    vector::update(&mut self.caution[..plan.all_rows()], [], |caution, []| {
+                        if caution > least { decay * caution } else { T::ZERO }
+                    });
                 }
                 return Some(refused);
             }
             let (growth, first) = (T::of(4.0), T::of(0.01));
-            vector::update(&mut self.caution[..plan.all_rows()], [path.forces, self.trial.forces], |caution, [now, tried]| {
-                if (now == T::ZERO) & (tried != T::ZERO) { (growth * caution).clamp(first, T::ONE) } else { caution }
-            });
+            vector::update(
+                &mut self.caution[..plan.all_rows()],
+                [path.forces, self.trial.forces],
+                |caution, [now, tried]| {
+                    if (now == T::ZERO) & (tried != T::ZERO) {
+                        (growth * caution).clamp(first, T::ONE)
+                    } else {
+                        caution
+                    }
+                },
+            );
             // The minimum of the parabola through what is known, kept within safe limits.
             let minimum = -T::HALF * slope * share / (change - slope * share);
             share *= if minimum.is_finite() { minimum.clamp(T::of(0.2), T::HALF) } else { T::of(0.2) };

@@ -51,9 +51,7 @@ pub fn fixed_point_residual<T: Real, C: Composite<T> + ?Sized>(
 ) -> T {
     vector::assign(scratch, [x, gradient], |[x, g]| x - step * g);
     problem.prox(step, scratch);
-    vector::largest([x, scratch, gradient], |[x, moved, g]| {
-        if moved == x - step * g { g } else { (x - moved) / step }
-    })
+    vector::largest([x, scratch, gradient], |[x, moved, g]| if moved == x - step * g { g } else { (x - moved) / step })
 }
 
 /// Why a subsolver stopped.

@@ -6,7 +6,12 @@ use super::Workspace;
 
 impl<T: Real> Workspace<'_, T> {
     /// Whether the change in the multipliers is a Farkas certificate. It is left in `duals`.
-    pub(super) fn proves_infeasible<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &[T], tolerance: T) -> bool {
+    pub(super) fn proves_infeasible<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        multipliers: &[T],
+        tolerance: T,
+    ) -> bool {
         let plan = problem.plan();
         let (n, bounded) = (plan.variables(), plan.bounded());
         let change = &mut self.duals[..plan.multipliers()];
@@ -16,7 +21,9 @@ impl<T: Real> Workspace<'_, T> {
         });
         let size = vector::norm(change);
         let terms = [&change[..bounded], self.lower, self.upper];
-        let mut support = vector::sum(terms, |[change, lower, upper]| change.guarded_mul(if change > T::ZERO { upper } else { lower }));
+        let mut support = vector::sum(terms, |[change, lower, upper]| {
+            change.guarded_mul(if change > T::ZERO { upper } else { lower })
+        });
         support -= vector::dot(&change[n..], self.data.offsets);
         if plan.states == 0 && !(support < T::ZERO) {
             return false;
@@ -27,7 +34,8 @@ impl<T: Real> Workspace<'_, T> {
         problem.mask_fixed(pull);
         // Cᵀδy is not exactly zero, so the proof holds only out to some distance. That must be far beyond here.
         let doubt = vector::sum([pull, x, self.data.scales], |[pull, x, scale]| pull.abs() * x.abs().max(scale));
-        vector::norm(pull) <= T::pick(1e-6, 1e-3) * size && support < -(T::pick(1e4, 1e1) * doubt).max(T::of(0.1) * tolerance * size)
+        vector::norm(pull) <= T::pick(1e-6, 1e-3) * size
+            && support < -(T::pick(1e4, 1e1) * doubt).max(T::of(0.1) * tolerance * size)
     }
 
     /// Whether the last proximal step is a ray along which the cost falls for ever. It is left in `change`.
@@ -54,7 +62,8 @@ impl<T: Real> Workspace<'_, T> {
         let curvature = vector::dot(&self.change[..n], self.product_change);
         let flat = vector::largest([&self.product_change[..n], self.data.scales], |[product, scale]| product * scale);
         let descent = if self.is_convex() { descent } else { descent - vector::dot(&self.change[..n], self.product) };
-        let is_flat = curvature <= T::pick(1e-6, 1e-3) * descent && (!self.is_convex() || flat <= T::of(100.0) * closeness * self.data.curvature);
+        let is_flat = curvature <= T::pick(1e-6, 1e-3) * descent
+            && (!self.is_convex() || flat <= T::of(100.0) * closeness * self.data.curvature);
         (descent > T::ZERO && is_flat) || curvature < -T::pick(1e-7, 1e-3) * self.data.curvature * length * length
     }
 }

@@ -50,7 +50,8 @@ impl<'a, T: Real> Quadratic<'a, T> {
         self.system.linearize(problem, a, &long[n..], self.slope);
         scaling::scales(problem, &self.system, self.scales, long);
         vector::assign(&mut self.metric[..n], [self.scales], |[scale]| T::ONE / (scale * scale));
-        let sizes = [vector::norm(&self.slope[..n]), vector::norm(self.offsets), vector::norm(self.system.data), self.constant];
+        let sizes =
+            [vector::norm(&self.slope[..n]), vector::norm(self.offsets), vector::norm(self.system.data), self.constant];
         if !vector::norm(&sizes).is_finite() {
             return false;
         }
@@ -62,7 +63,13 @@ impl<'a, T: Real> Quadratic<'a, T> {
         self.curvature.is_finite()
     }
 
-    fn scaled_hessian_times<P: Program<Real = T>>(&self, problem: &Problem<P>, x: &[T], out: &mut [T], scratch: &mut [T]) {
+    fn scaled_hessian_times<P: Program<Real = T>>(
+        &self,
+        problem: &Problem<P>,
+        x: &[T],
+        out: &mut [T],
+        scratch: &mut [T],
+    ) {
         vector::assign(&mut scratch[..x.len()], [x, self.scales], |[x, scale]| x * scale);
         problem.mask_fixed(scratch);
         self.system.hessian_times(problem, scratch, out);

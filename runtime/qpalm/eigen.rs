@@ -35,7 +35,8 @@ pub fn smallest<T: Real>(mut apply: impl FnMut(&[T], &mut [T]), vectors: [&mut [
         }
         let has_direction = normalize(p, ap);
         let (basis, images) = ([&*x, w, p], [&*ax, aw, ap]);
-        let mut projected: [[T; 3]; 3] = core::array::from_fn(|i| core::array::from_fn(|j| vector::dot(basis[i.min(j)], images[i.max(j)])));
+        let mut projected: [[T; 3]; 3] =
+            core::array::from_fn(|i| core::array::from_fn(|j| vector::dot(basis[i.min(j)], images[i.max(j)])));
         if !has_direction {
             projected[2][2] = value.abs() + T::ONE;
         }
@@ -71,7 +72,8 @@ fn smallest_eigenvector<T: Real>(mut a: [[T; 3]; 3]) -> [T; 3] {
             continue;
         }
         let ratio = T::HALF * (a[q][q] - a[p][p]) / a[p][q];
-        let tangent = (if ratio < T::ZERO { -T::ONE } else { T::ONE }) / (ratio.abs() + ratio.fma(ratio, T::ONE).sqrt());
+        let tangent =
+            (if ratio < T::ZERO { -T::ONE } else { T::ONE }) / (ratio.abs() + ratio.fma(ratio, T::ONE).sqrt());
         let cos = T::ONE / tangent.fma(tangent, T::ONE).sqrt();
         let rotate = |u: T, v: T| (cos * (u - tangent * v), cos * (tangent * u + v));
         for k in 0..3 {

@@ -107,7 +107,12 @@ impl Algorithm for Qpalm {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         if !work.load(problem) {
             return work.refuse(problem, point);
         }
@@ -122,7 +127,12 @@ impl Algorithm for Analysis {
         Qpalm::workspace(plan, arena)
     }
 
-    fn run<T: Real, P: Program<Real = T>>(mut work: Workspace<T>, problem: &Problem<P>, point: &mut Point<T>, _: &mut Budget<T>) -> Outcome<T> {
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        _: &mut Budget<T>,
+    ) -> Outcome<T> {
         let status = if work.load(problem) { Status::MaxIterations } else { Status::NumericalError };
         point.multipliers[..work.data.scales.len()].copy_from_slice(work.data.scales);
         Outcome::new(status, work.data.curvature, work.data.concavity)
@@ -136,7 +146,8 @@ impl<T: Real> Workspace<'_, T> {
         let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
         self.lower[..bounded].copy_from_slice(&problem.lower[..bounded]);
         self.upper[..bounded].copy_from_slice(&problem.upper[..bounded]);
-        let scratch = [&mut *self.duals, self.image, self.change, self.product, self.product_change, self.center, self.pull];
+        let scratch =
+            [&mut *self.duals, self.image, self.change, self.product, self.product_change, self.center, self.pull];
         let is_finite = self.data.load(problem, scratch);
         self.units[..n].copy_from_slice(&self.data.metric[..n]);
         vector::assign(&mut self.units[n..bounded], [&self.data.scales[n..]], |[scale]| scale * scale);
@@ -155,7 +166,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves for the bounds in force.
-    pub fn solve<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    pub fn solve<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         if self.is_convex() && self.data.curvature > T::ZERO {
             self.begin(problem, point, Phase::Bold);
             if let Some(outcome) = self.bold_steps(problem, point, budget) {
@@ -168,7 +184,12 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
     /// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries.
-    fn bold_steps<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Option<Outcome<T>> {
+    fn bold_steps<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Outcome<T>> {
         let (settings, (n, bounded)) = (budget.settings, (problem.plan().variables(), problem.plan().bounded()));
         let mut changes = self.update_forces(problem, Phase::Bold);
         for step in 0..BOLD_STEPS {
@@ -186,7 +207,9 @@ impl<T: Real> Workspace<'_, T> {
                 }
                 // What is left of the penalties' and the proximal term's effect goes with one multiplier step.
                 self.center[..n].copy_from_slice(&self.image[..n]);
-                vector::assign(&mut self.shifts[..bounded], [self.forces, self.penalties], |[force, penalty]| force / penalty);
+                vector::assign(&mut self.shifts[..bounded], [self.forces, self.penalties], |[force, penalty]| {
+                    force / penalty
+                });
                 self.update_forces(problem, Phase::Bold);
             } else if step >= 4 && changes > T::of(20.0).max(T::of(0.7) * last_changes) {
                 return None;
@@ -196,16 +219,25 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Algorithm 8.6 of the thesis.
-    fn augmented_lagrangian<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn augmented_lagrangian<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
         let settings = budget.settings;
         // How much looser than the final ones the inner tolerance, and that for moving the center, are.
-        let (mut inner_slack, mut center_slack) = (T::of(0.1) / settings.tolerance, T::of(0.1) / settings.feasibility_tolerance);
+        let (mut inner_slack, mut center_slack) =
+            (T::of(0.1) / settings.tolerance, T::of(0.1) / settings.feasibility_tolerance);
         let (mut best, mut idle, mut follows_dynamics) = (T::INFINITY, 0, problem.plan().states == 0);
         let (mut newton_steps, mut least_gradient, mut fruitless) = (0, T::INFINITY, 0);
         let status = loop {
             let changes = self.update_forces(problem, Phase::Careful);
             let residuals = self.residuals(problem, settings, false);
-            if follows_dynamics && residuals.distance() <= T::ONE && let Some(outcome) = self.confirm(problem, point, settings) {
+            if follows_dynamics
+                && residuals.distance() <= T::ONE
+                && let Some(outcome) = self.confirm(problem, point, settings)
+            {
                 return outcome;
             }
             if !residuals.gradient.is_finite() {
@@ -243,8 +275,13 @@ impl<T: Real> Workspace<'_, T> {
                 center_slack = (center_slack * T::of(0.1)).max(T::ONE);
             }
             self.update_multipliers(problem, point.multipliers, &residuals, stalled);
-            inner_slack = (inner_slack * T::of(0.1)).max(if is_feasible { T::of(1e-6) } else { T::HALF.min(inner_slack) });
-            idle = if residuals.distance() < T::of(0.999) * best || !self.is_convex() && newton_steps > 0 { 0 } else { idle + 1 };
+            inner_slack =
+                (inner_slack * T::of(0.1)).max(if is_feasible { T::of(1e-6) } else { T::HALF.min(inner_slack) });
+            idle = if residuals.distance() < T::of(0.999) * best || !self.is_convex() && newton_steps > 0 {
+                0
+            } else {
+                idle + 1
+            };
             if idle > PATIENCE {
                 break Status::NumericalError;
             }

@@ -12,7 +12,9 @@ impl<T: Real> Workspace<'_, T> {
         let bounded = problem.plan().bounded();
         vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
         let entries = [&*self.shifted, self.penalties, self.lower, self.upper];
-        vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| penalty * (shifted - shifted.clamp(lower, upper)));
+        vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| {
+            penalty * (shifted - shifted.clamp(lower, upper))
+        });
         // A cold start often lies right on its bounds. A bold step lets go of those, and a careful one does not.
         core::mem::swap(&mut self.weights, &mut self.last_weights);
         vector::assign(&mut self.weights[..bounded], entries, |[shifted, penalty, lower, upper]| {
@@ -25,7 +27,11 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves for the direction. Returns the slope along it, the cost's curvature, and its squared scaled length.
-    pub(super) fn newton_direction<P: Program<Real = T>>(&mut self, problem: &Problem<P>, follows_dynamics: bool) -> Option<[T; 3]> {
+    pub(super) fn newton_direction<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        follows_dynamics: bool,
+    ) -> Option<[T; 3]> {
         let plan = problem.plan();
         let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
         while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
@@ -36,7 +42,9 @@ impl<T: Real> Workspace<'_, T> {
         }
         let proximal = self.proximal;
         let terms = [&*self.product, self.data.slope, self.image, self.center, self.data.metric];
-        vector::update(&mut self.pull[..n], terms, |pull, [hx, q, x, center, metric]| (proximal * metric).fma(x - center, hx + q + pull));
+        vector::update(&mut self.pull[..n], terms, |pull, [hx, q, x, center, metric]| {
+            (proximal * metric).fma(x - center, hx + q + pull)
+        });
         let gradient = &self.pull[..n];
         vector::assign(&mut self.change[..n], [gradient], |[entry]| -entry);
         if plan.states > 0 && !follows_dynamics {
@@ -48,17 +56,28 @@ impl<T: Real> Workspace<'_, T> {
             self.data.system.solve_homogeneous(problem, self.change, self.duals);
         }
         self.data.system.hessian_times(problem, self.change, self.product_change);
-        let sums = |[slope, curvature, length]: [T; 3], [d, g, hd, metric]: [T; 4]| [d.fma(g, slope), d.fma(hd, curvature), d.fma(metric * d, length)];
+        let sums = |[slope, curvature, length]: [T; 3], [d, g, hd, metric]: [T; 4]| {
+            [d.fma(g, slope), d.fma(hd, curvature), d.fma(metric * d, length)]
+        };
         Some(vector::reduce([&self.change[..n], gradient, self.product_change, self.data.metric], sums, |a, b| a + b))
     }
 
     /// The step that minimizes the augmented Lagrangian along the direction.
     #[inline(always)]
-    pub(super) fn exact_step<P: Program<Real = T>>(&self, problem: &Problem<P>, [slope, curvature, length]: [T; 3]) -> T {
+    pub(super) fn exact_step<P: Program<Real = T>>(
+        &self,
+        problem: &Problem<P>,
+        [slope, curvature, length]: [T; 3],
+    ) -> T {
         let Self { shifted, change, penalties, lower, upper, forces, .. } = self;
-        let (shifted, curvature) = (&shifted[..problem.plan().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
+        let (shifted, curvature) =
+            (&shifted[..problem.plan().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
         // Without descent only the costates have anything to gain.
-        if slope < T::ZERO { Line { slope, curvature, shifted, change, penalties, lower, upper, forces }.minimize() } else { T::ONE }
+        if slope < T::ZERO {
+            Line { slope, curvature, shifted, change, penalties, lower, upper, forces }.minimize()
+        } else {
+            T::ONE
+        }
     }
 
     #[inline(always)]

@@ -27,8 +27,11 @@ impl<T: Real> Workspace<'_, T> {
         self.center[..n].copy_from_slice(&point.variables[..n]);
         self.forces[bounded..all].copy_from_slice(&point.multipliers[bounded..all]);
         self.data.evaluate(problem, self.image, self.product);
-        let sizes = |[scaled, plain, metric]: [T; 3], [slope, scale, own]: [T; 3]| [scaled.max((slope * scale).abs()), plain.max(slope.abs()), metric.max(own)];
-        let [scaled, plain, metric] = vector::reduce([&self.data.slope[..n], self.data.scales, self.data.metric], sizes, T::max);
+        let sizes = |[scaled, plain, metric]: [T; 3], [slope, scale, own]: [T; 3]| {
+            [scaled.max((slope * scale).abs()), plain.max(slope.abs()), metric.max(own)]
+        };
+        let [scaled, plain, metric] =
+            vector::reduce([&self.data.slope[..n], self.data.scales, self.data.metric], sizes, T::max);
         let (size, unscaled) = (scaled.max(self.data.curvature), plain.max(self.data.curvature * metric));
         (self.cost_scale, self.cost_unit) = (size.select(size, T::ONE), unscaled.select(unscaled.min(T::ONE), T::ONE));
         let (first, boost) = if phase == Phase::Bold {
@@ -44,7 +47,10 @@ impl<T: Real> Workspace<'_, T> {
                 let excess = vector::excess(value, lower, upper);
                 unit * excess * excess
             });
-            ((T::of(FIRST_PENALTY) / (T::HALF * distance).max(T::ONE)).max(T::of(SOFTEST)), T::pick(EQUALITY_BOOST, 10.0))
+            (
+                (T::of(FIRST_PENALTY) / (T::HALF * distance).max(T::ONE)).max(T::of(SOFTEST)),
+                T::pick(EQUALITY_BOOST, 10.0),
+            )
         };
         let first = first * self.cost_scale.max(self.data.concavity);
         vector::assign(&mut self.penalties[..bounded], [self.units, self.lower, self.upper], |[unit, lower, upper]| {
@@ -58,22 +64,32 @@ impl<T: Real> Workspace<'_, T> {
         self.center[..n].copy_from_slice(&self.image[..n]);
         // Once only the proximal term holds the iterates back, it is weakened.
         let was_raised = self.proximal > T::pick(1e-7, 1e-4) * self.cost_scale;
-        let lags = residuals.dual > T::of(10.0) * residuals.gradient && (residuals.primal <= residuals.primal_limit || was_raised);
+        let lags = residuals.dual > T::of(10.0) * residuals.gradient
+            && (residuals.primal <= residuals.primal_limit || was_raised);
         if self.is_convex() && lags && residuals.distance() > T::ONE {
             self.proximal = (self.proximal * T::of(0.1)).max(T::pick(1e-12, 1e-6) * self.cost_scale);
         }
     }
 
     /// The multiplier step, and rule (8.9) for the penalties. `stalled` says that rounding ended the subproblem.
-    pub(super) fn update_multipliers<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &mut [T], residuals: &Residuals<T>, stalled: bool) {
+    pub(super) fn update_multipliers<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        multipliers: &mut [T],
+        residuals: &Residuals<T>,
+        stalled: bool,
+    ) {
         let (bounded, all) = (problem.plan().bounded(), problem.plan().multipliers());
         multipliers[..all].copy_from_slice(&self.forces[..all]);
         let violations = &mut self.last_weights[..bounded];
-        vector::assign(violations, [self.image, self.shifted, self.lower, self.upper, self.units], |[value, shifted, lower, upper, unit]| {
-            (value - shifted.clamp(lower, upper)).abs() * unit.sqrt()
-        });
+        vector::assign(
+            violations,
+            [self.image, self.shifted, self.lower, self.upper, self.units],
+            |[value, shifted, lower, upper, unit]| (value - shifted.clamp(lower, upper)).abs() * unit.sqrt(),
+        );
         let (worst, penalties) = (vector::norm(violations), &mut self.penalties[..bounded]);
-        let falls_short = residuals.primal > residuals.primal_limit || residuals.primal_gap > T::HALF * residuals.gap_limit;
+        let falls_short =
+            residuals.primal > residuals.primal_limit || residuals.primal_gap > T::HALF * residuals.gap_limit;
         if stalled && (!falls_short || residuals.gradient > T::of(1e3) * residuals.dual_limit) {
             // Stiff penalties magnify the rounding in x: either they are no longer needed, or they are too stiff to use.
             let stiffest = vector::largest([penalties, self.units], |[penalty, unit]| penalty / unit);
@@ -84,7 +100,11 @@ impl<T: Real> Workspace<'_, T> {
             let growth = T::of(PENALTY_GROWTH) / worst;
             vector::update(penalties, [violations, self.last_violations, self.units], |penalty, [now, last, unit]| {
                 let grows = (now > T::ZERO) & (now >= T::of(EXPECTED_DECREASE) * last);
-                if grows { (penalty * (growth * now).max(T::of(LEAST_GROWTH))).min(self.stiffest * unit) } else { penalty }
+                if grows {
+                    (penalty * (growth * now).max(T::of(LEAST_GROWTH))).min(self.stiffest * unit)
+                } else {
+                    penalty
+                }
             });
         }
         core::mem::swap(&mut self.last_weights, &mut self.last_violations);

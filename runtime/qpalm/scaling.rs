@@ -10,7 +10,12 @@ use super::super::{Kernel, Program, Real, vector};
 const RUIZ_ROUNDS: usize = 10;
 
 /// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.
-pub fn scales<T: Real, P: Program<Real = T>>(problem: &Problem<P>, system: &System<T>, scales: &mut [T], scratch: &mut [T]) {
+pub fn scales<T: Real, P: Program<Real = T>>(
+    problem: &Problem<P>,
+    system: &System<T>,
+    scales: &mut [T],
+    scratch: &mut [T],
+) {
     let plan = problem.plan();
     let (columns, rows) = scales.split_at_mut(plan.variables());
     if !plan.prescaled {
@@ -29,12 +34,16 @@ pub fn scales<T: Real, P: Program<Real = T>>(problem: &Problem<P>, system: &Syst
 /// Ruiz's equilibration of the constraints. The Hessian's diagonal counts too, or a variable with only tiny
 /// coefficients would get a huge scale.
 fn equilibrate<T: Real>(matrices: &Matrices<T>, columns: &mut [T], rows: &mut [T], largest: &mut [T]) {
-    let shrink = |scale: T, size: T| if size > T::ZERO { (scale / size.sqrt()).clamp(T::of(1e-8), T::of(1e8)) } else { scale };
+    let shrink =
+        |scale: T, size: T| if size > T::ZERO { (scale / size.sqrt()).clamp(T::of(1e-8), T::of(1e8)) } else { scale };
     let largest = &mut largest[..columns.len()];
     columns.fill(T::ONE);
     rows.fill(T::ONE);
-    let curvature = |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
-    let (total, count) = (0..columns.len()).map(curvature).fold((T::ZERO, T::ZERO), |(total, count), entry| (total + entry, count + entry.sign()));
+    let curvature =
+        |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
+    let (total, count) = (0..columns.len())
+        .map(curvature)
+        .fold((T::ZERO, T::ZERO), |(total, count), entry| (total + entry, count + entry.sign()));
     let weight = total.select(T::of(0.1) * count / total, T::ZERO);
     for _ in 0..RUIZ_ROUNDS {
         (0..columns.len()).for_each(|j| largest[j] = weight * curvature(j) * columns[j] * columns[j]);

@@ -31,28 +31,50 @@ impl<T: Real> Residuals<T> {
 impl<T: Real> Workspace<'_, T> {
     /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
     #[inline(always)]
-    pub(super) fn residuals<P: Program<Real = T>>(&mut self, problem: &Problem<P>, settings: Settings<T>, candidate: bool) -> Residuals<T> {
+    pub(super) fn residuals<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        settings: Settings<T>,
+        candidate: bool,
+    ) -> Residuals<T> {
         let plan = problem.plan();
         let (n, bounded) = (plan.variables(), plan.bounded());
-        let (image, product) = if candidate { (&*self.change, &*self.product_change) } else { (&*self.image, &*self.product) };
+        let (image, product) =
+            if candidate { (&*self.change, &*self.product_change) } else { (&*self.image, &*self.product) };
         // A given state's costate is free to balance its gradient.
         for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
             self.pull[i] = -(product[i] + self.data.slope[i]);
         }
         let primal_terms = |[primal, size]: [T; 2], [value, shifted, lower, upper, offset]: [T; 5]| {
             let is_constrained = (lower > -T::INFINITY) | (upper < T::INFINITY);
-            [primal.max((value - shifted.clamp(lower, upper)).abs()), size.max(if is_constrained { (value - offset).abs() } else { T::ZERO })]
+            [
+                primal.max((value - shifted.clamp(lower, upper)).abs()),
+                size.max(if is_constrained { (value - offset).abs() } else { T::ZERO }),
+            ]
         };
-        let of_bounds = vector::reduce([&image[..n], self.shifted, self.lower, self.upper], |totals, [a, b, c, d]| primal_terms(totals, [a, b, c, d, T::ZERO]), T::max);
+        let of_bounds = vector::reduce(
+            [&image[..n], self.shifted, self.lower, self.upper],
+            |totals, [a, b, c, d]| primal_terms(totals, [a, b, c, d, T::ZERO]),
+            T::max,
+        );
         let rows = [&image[n..bounded], &self.shifted[n..], &self.lower[n..], &self.upper[n..], self.data.offsets];
         let of_rows = vector::reduce(rows, primal_terms, T::max);
-        let primal = of_bounds[0].max(of_rows[0]).worst(if candidate { vector::norm(&image[bounded..plan.multipliers()]) } else { T::ZERO });
+        let primal = of_bounds[0].max(of_rows[0]).worst(if candidate {
+            vector::norm(&image[bounded..plan.multipliers()])
+        } else {
+            T::ZERO
+        });
 
         let proximal = self.proximal;
         let dual_terms = |[dual, gradient, size, poison]: [T; 4], [hx, q, pull, x, center, metric]: [T; 6]| {
             let entry = hx + q + pull;
             let regularized = (proximal * metric).fma(x - center, entry);
-            [dual.max(entry.abs()), gradient.max(regularized.abs()), size.max(hx.abs().max(q.abs()).max(pull.abs())), regularized.fma(T::ZERO, poison)]
+            [
+                dual.max(entry.abs()),
+                gradient.max(regularized.abs()),
+                size.max(hx.abs().max(q.abs()).max(pull.abs())),
+                regularized.fma(T::ZERO, poison),
+            ]
         };
         let entries = [&product[..n], self.data.slope, self.pull, image, self.center, self.data.metric];
         let [dual, gradient, size, poison] = vector::reduce(entries, dual_terms, T::worst);
@@ -69,10 +91,15 @@ impl<T: Real> Workspace<'_, T> {
             gradient: gradient + poison,
         };
         if self.is_convex() && residuals.primal <= residuals.primal_limit {
-            let sums = |[gap, quadratic, linear]: [T; 3], [x, hx, q, pull]: [T; 4]| [x.fma(hx + q + pull, gap), x.fma(hx, quadratic), x.fma(q, linear)];
-            let [by_dual, quadratic, linear] = vector::reduce([&image[..n], product, self.data.slope, self.pull], sums, |a, b| a + b);
+            let sums = |[gap, quadratic, linear]: [T; 3], [x, hx, q, pull]: [T; 4]| {
+                [x.fma(hx + q + pull, gap), x.fma(hx, quadratic), x.fma(q, linear)]
+            };
+            let [by_dual, quadratic, linear] =
+                vector::reduce([&image[..n], product, self.data.slope, self.pull], sums, |a, b| a + b);
             let entries = [&self.forces[..bounded], image, self.shifted, self.lower, self.upper];
-            let by_primal = vector::sum(entries, |[force, value, shifted, lower, upper]| (force * (value - shifted.clamp(lower, upper))).abs());
+            let by_primal = vector::sum(entries, |[force, value, shifted, lower, upper]| {
+                (force * (value - shifted.clamp(lower, upper))).abs()
+            });
             let cost = T::HALF.fma(quadratic, linear);
             let rounding = T::of(100.0) * T::EPSILON * (quadratic.abs() + linear.abs());
             (residuals.gap, residuals.primal_gap) = (by_dual.abs() + by_primal, by_primal);
@@ -94,7 +121,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Repeats the test on the point that would be returned.
-    pub(super) fn confirm<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, settings: Settings<T>) -> Option<Outcome<T>> {
+    pub(super) fn confirm<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        settings: Settings<T>,
+    ) -> Option<Outcome<T>> {
         let cost = self.write_result(problem, point);
         let residuals = self.residuals(problem, settings, true);
         if !(residuals.distance() <= T::ONE) {
@@ -109,7 +141,12 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.
     #[cold]
-    pub(super) fn give_up<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>, status: Status) -> Outcome<T> {
+    pub(super) fn give_up<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        status: Status,
+    ) -> Outcome<T> {
         let cost = self.write_result(problem, point);
         self.data.system.transposed_times(problem, self.forces, self.pull);
         vector::update(self.pull, [self.product_change, self.data.slope], |pull, [hx, q]| pull + hx + q);

@@ -1,8 +1,8 @@
 //! A sparse LDLᵀ on a fixed pattern, with the updates of Davis and Hager.
 
+use super::super::plan::Indices;
 use super::super::{Plan, Real};
 use super::sparse::{Compressed, span};
-use super::super::plan::Indices;
 
 pub struct Ldl<'a, T> {
     starts: &'a [u32],
@@ -21,7 +21,16 @@ impl<'a, T: Real> Ldl<'a, T> {
     #[inline(always)]
     pub fn new<Table: Indices>(plan: &'a Plan<Table>, [lower, inverse_pivots, work]: [&'a mut [T]; 3]) -> Self {
         let (starts, rows, row_starts) = (&plan.factor_starts, &plan.factor_rows, &plan.factor_row_starts);
-        Self { starts, rows, row_starts, columns: &plan.factor_columns, places: &plan.factor_places, lower, inverse_pivots, work }
+        Self {
+            starts,
+            rows,
+            row_starts,
+            columns: &plan.factor_columns,
+            places: &plan.factor_places,
+            lower,
+            inverse_pivots,
+            work,
+        }
     }
 
     /// Factorizes row by row, given the upper triangle by columns.
@@ -77,7 +86,8 @@ impl<'a, T: Real> Ldl<'a, T> {
             }
         }
         for j in (0..x.len()).rev() {
-            x[j] = column(j).fold(x[j] * self.inverse_pivots[j], |total, (&i, &entry)| (-entry).fma(x[i as usize], total));
+            x[j] =
+                column(j).fold(x[j] * self.inverse_pivots[j], |total, (&i, &entry)| (-entry).fma(x[i as usize], total));
         }
     }
 

@@ -66,7 +66,13 @@ impl<'a, T: Real> System<'a, T> {
     /// Stores the derivatives at `variables`, and writes the cost's gradient. `multipliers` are those of rows
     /// and dynamics. A quadratic problem gives them at zero.
     #[inline]
-    pub fn linearize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, variables: &[T], multipliers: &[T], gradient: &mut [T]) {
+    pub fn linearize<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        variables: &[T],
+        multipliers: &[T],
+        gradient: &mut [T],
+    ) {
         let plan = problem.plan();
         let (rows, costates) = multipliers.split_at(plan.all_rows());
         gradient[..plan.variables()].fill(T::ZERO);
@@ -117,7 +123,12 @@ impl<'a, T: Real> System<'a, T> {
             |stage| {
                 let inputs = &[&self.data[stage.index * plan.data..], &direction[stage.window..]];
                 let outputs = &mut [&mut rows[stage.rows()], &mut defects[stage.index * plan.states..]];
-                problem.call(Kernel::Jacobian, if with_dynamics && plan.states > 0 { stage } else { stage.lean() }, inputs, outputs);
+                problem.call(
+                    Kernel::Jacobian,
+                    if with_dynamics && plan.states > 0 { stage } else { stage.lean() },
+                    inputs,
+                    outputs,
+                );
             },
         );
     }
@@ -131,7 +142,13 @@ impl<'a, T: Real> System<'a, T> {
     }
 
     #[inline(always)]
-    fn add_transposed<P: Program<Real = T>>(&self, problem: &Problem<P>, multipliers: &[T], out: &mut [T], with_dynamics: bool) {
+    fn add_transposed<P: Program<Real = T>>(
+        &self,
+        problem: &Problem<P>,
+        multipliers: &[T],
+        out: &mut [T],
+        with_dynamics: bool,
+    ) {
         let plan = problem.plan();
         if plan.backend != Backend::Kernels {
             return Matrices::new(plan, self.data).jacobian.add_transposed_times(multipliers, out);
@@ -140,7 +157,11 @@ impl<'a, T: Real> System<'a, T> {
         plan.forwards(
             #[inline(always)]
             |stage| {
-                let inputs = &[&self.data[stage.index * plan.data..], &rows[stage.rows()], &costates[stage.index * plan.states..]];
+                let inputs = &[
+                    &self.data[stage.index * plan.data..],
+                    &rows[stage.rows()],
+                    &costates[stage.index * plan.states..],
+                ];
                 let stage = if with_dynamics && plan.states > 0 { stage } else { stage.lean() };
                 problem.call(Kernel::Transposed, stage, inputs, &mut [&mut out[stage.window..]]);
             },
@@ -150,7 +171,12 @@ impl<'a, T: Real> System<'a, T> {
     /// Factorizes for S = `factor`·`shift` and the weights of bounds and rows, redoing only what has changed.
     /// Says whether H + S + CᵀWC is positive definite along the dynamics.
     #[inline]
-    pub fn factor<P: Program<Real = T>>(&mut self, problem: &Problem<P>, (factor, shift): (T, &[T]), weights: &[T]) -> bool {
+    pub fn factor<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        (factor, shift): (T, &[T]),
+        weights: &[T],
+    ) -> bool {
         let plan = problem.plan();
         let (diagonal, rows) = self.wanted[..plan.bounded()].split_at_mut(plan.variables());
         vector::assign(diagonal, [shift, weights], |[shift, weight]| factor.fma(shift, weight));
@@ -175,7 +201,13 @@ impl<'a, T: Real> System<'a, T> {
     /// Solves with the weights that were factorized. `image` starts with r and receives C·d for bounds and
     /// rows; `duals` holds s and receives v.
     #[inline]
-    pub fn solve<P: Program<Real = T>>(&mut self, problem: &Problem<P>, weights: &[T], image: &mut [T], duals: &mut [T]) {
+    pub fn solve<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        weights: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
         let plan = problem.plan();
         let n = plan.variables();
         let folded = if plan.schur { plan.bounded() } else { n };
@@ -189,7 +221,13 @@ impl<'a, T: Real> System<'a, T> {
     }
 
     #[inline(always)]
-    fn substitute<P: Program<Real = T>>(&mut self, problem: &Problem<P>, image: &mut [T], duals: &mut [T], homogeneous: bool) {
+    fn substitute<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        image: &mut [T],
+        duals: &mut [T],
+        homogeneous: bool,
+    ) {
         let plan = problem.plan();
         let (direction, duals) = (&mut image[..plan.variables()], &mut duals[plan.variables()..]);
         if plan.backend == Backend::Kernels {

@@ -115,14 +115,22 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     }
 
     /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
-    pub fn factor<P: Program<Real = T>>(&mut self, program: &P, data: &[T], weights: &[T], before: Option<&[T]>) -> bool {
+    pub fn factor<P: Program<Real = T>>(
+        &mut self,
+        program: &P,
+        data: &[T],
+        weights: &[T],
+        before: Option<&[T]>,
+    ) -> bool {
         if before == Some(weights) {
             return true;
         }
         let plan = program.plan();
         let matrices = Matrices::new(plan, data);
         self.assemble(plan, &matrices, weights);
-        if let Some(before) = before.filter(|before| plan.backend == Backend::Tables && is_worth_updating(plan, weights, before)) {
+        if let Some(before) =
+            before.filter(|before| plan.backend == Backend::Tables && is_worth_updating(plan, weights, before))
+        {
             self.update(plan, &matrices, weights, before);
             if self.parts(plan).0.negative_pivots() == Some(expected_negatives(plan)) {
                 return true;
@@ -149,17 +157,23 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         let on_diagonal = |index: usize| plan.matrix_starts[plan.positions[index] as usize + 1] as usize - 1;
         self.matrix.fill(T::ZERO);
         let (for_hessian, mut places) = plan.matrix_places.split_at(plan.hessian_columns.len());
-        for_hessian.iter().zip(matrices.hessian.values).for_each(|(&place, &value)| self.matrix[place as usize] = value);
+        for_hessian
+            .iter()
+            .zip(matrices.hessian.values)
+            .for_each(|(&place, &value)| self.matrix[place as usize] = value);
         diagonal.iter().enumerate().for_each(|(i, &value)| self.matrix[on_diagonal(i)] += value);
         for (i, &weight) in rows.iter().enumerate() {
             let values = &matrices.jacobian.values[span(&plan.jacobian_starts, i)];
             let own;
-            (own, places) = places.split_at(if plan.schur { values.len() * (values.len() + 1) / 2 } else { values.len() });
+            (own, places) =
+                places.split_at(if plan.schur { values.len() * (values.len() + 1) / 2 } else { values.len() });
             if !plan.schur {
-                self.matrix[on_diagonal(diagonal.len() + i)] = if weight == T::ZERO { -T::ONE } else { -T::ONE / weight };
+                self.matrix[on_diagonal(diagonal.len() + i)] =
+                    if weight == T::ZERO { -T::ONE } else { -T::ONE / weight };
             }
             if weight != T::ZERO && plan.schur {
-                let products = values.iter().enumerate().flat_map(|(k, &a)| values[k..].iter().map(move |&b| weight * a * b));
+                let products =
+                    values.iter().enumerate().flat_map(|(k, &a)| values[k..].iter().map(move |&b| weight * a * b));
                 products.zip(own).for_each(|(product, &place)| self.matrix[place as usize] += product);
             } else if weight != T::ZERO {
                 own.iter().zip(values).for_each(|(&place, &value)| self.matrix[place as usize] = value);
@@ -172,7 +186,9 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         let (mut ldl, _) = self.parts(plan);
         let (n, position) = (plan.variables(), |index: usize| plan.positions[index] as usize);
         // Growth goes first, so that the matrix never passes through a worse conditioned one.
-        let changes = |grows: bool| (0..weights.len()).filter(move |&i| weights[i] != before[i] && (weights[i] > before[i]) == grows);
+        let changes = |grows: bool| {
+            (0..weights.len()).filter(move |&i| weights[i] != before[i] && (weights[i] > before[i]) == grows)
+        };
         for i in changes(true).chain(changes(false)) {
             let (old, new) = (before[i], weights[i]);
             if i >= n && (plan.schur || old == T::ZERO) {

@@ -41,13 +41,20 @@ impl<'a, T: Real> StagedFactor<'a, T> {
         };
         let n = plan.variables();
         let by_variables = last_change(&now[..n], &before[..n]).map(|i| (i + plan.inputs) / plan.stride().max(1));
-        let by_rows = last_change(&now[n..], &before[n..]).map(|i| i.checked_div(plan.rows).unwrap_or(plan.steps).min(plan.steps) + 1);
+        let by_rows = last_change(&now[n..], &before[n..])
+            .map(|i| i.checked_div(plan.rows).unwrap_or(plan.steps).min(plan.steps) + 1);
         by_variables.max(by_rows)
     }
 
     /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
     #[inline(always)]
-    pub fn factor<P: Program<Real = T>>(&mut self, problem: &Problem<P>, data: &[T], weights: &[T], before: Option<&[T]>) -> bool {
+    pub fn factor<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        data: &[T],
+        weights: &[T],
+        before: Option<&[T]>,
+    ) -> bool {
         let plan = problem.plan();
         let Some(reach) = before.map_or(Some(plan.steps + 1), |before| Self::reach(plan, weights, before)) else {
             return true;
@@ -55,8 +62,14 @@ impl<'a, T: Real> StagedFactor<'a, T> {
         let (diagonal, rows) = weights.split_at(plan.variables());
         let mut inertia = [T::ZERO];
         if plan.states > 0 && reach > plan.steps {
-            let (end, outputs) = (plan.end(), &mut [&mut [][..], &mut self.cost_to_go[plan.steps * triangle(plan)..], &mut inertia]);
-            problem.call(Kernel::Factor, end, &[&data[plan.steps * plan.data..], &[], &rows[end.rows()], &[], &[]], outputs);
+            let (end, outputs) =
+                (plan.end(), &mut [&mut [][..], &mut self.cost_to_go[plan.steps * triangle(plan)..], &mut inertia]);
+            problem.call(
+                Kernel::Factor,
+                end,
+                &[&data[plan.steps * plan.data..], &[], &rows[end.rows()], &[], &[]],
+                outputs,
+            );
         }
         for index in (0..reach.min(plan.steps)).rev() {
             let stage = plan.step(index);
@@ -78,7 +91,12 @@ impl<'a, T: Real> StagedFactor<'a, T> {
         }
         if plan.free_start {
             let outputs = &mut [&mut self.factors[plan.steps * plan.factors..], &mut [], &mut inertia];
-            problem.call(Kernel::Factor, plan.step(0).with(variant::START), &[&[], diagonal, &[], self.cost_to_go, &[]], outputs);
+            problem.call(
+                Kernel::Factor,
+                plan.step(0).with(variant::START),
+                &[&[], diagonal, &[], self.cost_to_go, &[]],
+                outputs,
+            );
         }
         inertia[0] == T::ZERO
     }
@@ -99,9 +117,14 @@ impl<'a, T: Real> StagedFactor<'a, T> {
             ($kernel:expr, $indices:expr) => {
                 for index in $indices {
                     let stage = plan.step(index);
-                    let (factors, later) = (&self.factors[index * plan.factors..], &self.cost_to_go[(index + 1) * triangle(plan)..]);
+                    let (factors, later) =
+                        (&self.factors[index * plan.factors..], &self.cost_to_go[(index + 1) * triangle(plan)..]);
                     let inputs = &[&data[index * plan.data..], factors, later, &weights[stage.rows()]];
-                    let outputs = &mut [&mut direction[stage.window..], &mut rows[stage.rows()], &mut defects[index * plan.states..]];
+                    let outputs = &mut [
+                        &mut direction[stage.window..],
+                        &mut rows[stage.rows()],
+                        &mut defects[index * plan.states..],
+                    ];
                     problem.call($kernel, if homogeneous { stage.lean() } else { stage }, inputs, outputs);
                 }
             };
