@@ -123,14 +123,16 @@ impl fmt::Display for Error {
                 let end = text[start..].find(['\r', '\n']).map_or(text.len(), |i| start + i);
                 let column = text[line..start].chars().count();
                 details.message = format!("{}:{}:{}: {}", source.name(), row + 1, column + 1, details.message);
-                let shown = end - line <= LONGEST_LINE && text.is_char_boundary(span.end.clamp(start, end));
+                let mut around = text[..line].lines().next_back().into_iter().chain(text[line..].lines().take(2));
+                let shown =
+                    around.all(|line| line.len() <= LONGEST_LINE) && text.is_char_boundary(span.end.clamp(start, end));
                 let span = start..span.end.clamp(start, end);
                 details.place = if shown { Place::Text(source.clone(), span) } else { Place::Nowhere };
             }
         }
         let mut text = String::new();
         let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none());
-        handler.with_wrap_lines(false).with_context_lines(0).render_report(&mut text, &details)?;
+        handler.with_wrap_lines(false).with_context_lines(1).render_report(&mut text, &details)?;
         let text = text.trim();
         f.write_str(&printable(text.strip_prefix("x ").unwrap_or(text)))
     }

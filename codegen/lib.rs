@@ -14,6 +14,9 @@ pub mod dsl;
 mod emit;
 mod error;
 mod formulate;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod generate;
 mod generic;
 mod graph;

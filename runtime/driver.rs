@@ -89,11 +89,13 @@ pub struct Outcome<T> {
     pub allowance: T,
     /// The violation of a total time, which is no row.
     pub time_error: T,
+    /// The cause, where the final point would not show it.
+    pub fault: Option<Fault>,
 }
 
 impl<T: Real> Outcome<T> {
     pub fn new(status: Status, cost: T, dual_residual: T) -> Self {
-        Self { status, cost, dual_residual, allowance: T::ZERO, time_error: T::ZERO }
+        Self { status, cost, dual_residual, allowance: T::ZERO, time_error: T::ZERO, fault: None }
     }
 }
 
@@ -313,6 +315,8 @@ fn judge<T: Real, P: Program<Real = T>>(
     let is_worst = |part: T| part.is_nan() || part == primal_residual;
     let fault = if status == Status::Solved {
         Fault::Stationarity
+    } else if let Some(fault) = outcome.fault {
+        fault
     } else if let Some(index) = problem.parameters[..plan.parameters].iter().position(|value| !value.is_finite())
         && status == Status::NumericalError
         && !finite

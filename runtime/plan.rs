@@ -75,6 +75,8 @@ plan! {
         terminal_stash: usize = 0,
         /// PANOC: take Newton-type directions from the Riccati recursion.
         riccati: bool = false,
+        /// PANOC: whether there is an exact model to turn to when Gauss-Newton steps are short.
+        curved: bool = false,
         /// PANOC: entries in the Hessian of a stage's quadratic model.
         model: usize = 0,
         /// Pairs that L-BFGS keeps.

@@ -23,6 +23,8 @@ pub enum Kernel {
     Adjoint,
     /// `(window, stash, multipliers, weights, cost-to-go, &mut gradient, &mut model)`
     Expand,
+    /// The same, with the curvature of the dynamics and the rows.
+    Curve,
     /// `(model, free, held steps, damping, &mut gains, &mut cost-to-go, &mut slopes)`
     Gains,
     /// `(window, &mut cost, &mut rows, &mut defects)`

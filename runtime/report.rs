@@ -71,6 +71,8 @@ pub enum Fault {
     Cost,
     /// The durations do not add up to the total time.
     TotalTime,
+    /// A dwell time, a switching cost or the weight of a norm is negative or infinite.
+    Price,
     GoalBlocked,
     WalledOff,
 }
@@ -202,6 +204,7 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
                 write!(f, ", by {:.1e}", report.primal_residual)
             }
             Fault::Cost => write!(f, "; the cost `{}` or a derivative is not finite here", labels.cost),
+            Fault::Price => f.write_str("; a dwell time, a mode's cost or a norm's weight is negative or infinite"),
             Fault::GoalBlocked => f.write_str("; the goal is inside an obstacle"),
             Fault::WalledOff => f.write_str("; the goal is walled off"),
             Fault::TotalTime => write!(f, "; the durations miss `total_time` by {:.1e}", report.primal_residual),

@@ -69,12 +69,16 @@ pub(super) mod sealed {
         }
     }
 
+    pub trait Number {
+        fn widen(self) -> f64;
+    }
+
     pub trait Wrap {
         fn wrap(term: Term) -> Self;
     }
 }
 
-use sealed::{Wrap, Write, Written};
+use sealed::{Number, Wrap, Write, Written};
 
 /// [`Scalar`], [`Vector`] or [`Matrix`].
 pub trait Expression: Copy + Wrap + Value<Shape = Self> {}
@@ -174,21 +178,28 @@ impl Listed for Vector {
 
 macro_rules! numbers {
     ($($type:ty),*) => {$(
-        impl Write for $type {
-            fn write(self) -> Written {
-                let value = self as f64;
-                let size = Scalar(Term::new(Form::Number(value.abs())));
-                if value < 0.0 { -size } else { size }.write()
+        impl Number for $type {
+            fn widen(self) -> f64 {
+                self as f64
             }
-        }
-
-        impl Value for $type {
-            type Shape = Scalar;
         }
     )*};
 }
 
 numbers!(f64, i32, usize);
+
+impl<N: Number> Write for N {
+    fn write(self) -> Written {
+        let value = self.widen();
+        let size = Scalar(Term::new(Form::Number(value.abs())));
+        if value < 0.0 { -size } else { size }.write()
+    }
+}
+
+// One implementation for all numbers lets the compiler see that a literal is a scalar before it knows its type.
+impl<N: Number> Value for N {
+    type Shape = Scalar;
+}
 
 impl<T: Write> Write for Vec<T> {
     fn write(self) -> Written {
@@ -233,6 +244,7 @@ macro_rules! with_scalars {
         operators!($trait, $method, $operator:
             Scalar, Scalar => Scalar; Scalar, f64 => Scalar; f64, Scalar => Scalar; Scalar, i32 => Scalar; i32, Scalar => Scalar;
             Vector, Scalar => Vector; Scalar, Vector => Vector; Vector, f64 => Vector; f64, Vector => Vector;
+            Vector, i32 => Vector; i32, Vector => Vector; Matrix, i32 => Matrix; i32, Matrix => Matrix;
             Matrix, Scalar => Matrix; Scalar, Matrix => Matrix; Matrix, f64 => Matrix; f64, Matrix => Matrix;
         );
     };

@@ -137,7 +137,7 @@ impl Scheduler<'_> {
                 pending.pop();
                 continue;
             }
-            let fused = self.fusion(node);
+            let fused = if self.places.contains_key(&node) { None } else { self.fusion(node) };
             let needed: Vec<Node> = match fused {
                 _ if self.places.contains_key(&node) => Vec::new(),
                 Some(([a, b, c], _)) => vec![c, a, b],

@@ -14,6 +14,8 @@ mod shooting;
 mod stage;
 mod switching;
 mod system;
+#[cfg(test)]
+mod tests;
 
 use crate::error::{Error, Result};
 use crate::limits;

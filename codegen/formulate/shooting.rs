@@ -14,6 +14,9 @@ use crate::runtime::{Kernel, Plan};
 /// Beyond about this many operations in a stage, the recursion costs more to build than it saves.
 const LARGEST_RECURSION: usize = 30_000;
 
+/// And beyond this many, so does an exact model beside the Gauss-Newton one.
+const LARGEST_CURVATURE: usize = 10_000;
+
 pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) -> Result<Vec<Routine>> {
     let next = if let Dynamics::Explicit { next, .. } = &stages.model.dynamics { &next[..] } else { &[] };
     let sweeps: Vec<Sweep> = stages.both().map(|stage| Sweep::new(stages, stage, next)).collect();
@@ -33,9 +36,9 @@ pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) 
     plan.memory = options.memory.unwrap_or(if plan.riccati { 5 } else { 15 });
     plan.initial_penalty = options.initial_penalty.unwrap_or(0.1);
     if plan.riccati {
-        let (recursion, model) = recursion(stages, &sweeps, direction == Direction::Newton, plan.free_start);
-        routines.extend(recursion);
-        plan.model = model;
+        crate::limits::DENSE_STATES.check(stages.states).map_err(|error| error.at(&options.place("direction")))?;
+        plan.curved = options.direction.is_none() && plan.states > 0 && curvature_size(&sweeps[0]) <= LARGEST_CURVATURE;
+        routines.extend(recursion(stages, &sweeps, direction == Direction::Newton, plan));
     }
     Ok(routines)
 }
@@ -49,6 +52,13 @@ fn recursion_size(stages: &Stages) -> usize {
         return in_rows;
     }
     in_rows + 2 * stages.states * width * width + stages.inputs * width * width / 3
+}
+
+/// A rough count of the operations in a step's second derivatives; none is worth having if all is linear.
+fn curvature_size(step: &Sweep) -> usize {
+    let outputs = [step.next, &step.stage.values()].concat();
+    let curved: Vec<Node> = outputs.into_iter().filter(|&node| step.graph.degree(node) > 1).collect();
+    if curved.is_empty() { usize::MAX } else { 2 * step.own() * step.graph.operation_count(&curved) }
 }
 
 /// What the kernels of a step, or of the end, share.
@@ -179,17 +189,21 @@ struct Later {
     cost_to_go: Vec<Node>,
 }
 
-/// The kernels of the recursion, and the number of entries in a step's Hessian.
-fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, free_start: bool) -> (Vec<Routine>, usize) {
+/// The kernels of the recursion.
+fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     let (graph, nx, nu) = (stages.graph, stages.states, stages.inputs);
     let triangle = nx * (nx + 1) / 2;
     let (mut routines, mut pattern) = (Vec::new(), Vec::new());
     for sweep in sweeps {
         let carried = if sweep.stage.is_step() { nx + triangle } else { 0 };
         let later = Later { weights: graph.arguments(sweep.forces.len()), cost_to_go: graph.arguments(carried) };
-        for (variant, forces) in sweep.variants() {
-            let (gradient, slope, hessian) = sweep.expansion(forces, &later, exact);
-            if variant == variant::STEP {
+        let fallback = plan.curved.then_some((Kernel::Curve, (sweep.stage.variant, &sweep.forces[..])));
+        for (kernel, (variant, forces)) in
+            fallback.into_iter().chain(sweep.variants().into_iter().map(|own| (Kernel::Expand, own)))
+        {
+            let (gradient, slope, hessian) = sweep.expansion(forces, &later, exact || kernel == Kernel::Curve);
+            // The first model is the fullest, so its pattern serves the others.
+            if routines.is_empty() {
                 let upper = hessian.iter().enumerate().flat_map(|(i, row)| row.range(i..).map(move |(&j, _)| (i, j)));
                 pattern = upper.collect();
             }
@@ -200,7 +214,7 @@ fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, free_start: bool) -
                 [slope, linear::pack(&hessian, 0, nx)].concat()
             };
             let routine =
-                sweep.backward(Kernel::Expand, variant, "The gradient, and a quadratic model of the cost from here on");
+                sweep.backward(kernel, variant, "The gradient, and a quadratic model of the cost from here on");
             let routine = routine.reads("weights", &later.weights).reads("cost_to_go", &later.cost_to_go);
             routines.push(routine.updates("gradient", &sweep.gradient, &gradient).writes("model", &model));
         }
@@ -208,10 +222,11 @@ fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, free_start: bool) -
     let inputs_first = |i: usize| if i < nx { nu + i } else { i - nx };
     let pattern: Vec<(usize, usize)> = pattern.into_iter().map(|(i, j)| (inputs_first(i), inputs_first(j))).collect();
     routines.push(gains(graph, variant::STEP, (nu, nx), &pattern));
-    if free_start {
+    if plan.free_start {
         routines.push(gains(graph, variant::START, (nx, 0), &linear::upper_places(nx).collect::<Vec<_>>()));
     }
-    (routines, pattern.len().max(triangle))
+    plan.model = pattern.len().max(triangle);
+    routines
 }
 
 /// Minimizes a quadratic model over its first `nu` variables, some of which are held at a given step.

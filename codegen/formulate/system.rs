@@ -37,6 +37,9 @@ pub fn formulate(
     plan: &mut Plan<Vec<u32>>,
     routines: &mut Vec<Routine>,
 ) -> Result<()> {
+    crate::limits::DENSE_STATES
+        .check(stages.states)
+        .map_err(|error| error.help("`panoc` with `direction: lbfgs` has no such limit"))?;
     let (graph, options) = (stages.graph, &stages.model.options);
     let curved = options.exact_hessian != Some(false);
     let mut parts: Vec<Linearized> =

@@ -3,6 +3,7 @@
 use super::linear::{Matrix, Row};
 use super::{Binary, Graph, Node, NodeMap, ONE, Op, Unary, ZERO};
 use crate::error::Result;
+use crate::limits::{DERIVATIVE_ENTRIES, GRAPH_NODES};
 use rustc_hash::FxHashSet;
 
 /// Another source of derivatives.
@@ -131,13 +132,15 @@ impl Graph {
                 }
             }
             stored += row.len();
-            if stored > crate::limits::WORK.0 || self.has_failed() {
-                self.fail(crate::limits::WORK.error());
+            if !self.allows(DERIVATIVE_ENTRIES, stored) {
                 break;
             }
             tangents.insert(node, row.into_iter().collect());
         }
-        outputs.iter().map(|output| tangents.get(output).into_iter().flatten().copied().collect()).collect()
+        let is_small =
+            self.allows(GRAPH_NODES, outputs.iter().filter_map(|output| tangents.get(output)).map(Vec::len).sum());
+        let row = |output| tangents.get(output).filter(|_| is_small).into_iter().flatten().copied().collect();
+        outputs.iter().map(row).collect()
     }
 
     /// The nodes that depend on `symbols` and that `outputs` need, operands first.

@@ -1,6 +1,7 @@
 //! Sparse linear algebra on expressions. Running it at generation time is what unrolls it.
 
 use super::{Graph, Node, ONE, ZERO};
+use crate::limits::WORK;
 use std::collections::BTreeMap;
 
 /// The structural nonzeros of a row, by column.
@@ -97,7 +98,8 @@ impl Graph {
     fn product_where(&self, a: &Matrix, b: &Matrix, wanted: impl Fn(usize, usize) -> bool) -> Matrix {
         let row = |(i, row): (usize, &Row)| {
             let mut terms: BTreeMap<usize, Vec<Node>> = BTreeMap::new();
-            for (&k, &left) in row.iter().take_while(|_| !self.has_failed()) {
+            for (&k, &left) in row.iter().take_while(|_| self.allows(WORK, self.requests())) {
+                self.count_requests(b[k].len());
                 for (&j, &right) in b[k].iter().filter(|(j, _)| wanted(i, **j)) {
                     terms.entry(j).or_default().push(self.mul(left, right));
                 }
@@ -150,7 +152,7 @@ impl Graph {
         let n = matrix.len();
         let mut rows = matrix.clone();
         rows.iter_mut().enumerate().for_each(|(i, row)| _ = row.insert(n + i, ONE));
-        for k in (0..n).take_while(|_| !self.has_failed()) {
+        for k in (0..n).take_while(|_| self.allows(WORK, self.requests())) {
             let scale = self.div(ONE, rows[k].remove(&k).unwrap_or(ZERO));
             rows[k].values_mut().for_each(|node| *node = self.mul(scale, *node));
             let pivot_row = rows[k].clone();
@@ -170,7 +172,7 @@ impl Graph {
             let value = row.remove(&index).unwrap_or(ZERO);
             let inverse = self.div(ONE, value);
             let column: Row = row.iter().map(|(&i, &node)| (i, self.mul(node, inverse))).collect();
-            for (&i, &multiplier) in column.iter().take_while(|_| !self.has_failed()) {
+            for (&i, &multiplier) in column.iter().take_while(|_| self.allows(WORK, self.requests())) {
                 matrix[i].remove(&index);
                 for (&j, &node) in row.range(i..) {
                     let updated = self.sub(entry(matrix, i, j), self.mul(multiplier, node));

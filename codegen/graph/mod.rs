@@ -5,6 +5,8 @@ mod derive;
 pub mod linear;
 mod ops;
 mod simplify;
+#[cfg(test)]
+mod tests;
 
 pub use derive::Differentiator;
 pub use ops::{Binary, Unary};
@@ -107,8 +109,18 @@ impl Graph {
         self.store.borrow_mut().failure.get_or_insert(error);
     }
 
+    /// Whether work may go on: nothing has failed, and `amount` is within the limit, or else that is the failure.
+    pub fn allows(&self, limit: limits::Limit, amount: usize) -> bool {
+        limit.check(amount).unwrap_or_else(|error| self.fail(error));
+        !self.has_failed()
+    }
+
     pub fn requests(&self) -> usize {
         self.store.borrow().requests
+    }
+
+    fn count_requests(&self, count: usize) {
+        self.store.borrow_mut().requests += count;
     }
 
     fn entry(&self, node: Node) -> Entry {
@@ -131,7 +143,7 @@ impl Graph {
 
     /// The node for `op`, as it stands.
     fn intern(&self, op: Op) -> Node {
-        self.store.borrow_mut().requests += 1;
+        self.count_requests(1);
         if let Some(&node) = self.store.borrow().known.get(&op) {
             return node;
         }

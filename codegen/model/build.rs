@@ -114,8 +114,19 @@ fn kind(root: &Item) -> Result<Kind> {
 
 /// The name becomes a folder, a crate, C symbols and a Python package, so it is kept plain.
 pub fn crate_name(root: &Item) -> Result<String> {
-    const TAKEN: [&str; 10] =
-        ["solvesmith", "solvesmith_runtime", "core", "std", "alloc", "libm", "test", "proc_macro", "build", "deps"];
+    const TAKEN: [&str; 11] = [
+        "solvesmith",
+        "solvesmith_runtime",
+        "solvesmith_runner",
+        "core",
+        "std",
+        "alloc",
+        "libm",
+        "test",
+        "proc_macro",
+        "build",
+        "deps",
+    ];
     let item = root.require("name")?;
     let name = item.text()?;
     let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');

@@ -12,6 +12,7 @@ use super::plan::Indices;
 use super::problem::Problem;
 use super::program::variant;
 use super::proximal::{Composite, Goal, Proximal, Stop};
+use super::report::Fault;
 use super::{Kernel, Plan, Program, Real, Status, vector};
 use schedule::Schedule;
 use subproblem::{Evaluator, Subproblem, constraint_count};
@@ -71,11 +72,10 @@ impl Algorithm for Alx {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        let status = if work.begin(problem, point) {
-            work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
-        } else {
-            Status::NumericalError
-        };
+        if !work.begin(problem, point) {
+            return Outcome { fault: Some(Fault::Price), ..work.finish(problem, point, Status::NumericalError) };
+        }
+        let status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
         work.finish(problem, point, status)
     }
 }

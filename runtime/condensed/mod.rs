@@ -26,6 +26,8 @@ const FIRST_PENALTY: f64 = 1e-2;
 /// While pieces are still being chosen, the weight grows slowly, with this many cheap rounds at each value.
 const SEARCH_GROWTH: f64 = 2.0;
 const SEARCH_ROUNDS: u32 = 40;
+/// The subsolver need not converge then either.
+const SEARCH_ITERATIONS: u32 = 10;
 /// The relaxation is only a start, so it is not worth many iterations.
 const RELAXATION_ITERATIONS: u32 = 40;
 
@@ -127,19 +129,19 @@ impl<T: Real> Workspace<'_, T> {
             if alternates {
                 evaluator.alternate(self.proximal.point(), SEARCH_ROUNDS, budget);
             }
-            let stop = self.proximal.minimize(plan.subsolver, &mut evaluator, goal, budget);
+            let iterations = if alternates { SEARCH_ITERATIONS } else { goal.iterations };
+            let stop = self.proximal.minimize(plan.subsolver, &mut evaluator, Goal { iterations, ..goal }, budget);
             let (violation, dual) = self.take_step(problem, point);
             budget.note(violation, dual);
-            let outcome = |status| Outcome::new(status, self.state.center_cost, dual);
+            let cost = self.state.center_cost;
+            let outcome = |status| Outcome::new(status, cost, dual);
             let is_feasible = violation <= settings.feasibility_tolerance;
-            let (converged, give_up) = (is_feasible && dual <= settings.tolerance, outcome);
-            let (solved, infeasible, stalled) =
-                (give_up(Status::Solved), give_up(Status::Infeasible), give_up(Status::NumericalError));
+            let converged = is_feasible && dual <= settings.tolerance;
             if let Stop::Failed(status) = stop {
-                return give_up(status);
+                return outcome(status);
             }
             if let Err(status) = budget.spend() {
-                return give_up(status);
+                return outcome(status);
             }
             let size = vector::norm(&self.state.center[plan.variables()..plan.bounded()]).max(T::of(1e-3));
             let is_settled = plan.search && (point.warm || violation <= T::of(1e-2) * size);
@@ -150,7 +152,7 @@ impl<T: Real> Workspace<'_, T> {
                 return polished;
             }
             if converged {
-                return solved;
+                return outcome(Status::Solved);
             }
             stuck = if violation < T::of(0.9) * least_violation || is_feasible && stop != Stop::Stalled {
                 0
@@ -160,7 +162,11 @@ impl<T: Real> Workspace<'_, T> {
             least_violation = least_violation.min(violation);
             if stuck > 40 || self.state.penalty > T::pick(1e14, 1e7) * scale {
                 let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
-                return polished.unwrap_or(if is_feasible { stalled } else { infeasible });
+                return polished.unwrap_or(outcome(if is_feasible {
+                    Status::NumericalError
+                } else {
+                    Status::Infeasible
+                }));
             }
             if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation)
             {

@@ -6,6 +6,7 @@ use super::super::{Program, Real, vector};
 use super::{Iterate, Smoothing, Workspace, gap};
 
 const TRIALS: usize = 30;
+const BLOCK: usize = 128;
 /// Earlier points that a step may be compared with. A monotone search would refuse full steps along curved
 /// constraints even next to the solution (the Maratos effect).
 const HISTORY: usize = 6;
@@ -19,11 +20,13 @@ pub struct Merit<T> {
     pub damping: T,
     /// Whether the weight must be high enough to make the merit function exact, at the price of short steps.
     pub is_cautious: bool,
+    /// Whether the last search met a point where the problem is not defined.
+    pub left_domain: bool,
 }
 
 impl<T: Real> Default for Merit<T> {
     fn default() -> Self {
-        Self { weight: T::ZERO, recent: [None; HISTORY], damping: T::ZERO, is_cautious: false }
+        Self { weight: T::ZERO, recent: [None; HISTORY], damping: T::ZERO, is_cautious: false, left_domain: false }
     }
 }
 
@@ -55,11 +58,21 @@ impl<T: Real> Workspace<'_, T> {
                 + of_side(1, upper, above)
                 + if target.is_nan() { T::ZERO } else { (value - target).abs() }
         };
-        let terms = |[total, squares]: [T; 2], entries| {
-            let residual = residuals(entries);
-            [total + residual, residual.fma(residual, squares)]
-        };
-        let [total, squares] = vector::reduce(entries, terms, |a, b| a + b);
+        // The compiler vectorizes a plain loop over so long a term, but not a reduction, so blocks pass through memory.
+        let (mut block, mut total, mut squares) = ([T::ZERO; BLOCK], T::ZERO, T::ZERO);
+        for first in (0..bounded).step_by(BLOCK) {
+            let block = &mut block[..BLOCK.min(bounded - first)];
+            vector::assign(
+                block,
+                entries.map(|entries| &entries[first..]),
+                #[inline(always)]
+                |entries| residuals(entries),
+            );
+            let sums =
+                |[total, squares]: [T; 2], [residual]: [T; 1]| [total + residual, residual.fma(residual, squares)];
+            let sums = vector::reduce([block], sums, |a, b| a + b);
+            (total, squares) = (total + sums[0], squares + sums[1]);
+        }
         let defects = &point.image[bounded..];
         (total + vector::sum([defects], |[defect]| defect.abs()), (squares + vector::dot(defects, defects)).sqrt())
     }
@@ -86,8 +99,11 @@ impl<T: Real> Workspace<'_, T> {
         };
         let cost_slope = vector::dot(self.gradient, self.change) + of_side(0) + of_side(1);
         // Enough for the step to descend (equation 21 of Lin and Ohtsuka), and free to fall again.
-        let needed = if infeasibility > T::ZERO { cost_slope / (T::HALF * infeasibility) } else { T::ZERO };
         let typical = vector::norm(self.multipliers);
+        // From a point that meets every equation, no weight makes a step descend that raises the cost.
+        let is_blind = cost_slope > T::of(1e8) * infeasibility * typical.max(self.scale);
+        let needed =
+            if infeasibility > T::ZERO && !is_blind { cost_slope / (T::HALF * infeasibility) } else { T::ZERO };
         let (share, least) = if self.merit.is_cautious { (1.0, 10.0) } else { (0.1, 0.05) };
         let weight = needed.max(T::HALF * self.merit.weight).max(T::of(share) * typical).max(T::of(least) * self.scale);
         self.merit.weight = weight;
@@ -99,10 +115,13 @@ impl<T: Real> Workspace<'_, T> {
         let is_good = |work: &mut Self, share: T| {
             work.step_to(problem, smoothing, share);
             let reached = work.measure_merit(&work.trial, smoothing);
-            let is_defined = vector::norm(work.trial.image).is_finite();
-            (is_defined && merit(reached) <= reference + T::of(1e-4) * share * slope + rounding).then_some(reached)
+            let is_defined = (work.trial.cost + vector::norm(work.trial.image)).is_finite();
+            work.merit.left_domain |= !is_defined;
+            (is_defined && (is_blind || merit(reached) <= reference + T::of(1e-4) * share * slope + rounding))
+                .then_some(reached)
         };
         let mut share = longest;
+        self.merit.left_domain = false;
         for refused in 0..TRIALS {
             let mut reached = is_good(self, share);
             if reached.is_none() && share == T::ONE && !problem.plan().quadratic {

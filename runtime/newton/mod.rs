@@ -119,6 +119,8 @@ pub struct Workspace<'a, T> {
     constant: T,
     /// The size of the cost, if it is far from 1.
     scale: T,
+    /// The cost at a cold start, if it is tiny but not zero, and otherwise 1.
+    cost_unit: T,
     regularization: T,
     merit: line_search::Merit<T>,
 }
@@ -146,6 +148,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             offsets: arena.take(if_quadratic * (all - n)),
             constant: T::ZERO,
             scale: T::ONE,
+            cost_unit: T::ONE,
             regularization: T::ZERO,
             merit: line_search::Merit::default(),
         }
@@ -167,6 +170,13 @@ impl<'a, T: Real> Workspace<'a, T> {
     /// Starts from `point`, with each variable at least `margin` inside its bounds. Says whether it is finite.
     fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, margin: T) -> bool {
         let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+        self.cost_unit = T::ONE;
+        if !point.warm {
+            self.trial.image[..n].copy_from_slice(point.variables);
+            self.evaluate_trial(problem);
+            let size = T::of(100.0) * self.trial.cost.abs();
+            self.cost_unit = if T::ZERO < size && size < T::ONE { size.max(T::pick(1e-6, 1e-1)) } else { T::ONE };
+        }
         vector::assign(
             &mut self.trial.image[..n],
             [point.variables, problem.lower, problem.upper],
@@ -191,6 +201,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         } else {
             T::ONE
         };
+
         self.regularization = T::ZERO;
         self.merit.restart();
         vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()

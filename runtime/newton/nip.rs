@@ -52,7 +52,9 @@ impl<T: Real> Level<T> {
         let square = self.smoothing * self.smoothing;
         let root = a.fma(a, b.fma(b, square)).sqrt();
         // The plain difference cancels where a + b is positive.
-        (if a + b > T::ZERO { (square - (a + a) * b) / (root + a + b) } else { root - a - b }, root)
+        let (above, below) =
+            if a + b > T::ZERO { (square - (a + a) * b, root + a + b) } else { (root - a - b, T::ONE) };
+        (above / below, root)
     }
 }
 
@@ -260,8 +262,10 @@ impl<T: Real> Continuation<'_, T> {
             return Err(Status::NumericalError);
         }
         self.newton.line_search(problem, level, T::ONE);
-        if self.newton.merit.damping > T::of(1e-3) {
-            // Only tiny steps succeed, as they do when multipliers have strayed far from the smoothed curve.
+        // Steps are tiny when multipliers have strayed far from the smoothed curve. On that curve they also keep to
+        // the inside of bounds, beyond which the problem may not be defined.
+        let left_domain = self.newton.merit.left_domain;
+        if self.newton.merit.damping > T::of(1e-3) || left_domain {
             let (current, half) = (&mut self.newton.current, T::HALF * level.smoothing * level.smoothing);
             for side in 0..2 {
                 vector::update(
@@ -271,7 +275,9 @@ impl<T: Real> Continuation<'_, T> {
                         let gap = super::gap(side, value, bound);
                         if !bound.is_finite() {
                             T::ONE
-                        } else if gap > multiplier.max(level.smoothing) {
+                        } else if gap > multiplier.max(level.smoothing)
+                            || left_domain && gap > T::ZERO && multiplier * gap < half
+                        {
                             half / gap
                         } else {
                             multiplier.max(level.smoothing)

@@ -41,7 +41,8 @@ impl<T: Real> Workspace<'_, T> {
 
     /// How far the sides are from complementary: a multiplier must be small unless its gap is.
     fn complementarity<P: Program<Real = T>>(&self, problem: &Problem<P>) -> T {
-        let unit = if problem.plan().quadratic { T::ONE + self.current.cost.abs() } else { T::ONE };
+        let (own, cost) = ((self.cost_unit / self.scale.min(T::ONE)).min(T::ONE), self.current.cost.abs());
+        let unit = if problem.plan().quadratic { own + cost } else { (own + cost).min(T::ONE) };
         let count = if problem.plan().quadratic { T::of(self.targets.len() as f64) } else { T::ONE };
         let of_side = |side: usize| {
             vector::largest(

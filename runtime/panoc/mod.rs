@@ -25,9 +25,13 @@ const RELIEFS: u32 = 30;
 const STEPS_BETWEEN_RELIEFS: u32 = 10;
 /// Proximal steps that are taken when Newton-type steps stall.
 const RESCUE_STEPS: u32 = 50;
-/// First penalties of the attempts, relative to the plan's. A weak one lets a path cross an obstacle and
-/// then find a way round; when it gets caught inside instead, a strong one keeps it out from the start.
-const ATTEMPTS: [f64; 3] = [1.0, 1e2, 1e5];
+/// The attempts in turn: whether each goes back to the start, and its first penalty relative to the plan's.
+/// A weak one lets a path cross an obstacle and then find a way round; when it gets caught inside instead, a
+/// strong one keeps it out from the start. Going on with a weak one frees a path that crawls along an edge.
+const ATTEMPTS: [(bool, f64); 8] =
+    [(true, 1.0), (false, 1e2), (true, 1e2), (false, 1e1), (true, 1e5), (false, 1e3), (true, 1e1), (true, 1e3)];
+/// Shortened steps after which the first attempt gives way to the next. Each later one gets a third more.
+const FIRST_PATIENCE: u32 = 40;
 
 pub struct Panoc;
 
@@ -85,22 +89,7 @@ impl Algorithm for Panoc {
         work.read_start(problem, point.variables);
         let multipliers = &mut point.multipliers[plan.variables()..plan.bounded()];
         let scale = if point.warm { T::ONE } else { work.cost_scale(problem) };
-        let mut status = Status::Infeasible;
-        for (attempt, boost) in ATTEMPTS.into_iter().enumerate() {
-            let first = T::of(plan.initial_penalty * boost) * scale;
-            if point.warm && attempt == 0 {
-                // A penalty that is never relaxed would ratchet up over many solves.
-                vector::update(work.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
-            } else {
-                work.penalties.fill(first);
-                multipliers.fill(T::ZERO);
-            }
-            work.proximal.point().copy_from_slice(work.start);
-            status = work.outer_loop(problem, multipliers, scale.min(T::ONE), budget);
-            if status != Status::Infeasible {
-                break;
-            }
-        }
+        let status = work.attempts(problem, (multipliers, point.warm), scale, budget);
         if status != Status::Solved && work.score(problem, budget) > work.best_score {
             work.proximal.point().copy_from_slice(work.best);
             work.set_shifts(problem, multipliers);
@@ -141,14 +130,52 @@ impl<T: Real> Workspace<'_, T> {
         }
     }
 
-    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints.
+    /// Runs the outer loop until it gives a verdict. Infeasibility counts only once a strong penalty has failed too.
+    fn attempts<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        (multipliers, mut warm): (&mut [T], bool),
+        scale: T,
+        budget: &mut Budget<T>,
+    ) -> Status {
+        let (mut patience, mut verdict, mut strongest) = (FIRST_PATIENCE, None, 0.0);
+        for (restarts, boost) in ATTEMPTS.into_iter().cycle() {
+            if !restarts && verdict.is_some() {
+                continue;
+            }
+            let first = T::of(problem.plan().initial_penalty * boost) * scale;
+            if core::mem::take(&mut warm) {
+                // A penalty that is never relaxed would ratchet up over many solves.
+                vector::update(self.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
+            } else {
+                self.penalties.fill(first);
+                multipliers.fill(T::ZERO);
+            }
+            if restarts {
+                self.proximal.point().copy_from_slice(self.start);
+            }
+            verdict = self.outer_loop(problem, multipliers, (scale.min(T::ONE), patience), budget);
+            strongest = boost.max(strongest);
+            match verdict {
+                // After a feasible point has been seen, a conflict is only this attempt's.
+                Some(Status::Infeasible)
+                    if strongest < 1e5 || self.best_score.0 <= budget.settings.feasibility_tolerance => {}
+                Some(status) => return status,
+                None => patience = patience.saturating_add(patience / 3),
+            }
+        }
+        unreachable!("the attempts never run out, but the budget does")
+    }
+
+    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints. It gives no verdict if
+    /// `patience` steps have to be shortened, which is how a poor local minimum shows itself.
     fn outer_loop<P: Program<Real = T>>(
         &mut self,
         problem: &Problem<P>,
         multipliers: &mut [T],
-        scale: T,
+        (scale, patience): (T, u32),
         budget: &mut Budget<T>,
-    ) -> Status {
+    ) -> Option<Status> {
         let plan = problem.plan();
         let (tolerance, feasibility) = (budget.settings.tolerance, budget.settings.feasibility_tolerance);
         let early_steps = if plan.riccati { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
@@ -163,6 +190,7 @@ impl<T: Real> Workspace<'_, T> {
             let violation = self.measure_violations(problem);
             budget.note(violation, self.residual);
             let feasible = violation <= feasibility;
+
             match stop {
                 Stop::Failed(Status::Unbounded) if !feasible && stuck < 8 => {
                     // The penalty is too weak to hold the cost up.
@@ -171,8 +199,10 @@ impl<T: Real> Workspace<'_, T> {
                     stuck += 1;
                     continue;
                 }
-                Stop::Failed(status) => return status,
-                Stop::Converged | Stop::Stalled if feasible && self.residual <= tolerance => return Status::Solved,
+                Stop::Failed(status) => return Some(status),
+                Stop::Converged | Stop::Stalled if feasible && self.residual <= tolerance => {
+                    return Some(Status::Solved);
+                }
                 _ => {}
             }
             let score = self.score(problem, budget);
@@ -187,10 +217,13 @@ impl<T: Real> Workspace<'_, T> {
                 least_violation = T::INFINITY;
             }
             if stuck >= 10 || vector::norm(self.penalties) > T::pick(1e20, 1e12) {
-                return if feasible { Status::NumericalError } else { Status::Infeasible };
+                return Some(if feasible { Status::NumericalError } else { Status::Infeasible });
             }
             if feasible && stalls >= 3 {
-                return Status::NumericalError;
+                return Some(Status::NumericalError);
+            }
+            if self.riccati.as_ref().is_some_and(|riccati| riccati.short_steps >= patience) {
+                return None;
             }
             self.update_multipliers(problem, multipliers);
             self.raise_penalties(feasibility);
@@ -200,12 +233,13 @@ impl<T: Real> Workspace<'_, T> {
             }
             // Each outer iteration counts, so that the limits hold even where subproblems need no step.
             if let Err(status) = budget.spend() {
-                return status;
+                return Some(status);
             }
             rough = !feasible && stuck < 3;
             goal.iterations = match (rough, plan.riccati && (1..RELIEFS).contains(&reliefs)) {
                 (true, _) => early_steps,
                 (false, true) => STEPS_BETWEEN_RELIEFS,
+                (false, false) if plan.riccati => early_steps,
                 (false, false) => goal.iterations.saturating_mul(2),
             };
         }

@@ -17,6 +17,9 @@ const TRIALS: usize = 6;
 /// Failures in a row after which PANOC's own step takes over.
 const PATIENCE: u32 = 10;
 
+/// Gauss-Newton finds the better minima, but where it needs this many short steps it lacks curvature that matters.
+const SHORT_STEPS_BEFORE_EXACT: u32 = 5;
+
 /// A box QP in the inputs of one stage.
 struct StageQp<'a, T> {
     model: &'a mut [T],
@@ -37,6 +40,8 @@ pub struct Riccati<'a, T> {
     caution: &'a mut [T],
     qp: StageQp<'a, T>,
     damping: T,
+    /// Steps towards a tight tolerance that had to be shortened.
+    pub short_steps: u32,
 }
 
 const fn triangle(n: usize) -> usize {
@@ -64,13 +69,14 @@ impl<'a, T: Real> Riccati<'a, T> {
                 cost_to_go: arena.take(plan.states + triangle(plan.states)),
             },
             damping: T::ZERO,
+            short_steps: 0,
         }
     }
 
     /// Forgets what earlier steps ran into.
     pub fn reset(&mut self) {
         self.caution.fill(T::ZERO);
-        self.damping = T::ZERO;
+        (self.damping, self.short_steps) = (T::ZERO, 0);
     }
 
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
@@ -109,6 +115,7 @@ impl<'a, T: Real> Riccati<'a, T> {
                 Some(_) => (self.damping * T::of(4.0)).max(least),
                 None => (self.damping * T::of(20.0)).max(T::of(100.0) * least),
             };
+            self.short_steps += u32::from(!rough && trials != Some(0));
             failures = if trials.is_some() { 0 } else { failures + 1 };
             if trials.is_some() {
                 core::mem::swap(path, &mut self.trial);
@@ -178,7 +185,8 @@ impl<'a, T: Real> Riccati<'a, T> {
         let (stash, gradient) = (&path.stash[stage.index * problem.plan().stash..], &mut gradient[stage.window..]);
         let StageQp { model, cost_to_go, .. } = &mut self.qp;
         let caution = &self.caution[stage.rows()];
-        if is_lean(stage, forces) && is_lean(stage, caution) {
+        let is_exact = problem.plan().curved && self.short_steps >= SHORT_STEPS_BEFORE_EXACT;
+        if !is_exact && is_lean(stage, forces) && is_lean(stage, caution) {
             let lean = stage.with(variant::LEAN);
             return problem.call(Kernel::Expand, lean, &[window, stash, &[], &[], cost_to_go], &mut [gradient, model]);
         }
@@ -188,12 +196,12 @@ impl<'a, T: Real> Riccati<'a, T> {
         vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
             if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
         });
-        if stage.is_step() {
-            let inputs = &[window, stash, forces, self.weights, cost_to_go];
-            problem.call(Kernel::Expand, stage, inputs, &mut [gradient, model]);
+        let (later, model) = if stage.is_step() { (&**cost_to_go, &mut **model) } else { (&[][..], &mut **cost_to_go) };
+        let (inputs, outputs) = (&[window, stash, forces, self.weights, later], &mut [gradient, model]);
+        if is_exact {
+            problem.call(Kernel::Curve, stage, inputs, outputs)
         } else {
-            let inputs = &[window, stash, forces, self.weights, &[]];
-            problem.call(Kernel::Expand, stage, inputs, &mut [gradient, cost_to_go]);
+            problem.call(Kernel::Expand, stage, inputs, outputs)
         }
     }
 

@@ -59,8 +59,9 @@ impl<T: Real> Proximal<'_, T> {
         let (current, step) = (&self.current, self.step);
         let n = self.direction.len();
         let (x, gradient, stepped) = (&current.x[..n], &current.gradient[..n], &current.stepped[..n]);
+        let is_all_free = !problem.pins_entries();
         for (i, free) in self.lbfgs.free[..n].iter_mut().enumerate() {
-            *free = T::from_bool(!problem.pins_entries() | problem.is_free(i, x[i] - step * gradient[i], stepped[i]));
+            *free = T::from_bool(is_all_free | problem.is_free(i, x[i] - step * gradient[i], stepped[i]));
         }
         let inverse = T::ONE / step;
         vector::assign(self.direction, [x, stepped, gradient, self.lbfgs.free], |[x, stepped, g, free]| {

@@ -108,16 +108,20 @@ impl<T: Real> Workspace<'_, T> {
         residuals
     }
 
-    /// Writes the result, with the inputs exactly inside their bounds, and evaluates it afresh.
+    /// Evaluates the candidate afresh: the present point, with its inputs exactly inside their bounds.
     #[inline(always)]
-    fn write_result<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>) -> T {
-        let (n, all) = (problem.plan().variables(), problem.plan().multipliers());
+    fn evaluate_candidate<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+        let n = problem.plan().variables();
         self.change[..n].copy_from_slice(&self.image[..n]);
         problem.clamp_inputs(self.change);
-        let cost = self.data.evaluate(problem, self.change, self.product_change);
+        self.data.evaluate(problem, self.change, self.product_change)
+    }
+
+    #[inline(always)]
+    fn write_candidate<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
+        let (n, all) = (problem.plan().variables(), problem.plan().multipliers());
         point.variables[..n].copy_from_slice(&self.change[..n]);
         point.values.copy_from_slice(&self.change[n..all]);
-        cost
     }
 
     /// Repeats the test on the point that would be returned.
@@ -127,13 +131,14 @@ impl<T: Real> Workspace<'_, T> {
         point: &mut Point<T>,
         settings: Settings<T>,
     ) -> Option<Outcome<T>> {
-        let cost = self.write_result(problem, point);
+        let cost = self.evaluate_candidate(problem);
         let residuals = self.residuals(problem, settings, true);
         if !(residuals.distance() <= T::ONE) {
             // The products were updated along the way, and may have drifted.
             self.data.evaluate(problem, self.image, self.product);
             return None;
         }
+        self.write_candidate(problem, point);
         point.multipliers.copy_from_slice(&self.forces[..problem.plan().multipliers()]);
         let allowance = residuals.primal_limit - settings.feasibility_tolerance;
         Some(Outcome { allowance, ..Outcome::new(Status::Solved, cost, residuals.dual) })
@@ -147,7 +152,8 @@ impl<T: Real> Workspace<'_, T> {
         point: &mut Point<T>,
         status: Status,
     ) -> Outcome<T> {
-        let cost = self.write_result(problem, point);
+        let cost = self.evaluate_candidate(problem);
+        self.write_candidate(problem, point);
         self.data.system.transposed_times(problem, self.forces, self.pull);
         vector::update(self.pull, [self.product_change, self.data.slope], |pull, [hx, q]| pull + hx + q);
         problem.mask_fixed(self.pull);

@@ -90,6 +90,8 @@ pub struct SparseFactor<'a, T> {
     residual: &'a mut [T],
     /// Whether the factors have been updated since they were computed.
     is_updated: bool,
+    /// Whether a solve with these factors needed no refinement, so that later ones need not be checked.
+    is_proven: bool,
 }
 
 impl<'a, T: Real> SparseFactor<'a, T> {
@@ -105,6 +107,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
             solution: arena.take(size),
             residual: arena.take(size),
             is_updated: false,
+            is_proven: false,
         }
     }
 
@@ -127,6 +130,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         }
         let plan = program.plan();
         let matrices = Matrices::new(plan, data);
+        self.is_proven = false;
         self.assemble(plan, &matrices, weights);
         if let Some(before) =
             before.filter(|before| plan.backend == Backend::Tables && is_worth_updating(plan, weights, before))
@@ -218,13 +222,27 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         for ((&position, &value), &weight) in of_rows.iter().zip(&*duals).zip(&weights[n..]) {
             self.target[position as usize] = weight.select(value, T::ZERO);
         }
-        if !self.refine(program) && self.is_updated {
+        if self.is_proven {
+            core::mem::swap(&mut self.residual, &mut self.target);
+            self.substitute(program);
+            core::mem::swap(&mut self.residual, &mut self.solution);
+        } else if !self.refine(program) && self.is_updated {
             // Downdates have cancelled too many digits.
             self.refactor(program);
             self.refine(program);
         }
         of_variables.iter().zip(direction).for_each(|(&position, value)| *value = self.solution[position as usize]);
         of_rows.iter().zip(duals).for_each(|(&position, value)| *value = self.solution[position as usize]);
+    }
+
+    /// Applies the inverse of the factors to the residual.
+    #[inline(always)]
+    fn substitute<P: Program<Real = T>>(&mut self, program: &P) {
+        if program.plan().backend == Backend::Supernodal {
+            program.solve_supernodal(self.residual);
+        } else {
+            Ldl::new(program.plan(), [self.lower, self.inverse_pivots, self.work]).solve(self.residual);
+        }
     }
 
     /// Solves with iterative refinement, and says whether the residual became small.
@@ -235,11 +253,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         self.residual.copy_from_slice(self.target);
         let mut error = T::INFINITY;
         for round in 0..=REFINEMENTS {
-            if plan.backend == Backend::Supernodal {
-                program.solve_supernodal(self.residual);
-            } else {
-                Ldl::new(plan, [self.lower, self.inverse_pivots, self.work]).solve(self.residual);
-            }
+            self.substitute(program);
             vector::update(self.residual, [self.solution], |correction, [old]| old + correction);
             self.work.fill(T::ZERO);
             let matrix = Compressed { starts: &plan.matrix_starts, indices: &plan.matrix_rows, values: self.matrix };
@@ -250,6 +264,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
             }
             let gains = new_error < T::of(0.1) * error;
             error = new_error.min(error);
+            self.is_proven = round == 0 && error < T::pick(1e-9, 1e-4) * size;
             if !gains || error <= T::pick(1e-9, 1e-4) * size {
                 break;
             }

@@ -1,0 +1,47 @@
+"""The benchmark's command line."""
+
+import argparse
+from pathlib import Path
+
+from . import ours, workloads
+from .bindings import bindings
+from .maros_meszaros import maros_meszaros
+from .scaling import scaling
+
+SECTIONS = {
+    "vehicles": workloads.vehicles,
+    "smooth": workloads.smooth,
+    "qp": workloads.quadratic_programs,
+    "equilibria": workloads.equilibria,
+    "sets": workloads.sets,
+    "configurations": workloads.configurations,
+    "switching": workloads.switching,
+    "closed_loop": workloads.closed_loop,
+    "scaling": scaling,
+    "footprints": workloads.footprints,
+    "bindings": bindings,
+    "maros_meszaros": maros_meszaros,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("benchmarks/run", description="Measures solvesmith beside its peers.")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"all by default: {', '.join(SECTIONS)}")
+    parser.add_argument("--qp", type=Path, metavar="DIR", help="a folder with `maros_meszaros/` and `walking/`")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"unknown section `{min(unknown)}`; the choices are: {', '.join(SECTIONS)}")
+    for needed in ("maros_meszaros/optima.csv", "walking/walking.yaml") if arguments.qp else ():
+        if not (arguments.qp / needed).is_file():
+            parser.error(f"`{arguments.qp}` has no `{needed}`")
+    if not arguments.qp:
+        print("Without `--qp`, the walking and Maros-Meszaros problems are left out.\n")
+    ours.OUTPUT.mkdir(parents=True, exist_ok=True)
+    (ours.OUTPUT / "report.md").write_text("")
+    for section in arguments.sections or SECTIONS:
+        SECTIONS[section](arguments.qp and arguments.qp.resolve())
+    print(f"The tables are also in {ours.OUTPUT / 'report.md'}.")
+
+
+if __name__ == "__main__":
+    main()

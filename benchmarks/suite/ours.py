@@ -1,0 +1,48 @@
+"""solvesmith, through its command line."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from .spec import Line, Spec
+
+ROOT = Path(__file__).resolve().parents[2]
+OUTPUT = ROOT / "target" / "benchmark"
+PROGRAM = os.environ.get("SOLVESMITH", str(ROOT / "target" / "release" / "solvesmith"))
+
+
+def run(*arguments: str | Path, **environment: str) -> list[dict[str, Any]]:
+    variables = os.environ | {"SOLVESMITH_CACHE": str(OUTPUT / "cache")} | environment
+    done = subprocess.run([PROGRAM, *arguments, "--json"], env=variables, capture_output=True, text=True, check=False)
+    if done.returncode not in (0, 1):
+        raise RuntimeError(done.stderr)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def naming(spec: Spec) -> list[str]:
+    return [str(spec.path), *(f"--set={name}={value}" for name, value in spec.constants.items())]
+
+
+def solve(spec: Spec, lines: list[Line], *flags: str, cpu: str = "native") -> list[dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "lines.jsonl")
+        file.write_text("".join(json.dumps(line) + "\n" for line in lines))
+        return run("solve", *naming(spec), "--params", file, *flags, SOLVESMITH_TARGET_CPU=cpu)
+
+
+def footprint(spec: Spec) -> tuple[float, float, float, float]:
+    """Bytes of workspace, of source and of machine code, and the seconds from the spec to a first answer."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        seconds = run("solve", *naming(spec), SOLVESMITH_CACHE=folder)[0]["solve_seconds"]
+        seconds = time.perf_counter() - began - seconds
+        (program,) = Path(folder, "programs").iterdir()
+        symbols = subprocess.check_output(["nm", "--print-size", "--demangle", program], text=True).splitlines()
+        own = ("solvesmith_runtime::", f"{spec.text['name']}::", "libm::")
+        code = sum(int(line.split()[1], 16) for line in symbols if line[17:18] == "0" and any(o in line for o in own))
+        source = sum(file.stat().st_size for file in Path(folder).glob("build-0/solver/src/*.rs"))
+    return run("check", *naming(spec))[0]["memory_bytes"], source, code, seconds

@@ -1,0 +1,159 @@
+"""Peers for quadratic programs. Each is set up once, and timed by its own clock."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from .nonlinear_peers import Peer
+from .programs import Answer, Program
+from .spec import Array, Spec
+
+
+@dataclass
+class Qp:
+    """Minimize x'Hx/2 + q'x. `lower` and `upper` bound x and then Ax."""
+
+    hessian: Any
+    slope: Array
+    rows: Any
+    lower: Array
+    upper: Array
+
+    def stacked(self) -> tuple[Any, Any]:
+        """A with a row for each bounded variable, and which of the bounds those rows have."""
+        kept = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return sp.vstack([sp.eye(len(self.slope)), self.rows], format="csr")[kept].tocsc(), kept
+
+
+#: Takes a problem with the first one's matrices, and whether to start warm.
+QpSolver = Callable[[Qp, bool], Answer]
+
+
+def qpalm(first: Qp, tolerance: float, time_limit: float = 60, with_set_up: bool = False) -> QpSolver:
+    import qpalm as library
+
+    (rows, kept), settings = first.stacked(), library.Settings()
+    settings.verbose, settings.max_iter, settings.time_limit = 0, 10**9, time_limit
+    settings.eps_abs = settings.eps_rel = tolerance
+    last: list[Array] = []
+
+    def solve(qp: Qp, warm: bool) -> Answer:
+        data = library.Data(rows.shape[1], rows.shape[0])
+        data.Q, data.A, data.q = sp.triu(qp.hessian, format="csc"), rows, qp.slope
+        data.bmin, data.bmax = (np.clip(side[kept], -1e20, 1e20) for side in (qp.lower, qp.upper))
+        solver = library.Solver(data, settings)
+        if warm and last:
+            solver.warm_start(*last)
+        solver.solve()
+        last[:], info = [solver.solution.x.copy(), solver.solution.y.copy()], solver.info
+        return Answer(info.status == "solved", info.solve_time + with_set_up * info.setup_time, last[0], info.iter)
+
+    return solve
+
+
+def osqp(first: Qp, tolerance: float) -> QpSolver:
+    import osqp as library
+
+    (rows, kept), solver = first.stacked(), library.OSQP()
+    options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 10**6, "verbose": False}
+    solver.setup(sp.triu(first.hessian, format="csc"), first.slope, rows, first.lower[kept], first.upper[kept], **options)
+
+    def solve(qp: Qp, warm: bool) -> Answer:
+        solver.update(q=qp.slope, l=qp.lower[kept], u=qp.upper[kept])
+        if not warm:
+            solver.warm_start(np.zeros(rows.shape[1]), np.zeros(rows.shape[0]))
+        found = solver.solve(raise_error=False)
+        return Answer(found.info.status == "solved", found.info.solve_time, found.x.copy(), found.info.iter)
+
+    return solve
+
+
+def piqp(first: Qp, tolerance: float, backend: str = "sparse_ldlt", with_set_up: bool = False) -> QpSolver:
+    """PIQP has no warm start."""
+    import piqp as library
+
+    def solve(qp: Qp, _: bool) -> Answer:
+        n, solver = len(qp.slope), library.DenseSolver() if backend == "dense_cholesky" else library.SparseSolver()
+        settings = solver.settings
+        settings.kkt_solver, settings.compute_timings = getattr(library.KKTSolver, backend), True
+        settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
+        # Fixed variables become equalities, since an interior-point method needs room between bounds.
+        rows, equal = sp.vstack([sp.eye(n), qp.rows], format="csr"), qp.lower == qp.upper
+        general = ~equal & (np.arange(len(equal)) >= n) & (np.isfinite(qp.lower) | np.isfinite(qp.upper))
+        matrices = [qp.hessian.tocsc(), rows[equal].tocsc(), rows[general].tocsc()]
+        h, a, g = (matrix.toarray(order="F") for matrix in matrices) if backend == "dense_cholesky" else matrices
+        box = np.where(equal, -math.inf, qp.lower)[:n], np.where(equal, math.inf, qp.upper)[:n]
+        solver.setup(h, qp.slope, a, qp.lower[equal], g, qp.lower[general], qp.upper[general], *box)
+        solved, info = solver.solve() == library.PIQP_SOLVED, solver.result.info
+        return Answer(solved, info.solve_time + with_set_up * info.setup_time, solver.result.x.copy(), info.iter)
+
+    return solve
+
+
+def daqp(first: Qp, tolerance: float) -> QpSolver:
+    """DAQP, with the update of its vectors. The time that Python takes to make an empty update is left out."""
+    import daqp as library
+
+    n = len(first.slope)
+    kept = np.arange(len(first.lower)) >= (0 if first.stacked()[1][:n].any() else n)
+    solver, sense = library.Model(), np.where(first.lower == first.upper, 5, 0).astype(np.intc)[kept]
+
+    def limits(qp: Qp) -> list[Array]:
+        return [np.clip(side[kept], -1e30, 1e30) for side in (qp.upper, qp.lower)]
+
+    solver.setup(first.hessian.toarray(order="C"), first.slope, first.rows.toarray(order="C"), *limits(first), sense)
+    solver.settings = {"primal_tol": tolerance}
+
+    def solve(qp: Qp, warm: bool) -> Answer:
+        (upper, lower), start = limits(qp), None if warm else sense.copy()
+        before = time.perf_counter()
+        solver.update(None, None, None, None, None, None)
+        between = time.perf_counter()
+        solver.update(None, qp.slope, None, upper, lower, start)
+        updating = max(0, time.perf_counter() - between - (between - before))
+        x, _, flag, info = solver.solve()
+        return Answer(flag == 1, updating + info["solve_time"], np.array(x), info["iterations"])
+
+    return solve
+
+
+def hpipm(first: Qp, tolerance: float) -> QpSolver:
+    """HPIPM through CasADi, which finds the stages by itself."""
+    n, hessian, rows = len(first.slope), ca.DM(first.hessian), ca.DM(-first.rows)
+    limits = dict.fromkeys(("res_g_max", "res_b_max", "res_d_max", "res_m_max"), tolerance)
+    options = {"hpipm": limits | {"mode": "speed", "iter_max": 100}, "error_on_fail": False, "print_time": False}
+    solver = ca.conic("hpipm", "hpipm", {"h": hessian.sparsity(), "a": rows.sparsity()}, options)
+
+    def solve(qp: Qp, _: bool) -> Answer:
+        sides = {"lbx": qp.lower[:n], "ubx": qp.upper[:n], "lba": -qp.upper[n:], "uba": -qp.lower[n:]}
+        x, facts = solver(h=hessian, g=qp.slope, a=rows, **sides)["x"], solver.stats()
+        return Answer(facts["success"], facts["t_wall_solver"], x.full().ravel(), facts["iter_count"])
+
+    return solve
+
+
+def on_spec(spec: Spec, create: Callable[[Qp, float], QpSolver], condensed: bool = False) -> Peer:
+    """A peer for a spec whose matrices are constant. Computing its vectors is not timed."""
+    program = Program(spec, single=condensed)
+    (hessian, gradient), rows = ca.hessian(program.cost, program.w), ca.jacobian(program.g, program.w)
+    matrices = ca.Function("matrices", [program.w, program.p], [hessian, rows])(0, spec.parameters({}))
+    vectors = ca.Function("vectors", [program.w, program.p], [gradient, program.g])
+    h, a = (ca.sparsify(matrix).sparse() for matrix in matrices)
+
+    def instance(p: Array) -> Qp:
+        (slope, offsets), (lower, upper) = (vector.full().ravel() for vector in vectors(0, p)), program.bounds(p)
+        return Qp(h, slope, a, np.append(lower, -offsets), np.append(upper, program.ceilings - offsets))
+
+    solver = create(instance(spec.parameters({})), spec.tolerance)
+
+    def solve(p: Array, warm: bool) -> Answer:
+        found = solver(instance(p), warm)
+        return program.answer(found.solved, found.seconds, found.point, p, found.iterations)
+
+    return solve

@@ -1,0 +1,76 @@
+//! Entry points for the targets in `fuzz/`. Whatever the bytes are, each must end in a result or a printable error.
+
+use crate::error::{Result, Source, source};
+use crate::formulate::{Target, with_method};
+use crate::generic::Interpreter;
+use crate::input::{table, text};
+use crate::runtime::driver::Start;
+use crate::runtime::report::Explanation;
+use crate::runtime::{Engine, Settings};
+use crate::spec::Spec;
+use crate::{emit, pipeline};
+
+fn with_text(bytes: &[u8], read: impl FnOnce(Source) -> Result<()>) {
+    if let Ok(Err(error)) = text::decode(bytes).map(|text| read(source("input", text))) {
+        assert!(!error.to_string().is_empty());
+    }
+}
+
+/// Takes a spec through to source code and a few iterations, unless it is too large for that to be quick.
+fn exercise(spec: Spec, target: Target) -> Result<()> {
+    let (_, formulation) = pipeline::prepare(spec, target, None)?;
+    if formulation.memory() > 100_000 || formulation.codes.iter().any(|code| code.instructions.len() > 2000) {
+        return Ok(());
+    }
+    if target == Target::Generated {
+        emit::library(&formulation);
+    }
+    let (plan, mut memory) = (&formulation.plan, vec![0.0; formulation.memory()]);
+    let (engine, (shared, own)) =
+        (Engine::new(plan, &mut memory), formulation.interface.defaults.split_at(plan.parameters));
+    engine.parameters[..shared.len()].copy_from_slice(shared);
+    engine.stage_parameters.copy_from_slice(own);
+    let (program, settings) =
+        (Interpreter::new(plan, &formulation.codes, &formulation.transfers), Settings::new(1e-6, 1e-6, 30));
+    let report = with_method!(formulation.algorithm, Method => engine.solve::<Method, _>(&program, &mut Start::Cold, settings, &mut || false));
+    assert!(!formulation.interface.with_labels(plan, |labels| Explanation { report, labels }.to_string()).is_empty());
+    Ok(())
+}
+
+/// The bytes as a cost, and as a constraint.
+pub fn expression(bytes: &[u8]) {
+    const FRAME: &str =
+        "{name: f, constants: {A: [[1, 2], [0, 3]], n: 2}, parameters: {p: 1}, variables: {x: {size: 2}, y: {}}}";
+    for key in ["minimize", "subject_to"] {
+        with_text(bytes, |text| {
+            let mut spec = Spec::parse(FRAME)?;
+            let place = crate::error::Place::Text(text.clone(), 0..text.inner().len());
+            spec.root.slot(key, &place).content = crate::spec::document::Content::Text(text.inner().clone());
+            exercise(spec, Target::Generated)
+        });
+    }
+}
+
+/// The bytes as a YAML spec. One that names a file is skipped, so that a run reads nothing but its input.
+pub fn spec(bytes: &[u8]) {
+    with_text(bytes, |text| {
+        let spec = Spec::parse(text.inner())?;
+        if format!("{:?}", spec.root).contains("key: \"file\"") { Ok(()) } else { exercise(spec, Target::Generated) }
+    });
+}
+
+/// The bytes as a CSV file.
+pub fn table(bytes: &[u8]) {
+    for decimal in [None, Some(','), Some('.')] {
+        with_text(bytes, |text| {
+            let table = table::parse(&text, decimal)?;
+            assert!(table.columns > 0 && table.values.len() % table.columns == 0);
+            Ok(())
+        });
+    }
+}
+
+/// The bytes as a QPS file.
+pub fn qps(bytes: &[u8]) {
+    with_text(bytes, |text| exercise(Spec { qps: Some(text), ..Spec::parse("name: f")? }, Target::Generic));
+}

@@ -1,0 +1,78 @@
+//! Random expressions: simplification keeps values, and derivatives match finite differences.
+
+use super::linear::{self, Matrix};
+use super::{Binary, Graph, Node, ONE, Unary, class};
+use fastrand::Rng;
+
+const WIDTH: usize = 4;
+
+/// Smooth expressions in `x` that share their parts, each with its value at `point`, computed without the graph.
+fn expressions(graph: &Graph, x: &[Node], point: &[f64], random: &mut Rng) -> Vec<(Node, f64)> {
+    let mut pool: Vec<(Node, f64)> = x.iter().copied().zip(point.iter().copied()).collect();
+    pool.extend([0.0, 1.0, -2.5].map(|value| (graph.constant(value), value)));
+    for _ in 0..25 {
+        let [(a, u), (b, v)] = [(); 2].map(|()| pool[random.usize(..pool.len())]);
+        let (positive, w) = (graph.add(ONE, graph.mul(b, b)), 1.0 + v * v);
+        let op = [Unary::Neg, Unary::Sin, Unary::Cos, Unary::Atan, Unary::Tanh][random.usize(..5)];
+        let made = match random.usize(..10) {
+            0 => (graph.add(a, b), u + v),
+            1 => (graph.sub(a, b), u - v),
+            2 | 3 => (graph.mul(a, b), u * v),
+            4 => (graph.div(a, positive), u / w),
+            5 => (graph.binary(Binary::Pow, positive, a), w.powf(u)),
+            6 => (graph.binary(Binary::Atan2, a, positive), u.atan2(w)),
+            7 => (graph.mul(graph.sqrt(positive), graph.unary(Unary::Ln, positive)), w.sqrt() * w.ln()),
+            _ => (graph.unary(op, a), op.apply(u)),
+        };
+        pool.extend((made.1.abs() < 5.0).then_some(made));
+    }
+    pool.split_off(pool.len() - 3)
+}
+
+#[test]
+fn first_and_second_derivatives_match_finite_differences() {
+    for seed in 0..300 {
+        let (graph, mut random) = (Graph::new(None), Rng::with_seed(seed));
+        let (x, point) = (graph.symbols(class::INPUT, WIDTH), [(); WIDTH].map(|()| 2.0 * random.f64() - 1.0));
+        let (outputs, values): (Vec<Node>, Vec<f64>) = expressions(&graph, &x, &point, &mut random).into_iter().unzip();
+        let at = |nodes: &[Node], column: usize, by: f64| -> Vec<f64> {
+            let moved = (0..WIDTH).map(|i| graph.constant(point[i] + if i == column { by } else { 0.0 }));
+            let folded = graph.substitute(nodes, &x, &moved.collect::<Vec<_>>());
+            folded.into_iter().map(|node| graph.value(node).unwrap()).collect()
+        };
+        let is_derivative = |matrix: &Matrix, of: &[Node]| {
+            (0..WIDTH).flat_map(|j| (0..of.len()).map(move |i| (i, j))).all(|(i, j)| {
+                let difference = (at(of, j, 1e-6)[i] - at(of, j, -1e-6)[i]) / 2e-6;
+                (at(&[linear::entry(matrix, i, j)], 0, 0.0)[0] - difference).abs() <= 1e-5 * (1.0 + difference.abs())
+            })
+        };
+        assert!(at(&outputs, 0, 0.0).iter().zip(values).all(|(a, b)| (a - b).abs() < 1e-12), "seed {seed}");
+        assert!(is_derivative(&graph.jacobian(&outputs, &x), &outputs), "seed {seed}");
+        let weights = [0.5, -1.0, 2.0].map(|weight| graph.constant(weight));
+        let gradient = graph.weighted_gradient(&outputs, &weights, &x);
+        let as_row = vec![gradient.iter().copied().enumerate().collect()];
+        assert!(is_derivative(&as_row, &[graph.dot(&outputs, &weights)]), "seed {seed}");
+        assert!(is_derivative(&graph.hessian(&outputs, &weights, &x), &gradient), "seed {seed}");
+    }
+}
+
+#[test]
+fn sparsity_and_degree_are_structural() {
+    let graph = Graph::new(None);
+    let (x, p) = (graph.symbols(class::INPUT, 3), graph.symbol(class::PARAMETER));
+    let outputs =
+        [graph.unary(Unary::Exp, p), graph.div(x[2], p), graph.mul(x[1], x[0]), graph.unary(Unary::Sin, x[0])];
+    assert_eq!(outputs.map(|node| graph.degree(node)), [0, 1, 2, super::NONLINEAR]);
+    let columns: Vec<Vec<usize>> =
+        graph.jacobian(&outputs, &x).iter().map(|row| row.keys().copied().collect()).collect();
+    assert_eq!(columns, [vec![], vec![2], vec![0, 1], vec![0]]);
+    assert_eq!(outputs[2], graph.mul(x[0], x[1]));
+}
+
+#[test]
+fn depth_cannot_overflow_the_stack() {
+    let graph = Graph::new(None);
+    let x = graph.symbol(class::INPUT);
+    let deep = (0..100_000).fold(x, |inner, _| graph.unary(Unary::Sin, inner));
+    assert_eq!(graph.substitute(&graph.gradient(deep, &[x]), &[x], &[super::ZERO]), [ONE]);
+}

@@ -1,0 +1,20 @@
+//! Tests of the product as its users meet it: the command line, the library, and generated crates that run.
+
+mod bad_input;
+mod closed_loop;
+mod commands;
+mod dsl;
+mod examples;
+mod expressions;
+mod files;
+mod generated_crates;
+mod hard_cases;
+mod language;
+mod manual;
+mod nothing_is_lost;
+mod quadratic;
+mod random_problems;
+mod scalars;
+mod sets;
+mod support;
+mod switching;

@@ -1,0 +1,47 @@
+"""Generated Python packages. `examples/run python` installs them and runs this."""
+
+import masses
+import names
+import numpy as np
+import pytest
+
+
+def test_a_solve_gives_arrays_that_later_solves_leave_alone():
+    solver = masses.Solver()
+    first = solver.solve()
+    kept = first.solution.u.copy()
+    assert solver.solve(initial={"p": 0}).objective == pytest.approx(0, abs=1e-6)
+    assert (first.status, first.solution.p.shape) == ("solved", (31, 6))
+    assert first.objective == pytest.approx(484.46292)
+    assert np.array_equal(first.solution.u, kept)
+
+
+def test_wrong_values_are_errors():
+    solver = masses.Solver()
+    with pytest.raises(ValueError, match=r"initial.p.*\(6,\).*\(5,\)"):
+        solver.solve(initial={"p": np.zeros(5)})
+    with pytest.raises(TypeError, match="the choices are: p, v"):
+        solver.solve(initial={"q": 0})
+    with pytest.raises(TypeError, match="real numbers"):
+        solver.solve(initial={"p": "far"})
+    with pytest.raises(TypeError):
+        solver.solve(goal=1)
+    assert "initial.v" in solver.solve(initial={"v": np.nan}).message
+    assert solver.solve().status == "solved"
+
+
+def test_limits_and_guesses():
+    solver = masses.Solver()
+    solver.set_max_iterations(0)
+    solver.set_guess({"u": 0.25})
+    result = solver.solve()
+    assert result.status == "max_iterations"
+    assert np.all(result.solution.u == 0.25)
+
+
+def test_awkward_names():
+    solver = names.Solver()
+    s = solver.solve(fn=-1, class_=-2, lambda_=-3, θ=-4).solution
+    found = [s.type, s.self__, s.int, s.n, s.y, s.on, s.N, s.Self, s.self_, s.window, s.float_]
+    assert found == pytest.approx([-1, -2, -3, -4, 5, 6, 7, 8, 9, 10, 10], abs=1e-4)
+    assert solver.multipliers().at_most == pytest.approx(2, abs=1e-4)
