@@ -23,7 +23,7 @@ fn exercise(spec: Spec, target: Target) -> Result<()> {
         return Ok(());
     }
     if target == Target::Generated {
-        emit::library(&formulation);
+        emit::library(&formulation)?;
     }
     let (plan, mut memory) = (&formulation.plan, vec![0.0; formulation.memory()]);
     let (engine, (shared, own)) =

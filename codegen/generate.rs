@@ -14,7 +14,7 @@ impl Spec {
     /// crate's path. A folder that solvesmith did not write is never overwritten.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
-        folder::write(folder.as_ref(), &[emit::runtime(), emit::library(&formulation)])?;
+        folder::write(folder.as_ref(), &[emit::runtime(), emit::library(&formulation)?])?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
 }
@@ -55,7 +55,7 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
         modules.extend(
             quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;),
         );
-        folders.push(emit::module(&formulation));
+        folders.push(emit::module(&formulation)?);
     }
     folder::write(&root, &folders)?;
     let index = Path::new(&out).join("solvers.rs");

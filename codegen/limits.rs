@@ -15,10 +15,11 @@ pub const SIZE: Limit = Limit(100_000, "for a size or a count of steps");
 pub const SUBSTEPS: Limit = Limit(10_000, "substeps");
 pub const SMALL_COUNT: Limit = Limit(1000, "for this count");
 pub const ITERATIONS: Limit = Limit(u32::MAX as usize, "iterations");
-pub const GRAPH_NODES: Limit = Limit(3_000_000, "graph nodes");
-pub const WORK: Limit = Limit(30_000_000, "elementary steps on expressions");
+pub const GRAPH_NODES: Limit = Limit(2_000_000, "graph nodes");
+pub const WORK: Limit = Limit(20_000_000, "elementary steps on expressions");
 pub const DERIVATIVE_ENTRIES: Limit = Limit(10_000_000, "intermediate entries in a derivative");
 pub const DENSE_STATES: Limit = Limit(300, "states in a Riccati recursion");
+pub const EMITTED: Limit = Limit(1_000_000, "instructions and table entries in a generated crate");
 pub const MEMORY_BYTES: Limit = Limit(1 << 30, "bytes of solver memory");
 pub const FACTOR_ENTRIES: Limit = Limit(40_000_000, "entries in a sparse factor");
 

@@ -31,6 +31,11 @@ pub trait Observer<T> {
     /// Whether the deadline has passed.
     fn expired(&mut self) -> bool;
 
+    /// Whether residuals that the method does not need are worth computing for `progress`.
+    fn is_recording(&self) -> bool {
+        false
+    }
+
     /// Receives the residuals, for plots of convergence.
     fn progress(&mut self, _iteration: u32, _primal: T, _dual: T) {}
 }

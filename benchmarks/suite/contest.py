@@ -49,7 +49,7 @@ class Contest:
         self.spec, self.lines, self.drift, self.repeat = spec, lines, drift or [], repeat
         self.judge = Judge(spec)
         self.standings: list[Standing] = []
-        #: Stopping tests of QP solvers are relative, so all of them get this much more room.
+        #: Stopping tests of QP solvers are relative, so their room grows with the size of Ax.
         self.is_relative = False
 
     def costs(self, answers: list[Answer], lines: list[Line], allowed: float) -> list[float]:
@@ -57,7 +57,7 @@ class Contest:
         found = []
         for answer, line in zip(answers, lines, strict=True):
             cost, violation = self.judge(answer.point, line)
-            room = 1.01 * allowed * (1 + self.is_relative * np.max(abs(answer.point)))
+            room = 1.01 * allowed * (1 + (self.judge.size(answer.point, line) if self.is_relative else 0))
             found += [cost] if answer.solved and violation <= room else []
         return found
 

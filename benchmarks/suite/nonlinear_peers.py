@@ -16,7 +16,7 @@ from .ours import OUTPUT
 from .programs import Answer, Program, joined
 from .spec import Array, Spec
 
-#: Solves for some parameters, from its last solution if the flag is set.
+#: Solves for some parameters; if the flag is set, from its last solution and penalty.
 Peer = Callable[[Array, bool], Answer]
 BUILDS = OUTPUT / "peers"
 
@@ -77,13 +77,14 @@ def open_engine(spec: Spec, penalty: float) -> Peer:
     create, run = functions[f"{name}_new"], functions[f"{name}_solve"]
     create.restype, run.restype = ctypes.c_void_p, Status
     instance, u, y = ctypes.c_void_p(create()), np.zeros(program.w.numel()), np.zeros(max(1, program.g.numel()))
+    weight = ctypes.c_double()
 
     def solve(p: Array, warm: bool) -> Answer:
         if not warm:
-            u[:], y[:] = program.guess(p), 0
+            u[:], y[:], weight.value = program.guess(p), 0, penalty
         multipliers = y.ctypes if program.g.numel() else None
-        status = run(instance, u.ctypes, p.ctypes, multipliers, ctypes.byref(ctypes.c_double(penalty)))
-        y[:] = status.multipliers
+        status = run(instance, u.ctypes, p.ctypes, multipliers, ctypes.byref(weight))
+        y[:], weight.value = status.multipliers, max(penalty, min(status.penalty, 1e5))
         return program.answer(status.exit_status == 0, status.solve_nanoseconds / 1e9, u, p, status.inner_iterations)
 
     return solve
@@ -103,13 +104,17 @@ def alpaqa(spec: Spec, penalty: float) -> Peer:
     compiled = problem.compile()
     outer = {"tolerance": spec.tolerance, "dual_tolerance": spec.feasibility, "max_iter": 12}
     outer |= {"initial_penalty": penalty, "single_penalty_factor": True}
-    solver = pa.ALMSolver(outer, pa.PANOCSolver({"max_iter": 2000}, pa.StructuredLBFGSDirection({"memory": 20})))
+    
     last: list[Array] = []
+    reached: dict[str, float] = {}
 
     def solve(p: Array, warm: bool) -> Answer:
         compiled.param = p
         start = last if warm and last else [program.guess(p), np.zeros(rows + measures)]
+        inner = pa.PANOCSolver({"max_iter": 2000}, pa.StructuredLBFGSDirection({"memory": 20}))
+        solver = pa.ALMSolver(outer | (reached if warm else {}), inner)
         *last[:], facts = solver(compiled, *start, asynchronous=False)
+        reached["initial_penalty"] = min(facts["norm_penalty"] / math.sqrt(rows + measures), 1e5)
         solved, seconds = facts["status"] == pa.SolverStatus.Converged, facts["elapsed_time"].total_seconds()
         return program.answer(solved, seconds, last[0], p, facts["inner"]["iterations"])
 

@@ -112,7 +112,13 @@ class Judge:
         for members in program.members:
             for v, boxes in zip(ca.vertsplit(members, sizes), spec.in_step.sets, strict=False):
                 misses.append(ca.mmin(ca.vertcat(*(ca.mmax(ca.fmax(low - v, v - high)) for low, high in boxes))))
+        self.rows = ca.Function("rows", [program.w, program.p], [program.g])
         self.measure = ca.Function("judge", [program.w, program.p], [program.cost, ca.vertcat(0, *misses)])
+
+    def size(self, point: Array, line: Line) -> float:
+        """The largest variable or value of a linear row, without its constant."""
+        p = self.spec.parameters(line)
+        return float(np.max(abs(np.append(point, (self.rows(point, p) - self.rows(0, p)).full()))))
 
     def point(self, solution: dict[str, Any], line: Line) -> Array:
         """A solution that solvesmith printed, in the program's layout."""

@@ -156,7 +156,7 @@ class Spec:
         )
         self.in_step, self.at_node, self.at_end = Conditions(), Conditions(), Conditions()
         for text in constraints.get("stage", []):
-            for kind, left, right in relations(text, self.scope):
+            for kind, left, right in relations(text["holds"] if isinstance(text, dict) else text, self.scope):
                 is_decided = ca.depends_on(left if kind == "in" else left - right, self.u)
                 (self.in_step if is_decided else self.at_node).add(kind, left, right)
         for text in constraints.get("terminal", []):

@@ -8,7 +8,7 @@ use crate::error::Result;
 
 pub fn run(arguments: &Generate) -> Result<()> {
     let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
-    let mut library = emit::library(&formulation);
+    let mut library = emit::library(&formulation)?;
     if !arguments.bindings.is_empty() {
         emit::bindings::add(&mut library, &formulation, arguments.bindings.contains(&Binding::Python))?;
     }

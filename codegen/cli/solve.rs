@@ -83,17 +83,27 @@ fn describe(loaded: &Loaded, reply: &Reply, index: usize) -> Result<()> {
     schedule(loaded, reply)
 }
 
-/// The intervals of a switched solution that are not empty.
+/// The intervals of a switched solution that are not empty, with neighbours of one mode as one.
 fn schedule(loaded: &Loaded, reply: &Reply) -> Result<()> {
     let Some(Dynamics::Switched(switching)) = loaded.model.as_ref().map(|model| &model.dynamics) else { return Ok(()) };
-    let mut rows = vec![["  mode", "start", "duration"].map(str::to_owned).to_vec()];
-    let mut start = 0.0;
+    let mut spans: Vec<(usize, f64, f64)> = Vec::new();
     for (interval, &mode) in switching.sequence.iter().enumerate() {
         let duration = reply.variables[loaded.formulation.plan.inputs_of(interval).start];
-        if duration != 0.0 {
-            rows.push(vec![format!("  {}", switching.modes[mode].name), print::number(start), print::number(duration)]);
+        match spans.last_mut() {
+            _ if duration == 0.0 => {}
+            Some((last, _, length)) if *last == mode => *length += duration,
+            last => {
+                let start = last.map_or(0.0, |(_, start, length)| *start + *length);
+                spans.push((mode, start, duration));
+            }
         }
-        start += duration;
     }
+    let row = |(mode, start, duration): (usize, f64, f64)| {
+        vec![format!("  {}", switching.modes[mode].name), print::number(start), print::number(duration)]
+    };
+    let rows: Vec<_> = [["  mode", "start", "duration"].map(str::to_owned).to_vec()]
+        .into_iter()
+        .chain(spans.into_iter().map(row))
+        .collect();
     print::line("").and_then(|()| print::table(&rows))
 }

@@ -11,8 +11,11 @@ pub mod tokens;
 
 pub use problem::kernel_name;
 
+use crate::error::Result;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
+use crate::limits;
+use crate::runtime::plan;
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
@@ -39,23 +42,29 @@ pub fn runtime() -> Folder {
 }
 
 /// The files under `src` that a crate and a module have in common.
-fn sources(formulation: &Formulation) -> Folder {
+fn sources(formulation: &Formulation) -> Result<Folder> {
+    let mut size: usize = formulation.codes.iter().map(|code| code.instructions.len()).sum();
+    formulation
+        .plan
+        .describe(&mut |_, field| size += if let plan::Field::Table(table) = field { table.len() } else { 0 });
+    limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
     let mut folder = Folder::new(&formulation.interface.name);
     folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));
     folder.add("src/problem.rs", tokens::source(problem::problem(formulation)));
-    folder
+    Ok(folder)
 }
 
 /// The solver as a module, for a build script. It expects the runtime as its sibling.
-pub fn module(formulation: &Formulation) -> Folder {
+pub fn module(formulation: &Formulation) -> Result<Folder> {
+    let mut folder = sources(formulation)?;
     let (allowances, items) = (library::allowances(), library::items(formulation));
-    let mut folder = sources(formulation);
     folder.add("src/mod.rs", tokens::source(quote!(#allowances use super::solvesmith_runtime as runtime; #items)));
-    folder
+    Ok(folder)
 }
 
 /// The solver as a crate of its own.
-pub fn library(formulation: &Formulation) -> Folder {
+pub fn library(formulation: &Formulation) -> Result<Folder> {
+    let mut folder = sources(formulation)?;
     let (allowances, items) = (library::allowances(), library::items(formulation));
     let root = quote! {
         #![doc = include_str!("../README.md")]
@@ -69,12 +78,11 @@ pub fn library(formulation: &Formulation) -> Folder {
 
         #items
     };
-    let mut folder = sources(formulation);
     let facts = facts(formulation);
     folder.add("src/lib.rs", tokens::source(root));
     folder.add("Cargo.toml", render(include_str!("../../templates/crate.toml"), &facts));
     folder.add("README.md", render(include_str!("../../templates/crate.md"), &facts));
-    folder
+    Ok(folder)
 }
 
 /// What the templates say about a solver.

@@ -153,6 +153,7 @@ fn without_horizon(
 
 /// Runs the runtime's own analysis of constant matrices now. Notes their curvature, and returns their scales.
 fn analyse(stages: &Stages, plan: &mut Plan<Vec<u32>>, routines: &[Routine]) -> Option<Vec<f64>> {
+    stages.graph.check().ok()?;
     let mut trial = Plan { maximize: false, soft: false, ..plan.clone() };
     // Without bounds, no default of a parameter can make the engine refuse.
     let needed =

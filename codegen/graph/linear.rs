@@ -1,7 +1,7 @@
 //! Sparse linear algebra on expressions. Running it at generation time is what unrolls it.
 
 use super::{Graph, Node, ONE, ZERO};
-use crate::limits::WORK;
+use crate::limits::{GRAPH_NODES, WORK};
 use std::collections::BTreeMap;
 
 /// The structural nonzeros of a row, by column.
@@ -96,14 +96,18 @@ impl Graph {
 
     /// The entries of `a·b` that `wanted` picks by row and column.
     fn product_where(&self, a: &Matrix, b: &Matrix, wanted: impl Fn(usize, usize) -> bool) -> Matrix {
+        let mut entries = 0;
         let row = |(i, row): (usize, &Row)| {
             let mut terms: BTreeMap<usize, Vec<Node>> = BTreeMap::new();
-            for (&k, &left) in row.iter().take_while(|_| self.allows(WORK, self.requests())) {
+            for (&k, &left) in
+                row.iter().take_while(|_| self.allows(WORK, self.requests()) && self.allows(GRAPH_NODES, entries))
+            {
                 self.count_requests(b[k].len());
                 for (&j, &right) in b[k].iter().filter(|(j, _)| wanted(i, **j)) {
                     terms.entry(j).or_default().push(self.mul(left, right));
                 }
             }
+            entries += terms.len();
             terms.into_iter().map(|(j, terms)| (j, self.sum(terms))).filter(|entry| entry.1 != ZERO).collect()
         };
         a.iter().enumerate().map(row).collect()

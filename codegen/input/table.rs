@@ -50,7 +50,9 @@ fn is_heading(line: &str) -> bool {
         let mistyped = letters < 3 && (!cell.starts_with(char::is_alphabetic) || cell.contains('.'));
         let numbers = cell.split_whitespace().filter(|word| text::number(word).is_some()).count();
         let mostly_numbers = 2 * numbers > cell.split_whitespace().count();
-        letters > 0 && !mistyped && !mostly_numbers && !is_missing_value(cell)
+        // `about 0.5` and `0.5 kg` are data that need mending, while `Table 2` is a title.
+let is_annotated = cell.split_whitespace().count() == 2 && numbers == 1 && (cell.contains('.') || !cell.starts_with(char::is_uppercase));
+letters > 0 && !mistyped && !is_annotated && !mostly_numbers && !is_missing_value(cell)
     };
     let mut cells = line.split([',', ';', '\t', '|']).map(|cell| cell.trim().trim_matches('"'));
     line.starts_with("sep=") || cells.all(|cell| cell.is_empty() || is_word(cell))

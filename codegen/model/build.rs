@@ -8,6 +8,7 @@ use crate::limits;
 use crate::spec::Spec;
 use crate::spec::document::Item;
 use crate::spec::syntax::{Form, Precedence};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub const SECTIONS: [&str; 18] = [
@@ -53,6 +54,7 @@ pub struct Builder<'a> {
     /// The input that each state of the role `Previous` carries.
     pub carried: Vec<Node>,
     pub constraints: Vec<Constraint>,
+    pub constraint_names: HashSet<String>,
     pub projections: Vec<String>,
     pub files: Vec<PathBuf>,
 }
@@ -71,6 +73,7 @@ pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
         inputs: Vec::new(),
         carried: Vec::new(),
         constraints: Vec::new(),
+        constraint_names: HashSet::new(),
         projections: Vec::new(),
         files: Vec::new(),
     };

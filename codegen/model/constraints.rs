@@ -69,7 +69,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    pub fn constraint_name(&self, item: &Item) -> Result<String> {
+    pub fn constraint_name(&mut self, item: &Item) -> Result<String> {
         let name = item.text()?;
         if name.is_empty() || name.len() > 100 || name.contains(char::is_control) {
             return Err(item.place.error("a name is one line of up to 100 characters"));
@@ -77,7 +77,7 @@ impl Builder<'_> {
         if name == "bounds" {
             return Err(item.place.error("results keep the name `bounds` for the bounds of variables"));
         }
-        if self.constraints.iter().any(|other| other.is_named && other.label == name) {
+        if !self.constraint_names.insert(name.to_owned()) {
             return Err(item.place.error(format!("another constraint is named `{name}`")));
         }
         Ok(name.to_owned())

@@ -5,7 +5,7 @@ use super::{Figure, Panel, Shade, Style};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::graph::Node;
-use crate::model::{Dynamics, Model, Role};
+use crate::model::{Dynamics, Mode, Model, Role, Switching};
 use crate::run::clearance::depths;
 use crate::run::function::Function;
 use crate::run::serve::Reply;
@@ -39,7 +39,9 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     let (times, time_label) =
         (running_total((0..plan.steps).map(length)), if dt.is_some() || switching.is_some() { "time" } else { "step" });
     let run = Run { variables: &reply.variables, bounds: [&reply.lower, &reply.upper], times, time_label, parameters };
-    let mut panels = variables(formulation, &run);
+    let path = model.zip(switching).map(|(model, switching)| between_switches(model, switching, &run));
+    let smooth = path.as_ref().map(|(variables, times)| Run { variables, times: times.clone(), ..run });
+    let mut panels = variables(formulation, smooth.as_ref().unwrap_or(&run));
     if let Some(switching) = switching {
         let mut panel = Panel {
             levels: switching.modes.iter().map(|mode| mode.name.clone()).collect(),
@@ -67,6 +69,27 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     }
     let title = format!("{}: {}, objective {:.6}", formulation.interface.name, reply.status, reply.objective);
     Figure { title, map: model.and_then(|model| map(model, formulation, &run)), panels }
+}
+
+/// The variables and the times of a switched solution after each integration step, not only at the switches.
+fn between_switches(model: &Model, switching: &Switching, run: &Run) -> (Vec<f64>, Vec<f64>) {
+    let (state, length) = (model.state_symbols(), model.input_symbols()[0]);
+    let flow = |mode: &Mode| {
+        Function::of_window(model, &switching.integrator.step(&model.graph, (&mode.slopes, &state), &state, length))
+    };
+    let flows: Vec<Function> = switching.modes.iter().map(flow).collect();
+    let (mut variables, mut lengths) = (Vec::new(), Vec::new());
+    for (window, &mode) in run.variables.chunks(state.len() + 1).zip(&switching.sequence) {
+        let (mut at, length) = (window[..state.len()].to_vec(), window[state.len()] / switching.substeps as f64);
+        for _ in 0..switching.substeps {
+            at.push(length);
+            variables.extend(&at);
+            lengths.push(length);
+            at = flows[mode].call(run.parameters, 0, &at);
+        }
+    }
+    variables.extend(&run.variables[run.variables.len() - state.len()..]);
+    (variables, running_total(lengths.into_iter()))
 }
 
 pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &Record) -> Figure {

@@ -75,6 +75,10 @@ impl<T: Real> Observer<T> for Watch {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
+    fn is_recording(&self) -> bool {
+        self.trace.is_some()
+    }
+
     fn progress(&mut self, iteration: u32, primal: T, dual: T) {
         if let Some(trace) = &mut self.trace {
             trace.extend([f64::from(iteration), primal.to_f64(), dual.to_f64()]);

@@ -269,9 +269,9 @@ impl<T: Real> Workspace<'_, T> {
             let (values, defects) = self.state.center[n..].split_at(problem.plan().all_rows());
             let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
             let dual = self.stationarity(problem, point);
-            let dual_limit = settings.tolerance * (T::ONE + vector::norm(self.state.center_gradient));
+
             let holds = violation <= settings.feasibility_tolerance + outcome.allowance
-                && dual <= dual_limit.max(outcome.dual_residual);
+                && dual <= settings.tolerance.max(outcome.dual_residual);
             if holds || !snaps || outcome.status != Status::Solved {
                 outcome.dual_residual = outcome.dual_residual.worst(dual);
                 break;

@@ -37,10 +37,12 @@ impl<T: Real> Workspace<'_, T> {
         variables.copy_from_slice(point.variables);
         self.trial_multipliers.copy_from_slice(point.multipliers);
         let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
-        let limit = budget.settings.max_iterations;
-        budget.settings.max_iterations = limit.min(budget.iterations.saturating_add(iterations));
+        let settings = budget.settings;
+        budget.settings.max_iterations = settings.max_iterations.min(budget.iterations.saturating_add(iterations));
+        // Making zeros exact afterwards moves the other rows, which needs room.
+        budget.settings.feasibility_tolerance *= T::pick(0.03, 0.3);
         let outcome = self.qp.solve(problem, &mut trial, budget);
-        budget.settings.max_iterations = limit;
+        budget.settings = settings;
         outcome
     }
 

@@ -19,6 +19,8 @@ const SHRINK: f64 = 0.9;
 const POWER: f64 = 1.1;
 /// Correctors for one point of the path, after which the step along it counts as too long.
 const CORRECTORS: u32 = 8;
+/// Steps of one attempt that may go without a line search.
+const LEAPS: u32 = 20;
 
 pub struct Nip;
 
@@ -86,6 +88,8 @@ pub struct Continuation<'a, T> {
     /// The last point on the path.
     anchor: Iterate<'a, T>,
     watchdog: Watchdog<T>,
+    /// Steps taken without a line search.
+    leaps: u32,
 }
 
 impl Algorithm for Nip {
@@ -97,6 +101,7 @@ impl Algorithm for Nip {
             newton: Workspace::new(plan, arena),
             anchor: Iterate::new(plan, arena),
             watchdog: Watchdog::default(),
+            leaps: 0,
         }
     }
 
@@ -132,7 +137,7 @@ impl<T: Real> Continuation<'_, T> {
         self.newton.start_sides(point, |gap, multiplier| {
             multiplier.max(T::HALF * level.smoothing * level.smoothing / gap.max(level.smoothing))
         });
-        self.watchdog = Watchdog::default();
+        (self.watchdog, self.leaps) = (Watchdog::default(), 0);
         self.correct(problem, level, u32::MAX, budget)?;
 
         // The natural residual is at most √s, and a gap or its multiplier is below σ.
@@ -258,10 +263,24 @@ impl<T: Real> Continuation<'_, T> {
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
         self.newton.proceed(problem, &mut self.watchdog, budget)?;
+        // Next to a degenerate pair the merit function can refuse every step, however damped, while a full one gets past.
+        let leaps = self.newton.merit.damping > T::of(0.1) && self.leaps < LEAPS;
+        if leaps {
+            self.leaps += 1;
+            self.newton.merit.restart();
+        }
         if !self.newton.direction(problem, level) {
             return Err(Status::NumericalError);
         }
+        if leaps {
+            self.newton.step_to(problem, level, T::ONE);
+            if (self.newton.trial.cost + vector::norm(self.newton.trial.image)).is_finite() {
+                core::mem::swap(&mut self.newton.current, &mut self.newton.trial);
+                return Ok(());
+            }
+        }
         self.newton.line_search(problem, level, T::ONE);
+
         // Steps are tiny when multipliers have strayed far from the smoothed curve. On that curve they also keep to
         // the inside of bounds, beyond which the problem may not be defined.
         let left_domain = self.newton.merit.left_domain;

@@ -201,6 +201,9 @@ impl<T: Real> Workspace<'_, T> {
             }
             self.advance(problem, T::ONE);
             let last_changes = core::mem::replace(&mut changes, self.update_forces(problem, Phase::Bold));
+            if budget.observer.is_recording() {
+                self.record(problem, budget);
+            }
             if changes == T::ZERO {
                 if let Some(outcome) = self.confirm(problem, point, settings) {
                     return Some(outcome);
@@ -216,6 +219,12 @@ impl<T: Real> Workspace<'_, T> {
             }
         }
         None
+    }
+
+    #[cold]
+    fn record<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &mut Budget<T>) {
+        let residuals = self.residuals(problem, budget.settings, false);
+        budget.note(residuals.primal, residuals.dual);
     }
 
     /// Algorithm 8.6 of the thesis.

@@ -80,11 +80,13 @@ impl<T: Real> Workspace<'_, T> {
         let [dual, gradient, size, poison] = vector::reduce(entries, dual_terms, T::worst);
         // A cost that is tiny throughout would meet an absolute tolerance anywhere.
         let unit = self.cost_unit;
+        // With sets the problem is no QP, so its tolerances have no relative part.
+        let relative = T::from_bool(plan.sets.is_empty() && plan.terminal_sets.is_empty());
         let mut residuals = Residuals {
             primal,
-            primal_limit: settings.feasibility_tolerance * (T::ONE + of_bounds[1].max(of_rows[1])),
+            primal_limit: settings.feasibility_tolerance * relative.fma(of_bounds[1].max(of_rows[1]), T::ONE),
             dual: dual + poison,
-            dual_limit: settings.tolerance * (unit + size),
+            dual_limit: settings.tolerance * relative.fma(size, unit),
             gap: T::ZERO,
             gap_limit: T::ONE,
             primal_gap: T::ZERO,

@@ -17,7 +17,7 @@ Layout = Mapping[str, tuple[int, int, tuple[int, ...]]]
 
 
 def assign(flat: Array, layout: Layout, values: Mapping[str, ArrayLike | None], prefix: str = "") -> None:
-    """Copies values into their places. A scalar fills a vector, and one row fills all rows."""
+    """Copies values into their places. A scalar fills an array, and one row fills all rows."""
     for name, value in values.items():
         if name not in layout:
             raise TypeError(f"unknown name `{prefix}{name}`; the choices are: {', '.join(layout)}")
@@ -30,7 +30,7 @@ def assign(flat: Array, layout: Layout, values: Mapping[str, ArrayLike | None], 
         array = np.asarray(value)
         if array.dtype.kind not in "fiub":
             raise TypeError(f"`{prefix}{name}` takes real numbers, but got {value!r}")
-        if array.shape != shape and array.shape != shape[1:]:
+        if array.shape not in (shape, shape[1:], ()):
             raise ValueError(f"`{prefix}{name}` must have shape {shape}, but has shape {array.shape}")
         flat[start:end].reshape(shape)[...] = array
 

@@ -1,13 +1,13 @@
 //! One solve on a Cortex-M4F, or the same on the host to compare with.
 #![cfg_attr(target_os = "none", no_std)]
 
-/// Defines a program that solves a generated crate's default problem, and prints its objective in thousandths.
+/// Defines a program that solves a generated crate's default problem, and prints its objective in millionths.
 #[macro_export]
 macro_rules! program {
     ($solver:ident) => {
         fn solve(solver: &mut $solver::Solver) -> Option<i32> {
             let report = solver.solve(&$solver::Parameters::default());
-            (report.status == $solver::Status::Solved).then_some((1000.0 * report.objective) as i32)
+            (report.status == $solver::Status::Solved).then_some((1e6 * report.objective) as i32)
         }
 
         #[cfg(target_os = "none")]
