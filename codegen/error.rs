@@ -46,6 +46,16 @@ impl Place {
         }
     }
 
+    /// The start of this place, up to the end of a part of it. A call has no parts.
+    pub fn to_end_of(&self, part: &Self) -> Self {
+        match (self, part) {
+            (Self::Text(source, whole), Self::Text(_, part)) => {
+                Self::Text(source.clone(), whole.start..part.end.max(whole.start))
+            }
+            _ => self.clone(),
+        }
+    }
+
     pub fn error(&self, message: impl Into<String>) -> Error {
         Error::new(message).at(self)
     }

@@ -104,6 +104,13 @@ impl<T: Real> Outcome<T> {
     }
 }
 
+/// The share of the tolerance to aim for, given the gradient at a cold start. Where the cost is flat throughout, as it
+/// is in huge variables, points far from the solution would meet the tolerance itself.
+pub fn strictness<T: Real>(gradient: &[T]) -> T {
+    let size = T::of(10.0) * vector::norm(gradient);
+    if size > T::ZERO { size.clamp(T::pick(1e-4, 1e-1), T::ONE) } else { T::ONE }
+}
+
 /// A method of solution.
 pub trait Algorithm {
     type Workspace<'a, T: Real>;
@@ -314,6 +321,10 @@ fn judge<T: Real, P: Program<Real = T>>(
     let finite = outcome.cost.is_finite() && outcome.dual_residual.is_finite();
     let status = match outcome.status {
         Status::Solved if !(feasible && finite) => Status::NumericalError,
+        // A tolerance that rounding puts out of reach is no conflict between constraints.
+        Status::Infeasible if !feasible && primal_residual <= T::of(1e3) * T::EPSILON * vector::norm(variables) => {
+            Status::NumericalError
+        }
         status => status,
     };
 

@@ -21,7 +21,9 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "pow": operator.pow,
     "select": lambda condition, yes, no: se.Piecewise((yes, se.Gt(condition, 0)), (no, True)),
     "norm": lambda positive, square: se.Piecewise((se.sqrt(square), se.Gt(positive, 0)), (0, True)),
-} | {name: getattr(se, name) for name in "sin cos asin acos atan atan2 sinh cosh tanh exp log sqrt".split()}
+}
+for name in ("sin", "cos", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "sqrt"):
+    BUILDERS[name] = getattr(se, name)
 
 
 def build(steps: list[Step]) -> list[Any]:

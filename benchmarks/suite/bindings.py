@@ -42,5 +42,8 @@ def bindings(_: Path | None) -> None:
         run("cargo", "build", "--release", "--manifest-path=out/tiny/c/Cargo.toml", "--target-dir=target")
         run("cc", "-O2", "-Iout/tiny/c/include", "main.c", "target/release/libtiny_c.a", "-lm", "-o", "main")
         run(sys.executable, "-m", "pip", "install", "--no-deps", "--target=.", "out/tiny")
-        rows = [["C", duration(float(run("./main")))], ["Python", duration(float(run(sys.executable, "-c", FROM_PYTHON)))]]
+        rows = [
+            ["C", duration(float(run("./main")))],
+            ["Python", duration(float(run(sys.executable, "-c", FROM_PYTHON)))],
+        ]
     table("Bindings", "From, A whole call with its solve", rows)

@@ -77,7 +77,9 @@ class Contest:
         def answers(lines: list[Line], *more: str) -> list[Answer]:
             results = ours.solve(self.spec, lines, *flags, *more, cpu=cpu) if lines else []
             return [
-                Answer(r["status"] == "solved", r["solve_seconds"], self.judge.point(r["solution"], line), r["iterations"])
+                Answer(
+                    r["status"] == "solved", r["solve_seconds"], self.judge.point(r["solution"], line), r["iterations"]
+                )
                 for r, line in zip(results, lines, strict=True)
             ]
 

@@ -43,7 +43,10 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "quad": lambda x, matrix: ca.bilin(matrix, x, x),
     "box": corners,
     "union": lambda *sets: [box for part in sets for box in part],
-} | {name: getattr(ca, name) for name in ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "dot", "transpose")}
+}
+FUNCTIONS |= {
+    name: getattr(ca, name) for name in ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "dot", "transpose")
+}
 CONSTANTS: Scope = {
     "pi": ca.SX(math.pi),
     "inf": ca.SX(math.inf),

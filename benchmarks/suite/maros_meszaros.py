@@ -113,5 +113,13 @@ def maros_meszaros(data: Path | None) -> None:
     for solver, seconds in accepted.items():
         ratio = np.exp(np.mean([math.log(seconds[name] / reference[name]) for name in seconds if name in reference]))
         missed = sorted(optima.keys() - seconds.keys())
-        rows.append([solver, f"{len(seconds)}/{len(optima)}", wrong[solver], times(ratio), " ".join(missed[:12]) + " …" * (len(missed) > 12)])
+        rows.append(
+            [
+                solver,
+                f"{len(seconds)}/{len(optima)}",
+                wrong[solver],
+                times(ratio),
+                " ".join(missed[:12]) + " …" * (len(missed) > 12),
+            ]
+        )
     table("Maros–Meszaros", "Solver, Accepted, Wrongly solved, Time where both solve, Missed", rows)

@@ -104,7 +104,7 @@ def alpaqa(spec: Spec, penalty: float) -> Peer:
     compiled = problem.compile()
     outer = {"tolerance": spec.tolerance, "dual_tolerance": spec.feasibility, "max_iter": 12}
     outer |= {"initial_penalty": penalty, "single_penalty_factor": True}
-    
+
     last: list[Array] = []
     reached: dict[str, float] = {}
 

@@ -75,7 +75,9 @@ class Program:
 
     def state_bounds(self, node: Any) -> list[tuple[Any, list[float]]]:
         sides = [(1, joined(self.spec.states, "lower")), (-1, joined(self.spec.states, "upper"))]
-        return [(sign * (node[i] - b), [math.inf]) for sign, side in sides for i, b in enumerate(side) if np.isfinite(b)]
+        return [
+            (sign * (node[i] - b), [math.inf]) for sign, side in sides for i, b in enumerate(side) if np.isfinite(b)
+        ]
 
     def along(self, first: Array, state: Array, decision: Array) -> Array:
         if self.is_single:
@@ -132,8 +134,8 @@ class Judge:
 
     def __call__(self, point: Array, line: Line) -> tuple[float, float]:
         p = self.spec.parameters(line)
-        (cost, misses), (lower, upper) = self.measure(point, p), self.program.bounds(p)
-        cost, worst = float(cost), [np.max(misses.full()), np.max(lower - point), np.max(point - upper)]
+        (objective, misses), (lower, upper) = self.measure(point, p), self.program.bounds(p)
+        cost, worst = float(objective), [np.max(misses.full()), np.max(lower - point), np.max(point - upper)]
         switching, durations = self.spec.switching, point[self.program.nx :: self.program.nx + 1]
         for mode, duration in zip(self.spec.sequence, durations, strict=False):
             terms = (switching.get(key, 0) for key in ("dwell", "cost"))

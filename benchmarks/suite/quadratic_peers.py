@@ -62,7 +62,9 @@ def osqp(first: Qp, tolerance: float) -> QpSolver:
 
     (rows, kept), solver = first.stacked(), library.OSQP()
     options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 10**6, "verbose": False}
-    solver.setup(sp.triu(first.hessian, format="csc"), first.slope, rows, first.lower[kept], first.upper[kept], **options)
+    solver.setup(
+        sp.triu(first.hessian, format="csc"), first.slope, rows, first.lower[kept], first.upper[kept], **options
+    )
 
     def solve(qp: Qp, warm: bool) -> Answer:
         solver.update(q=qp.slope, l=qp.lower[kept], u=qp.upper[kept])

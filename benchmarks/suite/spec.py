@@ -112,7 +112,9 @@ class Spec:
         for item in self.carried:
             symbol = self.scope[f"prev({item.name})"] = ca.SX.sym("before", item.symbol.numel())
             free = np.full(symbol.numel(), math.inf)
-            self.states.append(Variable(item.name, symbol, -free, free, None, {"initial": item.entry.get("initial", 0)}))
+            self.states.append(
+                Variable(item.name, symbol, -free, free, None, {"initial": item.entry.get("initial", 0)})
+            )
 
     def slopes(self, written: Scope) -> Any:
         return column([self.read(written[item.name]) for item in self.states if item.name in written])

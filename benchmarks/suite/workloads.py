@@ -103,7 +103,9 @@ def equilibria(_: Path | None) -> None:
 def sets(_: Path | None) -> None:
     for spec in (example("afti16"), example("sliding_start", N=256), example("membrane", N=256)):
         is_aircraft = not spec.constants
-        contest = Contest(spec, *(sample(4, lambda t: {"initial": {"x": (20 * t - 10).tolist()}}) if is_aircraft else ([{}], [])))
+        contest = Contest(
+            spec, *(sample(4, lambda t: {"initial": {"x": (20 * t - 10).tolist()}}) if is_aircraft else ([{}], []))
+        )
         contest.enter_all_of_ours()
         if not is_aircraft:
             # A product below 1e-8 leaves each factor up to 1e-4 from zero.
@@ -122,7 +124,12 @@ def configurations(_: Path | None) -> None:
 
 
 def switching(_: Path | None) -> None:
-    for spec in (example("fishing"), example("fishing", shortest=0.1), example("fishing", price=0.2), example("rendezvous")):
+    for spec in (
+        example("fishing"),
+        example("fishing", shortest=0.1),
+        example("fishing", price=0.2),
+        example("rendezvous"),
+    ):
         contest = Contest(spec, [{}], [{"initial": {spec.states[0].name: 0.5 + 0.002 * k}} for k in range(5)])
         contest.enter_all_of_ours()
         contest.enter_ours("generated, `alx`", "--set=solver.algorithm=alx")
@@ -135,12 +142,19 @@ def closed_loop(_: Path | None) -> None:
         spec = example(name)
         record = ours.run("simulate", spec.path, "--steps=400")[0]
         visited = [
-            {"initial": {item.name: record["trajectory"][item.name][tick] for item in spec.states}} for tick in range(40)
+            {"initial": {item.name: record["trajectory"][item.name][tick] for item in spec.states}}
+            for tick in range(40)
         ]
         cold = np.median([result["solve_seconds"] for result in ours.solve(spec, visited)])
         warm, solved = np.median(record["solve_seconds"][1:40]), record["statuses"].count("solved")
         dt = spec.numbers(spec.text["horizon"]["dt"])[0]
-        timings = [duration(cold), duration(warm), times(cold / warm), duration(max(record["solve_seconds"])), duration(dt)]
+        timings = [
+            duration(cold),
+            duration(warm),
+            times(cold / warm),
+            duration(max(record["solve_seconds"])),
+            duration(dt),
+        ]
         rows.append([spec.text["name"], f"{solved}/400", *timings])
     table("Closed loop", "Spec, Solved, Cold median, Warm median, Gain, Worst tick, dt", rows)
 

@@ -109,8 +109,7 @@ macro_rules! expression {
 
         impl Write for $type {
             fn write(self) -> Written {
-                let syntax = self.0.syntax();
-                Written(Item { place: syntax.place.clone(), content: Content::Syntax(syntax) })
+                Written(Item::new(Content::Syntax(self.0.syntax()), &Place::caller()))
             }
 
             fn term(self) -> Term {

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Place, Result};
 use crate::graph::{Node, Op, Unary};
-use crate::model::{Algorithm, Dynamics, Model, Piece, Role};
+use crate::model::{Algorithm, Dynamics, Model, Piece};
 
 /// Something in a model that not every algorithm takes.
 struct Feature {
@@ -95,12 +95,17 @@ pub fn choose(model: &Model) -> Result<Choice> {
     let is_norm1 = |op| matches!(op, Op::Unary(Unary::Abs, inner) if model.graph.op(inner) == Op::Symbol);
     let is_sparse = model.is_static() && uses(model, &model.cost.terms, is_norm1);
     let has_equalities = has(|piece| matches!(piece, Piece::Range(range) if range.lower == range.upper));
-    let has_algebraic = model.inputs.iter().any(|input| input.role == Role::Algebraic);
+    let has_obstacles = has(|piece| matches!(piece, Piece::Obstacle { .. }));
     let preferences = [
         (Qpalm, true, "the cost is quadratic and the constraints are linear"),
         (Condensed, true, "the cost is quadratic, with linear expressions in sets"),
         (Pdalx, is_sparse, "the cost has `norm1` of variables"),
-        (Ipm, has_algebraic && has_equalities, "it has algebraic equations"),
+        (Ipm, has_equalities && !has_obstacles, "it is nonlinear, with equality constraints"),
+        (
+            Ipm,
+            model.is_static() && !model.constraints.is_empty() && !has_obstacles,
+            "it is a static nonlinear program with constraints",
+        ),
         (Panoc, true, "it is nonlinear, with explicit dynamics if any"),
         (Ipm, true, "it is smooth, with implicit dynamics"),
         (Nip, true, "it has equilibrium constraints"),
@@ -118,7 +123,7 @@ pub fn choose(model: &Model) -> Result<Choice> {
         _ => "optimal control,",
     };
     let extras = [
-        (has(|piece| matches!(piece, Piece::Obstacle { .. })), " with obstacles"),
+        (has_obstacles, " with obstacles"),
         (has(|piece| matches!(piece, Piece::Member { .. })), " with sets"),
         (has(|piece| matches!(piece, Piece::Equilibrium { .. })), " with equilibrium constraints"),
     ];

@@ -232,14 +232,14 @@ fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, plan: &mut Plan<Vec
 /// Minimizes a quadratic model over its first `nu` variables, some of which are held at a given step.
 fn gains(graph: &Graph, variant: usize, (nu, nx): (usize, usize), pattern: &[(usize, usize)]) -> Routine {
     let model = graph.arguments(nu + nx + pattern.len());
-    let (free, held, damping) = (graph.arguments(nu), graph.arguments(nu), graph.arguments(1));
+    let (free, held, damping) = (graph.arguments(nu), graph.arguments(nu), graph.arguments(nu));
     let (slope, entries) = model.split_at(nu + nx);
     let mut hessian = vec![Row::new(); nu + nx];
     for (&(i, j), &entry) in pattern.iter().zip(entries) {
         hessian[i].insert(j, entry);
         hessian[j].insert(i, entry);
     }
-    (0..nu).for_each(|i| graph.accumulate(&mut hessian[i], i, damping[0]));
+    (0..nu).for_each(|i| graph.accumulate(&mut hessian[i], i, damping[i]));
     let slope_after =
         |step: &[Node]| graph.zip(Binary::Add, slope, &graph.times(&hessian, &[step, &vec![ZERO; nx]].concat()));
 

@@ -51,8 +51,10 @@ fn is_heading(line: &str) -> bool {
         let numbers = cell.split_whitespace().filter(|word| text::number(word).is_some()).count();
         let mostly_numbers = 2 * numbers > cell.split_whitespace().count();
         // `about 0.5` and `0.5 kg` are data that need mending, while `Table 2` is a title.
-let is_annotated = cell.split_whitespace().count() == 2 && numbers == 1 && (cell.contains('.') || !cell.starts_with(char::is_uppercase));
-letters > 0 && !mistyped && !is_annotated && !mostly_numbers && !is_missing_value(cell)
+        let is_annotated = cell.split_whitespace().count() == 2
+            && numbers == 1
+            && (cell.contains('.') || !cell.starts_with(char::is_uppercase));
+        letters > 0 && !mistyped && !is_annotated && !mostly_numbers && !is_missing_value(cell)
     };
     let mut cells = line.split([',', ';', '\t', '|']).map(|cell| cell.trim().trim_matches('"'));
     line.starts_with("sep=") || cells.all(|cell| cell.is_empty() || is_word(cell))

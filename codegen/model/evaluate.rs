@@ -244,7 +244,7 @@ impl Scope {
                 _ if value.nodes.contains(&crate::graph::ZERO) => Err(Error::new("this divides by zero")),
                 _ => each(Binary::Div),
             }
-            .map_err(|error| error.at(&first.place.to(&part.place)))?;
+            .map_err(|error| error.at(&syntax.place.to_end_of(&part.place)))?;
             self.spend(total.len())?;
         }
         let scalars = self.graph.sum(summands);

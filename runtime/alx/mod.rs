@@ -7,7 +7,7 @@ mod search;
 mod subproblem;
 
 use super::arena::Arena;
-use super::driver::{Algorithm, Budget, Outcome, Point};
+use super::driver::{Algorithm, Budget, Outcome, Point, strictness};
 use super::plan::Indices;
 use super::problem::Problem;
 use super::program::variant;
@@ -46,6 +46,7 @@ pub struct Workspace<'a, T> {
     scratch: &'a mut [T],
     /// The size of the cost, if it is far from 1.
     scale: T,
+    strictness: T,
 }
 
 impl Algorithm for Alx {
@@ -63,6 +64,7 @@ impl Algorithm for Alx {
             best_cost: T::INFINITY,
             scratch: arena.take(plan.all_rows()),
             scale: T::ONE,
+            strictness: T::ONE,
         }
     }
 
@@ -126,7 +128,8 @@ impl<T: Real> Workspace<'_, T> {
         start[..n].copy_from_slice(point.variables);
         let mut evaluator = Evaluator { problem, state };
         evaluator.confine(start);
-        evaluator.value(start);
+        evaluator.gradient(&start[..n], self.best);
+        self.strictness = if point.warm { T::ONE } else { strictness(self.best) };
         start[..n].copy_from_slice(state.variables);
         self.best.copy_from_slice(state.variables);
         self.scale = if state.cost.is_finite() { (state.cost.abs() * T::of(1e-2)).max(T::ONE) } else { T::ONE };
@@ -224,7 +227,7 @@ impl<T: Real> Workspace<'_, T> {
                 (Effort::Rough, false) => 100,
                 (Effort::Full, _) => 2000,
             };
-            let goal = Goal { tolerance: (accuracy * self.scale).max(tolerance), iterations };
+            let goal = Goal { tolerance: (accuracy * self.scale).max(tolerance) * self.strictness, iterations };
             let stop = self.proximal.minimize(plan.subsolver, &mut Evaluator { problem, state }, goal, budget);
             if let Stop::Failed(status) = stop {
                 return Err(status);
@@ -246,7 +249,8 @@ impl<T: Real> Workspace<'_, T> {
                 && state.on_support
                 && cost > self.best_cost + T::of(0.02) * self.best_cost.abs();
             let is_late = effort == Effort::Rough && round >= 5 && error <= T::of(10.0) * feasibility;
-            if error <= feasibility && residual <= tolerance || is_late || is_hopeless {
+            let aim = if stop == Stop::Converged { self.strictness * tolerance } else { tolerance };
+            if error <= feasibility && residual <= aim || is_late || is_hopeless {
                 return Ok(cost);
             }
             stuck = if error < T::of(0.9) * least_violation || error <= feasibility && stop != Stop::Stalled {

@@ -167,7 +167,7 @@ impl<T: Real> Workspace<'_, T> {
             .max(vector::norm(&self.current.image[self.targets.len()..]));
         let typical = (vector::sum([self.multipliers], |[y]| y.abs()) / T::of(100.0 * self.multipliers.len() as f64))
             .max(self.scale);
-        vector::norm(self.stationarity) <= (allowed * typical).max(T::HALF * dual_limit)
+        vector::norm(self.stationarity) <= (allowed * typical).max(T::HALF * self.strictness * dual_limit)
             && primal <= allowed.max(T::of(0.1) * primal_limit)
     }
 

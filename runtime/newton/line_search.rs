@@ -62,12 +62,7 @@ impl<T: Real> Workspace<'_, T> {
         let (mut block, mut total, mut squares) = ([T::ZERO; BLOCK], T::ZERO, T::ZERO);
         for first in (0..bounded).step_by(BLOCK) {
             let block = &mut block[..BLOCK.min(bounded - first)];
-            vector::assign(
-                block,
-                entries.map(|entries| &entries[first..]),
-                #[inline(always)]
-                |entries| residuals(entries),
-            );
+            vector::assign(block, entries.map(|entries| &entries[first..]), residuals);
             let sums =
                 |[total, squares]: [T; 2], [residual]: [T; 1]| [total + residual, residual.fma(residual, squares)];
             let sums = vector::reduce([block], sums, |a, b| a + b);

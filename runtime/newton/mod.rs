@@ -13,7 +13,7 @@ pub use ipm::Ipm;
 pub use nip::Nip;
 
 use super::arena::Arena;
-use super::driver::Point;
+use super::driver::{Point, strictness};
 use super::plan::Indices;
 use super::problem::Problem;
 use super::system::System;
@@ -121,6 +121,7 @@ pub struct Workspace<'a, T> {
     scale: T,
     /// The cost at a cold start, if it is tiny but not zero, and otherwise 1.
     cost_unit: T,
+    strictness: T,
     regularization: T,
     merit: line_search::Merit<T>,
 }
@@ -149,6 +150,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             constant: T::ZERO,
             scale: T::ONE,
             cost_unit: T::ONE,
+            strictness: T::ONE,
             regularization: T::ZERO,
             merit: line_search::Merit::default(),
         }
@@ -202,6 +204,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             T::ONE
         };
 
+        self.strictness = if point.warm { T::ONE } else { strictness(self.gradient) };
         self.regularization = T::ZERO;
         self.merit.restart();
         vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()

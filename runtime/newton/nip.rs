@@ -141,8 +141,10 @@ impl<T: Real> Continuation<'_, T> {
         self.correct(problem, level, u32::MAX, budget)?;
 
         // The natural residual is at most √s, and a gap or its multiplier is below σ.
-        let (tolerance, feasibility) =
-            (budget.settings.tolerance * self.newton.scale.min(T::ONE), budget.settings.feasibility_tolerance);
+        let (tolerance, feasibility) = (
+            budget.settings.tolerance * self.newton.scale.min(self.newton.strictness),
+            budget.settings.feasibility_tolerance,
+        );
         let floor = T::pick(1e-16, 1e-8);
         let least = Level::new(
             (T::of(0.25) * feasibility * feasibility).max(floor),

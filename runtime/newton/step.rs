@@ -74,7 +74,7 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.
     fn factor_with_right_inertia<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
-        let least = T::pick(1e-10, 1e-6) * self.scale;
+        let least = T::pick(1e-10, 1e-6) * self.scale * self.strictness;
         let mut shift = least.max(self.merit.damping * self.scale);
         let mut next =
             if self.regularization == T::ZERO { T::of(1e-4) * self.scale } else { self.regularization / T::of(3.0) };

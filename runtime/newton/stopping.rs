@@ -34,7 +34,9 @@ impl<T: Real> Workspace<'_, T> {
         let (mut dual, mut primal) = (self.scale.min(T::ONE), T::ONE);
         if problem.plan().quadratic {
             dual += vector::norm(self.gradient);
-            primal += vector::norm(&self.current.image[..problem.plan().bounded()]);
+            // One huge variable must not excuse a gross violation elsewhere.
+            let size = vector::norm(&self.current.image[..problem.plan().bounded()]);
+            primal += size.min(T::ONE / settings.feasibility_tolerance.sqrt());
         }
         (settings.tolerance * dual, settings.feasibility_tolerance * primal)
     }
@@ -77,6 +79,13 @@ impl<T: Real> Workspace<'_, T> {
         {
             return false;
         }
+        // The stricter test is only an aim, so it eases each time that it alone is in the way.
+        if self.strictness < T::ONE
+            && dual.max(self.complementarity(problem)) > self.strictness * budget.settings.tolerance
+        {
+            self.strictness *= T::of(1.2);
+            return false;
+        }
         if !self.clamp(problem) {
             return true;
         }
@@ -94,6 +103,28 @@ impl<T: Real> Workspace<'_, T> {
             core::mem::swap(&mut self.current, &mut self.trial);
         }
         moved
+    }
+
+    /// Whether the multipliers are a Farkas certificate for linear constraints, out to far beyond the present point.
+    fn proves_infeasible(&self) -> bool {
+        let (image, bounded) = (&*self.current.image, self.targets.len());
+        let entries = [&*self.targets, self.bounds[0], self.bounds[1], image, self.multipliers];
+        let missed = vector::sum(entries, |[target, lower, upper, value, y]| {
+            y.guarded_mul(
+                value
+                    - if !target.is_nan() {
+                        target
+                    } else if y > T::ZERO {
+                        upper
+                    } else {
+                        lower
+                    },
+            )
+        });
+        let doubt = vector::sum([self.stationarity, self.gradient, image], |[total, own, x]| {
+            (total - own).abs() * x.abs().max(T::ONE)
+        });
+        missed + vector::dot(&image[bounded..], &self.multipliers[bounded..]) > T::pick(1e3, 1e1) * doubt
     }
 
     /// Takes an iteration, unless a limit is reached or the iterates are going nowhere.
@@ -116,7 +147,10 @@ impl<T: Real> Workspace<'_, T> {
         // Multipliers that dwarf the cost, and cancel each other, show that the constraints are in conflict.
         let (size, pull) =
             (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
-        let conflicts = !feasible && size > T::pick(1e8, 1e4) * self.scale && pull <= T::pick(1e-4, 1e-2) * size;
+        let conflicts = !feasible
+            && size > T::pick(1e8, 1e4) * self.scale
+            && pull <= T::pick(1e-4, 1e-2) * size
+            && (!problem.plan().quadratic || self.proves_infeasible());
         if conflicts && (watchdog.since > 20 || size > T::pick(1e30, 1e15)) {
             return Err(Status::Infeasible);
         }

@@ -5,7 +5,7 @@ mod riccati;
 mod shooting;
 
 use super::arena::Arena;
-use super::driver::{Algorithm, Budget, Outcome, Point};
+use super::driver::{Algorithm, Budget, Outcome, Point, strictness};
 use super::plan::{Indices, RowKind, Subsolver};
 use super::problem::Problem;
 use super::proximal::{Composite, Goal, Proximal, Stop};
@@ -33,6 +33,17 @@ const ATTEMPTS: [(bool, f64); 8] =
 /// Shortened steps after which the first attempt gives way to the next. Each later one gets a third more.
 const FIRST_PATIENCE: u32 = 40;
 
+/// How one run of the outer loop goes about it.
+#[derive(Clone, Copy)]
+struct Attempt<T> {
+    /// The size of the cost, if it is below 1.
+    scale: T,
+    /// How many steps may have to be shortened, which is how a poor local minimum shows itself.
+    patience: u32,
+    /// Whether penalties wait for their subproblem to be solved, so that multipliers do the work at a low stiffness.
+    is_careful: bool,
+}
+
 pub struct Panoc;
 
 pub struct Workspace<'a, T> {
@@ -53,6 +64,7 @@ pub struct Workspace<'a, T> {
     best: &'a mut [T],
     best_score: (T, T),
     residual: T,
+    strictness: T,
 }
 
 impl Algorithm for Panoc {
@@ -76,6 +88,7 @@ impl Algorithm for Panoc {
             best: arena.take(decisions),
             best_score: (T::INFINITY, T::INFINITY),
             residual: T::INFINITY,
+            strictness: T::ONE,
         }
     }
 
@@ -119,8 +132,9 @@ impl<T: Real> Workspace<'_, T> {
         let penalized = Penalized { problem, penalties: self.penalties, shifts: self.shifts };
         let Self { path, gradient, lower, upper, scratch, .. } = self;
         let cost = Shooting { penalized: &penalized, path, gradient, lower, upper, scratch }.value(self.start).abs();
+        penalized.adjoint(path, gradient);
+        self.strictness = strictness(gradient);
         if cost < T::ONE {
-            penalized.adjoint(path, gradient);
             let size = cost.max(vector::norm(gradient));
             if size > T::ZERO { size.clamp(T::of(1e-9), T::ONE) } else { T::ONE }
         } else if cost.is_finite() {
@@ -154,7 +168,13 @@ impl<T: Real> Workspace<'_, T> {
             if restarts {
                 self.proximal.point().copy_from_slice(self.start);
             }
-            verdict = self.outer_loop(problem, multipliers, (scale.min(T::ONE), patience), budget);
+            let is_careful = !restarts && !problem.plan().row_kinds.contains(&(RowKind::Obstacle as u32));
+            verdict = self.outer_loop(
+                problem,
+                multipliers,
+                Attempt { scale: scale.min(T::ONE), patience, is_careful },
+                budget,
+            );
             strongest = boost.max(strongest);
             match verdict {
                 // After a feasible point has been seen, a conflict is only this attempt's.
@@ -167,23 +187,23 @@ impl<T: Real> Workspace<'_, T> {
         unreachable!("the attempts never run out, but the budget does")
     }
 
-    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints. It gives no verdict if
-    /// `patience` steps have to be shortened, which is how a poor local minimum shows itself.
+    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints. It gives no verdict when
+    /// it runs out of patience.
     fn outer_loop<P: Program<Real = T>>(
         &mut self,
         problem: &Problem<P>,
         multipliers: &mut [T],
-        (scale, patience): (T, u32),
+        attempt: Attempt<T>,
         budget: &mut Budget<T>,
     ) -> Option<Status> {
         let plan = problem.plan();
         let (tolerance, feasibility) = (budget.settings.tolerance, budget.settings.feasibility_tolerance);
         let early_steps = if plan.riccati { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
-        let mut goal = Goal { tolerance: tolerance * scale, iterations: early_steps };
+        let mut goal = Goal { tolerance: tolerance * attempt.scale.min(self.strictness), iterations: early_steps };
         let (mut stuck, mut stalls, mut least_violation) = (0, 0, T::INFINITY);
         self.violations[1].fill(T::ZERO);
         self.riccati.iter_mut().for_each(Riccati::reset);
-        let (mut rough, mut reliefs) = (problem.plan().all_rows() > 0, 0);
+        let (mut rough, mut reliefs) = (problem.plan().all_rows() > 0 && !attempt.is_careful, 0);
         loop {
             self.set_shifts(problem, multipliers);
             let stop = self.minimize(problem, goal, rough, budget);
@@ -222,20 +242,24 @@ impl<T: Real> Workspace<'_, T> {
             if feasible && stalls >= 3 {
                 return Some(Status::NumericalError);
             }
-            if self.riccati.as_ref().is_some_and(|riccati| riccati.short_steps >= patience) {
+            if self.riccati.as_ref().is_some_and(|riccati| riccati.short_steps >= attempt.patience) {
                 return None;
             }
             self.update_multipliers(problem, multipliers);
-            self.raise_penalties(feasibility);
+            if !attempt.is_careful || stop != Stop::Paused || self.residual <= violation {
+                self.raise_penalties(feasibility);
+            } else {
+                stuck = 0;
+            }
             if feasible && !rough && reliefs < RELIEFS {
                 reliefs += 1;
-                self.relieve_penalties(feasibility, T::of(plan.initial_penalty) * scale);
+                self.relieve_penalties(feasibility, T::of(plan.initial_penalty) * attempt.scale);
             }
             // Each outer iteration counts, so that the limits hold even where subproblems need no step.
             if let Err(status) = budget.spend() {
                 return Some(status);
             }
-            rough = !feasible && stuck < 3;
+            rough = !feasible && stuck < 3 && !attempt.is_careful;
             goal.iterations = match (rough, plan.riccati && (1..RELIEFS).contains(&reliefs)) {
                 (true, _) => early_steps,
                 (false, true) => STEPS_BETWEEN_RELIEFS,

@@ -25,6 +25,7 @@ struct StageQp<'a, T> {
     model: &'a mut [T],
     free: &'a mut [T],
     held: &'a mut [T],
+    dampings: &'a mut [T],
     /// The model's slope in each input at the step, then its slope along the step, then the least pivot.
     slopes: &'a mut [T],
     cost_to_go: &'a mut [T],
@@ -65,6 +66,7 @@ impl<'a, T: Real> Riccati<'a, T> {
                 model: arena.take(plan.stride() + plan.model),
                 free: arena.take(widest),
                 held: arena.take(widest),
+                dampings: arena.take(widest),
                 slopes: arena.take(widest + 2),
                 cost_to_go: arena.take(plan.states + triangle(plan.states)),
             },
@@ -295,15 +297,21 @@ impl<T: Real> StageQp<'_, T> {
     ) -> T {
         let (now, lower) = (&path.variables[first..][..count], &problem.lower[first..][..count]);
         let upper = &problem.upper[first..][..count];
-        let (free, held) = (&mut self.free[..count], &mut self.held[..count]);
+        let (free, held, dampings) = (&mut self.free[..count], &mut self.held[..count], &mut self.dampings[..count]);
+        let is_given = |i: usize| stage.variant == variant::START && problem.plan().fixed[i] != 0;
         for i in 0..count {
+            // Damping suits inputs of ordinary size, so a very wide or narrow range scales it.
+            let range = upper[i] - lower[i];
+            let unit =
+                if range.is_finite() && range > T::ZERO { range.clamp(T::HALF, T::of(20.0)) / range } else { T::ONE };
+            dampings[i] = damping * unit * unit;
             let slope = self.model[i];
             let blocked = ((now[i] <= lower[i]) & (slope > T::ZERO)) | ((now[i] >= upper[i]) & (slope < T::ZERO));
-            (free[i], held[i]) = (T::from_bool(!blocked), T::ZERO);
+            (free[i], held[i]) = (T::from_bool(!blocked && !is_given(i)), T::ZERO);
         }
         for pass in 0..PASSES {
             let outputs = &mut [&mut *gains, self.cost_to_go, self.slopes];
-            problem.call(Kernel::Gains, stage, &[self.model, free, held, &[damping]], outputs);
+            problem.call(Kernel::Gains, stage, &[self.model, free, held, dampings], outputs);
             let (steps, slopes) = (&gains[..count], &self.slopes[..count + 2]);
             if !(slopes[count + 1] > T::ZERO) {
                 return T::NAN;
@@ -315,7 +323,10 @@ impl<T: Real> StageQp<'_, T> {
                     if (steps[i] < down) | (steps[i] > up) {
                         (free[i], held[i], settled) = (T::ZERO, steps[i].clamp(down, up), false);
                     }
-                } else if pass < PASSES / 2 && vector::projected_gradient(held[i], slopes[i], down, up) != T::ZERO {
+                } else if pass < PASSES / 2
+                    && !is_given(i)
+                    && vector::projected_gradient(held[i], slopes[i], down, up) != T::ZERO
+                {
                     (free[i], held[i], settled) = (T::ONE, T::ZERO, false);
                 }
             }

@@ -6,7 +6,7 @@ use serde_json::Value;
 #[test]
 fn every_starter_solves_by_the_algorithm_for_its_class() {
     let classes = [
-        ("static", "panoc"),
+        ("static", "ipm"),
         ("qp", "qpalm"),
         ("control", "panoc"),
         ("obstacles", "panoc"),

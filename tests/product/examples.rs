@@ -217,6 +217,7 @@ fn single_precision_serves_every_algorithm() {
     ) {
         assert!(reaches(&results[0], "x", &[1.0], 2e-3), "{label}");
     }
+    assert_eq!(solve(Mode::Generic, &example("afti16"), &["precision=f32"])["status"], "numerical_error");
     let run = Folder::new().run(&["check", &example("masses"), "--set=solver.precision=f32"]).succeeds();
     assert!(run.err.contains("warning") && run.err.contains("f32"), "{}", run.err);
 }

@@ -6,6 +6,7 @@
 use crate::support::*;
 use serde_json::json;
 
+type Operation = fn(f64, f64) -> f64;
 type Function = Box<dyn Fn(&[f64]) -> f64>;
 
 fn expression(random: &mut Random, depth: usize) -> (String, Function) {
@@ -18,7 +19,7 @@ fn expression(random: &mut Random, depth: usize) -> (String, Function) {
         };
     }
     // Each form is finite everywhere. A and B stand for operands in brackets.
-    let forms: [(&str, fn(f64, f64) -> f64); 26] = [
+    let forms: [(&str, Operation); 26] = [
         ("A + B", |a, b| a + b),
         ("A - B", |a, b| a - b),
         ("A*B", |a, b| a * b),

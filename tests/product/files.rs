@@ -89,7 +89,7 @@ fn a_doubtful_table_is_never_guessed_at() {
         ("1.5,-2\n3,O.25\n", ["t.csv:2", "`O.25`"]),
         ("1.5,n/a\n3,0.25\n4,5\n", ["t.csv:1", "`n/a`"]),
         ("about 1.5\n3\n4\n", ["t.csv:1", "`about`"]),
-("l.5\n3\n4\n", ["t.csv:1", "`l.5`"]),
+        ("l.5\n3\n4\n", ["t.csv:1", "`l.5`"]),
         ("1,500;2\n3,250;4\n", ["t.csv:1", "thousands"]),
         ("1.000,5;2\n3;4\n", ["t.csv:1", "decimal"]),
         ("1,500\n3,250\n", ["t.csv:1", "decimal mark"]),

@@ -149,6 +149,15 @@ subject_to: [sum(x)/size <= 2]";
 }
 
 #[test]
+fn a_flat_cost_is_not_taken_for_a_stationary_one() {
+    let spec =
+        "{parameters: {weight: 1, size: 1}, variables: [x], minimize: weight*((x/size - 2)^2 + (x/size - 2)^4 + 1)}";
+    for (label, results) in everywhere(spec, &NONLINEAR, &[json!({"size": 1e6}), json!({"weight": 1e-6})]) {
+        assert!(reaches(&results[0], "x", &[2e6], 1e-2) && reaches(&results[1], "x", &[2.0], 1e-2), "{label}");
+    }
+}
+
+#[test]
 fn an_impossible_problem_names_the_constraint() {
     let spec = "{variables: {x: {size: 2, min: 0, max: 1}}, minimize: sumsq(x), subject_to: [{name: enough, holds: sum(x) >= 3}]}";
     for (label, results) in everywhere(spec, &ALGORITHMS, &[json!({})]) {

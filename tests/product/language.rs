@@ -77,6 +77,22 @@ minimize: {stage: (x - measured)^2, terminal: (x - measured)^2}";
 }
 
 #[test]
+fn free_and_given_starts_mix_and_inputs_may_be_of_any_size() {
+    // The time T is a state with a free start. Full force and then full braking cover 1 m in 2 s.
+    let spec = "
+horizon: {steps: 20, dt: 0.05}
+states: {x: {initial: 0}, v: {initial: 0}, T: {min: 0.1, guess: 5}}
+inputs: {force: {min: -1e4, max: 1e4}}
+dynamics: {ode: {x: T*v, v: T*force/1e4, T: 0}}
+minimize: {terminal: T}
+subject_to: {terminal: [x == 1, v == 0]}
+solver: {tolerance: 1e-7, feasibility_tolerance: 1e-7}";
+    for (label, results) in everywhere(spec, &["panoc", "ipm"], &[json!({})]) {
+        assert!(reaches(&results[0], "T", &[2.0; 21], 1e-3), "{label}");
+    }
+}
+
+#[test]
 fn named_and_soft_constraints_report_violations_and_multipliers() {
     let spec = "
 variables: [x, y]

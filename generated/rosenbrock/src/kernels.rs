@@ -292,7 +292,7 @@ pub fn gains(
     model: &[Real; 20],
     free: &[Real; 5],
     held: &[Real; 5],
-    damping: &[Real; 1],
+    damping: &[Real; 5],
     gains: &mut [Real; 5],
     slopes: &mut [Real; 7],
 ) {
@@ -307,11 +307,11 @@ pub fn gains(
     let t9 = free[0] * (model[0] + Math::fma(model[9], held[4], t6));
     let t12 = free[4] * (model[9] * free[0]);
     let t13 = t12 * t2;
-    let t14 = model[19] + damping[0];
+    let t14 = model[19] + damping[4];
     let t20 = free[1] * (model[6] * free[0]);
     let t21 = t20 * t2;
     let t22 = Math::fma(-t12, t21, free[4] * (model[13] * free[1]));
-    let t23 = model[10] + damping[0];
+    let t23 = model[10] + damping[1];
     let t25 = Math::fma(-t20, t21, Math::select(free[1], t23, 1.0));
     let t26 = 1.0 / t25;
     let t27 = t22 * t26;
@@ -324,7 +324,7 @@ pub fn gains(
         t38,
         Math::fma(-t12, t33, free[4] * (model[16] * free[2])),
     );
-    let t40 = model[14] + damping[0];
+    let t40 = model[14] + damping[2];
     let t43 = Math::fma(
         -t37,
         t38,
@@ -353,7 +353,7 @@ pub fn gains(
     );
     let t62 = t61 * t44;
     let t63 = Math::fma(-t39, t62, t57);
-    let t64 = model[17] + damping[0];
+    let t64 = model[17] + damping[3];
     let t68 = Math::fma(
         -t61,
         t62,

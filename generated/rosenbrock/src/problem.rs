@@ -40,7 +40,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 416;
+pub const MEMORY: usize = 424;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);

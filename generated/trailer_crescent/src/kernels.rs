@@ -1234,7 +1234,7 @@ pub fn gains(
     model: &[Real; 20],
     free: &[Real; 2],
     held: &[Real; 2],
-    damping: &[Real; 1],
+    damping: &[Real; 2],
     gains: &mut [Real; 8],
     cost_to_go: &mut [Real; 9],
     slopes: &mut [Real; 4],
@@ -1245,7 +1245,7 @@ pub fn gains(
     let t6 = free[0] * (model[0] + Math::fma(model[18], held[1], held[0] * t0));
     let t9 = free[1] * (model[18] * free[0]);
     let t10 = t9 * t2;
-    let t11 = model[19] + damping[0];
+    let t11 = model[19] + damping[1];
     let t13 = Math::fma(-t9, t10, Math::select(free[1], t11, 1.0));
     let t14 = 1.0 / t13;
     let t18 = free[1] * (model[1] + Math::fma(held[1], t11, model[18] * held[0]));

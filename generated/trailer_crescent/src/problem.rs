@@ -48,7 +48,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 6304;
+pub const MEMORY: usize = 6312;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
