@@ -5,6 +5,7 @@ from pathlib import Path
 
 from . import ours, workloads
 from .bindings import bindings
+from .generation import generation
 from .maros_meszaros import maros_meszaros
 from .scaling import scaling
 
@@ -19,6 +20,7 @@ SECTIONS = {
     "closed_loop": workloads.closed_loop,
     "scaling": scaling,
     "footprints": workloads.footprints,
+    "generation": generation,
     "bindings": bindings,
     "maros_meszaros": maros_meszaros,
 }

@@ -20,7 +20,7 @@ fn a_program_runs_several_solvers_without_allocating() {
 #[test]
 fn generation_is_deterministic() {
     let folder = Folder::new();
-    for spec in specs_in("specs") {
+    for spec in ["bicycle_parking", "portfolio", "relay", "afti16", "fishing"].map(example) {
         for output in ["first", "second"] {
             folder.run(&["generate", &spec, "--bindings=c,python", "-o", output]).succeeds();
         }

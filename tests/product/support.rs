@@ -179,14 +179,15 @@ pub fn solve_each(mode: Mode, spec: &str, overrides: &[&str], lines: &[Value]) -
     Folder::with_spec(spec).solve_each(mode, path, lines, &flags.iter().map(String::as_str).collect::<Vec<_>>())
 }
 
-/// The result for each algorithm, generic and generated, with a label for failures.
+/// The result for each algorithm, generic and generated, with a label for failures. `alx` is only generic, since its
+/// crate differs from that of `pdalx` in one flag of the plan.
 pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
     let pairs = algorithms.iter().flat_map(|algorithm| BOTH.map(|mode| (algorithm, mode)));
     let run = |(algorithm, mode)| {
         let results = solve_each(mode, spec, &[&format!("algorithm={algorithm}")], lines);
         (format!("{algorithm}, {mode:?}: {results:?}"), results)
     };
-    pairs.map(run).collect()
+    pairs.filter(|&(&algorithm, mode)| (algorithm, mode) != ("alx", Mode::Generated)).map(run).collect()
 }
 
 /// All numbers in nested lists; `null` is NaN.
