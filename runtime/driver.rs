@@ -111,6 +111,11 @@ pub fn strictness<T: Real>(gradient: &[T]) -> T {
     if size > T::ZERO { size.clamp(T::pick(1e-4, 1e-1), T::ONE) } else { T::ONE }
 }
 
+/// Whether rounding explains a violation. A tolerance that is out of reach is no conflict between constraints.
+pub fn is_rounding<T: Real>(violation: T, variables: &[T]) -> bool {
+    violation <= T::of(1e3) * T::EPSILON * vector::norm(variables)
+}
+
 /// A method of solution.
 pub trait Algorithm {
     type Workspace<'a, T: Real>;
@@ -321,10 +326,7 @@ fn judge<T: Real, P: Program<Real = T>>(
     let finite = outcome.cost.is_finite() && outcome.dual_residual.is_finite();
     let status = match outcome.status {
         Status::Solved if !(feasible && finite) => Status::NumericalError,
-        // A tolerance that rounding puts out of reach is no conflict between constraints.
-        Status::Infeasible if !feasible && primal_residual <= T::of(1e3) * T::EPSILON * vector::norm(variables) => {
-            Status::NumericalError
-        }
+        Status::Infeasible if !feasible && is_rounding(primal_residual, variables) => Status::NumericalError,
         status => status,
     };
 

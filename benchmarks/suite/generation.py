@@ -11,7 +11,7 @@ from .contest import duration, table
 
 def generation(_: Path | None) -> None:
     rows = []
-    for name, sizes in (("membrane", (256, 2560, 10240)), ("cart_pole_friction", (300, 3000))):
+    for name, sizes in (("membrane", (256, 1024, 2560)), ("cart_pole_friction", (300, 3000))):
         for size in sizes:
             with tempfile.TemporaryDirectory() as folder:
                 command = [

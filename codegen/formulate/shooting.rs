@@ -33,7 +33,7 @@ pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) 
         .direction
         .unwrap_or_else(|| if !projects && affordable() { Direction::GaussNewton } else { Direction::Lbfgs });
     plan.riccati = direction != Direction::Lbfgs;
-    plan.memory = options.memory.unwrap_or(if plan.riccati { 5 } else { 15 });
+    plan.memory = options.memory.unwrap_or(if plan.riccati { 5 } else { 10 });
     plan.initial_penalty = options.initial_penalty.unwrap_or(0.1);
     if plan.riccati {
         crate::limits::DENSE_STATES.check(stages.states).map_err(|error| error.at(&options.place("direction")))?;

@@ -9,7 +9,7 @@ mod polish;
 mod subproblem;
 
 use super::arena::Arena;
-use super::driver::{Algorithm, Budget, Outcome, Point};
+use super::driver::{Algorithm, Budget, Outcome, Point, is_rounding};
 use super::plan::Indices;
 use super::problem::Problem;
 use super::proximal::{Composite, Goal, Proximal, Stop};
@@ -28,10 +28,23 @@ const SEARCH_GROWTH: f64 = 2.0;
 const SEARCH_ROUNDS: u32 = 40;
 /// The subsolver need not converge then either.
 const SEARCH_ITERATIONS: u32 = 10;
+/// A plain attempt that is stuck keeps each weight for this many rounds, so that multipliers build up and flip a piece.
+const PLAIN_ROUNDS: u32 = 4;
 /// The relaxation is only a start, so it is not worth many iterations.
 const RELAXATION_ITERATIONS: u32 = 40;
 
 pub struct Condensed;
+
+/// Nonconvex sets can trap one run of the outer loop at an infeasible point, so a conflict counts only after the last.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Attempt {
+    /// From the last solution.
+    Warm,
+    /// From the relaxation, with a weak weight and cheap rounds that choose the pieces.
+    Searching,
+    /// From the relaxation, with a firm weight and without those rounds, which can diverge.
+    Plain,
+}
 
 pub struct Workspace<'a, T> {
     /// Solves the convex relaxation and the pieces. Its data and its factorization serve the subproblems too.
@@ -83,35 +96,62 @@ impl Algorithm for Condensed {
         if !work.qp.load(problem) || work.qp.data.concavity > T::ZERO {
             return work.qp.refuse(problem, point);
         }
-        if !point.warm {
-            pieces::enclose(problem, work.qp.lower, work.qp.upper);
-            let relaxed = work.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
-            if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
-                work.adopt_trial(point);
+        let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
+        loop {
+            if attempt != Attempt::Warm
+                && let Some(verdict) = work.relax(problem, point, budget)
+            {
+                return verdict;
             }
-            let has_sets = !problem.plan().sets.is_empty() || !problem.plan().terminal_sets.is_empty();
-            if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
-                return relaxed;
-            }
-            if relaxed.status != Status::Solved {
-                point.multipliers.fill(T::ZERO);
-            }
+            let outcome = work.outer_loop(problem, point, attempt, budget);
+            attempt = match (attempt, outcome.status) {
+                (Attempt::Warm, Status::Infeasible) => Attempt::Searching,
+                (Attempt::Searching, Status::Infeasible) => Attempt::Plain,
+                _ => return work.finish(problem, point, outcome, budget),
+            };
+            // What a failed attempt leaves may be huge, so only a given state is kept.
+            let is_given = |i: usize| i < problem.plan().states && problem.plan().fixed[i] != 0;
+            (0..point.variables.len()).filter(|&i| !is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
+            point.multipliers.fill(T::ZERO);
+            work.has_polished = false;
         }
-        let outcome = work.outer_loop(problem, point, budget);
-        work.finish(problem, point, outcome, budget)
     }
 }
 
 impl<T: Real> Workspace<'_, T> {
+    /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too.
+    fn relax<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Outcome<T>> {
+        pieces::enclose(problem, self.qp.lower, self.qp.upper);
+        let relaxed = self.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
+        if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
+            self.adopt_trial(point);
+        }
+        let has_sets = !problem.plan().sets.is_empty() || !problem.plan().terminal_sets.is_empty();
+        if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
+            return Some(relaxed);
+        }
+        if relaxed.status != Status::Solved {
+            point.multipliers.fill(T::ZERO);
+        }
+        None
+    }
+
     /// Algorithm 3.1 of the paper. It ends early once the pieces that it has settled on can be solved exactly.
     fn outer_loop<P: Program<Real = T>>(
         &mut self,
         problem: &Problem<P>,
         point: &mut Point<T>,
+        attempt: Attempt,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         let (plan, settings) = (problem.plan(), budget.settings);
         let scale = self.begin(problem, point);
+        self.state.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
         let (mut last_violation, mut least_violation, mut stuck) = (T::INFINITY, T::INFINITY, 0);
         let mut goal =
             Goal { tolerance: scale.max(settings.tolerance), iterations: if plan.extended { 5000 } else { 100 } };
@@ -123,7 +163,7 @@ impl<T: Real> Workspace<'_, T> {
             // Once exact solves have been tried and have failed, only convergence counts.
             let alternates = plan.search
                 && !plan.extended
-                && !point.warm
+                && attempt == Attempt::Searching
                 && !self.has_polished
                 && last_violation > T::of(1e3) * settings.feasibility_tolerance;
             if alternates {
@@ -144,7 +184,7 @@ impl<T: Real> Workspace<'_, T> {
                 return outcome(status);
             }
             let size = vector::norm(&self.state.center[plan.variables()..plan.bounded()]).max(T::of(1e-3));
-            let is_settled = plan.search && (point.warm || violation <= T::of(1e-2) * size);
+            let is_settled = plan.search && (attempt == Attempt::Warm || violation <= T::of(1e-2) * size);
             if (converged || is_settled)
                 && pieces::are_all_boxes(problem)
                 && let Some(polished) = self.polish(problem, point, budget)
@@ -162,17 +202,18 @@ impl<T: Real> Workspace<'_, T> {
             least_violation = least_violation.min(violation);
             if stuck > 40 || self.state.penalty > T::pick(1e14, 1e7) * scale {
                 let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
-                return polished.unwrap_or(outcome(if is_feasible {
-                    Status::NumericalError
-                } else {
+                let is_conflict = !is_feasible && !is_rounding(violation, point.variables);
+                return polished.unwrap_or(outcome(if is_conflict {
                     Status::Infeasible
+                } else {
+                    Status::NumericalError
                 }));
             }
             if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation)
             {
                 goal.tolerance = (T::of(0.25) * goal.tolerance).max(T::HALF * settings.tolerance);
                 goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
-            } else {
+            } else if attempt != Attempt::Plain || stuck % PLAIN_ROUNDS == 0 {
                 self.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
             }
             goal.tolerance = goal.tolerance.min(self.state.penalty * violation).max(T::HALF * settings.tolerance);
@@ -180,7 +221,7 @@ impl<T: Real> Workspace<'_, T> {
         }
     }
 
-    /// Sets the first center, z and weight. Returns the size of the cost's curvature.
+    /// Sets the first center and z. Returns the size of the cost's curvature.
     fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>) -> T {
         let (plan, state) = (problem.plan(), &mut self.state);
         let (n, bounded) = (plan.variables(), plan.bounded());
@@ -197,9 +238,7 @@ impl<T: Real> Workspace<'_, T> {
         Evaluator { problem, data: &mut self.qp.data, state: &mut self.state }.prox(T::ONE, z);
         let size = (self.qp.data.curvature * vector::norm(self.qp.data.metric))
             .max(T::of(1e-3) * vector::norm(self.qp.data.slope));
-        let scale = size.select(size, T::ONE);
-        self.state.penalty = scale * T::of(if point.warm { 1.0 } else { FIRST_PENALTY });
-        scale
+        size.select(size, T::ONE)
     }
 
     fn evaluate_center<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {

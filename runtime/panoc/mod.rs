@@ -1,5 +1,5 @@
-//! `algorithm: panoc`: single shooting, a quadratic penalty on obstacles and an augmented Lagrangian for the
-//! other constraints (Hermans, chapter 3).
+//! `algorithm: panoc`: single shooting, with an augmented Lagrangian that begins as the quadratic penalty on ψ
+//! (Hermans, chapter 3).
 
 mod riccati;
 mod shooting;
@@ -22,14 +22,24 @@ const EARLY_NEWTON_STEPS: u32 = 25;
 const EARLY_LBFGS_STEPS: u32 = 100;
 /// How often penalties may be softened again, and the Newton-type steps between two such times.
 const RELIEFS: u32 = 30;
-const STEPS_BETWEEN_RELIEFS: u32 = 10;
+const STEPS_BETWEEN_RELIEFS: u32 = 20;
 /// Proximal steps that are taken when Newton-type steps stall.
 const RESCUE_STEPS: u32 = 50;
 /// The attempts in turn: whether each goes back to the start, and its first penalty relative to the plan's.
 /// A weak one lets a path cross an obstacle and then find a way round; when it gets caught inside instead, a
 /// strong one keeps it out from the start. Going on with a weak one frees a path that crawls along an edge.
-const ATTEMPTS: [(bool, f64); 8] =
-    [(true, 1.0), (false, 1e2), (true, 1e2), (false, 1e1), (true, 1e5), (false, 1e3), (true, 1e1), (true, 1e3)];
+const ATTEMPTS: [(bool, f64); 9] = [
+    (true, 1.0),
+    (false, 1e2),
+    (true, 1e2),
+    (false, 1e1),
+    (true, STRONG),
+    (false, 1e3),
+    (true, 1e1),
+    (true, 1e3),
+    (true, 1e7),
+];
+const STRONG: f64 = 1e5;
 /// Shortened steps after which the first attempt gives way to the next. Each later one gets a third more.
 const FIRST_PATIENCE: u32 = 40;
 
@@ -42,6 +52,8 @@ struct Attempt<T> {
     patience: u32,
     /// Whether penalties wait for their subproblem to be solved, so that multipliers do the work at a low stiffness.
     is_careful: bool,
+    /// Whether a stronger attempt is still to come, so that this one may give up as soon as it looks trapped.
+    is_hasty: bool,
 }
 
 pub struct Panoc;
@@ -102,7 +114,8 @@ impl Algorithm for Panoc {
         work.read_start(problem, point.variables);
         let multipliers = &mut point.multipliers[plan.variables()..plan.bounded()];
         let scale = if point.warm { T::ONE } else { work.cost_scale(problem) };
-        let status = work.attempts(problem, (multipliers, point.warm), scale, budget);
+        let starts_feasible = !point.warm && work.score(problem, budget).0 <= budget.settings.feasibility_tolerance;
+        let status = work.attempts(problem, (multipliers, point.warm), (scale, starts_feasible), budget);
         if status != Status::Solved && work.score(problem, budget) > work.best_score {
             work.proximal.point().copy_from_slice(work.best);
             work.set_shifts(problem, multipliers);
@@ -149,15 +162,17 @@ impl<T: Real> Workspace<'_, T> {
         &mut self,
         problem: &Problem<P>,
         (multipliers, mut warm): (&mut [T], bool),
-        scale: T,
+        (scale, starts_feasible): (T, bool),
         budget: &mut Budget<T>,
     ) -> Status {
         let (mut patience, mut verdict, mut strongest) = (FIRST_PATIENCE, None, 0.0);
-        for (restarts, boost) in ATTEMPTS.into_iter().cycle() {
+        for (count, (restarts, boost)) in ATTEMPTS.into_iter().cycle().enumerate() {
             if !restarts && verdict.is_some() {
                 continue;
             }
-            let first = T::of(problem.plan().initial_penalty * boost) * scale;
+            // A second round with the same penalties would fall into the same traps.
+            let round = (1 + count / ATTEMPTS.len()) as f64;
+            let first = T::of(problem.plan().initial_penalty * boost * round) * scale;
             if core::mem::take(&mut warm) {
                 // A penalty that is never relaxed would ratchet up over many solves.
                 vector::update(self.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
@@ -169,17 +184,14 @@ impl<T: Real> Workspace<'_, T> {
                 self.proximal.point().copy_from_slice(self.start);
             }
             let is_careful = !restarts && !problem.plan().row_kinds.contains(&(RowKind::Obstacle as u32));
-            verdict = self.outer_loop(
-                problem,
-                multipliers,
-                Attempt { scale: scale.min(T::ONE), patience, is_careful },
-                budget,
-            );
             strongest = boost.max(strongest);
+            let is_hasty = strongest < STRONG;
+            let attempt = Attempt { scale: scale.min(T::ONE), patience, is_careful, is_hasty };
+            verdict = self.outer_loop(problem, multipliers, attempt, budget);
             match verdict {
                 // After a feasible point has been seen, a conflict is only this attempt's.
                 Some(Status::Infeasible)
-                    if strongest < 1e5 || self.best_score.0 <= budget.settings.feasibility_tolerance => {}
+                    if is_hasty || starts_feasible || self.best_score.0 <= budget.settings.feasibility_tolerance => {}
                 Some(status) => return status,
                 None => patience = patience.saturating_add(patience / 3),
             }
@@ -187,8 +199,7 @@ impl<T: Real> Workspace<'_, T> {
         unreachable!("the attempts never run out, but the budget does")
     }
 
-    /// Algorithm 3.1 of the thesis, with multiplier updates for the smooth constraints. It gives no verdict when
-    /// it runs out of patience.
+    /// Algorithm 3.1 of the thesis, with multiplier updates. It gives no verdict when it runs out of patience.
     fn outer_loop<P: Program<Real = T>>(
         &mut self,
         problem: &Problem<P>,
@@ -236,7 +247,8 @@ impl<T: Real> Workspace<'_, T> {
             if feasible {
                 least_violation = T::INFINITY;
             }
-            if stuck >= 10 || vector::norm(self.penalties) > T::pick(1e20, 1e12) {
+            let looks_trapped = stuck >= 2 && self.path.merit - self.path.cost > self.path.cost.abs();
+            if stuck >= 10 || attempt.is_hasty && looks_trapped || vector::norm(self.penalties) > T::pick(1e20, 1e12) {
                 return Some(if feasible { Status::NumericalError } else { Status::Infeasible });
             }
             if feasible && stalls >= 3 {
@@ -306,9 +318,8 @@ impl<T: Real> Workspace<'_, T> {
             #[inline(always)]
             |stage| {
                 for (i, row) in stage.rows().enumerate() {
-                    // A shift would move an obstacle's kink outside it, where ψ has no gradient to follow.
                     let pattern = stage.pattern + i;
-                    let unshifted = problem.is(pattern, RowKind::Obstacle) || problem.is(pattern, RowKind::Projected);
+                    let unshifted = problem.is(pattern, RowKind::Projected);
                     self.shifts[row] = if unshifted { T::ZERO } else { multipliers[row] / self.penalties[pattern] };
                 }
             },
@@ -335,6 +346,14 @@ impl<T: Real> Workspace<'_, T> {
         let limit = T::pick(1e20, 1e12);
         let forces = &self.path.forces[..problem.plan().all_rows()];
         vector::assign(multipliers, [forces], |[force]| force.clamp(-limit, limit));
+        problem.plan().forwards(|stage| {
+            for (i, row) in stage.rows().enumerate() {
+                // Beyond an obstacle's corner ψ is flat at zero, so nothing else would wear its multiplier down.
+                if self.path.rows[row] == T::ZERO && problem.is(stage.pattern + i, RowKind::Obstacle) {
+                    multipliers[row] = T::ZERO;
+                }
+            }
+        });
     }
 
     fn raise_penalties(&mut self, feasibility: T) {
@@ -350,7 +369,7 @@ impl<T: Real> Workspace<'_, T> {
     /// Softens penalties that hold their rows far inside the tolerance: stiffness only makes steps short.
     fn relieve_penalties(&mut self, feasibility: T, least: T) {
         vector::update(self.penalties, [self.violations[1]], |penalty, [violation]| {
-            (penalty * (T::of(5.0) * violation / feasibility).clamp(T::of(0.1), T::ONE)).max(least.min(penalty))
+            (penalty * (T::of(2.0) * violation / feasibility).clamp(T::of(0.1), T::ONE)).max(least.min(penalty))
         });
     }
 

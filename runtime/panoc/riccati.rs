@@ -17,8 +17,8 @@ const TRIALS: usize = 6;
 /// Failures in a row after which PANOC's own step takes over.
 const PATIENCE: u32 = 10;
 
-/// Gauss-Newton finds the better minima, but where it needs this many short steps it lacks curvature that matters.
-const SHORT_STEPS_BEFORE_EXACT: u32 = 5;
+/// Gauss-Newton finds the better minima, but where this many steps are short or slow it lacks curvature that matters.
+const POOR_STEPS_BEFORE_EXACT: u32 = 5;
 
 /// A box QP in the inputs of one stage.
 struct StageQp<'a, T> {
@@ -43,6 +43,8 @@ pub struct Riccati<'a, T> {
     damping: T,
     /// Steps towards a tight tolerance that had to be shortened.
     pub short_steps: u32,
+    /// Those that were taken whole, and yet converged only linearly.
+    slow_steps: u32,
 }
 
 const fn triangle(n: usize) -> usize {
@@ -72,13 +74,14 @@ impl<'a, T: Real> Riccati<'a, T> {
             },
             damping: T::ZERO,
             short_steps: 0,
+            slow_steps: 0,
         }
     }
 
     /// Forgets what earlier steps ran into.
     pub fn reset(&mut self) {
         self.caution.fill(T::ZERO);
-        (self.damping, self.short_steps) = (T::ZERO, 0);
+        (self.damping, self.short_steps, self.slow_steps) = (T::ZERO, 0, 0);
     }
 
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
@@ -90,7 +93,7 @@ impl<'a, T: Real> Riccati<'a, T> {
         budget: &mut Budget<T>,
     ) -> (Stop, T) {
         let mut progress = Progress::default();
-        let (mut iteration, mut failures) = (0, 0);
+        let (mut iteration, mut failures, mut last_residual) = (0, 0, T::INFINITY);
         loop {
             let (residual, slope) = self.sweep_back(penalized, path, gradient);
             let stop = if residual <= goal.tolerance {
@@ -118,6 +121,8 @@ impl<'a, T: Real> Riccati<'a, T> {
                 None => (self.damping * T::of(20.0)).max(T::of(100.0) * least),
             };
             self.short_steps += u32::from(!rough && trials != Some(0));
+            self.slow_steps += u32::from(!rough && trials == Some(0) && residual > T::of(0.3) * last_residual);
+            last_residual = residual;
             failures = if trials.is_some() { 0 } else { failures + 1 };
             if trials.is_some() {
                 core::mem::swap(path, &mut self.trial);
@@ -187,7 +192,7 @@ impl<'a, T: Real> Riccati<'a, T> {
         let (stash, gradient) = (&path.stash[stage.index * problem.plan().stash..], &mut gradient[stage.window..]);
         let StageQp { model, cost_to_go, .. } = &mut self.qp;
         let caution = &self.caution[stage.rows()];
-        let is_exact = problem.plan().curved && self.short_steps >= SHORT_STEPS_BEFORE_EXACT;
+        let is_exact = problem.plan().curved && self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
         if !is_exact && is_lean(stage, forces) && is_lean(stage, caution) {
             let lean = stage.with(variant::LEAN);
             return problem.call(Kernel::Expand, lean, &[window, stash, &[], &[], cost_to_go], &mut [gradient, model]);

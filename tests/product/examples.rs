@@ -176,10 +176,12 @@ fn afti16_finds_the_best_pattern_with_exact_zeros() {
 fn all_six_configurations_of_the_condensed_method_solve() {
     for subsolver in ["subsolver=nmpg", "subsolver=panoc"] {
         for form in ["formulation=extended", "equalities=soft", "equalities=hard"] {
-            for (name, ceiling) in [("sliding_start", 1.6), ("membrane", 1e-3)] {
+            // At N = 64 a first attempt diverges in one configuration, and gets trapped in another.
+            for (name, size, ceiling) in [("sliding_start", 8, 1.6), ("sliding_start", 64, 3.0), ("membrane", 8, 1e-3)]
+            {
                 let flags = settings(&[subsolver, form]);
                 let result = Folder::new()
-                    .run_as(Mode::Generic, &["solve", &example(name), "--set=N=8", &flags[0], &flags[1]])
+                    .run_as(Mode::Generic, &["solve", &example(name), &format!("--set=N={size}"), &flags[0], &flags[1]])
                     .json();
                 assert!(objective(&result) < ceiling, "{name}, {subsolver}, {form}: {}", result["objective"]);
             }
