@@ -67,6 +67,16 @@ impl<T> Budget<'_, T> {
         Ok(())
     }
 
+    /// Lets `part` take no more than `iterations` of those that are left.
+    #[inline(always)]
+    pub fn at_most<R>(&mut self, iterations: u32, part: impl FnOnce(&mut Self) -> R) -> R {
+        let limit = self.settings.max_iterations;
+        self.settings.max_iterations = limit.min(self.iterations.saturating_add(iterations));
+        let result = part(self);
+        self.settings.max_iterations = limit;
+        result
+    }
+
     #[inline]
     pub fn note(&mut self, primal: T, dual: T) {
         self.observer.progress(self.iterations, primal, dual);

@@ -19,6 +19,7 @@ from .quadratic_peers import Qp
 
 TIME_LIMIT = 10
 TOLERANCE = 1e-6
+OURS = {"**solvesmith**": []} | {f"`{name}` alone": [f"--set=solver.algorithm={name}"] for name in ("qpalm", "ipm")}
 
 
 def read(path: Path) -> tuple[Qp, float]:
@@ -76,13 +77,12 @@ def run_piqp(qp: Qp) -> Answer:
 
 def answers(path: Path, qp: Qp) -> dict[str, Answer]:
     found = {}
-    for algorithm in ("qpalm", "ipm"):
-        settings = (f"--set=solver.algorithm={algorithm}", f"--set=solver.time_limit={TIME_LIMIT}")
-        (result,) = ours.run("solve", path, "--generic", *settings)
+    for name, flags in OURS.items():
+        (result,) = ours.run("solve", path, "--generic", f"--set=solver.time_limit={TIME_LIMIT}", *flags)
         x = np.array(result["solution"]["x"], float)
-        found[f"solvesmith `{algorithm}`"] = Answer(result["status"] == "solved", result["solve_seconds"], x)
+        found[name] = Answer(result["status"] == "solved", result["solve_seconds"], x)
         if result["status"] in ("infeasible", "unbounded"):
-            print(f"{algorithm} wrongly calls {path.name} {result['status']}")
+            print(f"{name} wrongly calls {path.name} {result['status']}")
     found["QPALM"] = peers.qpalm(qp, TOLERANCE, TIME_LIMIT, with_set_up=True)(qp, False)
     # PIQP has no time limit of its own.
     with multiprocessing.Pool(1) as pool:
@@ -109,7 +109,7 @@ def maros_meszaros(data: Path | None) -> None:
             else:
                 wrong[solver] += answer.solved and answer.seconds <= TIME_LIMIT
         print(name, {solver: seconds.get(name) for solver, seconds in accepted.items()}, file=sys.stderr)
-    rows, reference = [], accepted["solvesmith `qpalm`"]
+    rows, reference = [], accepted["**solvesmith**"]
     for solver, seconds in accepted.items():
         ratio = np.exp(np.mean([math.log(seconds[name] / reference[name]) for name in seconds if name in reference]))
         missed = sorted(optima.keys() - seconds.keys())

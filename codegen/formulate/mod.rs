@@ -69,6 +69,8 @@ pub struct Formulation {
     pub transfers: Vec<qps::Transfer>,
     /// The time that ordering such a file took, which counts as part of solving it.
     pub analysis_seconds: f64,
+    /// Whether `ipm` takes over such a file when `qpalm` is slow on it.
+    pub has_fallback: bool,
     pub interface: Interface,
     pub settings: Settings<f64>,
     pub time_limit: Option<f64>,
@@ -149,6 +151,7 @@ fn configure(
         codes,
         transfers: Vec::new(),
         analysis_seconds: 0.0,
+        has_fallback: false,
         interface,
         settings,
         time_limit: options.time_limit,

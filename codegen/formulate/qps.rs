@@ -86,6 +86,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     let mut formulation = configure(choice, options, plan, Vec::new(), interface)?;
     formulation.transfers =
         transfers.into_iter().map(|(kernel, outputs)| Transfer { id: (kernel, variant::STEP), outputs }).collect();
+    formulation.has_fallback = options.algorithm.is_none();
     formulation.analysis_seconds = began.elapsed().as_secs_f64();
     Ok(formulation)
 }

@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod clearance;
+mod fallback;
 pub mod function;
 pub mod json;
 pub mod params;

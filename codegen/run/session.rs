@@ -1,5 +1,6 @@
 //! A running solver, generated or generic, behind one interface.
 
+use super::fallback::QpalmThenIpm;
 use super::serve::{Reply, Request, Server, Solver};
 use crate::error::{Error, Result};
 use crate::formulate::{Formulation, with_method};
@@ -51,7 +52,11 @@ impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
 
     fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
         let (Formulation { plan, algorithm, .. }, settings) = (self.formulation, self.settings());
-        with_method!(algorithm, Method => Engine::new(plan, memory).solve::<Method, _>(&self.interpreter, start, settings, observer))
+        let engine = Engine::new(plan, memory);
+        if self.formulation.has_fallback {
+            return engine.solve::<QpalmThenIpm, _>(&self.interpreter, start, settings, observer);
+        }
+        with_method!(algorithm, Method => engine.solve::<Method, _>(&self.interpreter, start, settings, observer))
     }
 
     fn explain(&self, report: Report<T>) -> String {

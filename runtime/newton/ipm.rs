@@ -23,12 +23,12 @@ pub struct Ipm;
 
 /// ρ, and the size of the cost, by which a slack compares with a multiplier.
 #[derive(Clone, Copy)]
-struct Barrier<T>(T, T);
+pub struct Barrier<T>(pub T, pub T);
 
 impl<T: Real> Barrier<T> {
     /// The multiplier on the curve s·λ = ρ that exceeds its slack by as much as in the pair given.
     #[inline(always)]
-    fn on_curve(self, multiplier: T, slack: T) -> T {
+    pub fn on_curve(self, multiplier: T, slack: T) -> T {
         let half = T::HALF * (multiplier - self.1 * slack);
         let root = half.fma(half, self.1 * self.0).sqrt();
         if half > T::ZERO { half + root } else { self.1 * self.0 / (root - half) }
@@ -81,6 +81,12 @@ impl Algorithm for Ipm {
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         work.load(problem);
+        if problem.plan().quadratic
+            && !point.warm
+            && let Some(status) = work.predict_and_step(problem, point, budget)
+        {
+            return work.finish(problem, point, status, budget.settings);
+        }
         let status = attempts(point, |point, is_cautious| {
             work.merit.is_cautious = is_cautious;
             work.follow_central_path(problem, point, budget)

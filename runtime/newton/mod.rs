@@ -6,6 +6,7 @@
 mod ipm;
 mod line_search;
 mod nip;
+mod predictor;
 mod step;
 mod stopping;
 

@@ -63,6 +63,21 @@ impl<T: Real> Workspace<'_, T> {
         of_side(0).worst(of_side(1))
     }
 
+    /// Whether the parts of a QP's duality gap that residuals cause are small. Where variables or multipliers are
+    /// huge, residuals within their relative limits can still leave the cost far off.
+    fn is_gap_closed<P: Program<Real = T>>(&self, problem: &Problem<P>, settings: Settings<T>) -> bool {
+        let (n, bounded, image) = (problem.plan().variables(), problem.plan().bounded(), &*self.current.image);
+        let by_dual = vector::dot(&image[..n], self.stationarity);
+        let by_equalities = vector::sum([self.targets, image, self.multipliers], |[target, value, y]| {
+            if target.is_nan() { T::ZERO } else { y * (value - target) }
+        });
+        let by_dynamics = vector::dot(&image[bounded..], &self.multipliers[bounded..]);
+        let terms = vector::sum([&image[..n], self.gradient, self.slope], |[x, g, q]| (x * g).abs() + (x * q).abs());
+        let size = self.scale.min(T::ONE) + (self.current.cost - self.constant).abs();
+        by_dual.abs() + (by_equalities + by_dynamics).abs()
+            <= settings.tolerance.fma(size, T::of(100.0) * T::EPSILON * terms)
+    }
+
     /// Whether the linearized point solves the problem, with its inputs exactly inside their bounds.
     pub(super) fn is_solved<P: Program<Real = T>>(
         &mut self,
@@ -75,7 +90,8 @@ impl<T: Real> Workspace<'_, T> {
         budget.note(violation, dual);
         if !(dual <= dual_limit
             && violation <= primal_limit
-            && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE))
+            && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE)
+            && (!problem.plan().quadratic || self.is_gap_closed(problem, budget.settings)))
         {
             return false;
         }

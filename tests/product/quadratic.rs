@@ -198,6 +198,53 @@ fn large_files_take_the_table_driven_and_the_supernodal_factorization() {
     }
 }
 
+/// The nearest convex sequence to a wave. Its multipliers grow with the square of its length.
+fn convex_fit(length: usize) -> String {
+    let (mut rows, mut columns, mut bounds, mut squares) = <(String, String, String, String)>::default();
+    for j in 0..length {
+        columns += &format!(" x{j} cost {}\n", -(12.0 * j as f64 / length as f64).sin());
+        for (row, weight) in (j..).zip([1, -2, 1]).filter(|(row, _)| (2..length).contains(row)) {
+            columns += &format!(" x{j} r{row} {weight}\n");
+        }
+        rows += &if j >= 2 { format!(" G r{j}\n") } else { String::new() };
+        bounds += &format!(" FR bound x{j}\n");
+        squares += &format!(" x{j} x{j} 1\n");
+    }
+    format!("NAME\nROWS\n N cost\n{rows}COLUMNS\n{columns}BOUNDS\n{bounds}QUADOBJ\n{squares}ENDATA\n")
+}
+
+#[test]
+fn a_file_with_huge_multipliers_falls_back_on_the_interior_point_method() {
+    let (length, folder) = (4000, Folder::new());
+    folder.write("fit.qps", convex_fit(length));
+    let solve = |more: &[&str]| {
+        let arguments = [&["solve", "fit.qps", "--set=solver.max_iterations=1200"], more].concat();
+        folder.run_as(Mode::Generic, &arguments).json()
+    };
+    assert_eq!(solve(&["--set=solver.algorithm=qpalm"])["status"], "max_iterations");
+    for result in [solve(&[]), solve(&["--set=solver.algorithm=ipm"])] {
+        // In a projection on a cone, the fit is at right angles to what it leaves.
+        let x = numbers(&result["solution"]["x"]);
+        assert!(close(&[objective(&result)], &[-dot(&x, &x) / 2.0], 1e-4), "{}", result["objective"]);
+        assert!(x.windows(3).all(|x| x[0] - 2.0 * x[1] + x[2] > -1e-6));
+        let ramp: Vec<f64> = (0..length).map(|j| 1.0 - 2.0 * j as f64 / length as f64).collect();
+        let wave: Vec<f64> = (0..length).map(|j| (12.0 * j as f64 / length as f64).sin()).collect();
+        assert!(objective(&result) <= -dot(&ramp, &wave).powi(2) / dot(&ramp, &ramp) / 2.0);
+    }
+}
+
+#[test]
+fn the_interior_point_method_solves_convex_and_nonconvex_problems() {
+    let concave = |problem: &mut Qp, random: &mut Random| problem.hessian[0][0] -= random.between(0.0, 10.0);
+    let problems = [draw(7, |_, _| {}), draw(8, concave)].concat();
+    let lines: Vec<Value> = problems.iter().map(Qp::line).collect();
+    for mode in BOTH {
+        for (problem, result) in problems.iter().zip(solve_each(mode, &Qp::spec(SIZE), &["algorithm=ipm"], &lines)) {
+            assert!(problem.is_solved_by(&result, 2e-6), "{mode:?}: {result}");
+        }
+    }
+}
+
 #[test]
 fn every_section_of_a_qps_file_is_read() {
     let (small, free) = (repository("tests/data/small.qps"), repository("tests/data/free.qps"));

@@ -1,0 +1,71 @@
+//! QPALM with the interior-point method behind it, for a QPS file that names no algorithm.
+//!
+//! Where multipliers are huge, QPALM takes many thousands of steps and the interior-point method a few dozen.
+
+use crate::runtime::arena::Arena;
+use crate::runtime::driver::{Algorithm, Budget, Outcome, Point};
+use crate::runtime::newton::Ipm;
+use crate::runtime::plan::Indices;
+use crate::runtime::problem::Problem;
+use crate::runtime::qpalm::{Qpalm, Workspace};
+use crate::runtime::{Plan, Program, Real, Status};
+
+/// The iterations that each method gets before QPALM has the rest.
+const QPALM_ITERATIONS: u32 = 1000;
+const IPM_ITERATIONS: u32 = 120;
+
+pub struct QpalmThenIpm;
+
+impl Algorithm for QpalmThenIpm {
+    type Workspace<'a, T: Real> = Workspace<'a, T>;
+
+    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Qpalm::workspace(plan, arena)
+    }
+
+    fn run<T: Real, P: Program<Real = T>>(
+        mut work: Workspace<T>,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        if !work.load(problem) {
+            return work.refuse(problem, point);
+        }
+        let first = budget.at_most(QPALM_ITERATIONS, |budget| work.solve(problem, point, budget));
+        if !matches!(first.status, Status::MaxIterations | Status::NumericalError) {
+            return first;
+        }
+        if let Some(solved) = budget.at_most(IPM_ITERATIONS, |budget| interior_point(problem, point, budget)) {
+            return solved;
+        }
+        if first.status == Status::NumericalError {
+            return first;
+        }
+        // The two methods share the interpreter's factors, so QPALM's are stale.
+        work.load(problem);
+        point.warm = true;
+        work.solve(problem, point, budget)
+    }
+}
+
+/// Changes `point` only to a solution: the other verdicts are left to QPALM, which has certificates for them.
+fn interior_point<T: Real, P: Program<Real = T>>(
+    problem: &Problem<P>,
+    point: &mut Point<T>,
+    budget: &mut Budget<T>,
+) -> Option<Outcome<T>> {
+    budget.spend().ok()?;
+    let mut counter = Arena::<T>::new(&mut []);
+    Ipm::workspace(problem.plan(), &mut counter);
+    let sizes = [counter.taken(), point.variables.len(), point.multipliers.len(), point.values.len()];
+    let [memory, variables, multipliers, values] = &mut sizes.map(|size| vec![T::ZERO; size]);
+    let work = Ipm::workspace(problem.plan(), &mut Arena::new(memory));
+    let outcome = Ipm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
+    (outcome.status == Status::Solved).then(|| {
+        point.variables.copy_from_slice(variables);
+        point.multipliers.copy_from_slice(multipliers);
+        point.values.copy_from_slice(values);
+        outcome
+    })
+}
