@@ -12,7 +12,7 @@ SIZES = {
     "trailer_crescent": (10, 100, 1000),
     "masses": (10, 100, 1000),
     "sliding_start": (10, 100, 1000),
-    "membrane": (10, 100, 1000),
+    "membrane": (10, 100, 300, 1000),
     "cart_pole_friction": (100, 300, 1000, 3000),
 }
 
@@ -25,7 +25,7 @@ def scaling(_: Path | None) -> None:
         for size in sizes:
             contest = Contest(example(name, N=size), [{}])
             contest.is_relative = name == "masses"
-            standings.append(found := contest.enter_ours("generated"))
+            standings.append(found := contest.enter_ours("generated", "--set=solver.time_limit=10"))
             memory = ours.run("check", *ours.naming(contest.spec))[0]["memory_bytes"]
             timings = duration(found.median), duration(found.median / found.iterations / size)
             rows.append([name, size, "yes" if found.accepted else "no", *timings, f"{memory / size:.0f}"])

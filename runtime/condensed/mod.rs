@@ -113,7 +113,7 @@ impl Algorithm for Condensed {
             let is_given = |i: usize| i < problem.plan().states && problem.plan().fixed[i] != 0;
             (0..point.variables.len()).filter(|&i| !is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
             point.multipliers.fill(T::ZERO);
-            work.has_polished = false;
+            (work.has_polished, point.warm) = (false, false);
         }
     }
 }

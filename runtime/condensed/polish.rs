@@ -13,7 +13,8 @@ const CANDIDATE_ITERATIONS: u32 = 25;
 /// The search ends after this many gains, or when this many flips in a row gain nothing.
 const IMPROVEMENTS: u32 = 32;
 const CANDIDATES: u32 = 8;
-const NEIGHBOURS: u32 = 3;
+/// Fewer are tried beside a pivot, and after a warm start, whose pieces the last solve has searched.
+const FEW_CANDIDATES: u32 = 3;
 
 /// Another piece for one set: a box of a union, or an entry that takes the place of the weakest one kept.
 struct Flip<'a, T> {
@@ -38,10 +39,9 @@ impl<T: Real> Workspace<'_, T> {
         self.trial_multipliers.copy_from_slice(point.multipliers);
         let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
         let settings = budget.settings;
-        budget.settings.max_iterations = settings.max_iterations.min(budget.iterations.saturating_add(iterations));
         // Making zeros exact afterwards moves the other rows, which needs room.
         budget.settings.feasibility_tolerance *= T::pick(0.03, 0.3);
-        let outcome = self.qp.solve(problem, &mut trial, budget);
+        let outcome = budget.at_most(iterations, |budget| self.qp.solve(problem, &mut trial, budget));
         budget.settings = settings;
         outcome
     }
@@ -144,7 +144,7 @@ impl<T: Real> Workspace<'_, T> {
         budget: &mut Budget<T>,
     ) -> bool {
         let mut ceiling = T::INFINITY;
-        for _ in 0..if near.is_some() { NEIGHBOURS } else { CANDIDATES } {
+        for _ in 0..if near.is_some() || point.warm { FEW_CANDIDATES } else { CANDIDATES } {
             let Some(flip) = self.next_flip(problem, point, near, ceiling, budget.settings.feasibility_tolerance)
             else {
                 break;
