@@ -19,7 +19,10 @@ from .quadratic_peers import Qp
 
 TIME_LIMIT = 10
 TOLERANCE = 1e-6
-OURS = {"**solvesmith**": []} | {f"`{name}` alone": [f"--set=solver.algorithm={name}"] for name in ("qpalm", "ipm")}
+OURS: dict[str, list[str]] = {
+    "**solvesmith**": [],
+    **{f"`{name}` alone": [f"--set=solver.algorithm={name}"] for name in ("qpalm", "ipm")},
+}
 
 
 def read(path: Path) -> tuple[Qp, float]:
