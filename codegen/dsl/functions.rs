@@ -2,18 +2,8 @@
 
 use super::relations::Relation;
 use super::values::sealed::{Wrap, Write};
-use super::values::{Expression, Matrix, Scalar, Term, Value, Vector};
-use crate::spec::syntax::{Form, Operator};
-
-#[track_caller]
-pub(super) fn call(name: &str, arguments: &[Term]) -> Term {
-    Term::new(Form::Call(name.to_owned(), arguments.iter().map(|term| term.syntax()).collect()))
-}
-
-#[track_caller]
-pub(super) fn named<E: Wrap>(name: &str) -> E {
-    E::wrap(Term::new(Form::Name(name.to_owned())))
-}
+use super::values::{Expression, Matrix, Scalar, Term, Value, Vector, call, looped, named};
+use crate::spec::syntax::Form;
 
 macro_rules! by_element {
     ($($name:ident)*) => {$(
@@ -120,11 +110,6 @@ pub fn stack(parts: impl IntoIterator<Item = Vector>) -> Vector {
 #[track_caller]
 pub fn pi() -> Scalar {
     named("pi")
-}
-
-#[track_caller]
-pub(super) fn looped(index: &str, start: Term, end: Term, body: Term) -> Term {
-    Term::new(Form::Loop(body.syntax(), index.to_owned(), start.join(Operator::Range, end).syntax()))
 }
 
 /// The vector of `entry(i)` for `i` from `start` up to but without `end`: `entry for i in start..end` in a spec.

@@ -1,8 +1,7 @@
 //! A problem under construction. It writes the same document that YAML is read into.
 
-use super::functions::named;
 use super::relations::{Constraint, Fields, Obstacle, word};
-use super::values::{Expression, Scalar, Value, Vector};
+use super::values::{Expression, Scalar, Value, Vector, named};
 use crate::error::{Error, Place};
 use crate::spec::Spec;
 use crate::spec::document::{Content, Item};

@@ -1,8 +1,7 @@
 //! Comparisons, sets, constraints and obstacles.
 
-use super::functions::{call, looped, named};
 use super::values::sealed::Write;
-use super::values::{Matrix, Scalar, Term, Value, Vector};
+use super::values::{Matrix, Scalar, Term, Value, Vector, call, looped, named};
 use crate::error::Place;
 use crate::spec::document::{Content, Item};
 use crate::spec::syntax::Operator;

@@ -49,6 +49,21 @@ impl Term {
     }
 }
 
+#[track_caller]
+pub(super) fn call(name: &str, arguments: &[Term]) -> Term {
+    Term::new(Form::Call(name.to_owned(), arguments.iter().map(|term| term.syntax()).collect()))
+}
+
+#[track_caller]
+pub(super) fn named<E: sealed::Wrap>(name: &str) -> E {
+    E::wrap(Term::new(Form::Name(name.to_owned())))
+}
+
+#[track_caller]
+pub(super) fn looped(index: &str, start: Term, end: Term, body: Term) -> Term {
+    Term::new(Form::Loop(body.syntax(), index.to_owned(), start.join(Operator::Range, end).syntax()))
+}
+
 pub(super) mod sealed {
     use super::Term;
 
