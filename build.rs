@@ -1,14 +1,19 @@
-//! Lists the runtime's files, so that the generator can carry their source.
+//! Gathers the runtime's files without their tests, so that the generator can carry their source.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
+/// Tests come last in a file of the runtime, or have a file to themselves.
+const TESTS_BEGIN: &str = "\n#[cfg(test)]\n";
+const TEST_FILES: [&str; 2] = ["tests.rs", "testing.rs"];
+
 fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
-        if path.is_dir() && !path.ends_with("package") {
+        if path.is_dir() {
             collect(&path, files)?;
-        } else if path.extension().is_some_and(|extension| extension == "rs") {
+        } else if path.extension().is_some_and(|end| end == "rs") && !TEST_FILES.iter().any(|name| path.ends_with(name))
+        {
             files.push(path);
         }
     }
@@ -16,14 +21,16 @@ fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=runtime");
+    let source = env::var("DEP_SOLVESMITH_RUNTIME_SOURCE")?;
+    println!("cargo::rerun-if-changed={source}");
     let mut files = Vec::new();
-    collect(Path::new("runtime"), &mut files)?;
+    collect(Path::new(&source), &mut files)?;
     files.sort();
     let mut list = String::new();
     for file in &files {
-        let name = file.strip_prefix("runtime")?.to_string_lossy().replace('\\', "/");
-        list += &format!("({name:?}, include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/runtime/{name}\"))),");
+        let name = file.strip_prefix(&source)?.to_string_lossy().replace('\\', "/");
+        let text = fs::read_to_string(file)?.replace("\r\n", "\n");
+        list += &format!("({name:?}, {:?}),", text.split_once(TESTS_BEGIN).map_or(&*text, |(code, _)| code));
     }
     Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("runtime_files.rs"), format!("&[{list}]"))?)
 }

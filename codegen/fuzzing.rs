@@ -4,9 +4,10 @@ use crate::error::{Result, Source, source};
 use crate::formulate::{Target, with_method};
 use crate::generic::Interpreter;
 use crate::input::{table, text};
-use crate::runtime::driver::Start;
-use crate::runtime::report::Explanation;
-use crate::runtime::{Engine, Settings};
+use crate::runtime::model::Settings;
+use crate::runtime::solver::Engine;
+use crate::runtime::solver::Start;
+use crate::runtime::solver::report::Explanation;
 use crate::spec::Spec;
 use crate::{emit, pipeline};
 

@@ -14,7 +14,7 @@ impl Spec {
     /// crate's path. A folder that solvesmith did not write is never overwritten.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
-        folder::write(folder.as_ref(), &[emit::runtime(), emit::library(&formulation)?])?;
+        folder::write(folder.as_ref(), &[emit::runtime::library(), emit::library(&formulation)?])?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
 }
@@ -33,10 +33,10 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
     let out = std::env::var("OUT_DIR").map_err(|_| Error::new("`build` is for build scripts: `OUT_DIR` is not set"))?;
     let root = Path::new(&out).join("solvesmith");
     let inside = |path: String| root.join(path).to_string_lossy().into_owned();
-    let runtime = inside(format!("{}/src/mod.rs", emit::RUNTIME_NAME));
+    let runtime = inside(format!("{}/src/mod.rs", emit::runtime::NAME));
     let mut modules =
         quote!(#[path = #runtime] #[allow(dead_code, unused_imports, missing_docs)] mod solvesmith_runtime;);
-    let mut folders: Vec<Folder> = vec![emit::runtime()];
+    let mut folders: Vec<Folder> = vec![emit::runtime::module()];
     for spec in specs {
         let path = spec.path.clone();
         let (model, formulation) = pipeline::prepare(spec, Target::Generated, None)?;

@@ -28,9 +28,6 @@ mod pipeline;
 mod plot;
 #[cfg(feature = "cli")]
 mod run;
-#[path = "../runtime/mod.rs"]
-#[allow(dead_code, unused_imports, reason = "some of it serves only generated code")]
-mod runtime;
 mod spec;
 #[cfg(feature = "cli")]
 mod symengine;
@@ -38,3 +35,5 @@ mod symengine;
 pub use error::Error;
 pub use generate::build;
 pub use spec::Spec;
+
+use solvesmith_runtime as runtime;

@@ -4,7 +4,8 @@
 mod projections;
 mod serve;
 
-use runtime::driver::{Observer, Start};
+use runtime::methods::{Observer};
+use runtime::solver::{Start};
 use solver::problem::{LABELS, MEMORY, Problem, SETTINGS};
 use solver::{Real, Report, runtime};
 
@@ -25,7 +26,7 @@ impl serve::Solver for Problem {
     }
 
     fn explain(&self, report: Report) -> String {
-        runtime::report::Explanation { report, labels: LABELS }.to_string()
+        runtime::solver::report::Explanation { report, labels: LABELS }.to_string()
     }
 }
 

@@ -6,7 +6,7 @@ use super::print;
 use crate::error::Result;
 use crate::run::params;
 use crate::run::serve::{Begin, Reply, Request};
-use crate::runtime::Status;
+use crate::runtime::model::Status;
 use serde_json::json;
 
 /// The medians of one solver's cold solves.

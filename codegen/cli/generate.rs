@@ -13,8 +13,8 @@ pub fn run(arguments: &Generate) -> Result<()> {
         emit::bindings::add(&mut library, &formulation, arguments.bindings.contains(&Binding::Python))?;
     }
     let [solver, runtime] =
-        [&library.name, emit::RUNTIME_NAME].map(|name| arguments.output.join(name).display().to_string());
-    for kept in folder::write(&arguments.output, &[emit::runtime(), library])? {
+        [&library.name, emit::runtime::NAME].map(|name| arguments.output.join(name).display().to_string());
+    for kept in folder::write(&arguments.output, &[emit::runtime::library(), library])? {
         eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());
     }
     if arguments.json {

@@ -9,7 +9,7 @@ use crate::plot;
 use crate::run::clearance::Clearance;
 use crate::run::serve::{Begin, Reply, Request};
 use crate::run::{json, params};
-use crate::runtime::Status;
+use crate::runtime::model::Status;
 
 pub fn run(arguments: &Solve) -> Result<bool> {
     let loaded = Loaded::new(&arguments.spec, &arguments.running.overrides, arguments.generic)?;

@@ -8,7 +8,7 @@ use super::{facts, render};
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
-use crate::runtime::Status;
+use crate::runtime::model::Status;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use serde_json::{Value, json};

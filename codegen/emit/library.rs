@@ -41,18 +41,18 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         pub mod problem;
 
         use problem::{MEMORY, PLAN, Problem};
-        use runtime::Engine;
-        use runtime::driver::Start;
-        pub use runtime::Status;
+        use runtime::solver::Engine;
+        use runtime::solver::Start;
+        pub use runtime::model::Status;
 
         #[doc = " The type of every number."]
         pub type Real = #real;
 
         #[doc = " How a solve ended, with its objective, iterations and residuals."]
-        pub type Report = runtime::Report<Real>;
+        pub type Report = runtime::model::Report<Real>;
 
         #[doc = " Tolerances and the iteration limit."]
-        pub type Settings = runtime::Settings<Real>;
+        pub type Settings = runtime::model::Settings<Real>;
 
         #horizon
 
@@ -232,7 +232,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
 
             #[doc = " A report in words, which names the constraint or parameter at fault."]
             pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
-                runtime::report::Explanation { report: *report, labels: problem::LABELS }
+                runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
             }
 
             #[doc = " Moves the start of the next solve one step along the horizon. The solution stays as it is."]
@@ -289,10 +289,10 @@ fn constraints(formulation: &Formulation) -> Option<TokenStream> {
 
 fn navigation() -> TokenStream {
     quote! {
-        pub use runtime::navigation::Guidance;
+        pub use runtime::strategies::navigation::Guidance;
 
         #[doc = " Keeps a vehicle safe and leads it out of traps. Its memory is fixed, and `new` is a `const fn`."]
-        pub type Navigator = runtime::navigation::Navigator<Real>;
+        pub type Navigator = runtime::strategies::navigation::Navigator<Real>;
 
         impl Solver {
             #[doc = " Solves towards the goal or a waypoint. Whatever the status, the solution's first inputs are"]

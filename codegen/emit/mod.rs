@@ -7,6 +7,7 @@ pub mod library;
 pub mod names;
 mod problem;
 mod records;
+pub mod runtime;
 pub mod tokens;
 
 pub use problem::kernel_name;
@@ -15,15 +16,10 @@ use crate::error::Result;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::limits;
-use crate::runtime::plan;
+use crate::runtime::model::plan;
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
-
-/// The runtime's files, by their path in its folder.
-const RUNTIME: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime_files.rs"));
-
-pub const RUNTIME_NAME: &str = "solvesmith-runtime";
 
 /// Renders a template. Values are inserted as they are, so only identifiers and numbers may reach it.
 pub fn render(template: &str, values: &Value) -> String {
@@ -31,14 +27,6 @@ pub fn render(template: &str, values: &Value) -> String {
     context.insert("header", tokens::HEADER);
     context.insert("version", env!("CARGO_PKG_VERSION"));
     tera::Tera::one_off(template, &context, false).expect("the built-in templates are valid")
-}
-
-/// The runtime that all solvers in one folder share.
-pub fn runtime() -> Folder {
-    let mut folder = Folder::new(RUNTIME_NAME);
-    folder.add("Cargo.toml", render(include_str!("../../templates/runtime.toml"), &json!({})));
-    RUNTIME.iter().for_each(|(path, text)| folder.add(&format!("src/{path}"), text.to_string()));
-    folder
 }
 
 /// The files under `src` that a crate and a module have in common.

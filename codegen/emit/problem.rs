@@ -6,8 +6,8 @@ use super::tokens::{integer, real};
 use crate::formulate::Formulation;
 use crate::formulate::code::{Code, PARAMETER_ARRAYS};
 use crate::model::Algorithm;
-use crate::runtime::plan::Field;
-use crate::runtime::program::variant;
+use crate::runtime::model::plan::Field;
+use crate::runtime::model::program::variant;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -34,7 +34,7 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
 
         use super::Real;
         #[allow(unused_imports)]
-        use super::runtime::Real as Math;
+        use super::runtime::scalar::Real as Math;
 
         #(#functions)*
     }
@@ -82,7 +82,7 @@ fn plan(formulation: &Formulation) -> TokenStream {
                 let enumeration = (kind.starts_with(char::is_uppercase) && !kind.starts_with("Option"))
                     .then(|| ident(kind))
                     .into_iter();
-                quote!(#(runtime::plan::#enumeration::)* #value)
+                quote!(#(runtime::model::plan::#enumeration::)* #value)
             }
         };
         let name = ident(name);
@@ -95,12 +95,12 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     let Formulation { settings, interface, single_precision, .. } = formulation;
     let (plan, arms) = (plan(formulation), formulation.codes.iter().map(dispatch));
     let method = match formulation.algorithm {
-        Algorithm::Panoc => quote!(runtime::panoc::Panoc),
-        Algorithm::Qpalm => quote!(runtime::qpalm::Qpalm),
-        Algorithm::Ipm => quote!(runtime::newton::Ipm),
-        Algorithm::Nip => quote!(runtime::newton::Nip),
-        Algorithm::Condensed => quote!(runtime::condensed::Condensed),
-        Algorithm::Alx | Algorithm::Pdalx => quote!(runtime::alx::Alx),
+        Algorithm::Panoc => quote!(runtime::methods::panoc::Panoc),
+        Algorithm::Qpalm => quote!(runtime::methods::qpalm::Qpalm),
+        Algorithm::Ipm => quote!(runtime::methods::newton::Ipm),
+        Algorithm::Nip => quote!(runtime::methods::newton::Nip),
+        Algorithm::Condensed => quote!(runtime::methods::condensed::Condensed),
+        Algorithm::Alx | Algorithm::Pdalx => quote!(runtime::methods::alx::Alx),
     };
     let (memory, projections) = (integer(formulation.memory()), integer(interface.projections.len()));
     let [tolerance, feasibility] =
@@ -122,63 +122,65 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         }
     });
     quote! {
-        #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
+            #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
 
-        use super::runtime::driver::{Observer, Start};
-        #[allow(unused_imports)]
-        use super::runtime::program::{head, head_mut};
-        use super::runtime::report::Labels;
-        use super::runtime::{Engine, Kernel, Plan, Program};
-        use super::{Real, Report, Settings, kernels, runtime};
+            use super::runtime::methods::{Observer};
+    use super::runtime::solver::{Start};
+            #[allow(unused_imports)]
+            use super::runtime::model::program::{head, head_mut};
+            use super::runtime::solver::report::Labels;
+            use super::runtime::solver::{Engine};
+    use super::runtime::model::{Kernel, Plan, Program};
+            use super::{Real, Report, Settings, kernels, runtime};
 
-        #[doc = " Sizes, index tables and the method's options."]
-        pub const PLAN: Plan<&[u32]> = #plan;
+            #[doc = " Sizes, index tables and the method's options."]
+            pub const PLAN: Plan<&[u32]> = #plan;
 
-        #[doc = " The spec's tolerances and iteration limit."]
-        pub const SETTINGS: Settings = Settings::new(#tolerance, #feasibility, #iterations);
+            #[doc = " The spec's tolerances and iteration limit."]
+            pub const SETTINGS: Settings = Settings::new(#tolerance, #feasibility, #iterations);
 
-        #[doc = " The names that messages use: of parameters, variables and constraints, and the cost."]
-        pub const LABELS: Labels = Labels::new(&PLAN, [#(#names),*], #cost);
+            #[doc = " The names that messages use: of parameters, variables and constraints, and the cost."]
+            pub const LABELS: Labels = Labels::new(&PLAN, [#(#names),*], #cost);
 
-        #[doc = " Scalars in the workspace."]
-        pub const MEMORY: usize = #memory;
+            #[doc = " Scalars in the workspace."]
+            pub const MEMORY: usize = #memory;
 
-        #[doc = " A projection that the user writes."]
-        pub type Projection = fn(&mut [Real]);
+            #[doc = " A projection that the user writes."]
+            pub type Projection = fn(&mut [Real]);
 
-        #[doc = " The kernels, and the user's projections."]
-        #[derive(Clone, Copy)]
-        pub struct Problem {
-            pub projections: [Option<Projection>; #projections],
-        }
-
-        impl Program for Problem {
-            type Real = Real;
-            type Table = &'static [u32];
-
-            #[inline(always)]
-            fn plan(&self) -> &Plan<Self::Table> {
-                &PLAN
+            #[doc = " The kernels, and the user's projections."]
+            #[derive(Clone, Copy)]
+            pub struct Problem {
+                pub projections: [Option<Projection>; #projections],
             }
 
-            #[inline(always)]
-            #[allow(unused_variables)]
-            fn call(&self, kernel: (Kernel, usize), parameters: [&[Real]; 2], inputs: &[&[Real]], outputs: &mut [&mut [Real]]) {
-                match (kernel, inputs, outputs) {
-                    #(#arms)*
-                    _ => {}
+            impl Program for Problem {
+                type Real = Real;
+                type Table = &'static [u32];
+
+                #[inline(always)]
+                fn plan(&self) -> &Plan<Self::Table> {
+                    &PLAN
+                }
+
+                #[inline(always)]
+                #[allow(unused_variables)]
+                fn call(&self, kernel: (Kernel, usize), parameters: [&[Real]; 2], inputs: &[&[Real]], outputs: &mut [&mut [Real]]) {
+                    match (kernel, inputs, outputs) {
+                        #(#arms)*
+                        _ => {}
+                    }
+                }
+
+                #project
+            }
+
+            impl Problem {
+                #[doc = " Solves for the parameters at the start of `memory`."]
+                #[inline(never)]
+                pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
+                    Engine::new(&PLAN, &mut memory[..MEMORY]).solve::<#method, _>(self, start, settings, observer)
                 }
             }
-
-            #project
         }
-
-        impl Problem {
-            #[doc = " Solves for the parameters at the start of `memory`."]
-            #[inline(never)]
-            pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
-                Engine::new(&PLAN, &mut memory[..MEMORY]).solve::<#method, _>(self, start, settings, observer)
-            }
-        }
-    }
 }

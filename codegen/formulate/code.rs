@@ -2,7 +2,7 @@
 
 use super::routine::Routine;
 use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary};
-use crate::runtime::Kernel;
+use crate::runtime::model::Kernel;
 
 /// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
 pub const PARAMETER_ARRAYS: usize = 2;

@@ -7,9 +7,9 @@ use super::linearized::Linearized;
 use super::routine::Routine;
 use crate::graph::linear::{self, Elimination, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
-use crate::runtime::program::variant;
-use crate::runtime::system::padded_width;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::methods::system::padded_width;
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 
 /// From this many multiplications in FᵀPF on, dense SIMD blocks beat straight-line code.
 const DENSE_FROM: usize = 500;

@@ -3,8 +3,8 @@
 use super::code::Code;
 use super::routine::Routine;
 use crate::graph::{Graph, Node, Op, class};
-use crate::runtime::Kernel;
-use crate::runtime::program::variant;
+use crate::runtime::model::Kernel;
+use crate::runtime::model::program::variant;
 use std::collections::{BTreeSet, HashSet};
 
 /// Compiles `routines`, with one more that computes the hoisted values. Returns how many of those there are.

@@ -2,8 +2,8 @@
 
 use super::stage::Stages;
 use crate::model::{Model, Role, Shape};
-use crate::runtime::Plan;
-use crate::runtime::report::Labels;
+use crate::runtime::model::Plan;
+use crate::runtime::solver::report::Labels;
 
 /// A named quantity, possibly repeated along the horizon.
 #[derive(Clone, Debug)]

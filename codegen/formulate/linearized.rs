@@ -5,9 +5,9 @@ use super::stage::{Stage, Stages};
 use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
 use crate::model::Dynamics;
-use crate::runtime::Kernel;
-use crate::runtime::plan::RowKind;
-use crate::runtime::program::variant;
+use crate::runtime::model::Kernel;
+use crate::runtime::model::plan::RowKind;
+use crate::runtime::model::program::variant;
 
 /// The derivatives of a stage by its window.
 #[derive(Clone)]

@@ -20,8 +20,9 @@ mod tests;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Algorithm, Model, Options};
-use crate::runtime::plan::Subsolver;
-use crate::runtime::{Engine, Plan, Settings};
+use crate::runtime::model::plan::Subsolver;
+use crate::runtime::model::{Plan, Settings};
+use crate::runtime::solver::Engine;
 use choose::Choice;
 use code::Code;
 use interface::Interface;
@@ -31,7 +32,7 @@ use stage::Stages;
 macro_rules! with_method {
     ($algorithm:expr, $method:ident => $body:expr) => {{
         use $crate::model::Algorithm;
-        use $crate::runtime::{alx, condensed, newton, panoc, qpalm};
+        use $crate::runtime::methods::{alx, condensed, newton, panoc, qpalm};
         macro_rules! with {
             ($type:ty) => {{
                 type $method = $type;
@@ -167,8 +168,9 @@ pub fn compile(model: &Model, mut routines: Vec<routine::Routine>) -> (Vec<Code>
     let shared: Vec<_> = model.shared_parameters().flat_map(|parameter| parameter.symbols.clone()).collect();
     let [first, last] = model.stage_parameter_symbols();
     // The end is a step's arrival, but its parameters come first in what it is given.
-    for routine in
-        routines.iter_mut().filter(|routine| routine.id.1 == crate::runtime::program::variant::END && !last.is_empty())
+    for routine in routines
+        .iter_mut()
+        .filter(|routine| routine.id.1 == crate::runtime::model::program::variant::END && !last.is_empty())
     {
         let inputs = routine.inputs.iter_mut().map(|input| &mut input.nodes);
         for nodes in inputs.chain(routine.outputs.iter_mut().map(|output| &mut output.after)) {

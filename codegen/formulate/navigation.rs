@@ -3,8 +3,8 @@
 use super::routine::Routine;
 use crate::graph::{Node, ZERO};
 use crate::model::{Model, Navigation, Piece, obstacle_measure};
-use crate::runtime::program::variant;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 
 pub fn formulate(model: &Model, navigation: &Navigation, plan: &mut Plan<Vec<u32>>) -> [Routine; 2] {
     let (graph, node, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());

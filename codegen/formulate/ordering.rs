@@ -3,9 +3,9 @@
 use super::Target;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::runtime::Plan;
-use crate::runtime::plan::Backend;
-use crate::runtime::system::sparse::span;
+use crate::runtime::methods::system::sparse::span;
+use crate::runtime::model::Plan;
+use crate::runtime::model::plan::Backend;
 
 /// From this many multiplications for each entry of L on, dense blocks repay the loss of updates.
 const SUPERNODAL_DENSITY: usize = 100;

@@ -6,8 +6,8 @@ use super::{Formulation, Target, configure};
 use crate::error::Result;
 use crate::input::qps::Qps;
 use crate::model::{self, Algorithm, Options, Role, Shape};
-use crate::runtime::program::variant;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 use std::ops::Range;
 use std::time::Instant;
 

@@ -1,7 +1,7 @@
 //! A kernel as expressions, with the arrays that it reads and writes.
 
 use crate::graph::Node;
-use crate::runtime::Kernel;
+use crate::runtime::model::Kernel;
 
 /// An array that a kernel reads. Its entries need not be symbols: a stored result stands in for its expression.
 #[derive(Clone)]

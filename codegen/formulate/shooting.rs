@@ -7,9 +7,9 @@ use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, ONE, Op, ZERO};
 use crate::model::options::Direction;
 use crate::model::{Dynamics, Options};
-use crate::runtime::plan::RowKind;
-use crate::runtime::program::variant;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::model::plan::RowKind;
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 
 /// Beyond about this many operations in a stage, the recursion costs more to build than it saves.
 const LARGEST_RECURSION: usize = 30_000;

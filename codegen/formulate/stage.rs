@@ -3,9 +3,9 @@
 use super::routine::Routine;
 use crate::graph::{Graph, Node, NodeMap, ZERO};
 use crate::model::{Algorithm, Model, Piece, Range, Set, flatten, obstacle_measure};
-use crate::runtime::plan::RowKind;
-use crate::runtime::program::variant;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::model::plan::RowKind;
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 
 pub struct Row {
     pub range: Range,

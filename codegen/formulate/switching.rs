@@ -6,8 +6,8 @@ use super::stage::Stages;
 use crate::error::Result;
 use crate::graph::{Graph, Node, NodeMap, Op, Unary, ZERO};
 use crate::model::{Algorithm, Dynamics, Switching};
-use crate::runtime::program::variant;
-use crate::runtime::{Kernel, Plan};
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan};
 
 pub fn formulate(stages: &mut Stages, algorithm: Algorithm, plan: &mut Plan<Vec<u32>>) -> Result<Vec<Routine>> {
     plan.primal_dual = algorithm == Algorithm::Pdalx;

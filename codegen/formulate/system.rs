@@ -10,10 +10,11 @@ use crate::generic::Interpreter;
 use crate::graph::Node;
 use crate::graph::linear::{self, Matrix};
 use crate::model::Algorithm;
-use crate::runtime::driver::Start;
-use crate::runtime::program::variant;
-use crate::runtime::qpalm::Analysis;
-use crate::runtime::{Engine, Kernel, Plan, Settings, Status};
+use crate::runtime::methods::qpalm::Analysis;
+use crate::runtime::model::program::variant;
+use crate::runtime::model::{Kernel, Plan, Settings, Status};
+use crate::runtime::solver::Engine;
+use crate::runtime::solver::Start;
 
 /// A static factorization is unrolled up to this many multiplications. Beyond it the build takes longer
 /// than tens of seconds, and the code no longer fits the instruction cache.

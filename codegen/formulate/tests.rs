@@ -2,11 +2,11 @@
 
 use super::Target;
 use crate::generic::Interpreter;
-use crate::runtime::arena::Arena;
-use crate::runtime::plan::Backend;
-use crate::runtime::problem::Problem;
-use crate::runtime::system::System;
-use crate::runtime::vector;
+use crate::runtime::linalg::Arena;
+use crate::runtime::methods::system::System;
+use crate::runtime::model::Problem;
+use crate::runtime::model::plan::Backend;
+use crate::runtime::scalar::vector;
 use crate::{Spec, pipeline};
 use fastrand::Rng;
 

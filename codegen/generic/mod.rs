@@ -6,7 +6,8 @@ pub mod tape;
 
 use crate::formulate::code::Code;
 use crate::formulate::qps::{Source, Transfer};
-use crate::runtime::{Kernel, Plan, Program, Real};
+use crate::runtime::model::{Kernel, Plan, Program};
+use crate::runtime::scalar::Real;
 use tape::Tape;
 
 pub struct Interpreter<'a, T> {

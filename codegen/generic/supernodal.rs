@@ -1,6 +1,6 @@
 //! faer's supernodal LDLᵀ, for generic problems whose factors fill in heavily.
 
-use crate::runtime::Plan;
+use crate::runtime::model::Plan;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;

@@ -2,7 +2,7 @@
 
 use crate::formulate::code::{Code, Instruction, Operand, PARAMETER_ARRAYS};
 use crate::graph::{Binary, Unary};
-use crate::runtime::Real;
+use crate::runtime::scalar::Real;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 

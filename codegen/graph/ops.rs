@@ -1,6 +1,6 @@
 //! The operations of the graph, and their values.
 
-use crate::runtime::Real;
+use crate::runtime::scalar::Real;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {

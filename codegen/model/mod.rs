@@ -22,7 +22,7 @@ pub use tensor::Shape;
 
 use crate::error::Place;
 use crate::graph::{Graph, Node};
-use crate::runtime::sets::SetKind;
+use crate::runtime::model::sets::SetKind;
 use std::path::PathBuf;
 
 pub struct Model {

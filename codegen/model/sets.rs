@@ -5,7 +5,7 @@ use super::tensor::Tensor;
 use super::{Piece, Range, Set};
 use crate::error::{Error, Result};
 use crate::graph::{Node, ONE};
-use crate::runtime::sets::SetKind;
+use crate::runtime::model::sets::SetKind;
 use crate::spec::syntax::{Form, Syntax};
 
 const PAIRS: [(&str, SetKind); 4] = [

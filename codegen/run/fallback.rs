@@ -2,13 +2,15 @@
 //!
 //! Where multipliers are huge, QPALM takes many thousands of steps and the interior-point method a few dozen.
 
-use crate::runtime::arena::Arena;
-use crate::runtime::driver::{Algorithm, Budget, Outcome, Point};
-use crate::runtime::newton::Ipm;
-use crate::runtime::plan::Indices;
-use crate::runtime::problem::Problem;
-use crate::runtime::qpalm::{Qpalm, Workspace};
-use crate::runtime::{Plan, Program, Real, Status};
+use crate::runtime::linalg::Arena;
+use crate::runtime::methods::newton::Ipm;
+use crate::runtime::methods::qpalm::{Qpalm, Workspace};
+use crate::runtime::methods::{Algorithm, Budget};
+use crate::runtime::model::Problem;
+use crate::runtime::model::plan::Indices;
+use crate::runtime::model::{Outcome, Point};
+use crate::runtime::model::{Plan, Program, Status};
+use crate::runtime::scalar::Real;
 
 /// The iterations that each method gets before QPALM has the rest.
 const QPALM_ITERATIONS: u32 = 1000;

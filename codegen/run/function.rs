@@ -5,7 +5,7 @@ use crate::formulate::routine::Routine;
 use crate::generic::tape::Tape;
 use crate::graph::Node;
 use crate::model::Model;
-use crate::runtime::Kernel;
+use crate::runtime::model::Kernel;
 
 /// A function of a step's window, `[x, u, next x]`.
 pub struct Function {

@@ -4,7 +4,7 @@ use super::serve::Reply;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::model::Algorithm;
-use crate::runtime::Status;
+use crate::runtime::model::Status;
 use serde_json::{Map, Value, json};
 
 /// Row-major values as nested lists. Anything that is not finite becomes `null`.

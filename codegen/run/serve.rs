@@ -1,9 +1,12 @@
 //! Answers requests for solves. The generic solver calls this in process, and the program that is built
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
-use super::runtime::driver::{Observer, Start};
-use super::runtime::navigation::{Guidance, Navigator};
-use super::runtime::{Engine, Program, Real, Report, Settings, Status};
+use super::runtime::methods::Observer;
+use super::runtime::model::{Program, Report, Settings, Status};
+use super::runtime::scalar::Real;
+use super::runtime::solver::Engine;
+use super::runtime::solver::Start;
+use super::runtime::strategies::navigation::{Guidance, Navigator};
 use std::io::{self, Read, Write};
 use std::time::{Duration, Instant};
 

@@ -5,9 +5,12 @@ use super::serve::{Reply, Request, Server, Solver};
 use crate::error::{Error, Result};
 use crate::formulate::{Formulation, with_method};
 use crate::generic::Interpreter;
-use crate::runtime::driver::{Observer, Start};
-use crate::runtime::report::Explanation;
-use crate::runtime::{Engine, Real, Report, Settings};
+use crate::runtime::methods::Observer;
+use crate::runtime::model::{Report, Settings};
+use crate::runtime::scalar::Real;
+use crate::runtime::solver::Engine;
+use crate::runtime::solver::Start;
+use crate::runtime::solver::report::Explanation;
 use std::io::BufReader;
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -46,7 +49,7 @@ impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
     }
 
     fn settings(&self) -> Settings<T> {
-        let Settings { tolerance, feasibility_tolerance, max_iterations } = self.formulation.settings;
+        let Settings { tolerance, feasibility_tolerance, max_iterations, .. } = self.formulation.settings;
         Settings::new(T::of(tolerance), T::of(feasibility_tolerance), max_iterations)
     }
 

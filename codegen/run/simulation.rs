@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::model::{Model, Role};
-use crate::runtime::Status;
-use crate::runtime::navigation::Guidance;
+use crate::runtime::model::Status;
+use crate::runtime::strategies::navigation::Guidance;
 
 pub struct Tick {
     pub status: Status,

@@ -1,7 +1,7 @@
 //! The runtime's own sine and cosine.
 
 use crate::support::*;
-use solvesmith_runtime::Real;
+use solvesmith_runtime::scalar::Real;
 
 #[test]
 fn sine_and_cosine_are_accurate_to_rounding_at_every_size() {

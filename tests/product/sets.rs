@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use serde_json::json;
-use solvesmith_runtime::sets::{Set, SetKind};
+use solvesmith_runtime::model::sets::{Set, SetKind};
 
 #[test]
 fn projections_give_a_nearest_member() {

@@ -26,18 +26,18 @@ mod kernels;
 pub mod problem;
 
 use problem::{MEMORY, PLAN, Problem};
-use runtime::Engine;
-use runtime::driver::Start;
-pub use runtime::Status;
+use runtime::solver::Engine;
+use runtime::solver::Start;
+pub use runtime::model::Status;
 
 /// The type of every number.
 pub type Real = f64;
 
 /// How a solve ended, with its objective, iterations and residuals.
-pub type Report = runtime::Report<Real>;
+pub type Report = runtime::model::Report<Real>;
 
 /// Tolerances and the iteration limit.
-pub type Settings = runtime::Settings<Real>;
+pub type Settings = runtime::model::Settings<Real>;
 
 /// The spec's `time_limit` in seconds. This crate has no clock: apply it with [`Solver::solve_until`].
 pub const TIME_LIMIT: Option<f64> = None;
@@ -165,7 +165,7 @@ impl Solver {
 
     /// A report in words, which names the constraint or parameter at fault.
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
-        runtime::report::Explanation {
+        runtime::solver::report::Explanation {
             report: *report,
             labels: problem::LABELS,
         }

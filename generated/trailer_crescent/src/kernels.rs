@@ -7,7 +7,7 @@
 use super::Real;
 
 #[allow(unused_imports)]
-use super::runtime::Real as Math;
+use super::runtime::scalar::Real as Math;
 
 /// The bounds of the variables: 0 operations.
 #[inline(always)]

@@ -2,12 +2,14 @@
 
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
-use super::runtime::driver::{Observer, Start};
+use super::runtime::methods::Observer;
+use super::runtime::solver::Start;
 
 #[allow(unused_imports)]
-use super::runtime::program::{head, head_mut};
-use super::runtime::report::Labels;
-use super::runtime::{Engine, Kernel, Plan, Program};
+use super::runtime::model::program::{head, head_mut};
+use super::runtime::solver::report::Labels;
+use super::runtime::solver::Engine;
+use super::runtime::model::{Kernel, Plan, Program};
 use super::{Real, Report, Settings, kernels, runtime};
 
 /// Sizes, index tables and the method's options.
@@ -266,6 +268,6 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&PLAN, &mut memory[..MEMORY])
-            .solve::<runtime::panoc::Panoc, _>(self, start, settings, observer)
+            .solve::<runtime::methods::panoc::Panoc, _>(self, start, settings, observer)
     }
 }

@@ -1,0 +1,5 @@
+//! Linear algebra in memory that the caller owns.
+
+mod arena;
+
+pub use arena::Arena;

@@ -1,0 +1,114 @@
+//! A schedule as a list of intervals that are not empty, and the changes that the search tries on it.
+
+use crate::linalg::Arena;
+use crate::model::Plan;
+use crate::model::plan::Indices;
+use crate::scalar::Real;
+
+/// A change to a schedule. Indices count its intervals.
+#[derive(Clone, Copy, Debug)]
+pub enum Move {
+    /// The interval's time goes to its neighbours.
+    Drop(usize),
+    /// It trades places with the next one.
+    Swap(usize),
+    /// It takes another mode.
+    Recast { interval: usize, mode: usize },
+    /// A short interval of a mode goes at its start (0), into its middle (1) or at its end (2).
+    Insert { interval: usize, mode: usize, place: usize },
+}
+
+pub struct Schedule<'a, T> {
+    /// Mode numbers, kept as scalars since the workspace holds nothing else.
+    modes: &'a mut [T],
+    durations: &'a mut [T],
+    pub length: usize,
+}
+
+impl<'a, T: Real> Schedule<'a, T> {
+    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+        Self { modes: arena.take(plan.steps + 2), durations: arena.take(plan.steps + 2), length: 0 }
+    }
+
+    pub fn mode(&self, interval: usize) -> usize {
+        self.modes[interval].to_f64() as usize
+    }
+
+    pub fn duration(&self, interval: usize) -> T {
+        self.durations[interval]
+    }
+
+    pub fn read<Table: Indices>(&mut self, plan: &Plan<Table>, variables: &[T]) {
+        for step in 0..plan.steps {
+            (self.modes[step], self.durations[step]) =
+                (T::of(f64::from(plan.sequence[step])), variables[plan.inputs_of(step).start]);
+        }
+        self.length = plan.steps;
+        self.merge();
+    }
+
+    /// Removes empty intervals, and joins neighbours of one mode.
+    fn merge(&mut self) {
+        let mut kept = 0;
+        for i in 0..self.length {
+            let (mode, duration) = (self.modes[i], self.durations[i]);
+            if kept > 0 && self.modes[kept - 1] == mode {
+                self.durations[kept - 1] += duration;
+            } else if duration > T::ZERO {
+                (self.modes[kept], self.durations[kept]) = (mode, duration);
+                kept += 1;
+            }
+        }
+        self.length = kept;
+    }
+
+    /// Writes each interval to the earliest place that the sequence has for it. Says whether all fit.
+    pub fn write<Table: Indices>(&self, plan: &Plan<Table>, variables: &mut [T]) -> bool {
+        let mut next = 0;
+        for step in 0..plan.steps {
+            let fits = next < self.length && self.mode(next) == plan.sequence[step] as usize;
+            variables[plan.inputs_of(step).start] = if fits { self.durations[next] } else { T::ZERO };
+            next += usize::from(fits);
+        }
+        next == self.length
+    }
+
+    fn insert(&mut self, at: usize, mode: T, duration: T) {
+        self.modes.copy_within(at..self.length, at + 1);
+        self.durations.copy_within(at..self.length, at + 1);
+        (self.modes[at], self.durations[at], self.length) = (mode, duration, self.length + 1);
+    }
+
+    /// Applies a move, which keeps the total time. Says whether it is one worth trying.
+    pub fn apply(&mut self, change: Move) -> bool {
+        match change {
+            Move::Drop(interval) => {
+                let freed = core::mem::replace(&mut self.durations[interval], T::ZERO);
+                let neighbours = [interval.wrapping_sub(1), interval + 1].into_iter().filter(|&i| i < self.length);
+                let share = freed / T::of(neighbours.clone().count() as f64);
+                neighbours.for_each(|i| self.durations[i] += share);
+            }
+            Move::Swap(interval) if interval + 1 < self.length => {
+                self.modes.swap(interval, interval + 1);
+                self.durations.swap(interval, interval + 1);
+            }
+            Move::Recast { interval, mode } if mode != self.mode(interval) => self.modes[interval] = T::of(mode as f64),
+            // An interval's end is the next one's start, so only the last has an end of its own.
+            Move::Insert { interval, mode, place }
+                if mode != self.mode(interval) && (place < 2 || interval + 1 == self.length) =>
+            {
+                if place == 0 && interval > 0 && self.mode(interval - 1) == mode {
+                    return false;
+                }
+                let (host, whole) = (self.modes[interval], self.durations[interval]);
+                let (own, before) = (T::of(0.1) * whole, T::of(0.45 * place as f64) * whole);
+                self.durations[interval] = if place == 2 { T::ZERO } else { whole - own - before };
+                self.insert(interval, T::of(mode as f64), own);
+                self.insert(interval, host, before);
+            }
+            _ => return false,
+        }
+        self.merge();
+        true
+    }
+}

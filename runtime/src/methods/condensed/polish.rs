@@ -1,0 +1,214 @@
+//! The exact solve on one piece of each set, and a bounded search over neighbouring pieces.
+
+use super::{Workspace, pieces};
+use crate::methods::Budget;
+use crate::model::sets::{Set, SetKind};
+use crate::model::{Outcome, Point, Problem, Program, Status};
+use crate::scalar::{Real, vector};
+use core::ops::Range;
+
+/// Iterations for the first pieces, and for each candidate after them.
+const QP_ITERATIONS: u32 = 500;
+const CANDIDATE_ITERATIONS: u32 = 25;
+/// The search ends after this many gains, or when this many flips in a row gain nothing.
+const IMPROVEMENTS: u32 = 32;
+const CANDIDATES: u32 = 8;
+/// Fewer are tried beside a pivot, and after a warm start, whose pieces the last solve has searched.
+const FEW_CANDIDATES: u32 = 3;
+
+/// Another piece for one set: a box of a union, or an entry that takes the place of the weakest one kept.
+struct Flip<'a, T> {
+    promise: T,
+    set: Set<'a, T>,
+    rows: Range<usize>,
+    target: usize,
+    weakest: usize,
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// Solves the quadratic program for the bounds in force, from the result so far, into the trial buffers.
+    pub(super) fn solve_pieces<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        iterations: u32,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        let (variables, values) = self.trial.split_at_mut(problem.plan().variables());
+        variables.copy_from_slice(point.variables);
+        self.trial_multipliers.copy_from_slice(point.multipliers);
+        let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
+        let settings = budget.settings;
+        // Making zeros exact afterwards moves the other rows, which needs room.
+        budget.settings.feasibility_tolerance *= T::pick(0.03, 0.3);
+        let outcome = budget.at_most(iterations, |budget| self.qp.solve(problem, &mut trial, budget));
+        budget.settings = settings;
+        outcome
+    }
+
+    pub(super) fn adopt_trial(&self, point: &mut Point<T>) {
+        let (variables, values) = self.trial.split_at(point.variables.len());
+        point.variables.copy_from_slice(variables);
+        point.values.copy_from_slice(values);
+        point.multipliers.copy_from_slice(self.trial_multipliers);
+    }
+
+    /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no solution.
+    pub(super) fn polish<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Outcome<T>> {
+        let bounded = problem.plan().bounded();
+        self.trial[..bounded].copy_from_slice(&self.proximal.point()[..bounded]);
+        // A point in two pieces at once goes to the one that its multiplier points to.
+        vector::add_scaled(&mut self.trial[..bounded], T::of(1e-3) / self.state.penalty, point.multipliers);
+        if pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper).is_none() && self.has_polished {
+            return None;
+        }
+        self.has_polished = true;
+        let mut best = Some(self.solve_pieces(problem, point, QP_ITERATIONS, budget))
+            .filter(|outcome| outcome.status == Status::Solved)?;
+        self.adopt_trial(point);
+        for _ in 0..IMPROVEMENTS {
+            let search = problem.plan().search;
+            if !(self.pivot(problem, point, &mut best, budget)
+                || search && self.flip(problem, point, &mut best, None, budget))
+            {
+                break;
+            }
+        }
+        Some(best)
+    }
+
+    /// Solves for the bounds in force. Keeps them if the cost falls by `gain` times what counts as a change,
+    /// and otherwise goes back to the saved ones.
+    fn try_pieces<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        (point, best): (&mut Point<T>, &mut Outcome<T>),
+        gain: T,
+        budget: &mut Budget<T>,
+    ) -> bool {
+        let outcome = self.solve_pieces(problem, point, CANDIDATE_ITERATIONS, budget);
+        let is_kept = outcome.status == Status::Solved && outcome.cost < best.cost - gain * least_change(best, budget);
+        if is_kept {
+            *best = outcome;
+            self.adopt_trial(point);
+        } else {
+            self.qp.lower.copy_from_slice(self.saved_bounds[0]);
+            self.qp.upper.copy_from_slice(self.saved_bounds[1]);
+        }
+        is_kept
+    }
+
+    fn save_bounds(&mut self) {
+        self.saved_bounds[0].copy_from_slice(self.qp.lower);
+        self.saved_bounds[1].copy_from_slice(self.qp.upper);
+    }
+
+    /// Where the solution lies in two pieces at once, moves to the one that its multiplier points to. If that
+    /// leaves the cost as it is, a flip next to it may still gain. Says whether the cost fell.
+    fn pivot<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        best: &mut Outcome<T>,
+        budget: &mut Budget<T>,
+    ) -> bool {
+        let (n, bounded, before) = (problem.plan().variables(), problem.plan().bounded(), best.cost);
+        self.save_bounds();
+        let nudge = T::of(10.0) * budget.settings.feasibility_tolerance
+            / vector::norm(&point.multipliers[n..bounded]).max(T::of(1e-30));
+        let entries = [&*point.values, &self.qp.lower[n..], &self.qp.upper[n..], &point.multipliers[n..]];
+        vector::assign(&mut self.trial[n..bounded], entries, |[value, lower, upper, y]| {
+            nudge.fma(y, value.clamp(lower, upper))
+        });
+        let Some(place) = pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper) else {
+            return false;
+        };
+        self.try_pieces(problem, (point, best), -T::of(0.1), budget)
+            && (best.cost < before - least_change(best, budget)
+                || problem.plan().search && self.flip(problem, point, best, Some(place), budget))
+    }
+
+    /// Tries other pieces, one set at a time: those beside `near`, or else those that are close and that the
+    /// multipliers point to. Says whether the cost fell.
+    fn flip<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        best: &mut Outcome<T>,
+        near: Option<usize>,
+        budget: &mut Budget<T>,
+    ) -> bool {
+        let mut ceiling = T::INFINITY;
+        for _ in 0..if near.is_some() || point.warm { FEW_CANDIDATES } else { CANDIDATES } {
+            let Some(flip) = self.next_flip(problem, point, near, ceiling, budget.settings.feasibility_tolerance)
+            else {
+                break;
+            };
+            ceiling = flip.promise;
+            self.save_bounds();
+            let (lower, upper) = (&mut self.qp.lower[flip.rows.clone()], &mut self.qp.upper[flip.rows]);
+            let is_union = flip.set.with_boxes(|boxes| {
+                lower.copy_from_slice(boxes.corners(flip.target).0);
+                upper.copy_from_slice(boxes.corners(flip.target).1);
+            });
+            if is_union.is_none() {
+                lower.swap(flip.target, flip.weakest);
+                upper.swap(flip.target, flip.weakest);
+            }
+            if self.try_pieces(problem, (point, best), T::ONE, budget) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// The most promising flip below `ceiling`.
+    fn next_flip<'a, P: Program<Real = T>>(
+        &self,
+        problem: &Problem<'a, P>,
+        point: &Point<T>,
+        near: Option<usize>,
+        ceiling: T,
+        tolerance: T,
+    ) -> Option<Flip<'a, T>> {
+        let (n, mut choice) = (problem.plan().variables(), None::<Flip<T>>);
+        pieces::each_set(problem, |set, rows| {
+            let (values, forces) = (&point.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
+            let (lower, upper) = (&self.qp.lower[rows.clone()], &self.qp.upper[rows.clone()]);
+            let mut offer = |promise: T, target: usize, weakest: usize| {
+                let closeness =
+                    |near: usize| T::of(f64::from(near != rows.start) / (rows.start as f64 - near as f64 - 0.25).abs());
+                let promise = near.map_or(promise, closeness);
+                if promise > T::ZERO && promise < ceiling && choice.as_ref().is_none_or(|flip| promise > flip.promise) {
+                    choice = Some(Flip { promise, set, rows: rows.clone(), target, weakest });
+                }
+            };
+            set.with_boxes(|boxes| {
+                for index in (0..boxes.count()).filter(|&index| boxes.corners(index) != (lower, upper)) {
+                    let (least, most) = boxes.corners(index);
+                    let opens = |i: usize| if forces[i] > T::ZERO { most[i] > upper[i] } else { least[i] < lower[i] };
+                    let gain = (0..set.length).filter(|&i| opens(i)).fold(T::ZERO, |gain, i| gain + forces[i].abs());
+                    offer(gain / (boxes.distance(index, values).sqrt() + tolerance.sqrt()), index, 0);
+                }
+            });
+            if set.kind == SetKind::Cardinality {
+                let kept = (0..set.length).filter(|&i| upper[i] > T::ZERO);
+                let Some(weakest) = kept.reduce(|a, b| if values[b].abs() < values[a].abs() { b } else { a }) else {
+                    return;
+                };
+                (0..set.length).filter(|&i| upper[i] == T::ZERO).for_each(|i| offer(forces[i].abs(), i, weakest));
+            }
+        });
+        choice
+    }
+}
+
+/// The least change in the cost that is more than the tolerance allows by itself.
+fn least_change<T: Real>(best: &Outcome<T>, budget: &Budget<T>) -> T {
+    T::of(10.0) * budget.settings.tolerance * (best.cost.abs() + T::of(1e-3))
+}

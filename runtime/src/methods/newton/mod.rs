@@ -1,0 +1,274 @@
+//! Newton's method on perturbed KKT conditions, with multiple shooting.
+//!
+//! `ipm` and `nip` share the step, its regularization, the line search and the stopping test. They differ in
+//! how they smooth each inequality's complementarity, and in how they drive that smoothing to zero.
+
+mod ipm;
+mod line_search;
+mod nip;
+mod predictor;
+mod step;
+mod stopping;
+
+pub use ipm::Ipm;
+pub use nip::Nip;
+
+use crate::linalg::Arena;
+use crate::methods::strictness;
+use crate::methods::system::System;
+use crate::model::plan::Indices;
+use crate::model::{Plan, Point, Problem, Program, Status};
+use crate::scalar::{Real, vector};
+
+/// A smoothed form of `gap ≥ 0`, `multiplier ≥ 0`, `gap·multiplier = 0`, for one side of one constraint.
+trait Smoothing<T: Real>: Copy {
+    /// Zero exactly where the smoothed condition holds.
+    fn residual(self, gap: T, multiplier: T) -> T;
+
+    /// W and e in Newton's equation `Δmultiplier = e − W·Δgap`.
+    fn linearize(self, gap: T, multiplier: T) -> (T, T);
+
+    /// The multiplier after a step whose first-order effect is `change`.
+    fn advance(self, multiplier: T, change: T) -> T;
+
+    /// What the sides add to the cost in the merit function, up to a constant.
+    fn barrier(self, _multipliers: &[T]) -> T {
+        T::ZERO
+    }
+
+    /// The derivative of that along a change of one multiplier.
+    fn barrier_slope(self, _multiplier: T, _change: T) -> T {
+        T::ZERO
+    }
+}
+
+/// A primal-dual point with its values.
+struct Iterate<'a, T> {
+    /// `[variables | rows | defects]`
+    image: &'a mut [T],
+    /// The multipliers of lower and of upper sides; 1 where there is no such side.
+    sides: [&'a mut [T]; 2],
+    /// The multipliers of equalities and dynamics, in their places among all multipliers.
+    equalities: &'a mut [T],
+    cost: T,
+}
+
+impl<'a, T: Real> Iterate<'a, T> {
+    #[inline(always)]
+    fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+        let (bounded, all) = (plan.bounded(), plan.multipliers());
+        Self {
+            image: arena.take(all),
+            sides: [arena.take(bounded), arena.take(bounded)],
+            equalities: arena.take(all),
+            cost: T::ZERO,
+        }
+    }
+
+    fn copy_from(&mut self, other: &Self) {
+        self.image.copy_from_slice(other.image);
+        (0..2).for_each(|side| self.sides[side].copy_from_slice(other.sides[side]));
+        self.equalities.copy_from_slice(other.equalities);
+        self.cost = other.cost;
+    }
+}
+
+/// Tries the quick way, then without the warm start, and then cautiously, while attempts get stuck.
+fn attempts<T: Real>(point: &mut Point<T>, mut attempt: impl FnMut(&Point<T>, bool) -> Status) -> Status {
+    let (mut status, was_warm) = (attempt(point, false), point.warm);
+    for is_cautious in [false, true].into_iter().skip(usize::from(!was_warm)) {
+        if matches!(status, Status::Infeasible | Status::NumericalError) {
+            point.warm = false;
+            point.multipliers.fill(T::ZERO);
+            let again = attempt(point, is_cautious);
+            // A conflict that one attempt has found stands, if the next merely gets stuck.
+            status = if again == Status::NumericalError { status } else { again };
+        }
+    }
+    status
+}
+
+/// The distance to a lower (0) or an upper (1) bound, positive inside.
+#[inline(always)]
+fn gap<T: Real>(side: usize, value: T, bound: T) -> T {
+    if side == 0 { value - bound } else { bound - value }
+}
+
+pub struct Workspace<'a, T> {
+    system: System<'a, T>,
+    current: Iterate<'a, T>,
+    trial: Iterate<'a, T>,
+    /// The bounds of lower and upper sides; infinite where there is none, as in an equality.
+    bounds: [&'a mut [T]; 2],
+    /// The value that each equality must have, and NaN for anything else.
+    targets: &'a mut [T],
+    /// The net multiplier of every bound, row and defect.
+    multipliers: &'a mut [T],
+    /// Of the cost, and of the Lagrangian.
+    gradient: &'a mut [T],
+    stationarity: &'a mut [T],
+    weights: &'a mut [T],
+    /// The Newton step: of the image, the net multipliers and the sides' multipliers.
+    change: &'a mut [T],
+    duals: &'a mut [T],
+    side_changes: [&'a mut [T]; 2],
+    /// All ones: the shape of the regularization.
+    ones: &'a mut [T],
+    /// A quadratic problem's linear cost, its rows and defects at zero, and its cost there.
+    slope: &'a mut [T],
+    offsets: &'a mut [T],
+    constant: T,
+    /// The size of the cost, if it is far from 1.
+    scale: T,
+    /// The cost at a cold start, if it is tiny but not zero, and otherwise 1.
+    cost_unit: T,
+    strictness: T,
+    regularization: T,
+    merit: line_search::Merit<T>,
+}
+
+impl<'a, T: Real> Workspace<'a, T> {
+    #[inline(always)]
+    fn new<Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+        let if_quadratic = usize::from(plan.quadratic);
+        Self {
+            system: System::new(plan, arena),
+            current: Iterate::new(plan, arena),
+            trial: Iterate::new(plan, arena),
+            bounds: [arena.take(bounded), arena.take(bounded)],
+            targets: arena.take(bounded),
+            multipliers: arena.take(all),
+            gradient: arena.take(n),
+            stationarity: arena.take(n),
+            weights: arena.take(bounded),
+            change: arena.take(all),
+            duals: arena.take(all),
+            side_changes: [arena.take(bounded), arena.take(bounded)],
+            ones: arena.take(n),
+            slope: arena.take(if_quadratic * n),
+            offsets: arena.take(if_quadratic * (all - n)),
+            constant: T::ZERO,
+            scale: T::ONE,
+            cost_unit: T::ONE,
+            strictness: T::ONE,
+            regularization: T::ZERO,
+            merit: line_search::Merit::default(),
+        }
+    }
+
+    /// Sorts the constraints into equalities and sides.
+    fn load<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
+        let given = [problem.lower, problem.upper];
+        vector::assign(self.targets, given, |[lower, upper]| if lower == upper { lower } else { T::NAN });
+        vector::assign(self.bounds[0], given, |[lower, upper]| if lower == upper { -T::INFINITY } else { lower });
+        vector::assign(self.bounds[1], given, |[lower, upper]| if lower == upper { T::INFINITY } else { upper });
+        self.ones.fill(T::ONE);
+        if problem.plan().quadratic {
+            self.constant = System::evaluate(problem, self.ones, self.offsets);
+            self.system.linearize(problem, self.ones, &self.duals[self.ones.len()..], self.slope);
+        }
+    }
+
+    /// Starts from `point`, with each variable at least `margin` inside its bounds. Says whether it is finite.
+    fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, margin: T) -> bool {
+        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+        self.cost_unit = T::ONE;
+        if !point.warm {
+            self.trial.image[..n].copy_from_slice(point.variables);
+            self.evaluate_trial(problem);
+            let size = T::of(100.0) * self.trial.cost.abs();
+            self.cost_unit = if T::ZERO < size && size < T::ONE { size.max(T::pick(1e-6, 1e-1)) } else { T::ONE };
+        }
+        vector::assign(
+            &mut self.trial.image[..n],
+            [point.variables, problem.lower, problem.upper],
+            |[x, lower, upper]| {
+                let room = |bound: T| {
+                    if bound.is_finite() { margin * bound.abs().max(T::ONE).min(upper - lower) } else { T::ZERO }
+                };
+                x.clamp(lower + room(lower), upper - room(upper))
+            },
+        );
+        self.trial.equalities.copy_from_slice(point.multipliers);
+        vector::update(&mut self.trial.equalities[..bounded], [self.targets], |y, [target]| {
+            if target.is_nan() { T::ZERO } else { y }
+        });
+        self.trial.sides.iter_mut().for_each(|side| side.fill(T::ONE));
+        self.evaluate_trial(problem);
+        core::mem::swap(&mut self.current, &mut self.trial);
+        self.linearize(problem, false);
+        let size = vector::norm(self.gradient).max(self.current.cost.abs().min(T::ONE));
+        self.scale = if size > T::ZERO && !point.warm {
+            size.min(T::ONE).max(size * T::of(1e-2)).max(T::of(1e-9))
+        } else {
+            T::ONE
+        };
+
+        self.strictness = if point.warm { T::ONE } else { strictness(self.gradient) };
+        self.regularization = T::ZERO;
+        self.merit.restart();
+        vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()
+    }
+
+    /// Sets each side's multiplier from its gap and from the multiplier that `point` has for it.
+    fn start_sides(&mut self, point: &Point<T>, start: impl Fn(T, T) -> T) {
+        for side in 0..2 {
+            vector::assign(
+                self.current.sides[side],
+                [self.current.image, self.bounds[side], point.multipliers],
+                |[value, bound, y]| {
+                    if bound.is_finite() {
+                        start(gap(side, value, bound), (-gap(side, y, T::ZERO)).max(T::ZERO))
+                    } else {
+                        T::ONE
+                    }
+                },
+            );
+        }
+    }
+
+    fn evaluate_trial<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
+        let n = problem.plan().variables();
+        self.trial.cost = if problem.plan().quadratic {
+            self.system.complete_image(problem, self.trial.image);
+            vector::add_scaled(&mut self.trial.image[n..], T::ONE, self.offsets);
+            // The Newton step has been taken from the stationarity by now, so that is free to use.
+            self.system.hessian_times(problem, self.trial.image, self.stationarity);
+            self.constant
+                + vector::sum([&self.trial.image[..n], self.stationarity, self.slope], |[x, hx, q]| {
+                    x * T::HALF.fma(hx, q)
+                })
+        } else {
+            let (variables, values) = self.trial.image.split_at_mut(n);
+            System::evaluate(problem, variables, values)
+        };
+    }
+
+    /// Computes the net multipliers and all derivatives at the current point.
+    fn linearize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, exact_hessian: bool) {
+        let (plan, current) = (problem.plan(), &self.current);
+        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+        let terms = [&*current.equalities, current.sides[0], current.sides[1], self.bounds[0], self.bounds[1]];
+        vector::assign(&mut self.multipliers[..bounded], terms, |[equality, below, above, lower, upper]| {
+            let present = |multiplier: T, bound: T| if bound.is_finite() { multiplier } else { T::ZERO };
+            equality + present(above, upper) - present(below, lower)
+        });
+        self.multipliers[bounded..all].copy_from_slice(&current.equalities[bounded..all]);
+        if plan.quadratic {
+            self.system.hessian_times(problem, current.image, self.gradient);
+            vector::add_scaled(self.gradient, T::ONE, self.slope);
+        } else {
+            // Gauss-Newton is the exact Hessian with the multipliers left out.
+            if !exact_hessian {
+                self.duals[n..all].fill(T::ZERO);
+            }
+            let curvature = if exact_hessian { &self.multipliers[n..] } else { &self.duals[n..] };
+            self.system.linearize(problem, current.image, curvature, self.gradient);
+        }
+        problem.mask_fixed(self.gradient);
+        self.system.transposed_times(problem, self.multipliers, self.stationarity);
+        vector::add_scaled(&mut self.stationarity[..n], T::ONE, self.gradient);
+        problem.mask_fixed(self.stationarity);
+    }
+}

@@ -1,0 +1,131 @@
+//! The log-domain method's quick way for a convex QP, whose Newton equations are linear but for s·λ = ρ.
+//!
+//! There is no line search. A first solve predicts how far ρ can fall, as in Mehrotra's method, and a second one
+//! with the same factors takes the step.
+
+use super::ipm::Barrier;
+use super::{Smoothing, Workspace, gap};
+use crate::methods::Budget;
+use crate::model::{Point, Problem, Program, Status};
+use crate::scalar::{Real, vector};
+
+/// Steps after which the line search takes over.
+const STEPS: u32 = 120;
+/// The least factor on ρ that a step aims for.
+const DEEPEST: f64 = 0.01;
+/// A step this short shows that ρ fell before the multipliers had grown, so the next one aims much higher.
+const JAMMED: f64 = 0.1;
+const RETREAT: f64 = 100.0;
+
+/// A step that aims to multiply ρ by `target`, and of which `share` is taken.
+#[derive(Clone, Copy)]
+struct Aim<T> {
+    from: Barrier<T>,
+    target: T,
+    share: T,
+}
+
+impl<T: Real> Aim<T> {
+    #[inline(always)]
+    fn factor(self) -> T {
+        T::ONE - self.share * (T::ONE - self.target)
+    }
+
+    #[inline(always)]
+    fn reached(self) -> Barrier<T> {
+        Barrier(self.from.0 * self.factor(), self.from.1)
+    }
+}
+
+impl<T: Real> Smoothing<T> for Aim<T> {
+    #[inline(always)]
+    fn residual(self, gap: T, multiplier: T) -> T {
+        self.from.residual(gap, multiplier)
+    }
+
+    #[inline(always)]
+    fn linearize(self, gap: T, multiplier: T) -> (T, T) {
+        let weight = self.from.linearize(gap, multiplier).0;
+        (weight, self.target * multiplier - weight * gap)
+    }
+
+    #[inline(always)]
+    fn advance(self, multiplier: T, change: T) -> T {
+        let inverse = T::ONE / multiplier;
+        self.reached().on_curve(multiplier + change, self.from.0 * inverse * (self.factor() - change * inverse))
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// Gives no verdict but `solved` and the limits, and none for a nonconvex problem.
+    pub(super) fn predict_and_step<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Status> {
+        (self.begin(problem, point, T::ZERO) && self.is_convex(problem)).then_some(())?;
+        let (mut barrier, mut is_jammed) = (self.start_from_least_squares(problem, point)?, false);
+        for _ in 0..STEPS {
+            self.linearize(problem, true);
+            if self.is_solved(problem, budget, true) {
+                return Some(Status::Solved);
+            }
+            if let Err(status) = budget.spend() {
+                return Some(status);
+            }
+            let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;
+            let target = (left * left).max(T::of(DEEPEST)) * T::of(if is_jammed { RETREAT } else { 1.0 });
+            let aim = self.aim(problem, barrier, target)?;
+            self.take(problem, aim);
+            (barrier, is_jammed) = (aim.reached(), aim.share < T::of(JAMMED));
+            if barrier.0 < self.scale.min(T::ONE) * T::pick(1e-22, 1e-10) {
+                break;
+            }
+        }
+        None
+    }
+
+    fn is_convex<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
+        self.weights.fill(T::ZERO);
+        self.system.factor(problem, (T::pick(1e-7, 1e-4) * self.scale, self.ones), self.weights)
+    }
+
+    /// Computes the step, and the share of it that keeps every slack and multiplier positive.
+    fn aim<P: Program<Real = T>>(&mut self, problem: &Problem<P>, from: Barrier<T>, target: T) -> Option<Aim<T>> {
+        let aim = Aim { from, target, share: T::ONE };
+        self.direction(problem, aim).then_some(())?;
+        let fall = |side: usize| {
+            let entries = [&*self.bounds[side], self.current.sides[side], self.side_changes[side]];
+            vector::largest(entries, |[bound, multiplier, change]| {
+                let growth = change / multiplier;
+                if bound.is_finite() { (-growth).max(T::ONE - target + growth).max(T::ZERO) } else { T::ZERO }
+            })
+        };
+        Some(Aim { share: (T::of(0.99) / fall(0).max(fall(1))).min(T::ONE), ..aim })
+    }
+
+    fn take<P: Program<Real = T>>(&mut self, problem: &Problem<P>, aim: Aim<T>) {
+        self.step_to(problem, aim, aim.share);
+        core::mem::swap(&mut self.current, &mut self.trial);
+    }
+
+    /// Meets the equalities with every side pulled to its bound. The largest gap there sizes slacks and multipliers.
+    fn start_from_least_squares<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &Point<T>,
+    ) -> Option<Barrier<T>> {
+        self.linearize(problem, true);
+        let aim = self.aim(problem, Barrier(T::ONE, T::ONE), T::ZERO)?;
+        self.take(problem, Aim { share: T::ONE, ..aim });
+        let widest = |side: usize| {
+            vector::largest([self.bounds[side], self.current.image], |[bound, value]| {
+                if bound.is_finite() { gap(side, value, bound) } else { T::ZERO }
+            })
+        };
+        let size = widest(0).max(widest(1)).max(T::ONE);
+        self.start_sides(point, |_, _| size);
+        Some(Barrier(size * size, T::ONE))
+    }
+}

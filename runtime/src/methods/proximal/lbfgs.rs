@@ -1,0 +1,80 @@
+//! Limited-memory BFGS, restricted to the entries that are free.
+
+use crate::linalg::Arena;
+use crate::scalar::vector::LANES;
+use crate::scalar::{Real, vector};
+
+pub struct Lbfgs<'a, T> {
+    /// A ring of pairs: a change in x, then the change in the gradient.
+    pairs: &'a mut [T],
+    /// For each pair, 1/sᵀy over the free entries (0 to skip it) and the first loop's coefficient.
+    scalars: &'a mut [T],
+    /// 1 for a free entry and 0 for a pinned one.
+    pub free: &'a mut [T],
+    stored: usize,
+    next: usize,
+}
+
+impl<'a, T: Real> Lbfgs<'a, T> {
+    pub fn new(size: usize, memory: usize, arena: &mut Arena<'a, T>) -> Self {
+        let pairs = arena.take(2 * memory * size.next_multiple_of(LANES));
+        Self { pairs, scalars: arena.take(2 * memory), free: arena.take(size), stored: 0, next: 0 }
+    }
+
+    pub fn clear(&mut self) {
+        self.stored = 0;
+    }
+
+    fn capacity(&self) -> usize {
+        self.scalars.len() / 2
+    }
+
+    /// The place of the pair that is `age` pairs old, and where its two vectors start.
+    fn slot(&self, age: usize) -> (usize, usize, usize) {
+        let slot = (self.next + self.capacity() - 1 - age) % self.capacity();
+        let padded = self.free.len().next_multiple_of(LANES);
+        (slot, 2 * slot * padded, (2 * slot + 1) * padded)
+    }
+
+    /// Stores the pair that `write` produces.
+    pub fn push(&mut self, write: impl FnOnce(&mut [T], &mut [T])) {
+        self.next = (self.next + 1) % self.capacity();
+        self.stored = (self.stored + 1).min(self.capacity());
+        let (n, (_, s, y)) = (self.free.len(), self.slot(0));
+        let (before, after) = self.pairs.split_at_mut(y);
+        write(&mut before[s..][..n], &mut after[..n]);
+    }
+
+    /// Multiplies `q`, which is zero where pinned, by the inverse Hessian. Without a usable pair it says no.
+    pub fn apply(&mut self, q: &mut [T]) -> bool {
+        let n = q.len();
+        let mut scale = None;
+        for age in 0..self.stored {
+            let (slot, s, y) = self.slot(age);
+            let (s, y) = (&self.pairs[s..][..n], &self.pairs[y..][..n]);
+            let sums = |[sy, yy, sq]: [T; 3], [s, y, q, free]: [T; 4]| {
+                [(free * y).fma(s, sy), (free * y).fma(y, yy), s.fma(q, sq)]
+            };
+            let [sy, yy, sq] = vector::reduce([s, y, q, self.free], sums, |a, b| a + b);
+            let curved = sy > T::ZERO && yy > T::ZERO && (sy / yy).is_finite() && (T::ONE / sy).is_finite();
+            self.scalars[2 * slot] = if curved { T::ONE / sy } else { T::ZERO };
+            if curved {
+                let alpha = sq / sy;
+                self.scalars[2 * slot + 1] = alpha;
+                vector::update(q, [y, self.free], |q, [y, free]| (-alpha * free).fma(y, q));
+                scale.get_or_insert(sy / yy);
+            }
+        }
+        let Some(scale) = scale else { return false };
+        vector::update(q, [], |q, []| q * scale);
+        for age in (0..self.stored).rev() {
+            let (slot, s, y) = self.slot(age);
+            let (rho, alpha) = (self.scalars[2 * slot], self.scalars[2 * slot + 1]);
+            if rho != T::ZERO {
+                let weight = alpha - rho * vector::dot(q, &self.pairs[y..][..n]);
+                vector::update(q, [&self.pairs[s..], self.free], |q, [s, free]| (weight * free).fma(s, q));
+            }
+        }
+        true
+    }
+}

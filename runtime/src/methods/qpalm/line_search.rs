@@ -1,0 +1,67 @@
+//! The exact line search: the root of a monotone, piecewise linear derivative.
+//!
+//! Newton's method with bisection finds the same root as sorting the breakpoints does, in a few SIMD passes.
+
+use crate::scalar::{Real, vector};
+
+const PASSES: usize = 60;
+
+/// A line through the augmented Lagrangian.
+pub struct Line<'a, T> {
+    /// The derivative at zero.
+    pub slope: T,
+    /// The curvature without the penalties.
+    pub curvature: T,
+    /// Cx + y/σ, and its change along the line.
+    pub shifted: &'a [T],
+    pub change: &'a [T],
+    pub penalties: &'a [T],
+    pub lower: &'a [T],
+    pub upper: &'a [T],
+    /// The multipliers at zero.
+    pub forces: &'a [T],
+}
+
+impl<T: Real> Line<'_, T> {
+    /// The first and second derivative at `step`.
+    #[inline(always)]
+    fn derivatives(&self, step: T) -> (T, T) {
+        let entries = [self.shifted, self.change, self.penalties, self.lower, self.upper, self.forces];
+        let terms = |[first, second]: [T; 2], [shifted, change, penalty, lower, upper, force]: [T; 6]| {
+            let moved = step.fma(change, shifted);
+            let outside = moved - moved.clamp(lower, upper);
+            let stiffness = outside.select(penalty * change, T::ZERO);
+            [change.fma(penalty * outside - force, first), stiffness.fma(change, second)]
+        };
+        let [first, second] = vector::reduce(entries, terms, |a, b| a + b);
+        (step.fma(self.curvature, self.slope) + first, self.curvature + second)
+    }
+
+    /// The step that minimizes along the line. It is exactly 1 if the Newton step is the minimizer.
+    #[inline(always)]
+    pub fn minimize(&self) -> T {
+        let (mut step, mut below, mut above) = (T::ONE, (T::ZERO, self.slope), (T::INFINITY, T::INFINITY));
+        for pass in 0..PASSES {
+            let (first, second) = self.derivatives(step);
+            if !(first.abs() > T::pick(1e-7, 1e-3) * self.slope.abs()) {
+                break;
+            }
+            *if first < T::ZERO { &mut below } else { &mut above } = (step, first);
+            let newton = step - first / second;
+            let next = if below.0 < newton && newton < above.0 {
+                newton
+            } else if above.0 == T::INFINITY {
+                step + step
+            } else if pass % 2 == 0 {
+                below.0 - below.1 * (above.0 - below.0) / (above.1 - below.1)
+            } else {
+                T::HALF * (below.0 + above.0)
+            };
+            if (next - step).abs() <= T::pick(1e-12, 1e-6) * step {
+                return next;
+            }
+            step = next;
+        }
+        step
+    }
+}

@@ -1,0 +1,90 @@
+//! The semismooth Newton step on the augmented Lagrangian.
+
+use super::line_search::Line;
+use super::{Phase, Workspace};
+use crate::model::{Problem, Program};
+use crate::scalar::{Real, vector};
+
+impl<T: Real> Workspace<'_, T> {
+    /// Computes the forces and the active set at the present point. Returns how many weights have changed.
+    #[inline(always)]
+    pub(super) fn update_forces<P: Program<Real = T>>(&mut self, problem: &Problem<P>, phase: Phase) -> T {
+        let bounded = problem.plan().bounded();
+        vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
+        let entries = [&*self.shifted, self.penalties, self.lower, self.upper];
+        vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| {
+            penalty * (shifted - shifted.clamp(lower, upper))
+        });
+        // A cold start often lies right on its bounds. A bold step lets go of those, and a careful one does not.
+        core::mem::swap(&mut self.weights, &mut self.last_weights);
+        vector::assign(&mut self.weights[..bounded], entries, |[shifted, penalty, lower, upper]| {
+            let is_outside = (shifted < lower) | (shifted > upper) | (lower == upper);
+            let is_active = if phase == Phase::Bold { is_outside } else { (shifted <= lower) | (shifted >= upper) };
+            if is_active { penalty } else { T::ZERO }
+        });
+        self.data.system.transposed_times(problem, self.forces, self.pull);
+        vector::sum([&self.weights[..bounded], self.last_weights], |[new, old]| T::from_bool(new != old))
+    }
+
+    /// Solves for the direction. Returns the slope along it, the cost's curvature, and its squared scaled length.
+    pub(super) fn newton_direction<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        follows_dynamics: bool,
+    ) -> Option<[T; 3]> {
+        let plan = problem.plan();
+        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+        while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
+            self.proximal *= T::of(10.0);
+            if !(self.proximal < T::of(1e6) * self.cost_scale.max(self.data.concavity)) {
+                return None;
+            }
+        }
+        let proximal = self.proximal;
+        let terms = [&*self.product, self.data.slope, self.image, self.center, self.data.metric];
+        vector::update(&mut self.pull[..n], terms, |pull, [hx, q, x, center, metric]| {
+            (proximal * metric).fma(x - center, hx + q + pull)
+        });
+        let gradient = &self.pull[..n];
+        vector::assign(&mut self.change[..n], [gradient], |[entry]| -entry);
+        if plan.states > 0 && !follows_dynamics {
+            self.duals[..bounded].fill(T::ZERO);
+            vector::assign(&mut self.duals[bounded..all], [&self.image[bounded..]], |[defect]| -defect);
+            self.data.system.solve(problem, self.weights, self.change, self.duals);
+            self.image[bounded..].fill(T::ZERO);
+        } else {
+            self.data.system.solve_homogeneous(problem, self.change, self.duals);
+        }
+        self.data.system.hessian_times(problem, self.change, self.product_change);
+        let sums = |[slope, curvature, length]: [T; 3], [d, g, hd, metric]: [T; 4]| {
+            [d.fma(g, slope), d.fma(hd, curvature), d.fma(metric * d, length)]
+        };
+        Some(vector::reduce([&self.change[..n], gradient, self.product_change, self.data.metric], sums, |a, b| a + b))
+    }
+
+    /// The step that minimizes the augmented Lagrangian along the direction.
+    #[inline(always)]
+    pub(super) fn exact_step<P: Program<Real = T>>(
+        &self,
+        problem: &Problem<P>,
+        [slope, curvature, length]: [T; 3],
+    ) -> T {
+        let Self { shifted, change, penalties, lower, upper, forces, .. } = self;
+        let (shifted, curvature) =
+            (&shifted[..problem.plan().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
+        // Without descent only the costates have anything to gain.
+        if slope < T::ZERO {
+            Line { slope, curvature, shifted, change, penalties, lower, upper, forces }.minimize()
+        } else {
+            T::ONE
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn advance<P: Program<Real = T>>(&mut self, problem: &Problem<P>, step: T) {
+        let plan = problem.plan();
+        vector::add_scaled(&mut self.image[..plan.bounded()], step, self.change);
+        vector::add_scaled(&mut self.product[..plan.variables()], step, self.product_change);
+        vector::add_scaled(&mut self.forces[plan.bounded()..plan.multipliers()], T::ONE, &self.duals[plan.bounded()..]);
+    }
+}

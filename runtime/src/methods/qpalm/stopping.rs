@@ -1,0 +1,166 @@
+//! QPALM's residuals, and the test of a solution: (8.11) of the thesis, and the duality gap.
+
+use super::Workspace;
+use crate::model::{Outcome, Point, Problem, Program, Settings, Status};
+use crate::scalar::{Real, vector};
+
+/// In the user's units, each with the limit that the tolerances set.
+pub struct Residuals<T> {
+    pub primal: T,
+    pub primal_limit: T,
+    pub dual: T,
+    pub dual_limit: T,
+    /// Measured only at feasible points.
+    pub gap: T,
+    pub gap_limit: T,
+    /// The part of the gap that violations cause.
+    pub primal_gap: T,
+    /// The subproblem's gradient.
+    pub gradient: T,
+}
+
+impl<T: Real> Residuals<T> {
+    /// The worst ratio of a residual to its limit.
+    #[inline(always)]
+    pub fn distance(&self) -> T {
+        (self.primal / self.primal_limit).worst(self.dual / self.dual_limit).worst(self.gap / self.gap_limit)
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
+    #[inline(always)]
+    pub(super) fn residuals<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        settings: Settings<T>,
+        candidate: bool,
+    ) -> Residuals<T> {
+        let plan = problem.plan();
+        let (n, bounded) = (plan.variables(), plan.bounded());
+        let (image, product) =
+            if candidate { (&*self.change, &*self.product_change) } else { (&*self.image, &*self.product) };
+        // A given state's costate is free to balance its gradient.
+        for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
+            self.pull[i] = -(product[i] + self.data.slope[i]);
+        }
+        let primal_terms = |[primal, size]: [T; 2], [value, shifted, lower, upper, offset]: [T; 5]| {
+            let is_constrained = (lower > -T::INFINITY) | (upper < T::INFINITY);
+            [
+                primal.max((value - shifted.clamp(lower, upper)).abs()),
+                size.max(if is_constrained { (value - offset).abs() } else { T::ZERO }),
+            ]
+        };
+        let of_bounds = vector::reduce(
+            [&image[..n], self.shifted, self.lower, self.upper],
+            |totals, [a, b, c, d]| primal_terms(totals, [a, b, c, d, T::ZERO]),
+            T::max,
+        );
+        let rows = [&image[n..bounded], &self.shifted[n..], &self.lower[n..], &self.upper[n..], self.data.offsets];
+        let of_rows = vector::reduce(rows, primal_terms, T::max);
+        let primal = of_bounds[0].max(of_rows[0]).worst(if candidate {
+            vector::norm(&image[bounded..plan.multipliers()])
+        } else {
+            T::ZERO
+        });
+
+        let proximal = self.proximal;
+        let dual_terms = |[dual, gradient, size, poison]: [T; 4], [hx, q, pull, x, center, metric]: [T; 6]| {
+            let entry = hx + q + pull;
+            let regularized = (proximal * metric).fma(x - center, entry);
+            [
+                dual.max(entry.abs()),
+                gradient.max(regularized.abs()),
+                size.max(hx.abs().max(q.abs()).max(pull.abs())),
+                regularized.fma(T::ZERO, poison),
+            ]
+        };
+        let entries = [&product[..n], self.data.slope, self.pull, image, self.center, self.data.metric];
+        let [dual, gradient, size, poison] = vector::reduce(entries, dual_terms, T::worst);
+        // A cost that is tiny throughout would meet an absolute tolerance anywhere.
+        let unit = self.cost_unit;
+        // With sets the problem is no QP, so its tolerances have no relative part.
+        let relative = T::from_bool(plan.sets.is_empty() && plan.terminal_sets.is_empty());
+        let mut residuals = Residuals {
+            primal,
+            primal_limit: settings.feasibility_tolerance * relative.fma(of_bounds[1].max(of_rows[1]), T::ONE),
+            dual: dual + poison,
+            dual_limit: settings.tolerance * relative.fma(size, unit),
+            gap: T::ZERO,
+            gap_limit: T::ONE,
+            primal_gap: T::ZERO,
+            gradient: gradient + poison,
+        };
+        if self.is_convex() && residuals.primal <= residuals.primal_limit {
+            let sums = |[gap, quadratic, linear]: [T; 3], [x, hx, q, pull]: [T; 4]| {
+                [x.fma(hx + q + pull, gap), x.fma(hx, quadratic), x.fma(q, linear)]
+            };
+            let [by_dual, quadratic, linear] =
+                vector::reduce([&image[..n], product, self.data.slope, self.pull], sums, |a, b| a + b);
+            let entries = [&self.forces[..bounded], image, self.shifted, self.lower, self.upper];
+            let by_primal = vector::sum(entries, |[force, value, shifted, lower, upper]| {
+                (force * (value - shifted.clamp(lower, upper))).abs()
+            });
+            let cost = T::HALF.fma(quadratic, linear);
+            let rounding = T::of(100.0) * T::EPSILON * (quadratic.abs() + linear.abs());
+            (residuals.gap, residuals.primal_gap) = (by_dual.abs() + by_primal, by_primal);
+            residuals.gap_limit = settings.tolerance.fma(unit + cost.abs(), rounding);
+        }
+        residuals
+    }
+
+    /// Evaluates the candidate afresh: the present point, with its inputs exactly inside their bounds.
+    #[inline(always)]
+    fn evaluate_candidate<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+        let n = problem.plan().variables();
+        self.change[..n].copy_from_slice(&self.image[..n]);
+        problem.clamp_inputs(self.change);
+        self.data.evaluate(problem, self.change, self.product_change)
+    }
+
+    #[inline(always)]
+    fn write_candidate<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
+        let (n, all) = (problem.plan().variables(), problem.plan().multipliers());
+        point.variables[..n].copy_from_slice(&self.change[..n]);
+        point.values.copy_from_slice(&self.change[n..all]);
+    }
+
+    /// Repeats the test on the point that would be returned.
+    pub(super) fn confirm<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        settings: Settings<T>,
+    ) -> Option<Outcome<T>> {
+        let cost = self.evaluate_candidate(problem);
+        let residuals = self.residuals(problem, settings, true);
+        if !(residuals.distance() <= T::ONE) {
+            // The products were updated along the way, and may have drifted.
+            self.data.evaluate(problem, self.image, self.product);
+            return None;
+        }
+        self.write_candidate(problem, point);
+        point.multipliers.copy_from_slice(&self.forces[..problem.plan().multipliers()]);
+        let allowance = residuals.primal_limit - settings.feasibility_tolerance;
+        Some(Outcome { allowance, ..Outcome::new(Status::Solved, cost, residuals.dual) })
+    }
+
+    /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.
+    #[cold]
+    pub(super) fn give_up<P: Program<Real = T>>(
+        &mut self,
+        problem: &Problem<P>,
+        point: &mut Point<T>,
+        status: Status,
+    ) -> Outcome<T> {
+        let cost = self.evaluate_candidate(problem);
+        self.write_candidate(problem, point);
+        self.data.system.transposed_times(problem, self.forces, self.pull);
+        vector::update(self.pull, [self.product_change, self.data.slope], |pull, [hx, q]| pull + hx + q);
+        problem.mask_fixed(self.pull);
+        let size = vector::norm(self.forces);
+        let is_certificate = matches!(status, Status::Infeasible | Status::Unbounded);
+        vector::assign(point.multipliers, [self.forces], |[force]| if is_certificate { force / size } else { force });
+        Outcome::new(status, cost, vector::norm(self.pull))
+    }
+}

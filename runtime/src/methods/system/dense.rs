@@ -1,0 +1,75 @@
+//! FᵀPF in fixed-size SIMD blocks: the one part of a Riccati step that outgrows straight-line code.
+
+use crate::linalg::Arena;
+use crate::model::Plan;
+use crate::scalar::Real;
+use crate::scalar::vector::LANES;
+
+/// Rows of a product that are built together, so that each loaded block serves several multiply-adds.
+const HEIGHT: usize = 4;
+
+/// The length of a row of F and of the product: a state and its inputs, padded to whole blocks.
+#[inline(always)]
+pub fn padded_width<Table>(plan: &Plan<Table>) -> usize {
+    plan.stride().next_multiple_of(LANES)
+}
+
+pub struct Blocks<'a, T> {
+    /// F
+    pub transition: &'a mut [T],
+    /// P, square and dense.
+    pub curvature: &'a mut [T],
+    half: &'a mut [T],
+    /// The upper triangle of FᵀPF, and whatever else its blocks cover.
+    pub product: &'a mut [T],
+}
+
+impl<'a, T: Real> Blocks<'a, T> {
+    #[inline(always)]
+    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+        let (states, width) = if plan.dense_blocks { (plan.states, padded_width(plan)) } else { (0, 0) };
+        Self {
+            transition: arena.take(states * width),
+            curvature: arena.take(states * states + HEIGHT),
+            half: arena.take(states.next_multiple_of(HEIGHT) * width),
+            product: arena.take(width * width),
+        }
+    }
+
+    #[inline(always)]
+    pub fn multiply<Table>(&mut self, plan: &Plan<Table>) {
+        let (states, width) = (plan.states, padded_width(plan));
+        transposed_product((self.curvature, states, states), self.transition, self.half, (states, width), false);
+        transposed_product((self.transition, plan.stride(), width), self.half, self.product, (states, width), true);
+    }
+}
+
+/// `out = aᵀ·b`, where `a` has `columns` columns in rows `stride` apart, and both have `depth` rows.
+#[inline(always)]
+fn transposed_product<T: Real>(
+    (a, columns, stride): (&[T], usize, usize),
+    b: &[T],
+    out: &mut [T],
+    (depth, width): (usize, usize),
+    upper_only: bool,
+) {
+    let (blocks, tops) = (width / LANES, columns.div_ceil(HEIGHT));
+    let (a, b) = (&a[..(depth - 1) * stride + tops * HEIGHT], &b.as_chunks::<LANES>().0[..depth * blocks]);
+    let out = &mut out.as_chunks_mut::<LANES>().0[..tops * HEIGHT * blocks];
+    for top in (0..tops).map(|top| top * HEIGHT) {
+        for block in if upper_only { top / LANES } else { 0 }..blocks {
+            let mut sums = [[T::ZERO; LANES]; HEIGHT];
+            for k in 0..depth {
+                let (factors, row) = (&a[k * stride + top..][..HEIGHT], b[k * blocks + block]);
+                for i in 0..HEIGHT {
+                    for lane in 0..LANES {
+                        sums[i][lane] = factors[i].fma(row[lane], sums[i][lane]);
+                    }
+                }
+            }
+            for i in 0..HEIGHT {
+                out[(top + i) * blocks + block] = sums[i];
+            }
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! A sparse LDLᵀ on a fixed pattern, with the updates of Davis and Hager.
+
+use super::sparse::{Compressed, span};
+use crate::model::Plan;
+use crate::model::plan::Indices;
+use crate::scalar::Real;
+
+pub struct Ldl<'a, T> {
+    starts: &'a [u32],
+    rows: &'a [u32],
+    row_starts: &'a [u32],
+    columns: &'a [u32],
+    places: &'a [u32],
+    lower: &'a mut [T],
+    /// 1/D
+    inverse_pivots: &'a mut [T],
+    /// A sparse column. It is all zeros between operations.
+    pub work: &'a mut [T],
+}
+
+impl<'a, T: Real> Ldl<'a, T> {
+    #[inline(always)]
+    pub fn new<Table: Indices>(plan: &'a Plan<Table>, [lower, inverse_pivots, work]: [&'a mut [T]; 3]) -> Self {
+        let (starts, rows, row_starts) = (&plan.factor_starts, &plan.factor_rows, &plan.factor_row_starts);
+        Self {
+            starts,
+            rows,
+            row_starts,
+            columns: &plan.factor_columns,
+            places: &plan.factor_places,
+            lower,
+            inverse_pivots,
+            work,
+        }
+    }
+
+    /// Factorizes row by row, given the upper triangle by columns.
+    pub fn factor(&mut self, matrix: &Compressed<T>) {
+        self.work.fill(T::ZERO);
+        for k in 0..self.inverse_pivots.len() {
+            matrix.line(k).for_each(|(i, value)| self.work[i] = value);
+            self.inverse_pivots[k] = T::ONE / self.eliminate_row(k, false);
+        }
+    }
+
+    /// Computes row `k` of L from `work`, and returns its pivot. With `below`, what lies under the diagonal
+    /// in `work` is reduced too.
+    #[inline(always)]
+    fn eliminate_row(&mut self, k: usize, below: bool) -> T {
+        let mut pivot = core::mem::replace(&mut self.work[k], T::ZERO);
+        let own = span(self.row_starts, k);
+        for (&j, &place) in self.columns[own.clone()].iter().zip(&self.places[own]) {
+            let (j, place) = (j as usize, place as usize);
+            let value = core::mem::replace(&mut self.work[j], T::ZERO);
+            // The rows of inactive constraints are zero, and so is much that follows from them.
+            if value != T::ZERO {
+                self.subtract_column(self.starts[j] as usize..place, value);
+                if below {
+                    self.subtract_column(place + 1..self.starts[j + 1] as usize, value);
+                }
+            }
+            self.lower[place] = value * self.inverse_pivots[j];
+            pivot -= self.lower[place] * value;
+        }
+        pivot
+    }
+
+    #[inline(always)]
+    fn subtract_column(&mut self, entries: core::ops::Range<usize>, factor: T) {
+        for (&i, &entry) in self.rows[entries.clone()].iter().zip(&self.lower[entries]) {
+            self.work[i as usize] = (-factor).fma(entry, self.work[i as usize]);
+        }
+    }
+
+    /// The number of negative pivots, if all are finite and none is zero.
+    pub fn negative_pivots(&self) -> Option<usize> {
+        let usable = self.inverse_pivots.iter().fold(true, |all, &pivot| all & pivot.is_finite() & (pivot != T::ZERO));
+        usable.then(|| self.inverse_pivots.iter().filter(|&&pivot| pivot < T::ZERO).count())
+    }
+
+    pub fn solve(&self, x: &mut [T]) {
+        let column = |j: usize| self.rows[span(self.starts, j)].iter().zip(&self.lower[span(self.starts, j)]);
+        for j in 0..x.len() {
+            let value = x[j];
+            if value != T::ZERO {
+                column(j).for_each(|(&i, &entry)| x[i as usize] = (-value).fma(entry, x[i as usize]));
+            }
+        }
+        for j in (0..x.len()).rev() {
+            x[j] =
+                column(j).fold(x[j] * self.inverse_pivots[j], |total, (&i, &entry)| (-entry).fma(x[i as usize], total));
+        }
+    }
+
+    /// The first row below the diagonal in a column: its parent in the elimination tree.
+    fn parent(&self, column: usize) -> Option<usize> {
+        self.rows[span(self.starts, column)].first().map(|&row| row as usize)
+    }
+
+    /// Adds `weight`·w·wᵀ to the matrix, for the w in `work` whose first entry is at `first`.
+    pub fn update(&mut self, first: usize, mut weight: T) {
+        let mut next = Some(first);
+        while let Some(j) = next {
+            let value = core::mem::replace(&mut self.work[j], T::ZERO);
+            if value != T::ZERO {
+                let shrink = T::ONE / (weight * value * value).fma(self.inverse_pivots[j], T::ONE);
+                self.inverse_pivots[j] *= shrink;
+                let gain = weight * value * self.inverse_pivots[j];
+                weight *= shrink;
+                let entries = span(self.starts, j);
+                for (&i, entry) in self.rows[entries.clone()].iter().zip(&mut self.lower[entries]) {
+                    let reduced = (-value).fma(*entry, self.work[i as usize]);
+                    (self.work[i as usize], *entry) = (reduced, gain.fma(reduced, *entry));
+                }
+            }
+            next = self.parent(j);
+        }
+    }
+
+    /// Replaces row and column `k`, which were zero off the diagonal, by the column in `work`.
+    pub fn add_row(&mut self, k: usize) {
+        let pivot = self.eliminate_row(k, true);
+        self.inverse_pivots[k] = T::ONE / pivot;
+        for entry in span(self.starts, k) {
+            let value = &mut self.work[self.rows[entry] as usize];
+            *value *= self.inverse_pivots[k];
+            self.lower[entry] = *value;
+        }
+        if let Some(parent) = self.parent(k) {
+            self.update(parent, -pivot);
+        }
+    }
+
+    /// Zeroes row and column `k`, and leaves −1 on the diagonal.
+    pub fn delete_row(&mut self, k: usize) {
+        self.places[span(self.row_starts, k)].iter().for_each(|&place| self.lower[place as usize] = T::ZERO);
+        for entry in span(self.starts, k) {
+            self.work[self.rows[entry] as usize] = core::mem::replace(&mut self.lower[entry], T::ZERO);
+        }
+        let pivot = T::ONE / core::mem::replace(&mut self.inverse_pivots[k], -T::ONE);
+        if let Some(parent) = self.parent(k) {
+            self.update(parent, pivot);
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! Sets that are known by their projection. All work in place, without scratch memory.
+
+use crate::model::Program;
+use crate::scalar::{Real, vector};
+use core::ops::Range;
+
+/// Numbers for each set in a plan: kind, first row, length, first datum, count.
+pub const SET_FIELDS: usize = 5;
+
+/// The kinds of set, with what their data and count mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetKind {
+    /// `count` boxes, each as its lower corner and then its upper corner.
+    Union,
+    /// a ≥ 0, b ≥ 0 and ab = 0.
+    Complementarity,
+    /// ab = 0.
+    Switching,
+    /// a ≥ 0 and ab ≥ 0.
+    Vanishing,
+    /// a ≤ 0 or b ≥ 0.
+    EitherOr,
+    /// The datum is the radius.
+    Ball,
+    /// At most `count` entries are not zero.
+    Cardinality,
+    /// Nonnegative entries that add up to the datum.
+    Simplex,
+    /// The first entry is at least the norm of the others.
+    Cone,
+    /// The user's projection number `count`.
+    Custom,
+}
+
+const KINDS: [SetKind; 10] = {
+    use SetKind::*;
+    [Union, Complementarity, Switching, Vanishing, EitherOr, Ball, Cardinality, Simplex, Cone, Custom]
+};
+
+/// One set of one stage.
+#[derive(Clone, Copy)]
+pub struct Set<'a, T> {
+    pub kind: SetKind,
+    pub first: usize,
+    pub length: usize,
+    pub data: &'a [T],
+    pub count: usize,
+}
+
+impl<'a, T: Real> Set<'a, T> {
+    #[inline(always)]
+    pub fn new(entry: &[u32; SET_FIELDS], data: &'a [T]) -> Self {
+        let [kind, first, length, datum, count] = *entry;
+        let (first, length, count) = (first as usize, length as usize, count as usize);
+        Self { kind: KINDS[kind as usize], first, length, data: &data[datum as usize..], count }
+    }
+
+    /// Its rows, counted from the stage's first.
+    #[inline(always)]
+    pub fn rows(&self) -> Range<usize> {
+        self.first..self.first + self.length
+    }
+
+    /// Calls `visit` with the corners of the boxes whose union this set is, if it is one.
+    #[inline(always)]
+    pub fn with_boxes<R>(&self, visit: impl FnOnce(Boxes<T>) -> R) -> Option<R> {
+        let (o, up, down) = (T::ZERO, T::INFINITY, -T::INFINITY);
+        let pair = match self.kind {
+            SetKind::Union => return Some(visit(Boxes(&self.data[..2 * self.length * self.count], self.length))),
+            SetKind::Complementarity => [o, o, up, o, o, o, o, up],
+            SetKind::Switching => [down, o, up, o, o, down, o, up],
+            SetKind::Vanishing => [o, o, up, up, o, down, o, up],
+            SetKind::EitherOr => [down, down, o, up, down, o, up, up],
+            _ => return None,
+        };
+        Some(visit(Boxes(&pair, 2)))
+    }
+
+    /// Moves `point` to a nearest point of the set.
+    #[inline(always)]
+    pub fn project<P: Program<Real = T>>(&self, point: &mut [T], program: &P) {
+        match self.kind {
+            SetKind::Custom => program.project(self.count, point),
+            _ => self.project_builtin(point),
+        }
+    }
+
+    /// Projects on any set but the user's own.
+    #[inline(always)]
+    pub fn project_builtin(&self, point: &mut [T]) {
+        match self.kind {
+            SetKind::Ball => project_on_ball(point, self.data[0]),
+            SetKind::Cardinality => keep_largest(point, self.count),
+            SetKind::Simplex => project_on_simplex(point, self.data[0]),
+            SetKind::Cone => project_on_cone(point),
+            _ => {
+                self.with_boxes(
+                    #[inline(always)]
+                    |boxes| boxes.project(point),
+                );
+            }
+        }
+    }
+}
+
+/// The corners of boxes, and their dimension.
+#[derive(Clone, Copy)]
+pub struct Boxes<'a, T>(&'a [T], usize);
+
+impl<'a, T: Real> Boxes<'a, T> {
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.0.len() / (2 * self.1)
+    }
+
+    /// The lower and the upper corner of one box.
+    #[inline(always)]
+    pub fn corners(&self, index: usize) -> (&'a [T], &'a [T]) {
+        self.0[2 * self.1 * index..][..2 * self.1].split_at(self.1)
+    }
+
+    /// The squared distance to one box; infinite if parameters have made it empty.
+    #[inline(always)]
+    pub fn distance(&self, index: usize, point: &[T]) -> T {
+        let (lower, upper) = self.corners(index);
+        (0..self.1).fold(T::ZERO, |total, i| {
+            let gap = if lower[i] <= upper[i] { vector::excess(point[i], lower[i], upper[i]) } else { T::INFINITY };
+            gap.fma(gap, total)
+        })
+    }
+
+    #[inline(always)]
+    pub fn nearest(&self, point: &[T]) -> (usize, T) {
+        (0..self.count()).fold((0, T::INFINITY), |best, index| {
+            let distance = self.distance(index, point);
+            if distance < best.1 { (index, distance) } else { best }
+        })
+    }
+
+    #[inline(always)]
+    fn project(&self, point: &mut [T]) {
+        let (index, distance) = self.nearest(point);
+        let (lower, upper) = self.corners(index);
+        for i in 0..self.1 {
+            point[i] = if distance < T::INFINITY { point[i].clamp(lower[i], upper[i]) } else { T::NAN };
+        }
+    }
+}
+
+fn scale<T: Real>(point: &mut [T], factor: T) {
+    vector::update(point, [], |value, []| value * factor);
+}
+
+fn project_on_ball<T: Real>(point: &mut [T], radius: T) {
+    let length = vector::dot(point, point).sqrt();
+    if radius < T::ZERO {
+        point.fill(T::NAN);
+    } else if length > radius {
+        scale(point, radius / length);
+    }
+}
+
+fn project_on_cone<T: Real>(point: &mut [T]) {
+    let Some((height, rest)) = point.split_first_mut() else { return };
+    let length = vector::dot(rest, rest).sqrt();
+    if length <= -*height {
+        point.fill(T::ZERO);
+    } else if length > *height {
+        *height = T::HALF * (*height + length);
+        scale(rest, *height / length);
+    }
+}
+
+/// Michelot's iteration: the threshold rises until the entries above it stay the same.
+fn project_on_simplex<T: Real>(point: &mut [T], total: T) {
+    let (mut threshold, mut above) = (-T::INFINITY, usize::MAX);
+    loop {
+        let kept = point.iter().filter(|&&value| value > threshold);
+        let (sum, count) = kept.fold((T::ZERO, 0), |(sum, count), &value| (sum + value, count + 1));
+        if count >= above || count == 0 {
+            break;
+        }
+        (threshold, above) = ((sum - total) / T::of(count as f64), count);
+    }
+    vector::update(point, [], |value, []| if total < T::ZERO { T::NAN } else { (value - threshold).max(T::ZERO) });
+}
+
+/// Zeroes all but the `count` largest magnitudes, found by bisecting on the entries themselves.
+fn keep_largest<T: Real>(point: &mut [T], count: usize) {
+    let larger_than = |point: &[T], size: T| point.iter().filter(|value| value.abs() > size).count();
+    // More than `count` entries exceed `below`, and at most `count` exceed `above`.
+    let (mut below, mut above, mut from) = (-T::ONE, T::INFINITY, 0);
+    let n = point.len();
+    while let Some(pivot) = (0..n).map(|i| point[(from + i) % n].abs()).find(|&size| below < size && size < above) {
+        if larger_than(point, pivot) > count {
+            below = pivot;
+        } else {
+            above = pivot;
+        }
+        // A golden-ratio stride keeps sorted input from being the worst case.
+        from = (from + n * 5 / 8 + 1) % n;
+    }
+    let mut ties = count.saturating_sub(larger_than(point, above));
+    for value in point {
+        if value.abs() == above && ties > 0 {
+            ties -= 1;
+        } else if value.abs() <= above {
+            *value = T::ZERO;
+        }
+    }
+}

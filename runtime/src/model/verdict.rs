@@ -1,0 +1,157 @@
+//! What a solve is asked for, and how it ends.
+
+use crate::scalar::{Real, vector};
+use core::fmt;
+
+/// Tolerances and limits, which may change between solves.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings<T> {
+    /// The bound on the largest entry of the Lagrangian's projected gradient.
+    pub tolerance: T,
+    /// The bound on the violation of any constraint.
+    pub feasibility_tolerance: T,
+    /// The limit on inner iterations, in total.
+    pub max_iterations: u32,
+}
+
+impl<T> Settings<T> {
+    #[doc(hidden)]
+    pub const fn new(tolerance: T, feasibility_tolerance: T, max_iterations: u32) -> Self {
+        Self { tolerance, feasibility_tolerance, max_iterations }
+    }
+}
+
+/// The start of a solve, which the algorithm turns into its result.
+pub struct Point<'a, T> {
+    pub variables: &'a mut [T],
+    /// Of bounds, rows and dynamics; positive at an upper bound.
+    pub multipliers: &'a mut [T],
+    /// The values of rows, then the defects of the dynamics. Only a result.
+    pub values: &'a mut [T],
+    /// Whether the multipliers, and what the algorithm kept, come from an earlier solve.
+    pub warm: bool,
+}
+
+/// How a solve ended. Only [`Status::Solved`] vouches for the solution; with any other status the inputs are
+/// still finite and inside their bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// Finite, and within both tolerances in the spec's own units.
+    Solved,
+    /// The iteration limit came first.
+    MaxIterations,
+    /// The deadline came first.
+    TimeLimit,
+    /// The constraints cannot be met: proven for a QP, and otherwise as seen from this start.
+    Infeasible,
+    /// The cost falls without limit.
+    Unbounded,
+    /// A value was not finite, or rounding kept the solver from reaching the tolerances.
+    NumericalError,
+    /// Only in navigation: the goal is inside an obstacle or walled off, and the vehicle holds still.
+    NoRoute,
+}
+
+impl Status {
+    /// Every status, in the order of their numbers in the C interface.
+    pub const ALL: &[Self] = &[
+        Self::Solved,
+        Self::MaxIterations,
+        Self::TimeLimit,
+        Self::Infeasible,
+        Self::Unbounded,
+        Self::NumericalError,
+        Self::NoRoute,
+    ];
+
+    /// The name that `--json` prints.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Solved => "solved",
+            Self::MaxIterations => "max_iterations",
+            Self::TimeLimit => "time_limit",
+            Self::Infeasible => "infeasible",
+            Self::Unbounded => "unbounded",
+            Self::NumericalError => "numerical_error",
+            Self::NoRoute => "no_route",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// What kept a solve from succeeding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Nothing in particular: the gradient is still too large.
+    Stationarity,
+    /// The parameter with this place in the flat list is NaN.
+    Parameter(usize),
+    /// This variable or row has no value between its bounds.
+    EmptyBounds(usize),
+    /// This variable, row or dynamics equation is the most violated, or not finite.
+    Constraint(usize),
+    /// The cost or a derivative is not finite, or the cost has no lower bound.
+    Cost,
+    /// The durations do not add up to the total time.
+    TotalTime,
+    /// A dwell time, a switching cost or the weight of a norm is negative or infinite.
+    Price,
+    GoalBlocked,
+    WalledOff,
+}
+
+/// The result of one solve.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Report<T> {
+    /// How it ended.
+    pub status: Status,
+    /// The spec's cost at the solution, without penalties.
+    pub objective: T,
+    /// Inner iterations, in total.
+    pub iterations: u32,
+    /// The largest violation of a constraint.
+    pub primal_residual: T,
+    /// The largest entry of the Lagrangian's projected gradient.
+    pub dual_residual: T,
+    pub(crate) fault: Fault,
+}
+
+impl<T: Real> Report<T> {
+    /// The report of a solve that was not even begun.
+    pub(crate) fn refusal(status: Status, fault: Fault) -> Self {
+        Self { status, objective: T::NAN, iterations: 0, primal_residual: T::NAN, dual_residual: T::NAN, fault }
+    }
+}
+
+/// An algorithm's own verdict.
+#[derive(Clone, Copy)]
+pub struct Outcome<T> {
+    pub status: Status,
+    pub cost: T,
+    pub dual_residual: T,
+    /// What a relative test adds to the feasibility tolerance.
+    pub allowance: T,
+    /// The violation of a total time, which is no row.
+    pub time_error: T,
+    /// The cause, where the final point would not show it.
+    pub fault: Option<Fault>,
+}
+
+impl<T: Real> Outcome<T> {
+    pub fn new(status: Status, cost: T, dual_residual: T) -> Self {
+        Self { status, cost, dual_residual, allowance: T::ZERO, time_error: T::ZERO, fault: None }
+    }
+}
+
+/// Whether rounding explains a violation. A tolerance that is out of reach is no conflict between constraints.
+pub fn is_rounding<T: Real>(violation: T, variables: &[T]) -> bool {
+    violation <= T::of(1e3) * T::EPSILON * vector::norm(variables)
+}

@@ -1,0 +1,77 @@
+//! Sine and cosine together, short enough to inline: a rollout is a chain of them, so latency is its speed.
+//!
+//! The angle is reduced to |r| ≤ π/4 with π/2 split in three parts (Cody and Waite), then Taylor
+//! polynomials are summed in Estrin's order. Adding `ROUND` leaves the quadrant in the lowest bits.
+
+use super::Real;
+
+macro_rules! sin_cos {
+    ($type:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr) => {
+        pub mod $type {
+            use super::Real;
+
+            const ROUND: $type = $round;
+            const HALF_PI: [$type; 3] = $half_pi;
+
+            #[inline(always)]
+            pub fn sin_cos(angle: $type) -> ($type, $type) {
+                if !(angle.abs() < $limit) {
+                    return far_from_zero(angle);
+                }
+                let shifted = angle.fma(core::$type::consts::FRAC_2_PI, ROUND);
+                let turns = shifted - ROUND;
+                let r = turns.fma(-HALF_PI[2], turns.fma(-HALF_PI[1], turns.fma(-HALF_PI[0], angle)));
+                let (sin, cos) = super::near_zero(r);
+                let (sin, cos, quadrant) = (sin.to_bits(), cos.to_bits(), shifted.to_bits());
+                let swap = (sin ^ cos) & (quadrant & 1).wrapping_neg();
+                let to_sign = 8 * size_of::<$type>() - 2;
+                (
+                    $type::from_bits(sin ^ swap ^ ((quadrant & 2) << to_sign)),
+                    $type::from_bits(cos ^ swap ^ ((quadrant.wrapping_add(1) & 2) << to_sign)),
+                )
+            }
+
+            #[cold]
+            fn far_from_zero(angle: $type) -> ($type, $type) {
+                libm::Libm::<$type>::sincos(angle)
+            }
+        }
+    };
+}
+
+sin_cos!(
+    f64,
+    limit = 1e5,
+    round = 6755399441055744.0,
+    half_pi = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21]
+);
+sin_cos!(f32, limit = 4e3, round = 12582912.0, half_pi = [1.5703125, 4.837513e-4, 7.54979e-8]);
+
+/// The Taylor coefficient of rᵏ in the sine or the cosine.
+const fn coefficient(power: u32) -> f64 {
+    let (mut factorial, mut k) = (1.0, 2);
+    while k <= power {
+        factorial *= k as f64;
+        k += 1;
+    }
+    if power % 4 < 2 { 1.0 / factorial } else { -1.0 / factorial }
+}
+
+#[inline(always)]
+fn near_zero<T: Real>(r: T) -> (T, T) {
+    let r2 = r * r;
+    let r4 = r2 * r2;
+    macro_rules! pair {
+        ($power:expr) => {
+            r2.fma(T::of(const { coefficient($power + 2) }), T::of(const { coefficient($power) }))
+        };
+    }
+    let (mut sin, mut cos) = (r4.fma(pair!(7), pair!(3)), r4.fma(pair!(6), pair!(2)));
+    if T::SINGLE {
+        cos = (r4 * r4).fma(T::of(const { coefficient(10) }), cos);
+    } else {
+        sin = (r4 * r4).fma(r4.fma(pair!(15), pair!(11)), sin);
+        cos = (r4 * r4).fma(r4.fma(pair!(14), pair!(10)), cos);
+    }
+    ((r * r2).fma(sin, r), r2.fma(cos, T::ONE))
+}

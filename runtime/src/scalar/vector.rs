@@ -1,0 +1,130 @@
+//! Vector arithmetic. Reductions run in several lanes, since only then may the compiler use SIMD.
+
+use crate::scalar::Real;
+
+/// Independent accumulators in a reduction, and the multiple to which buffers are padded.
+pub const LANES: usize = 8;
+
+/// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
+#[inline(always)]
+pub fn reduce<T: Real, const K: usize, const S: usize>(
+    slices: [&[T]; S],
+    step: impl Fn([T; K], [T; S]) -> [T; K],
+    join: impl Fn(T, T) -> T,
+) -> [T; K] {
+    let n = slices[0].len();
+    let whole = n - n % LANES;
+    let mut lanes = [[T::ZERO; LANES]; K];
+    let mut blocks = [&[][..]; S];
+    for s in 0..S {
+        blocks[s] = &slices[s].as_chunks::<LANES>().0[..whole / LANES];
+    }
+    for block in 0..whole / LANES {
+        for lane in 0..LANES {
+            let (mut totals, mut entries) = ([T::ZERO; K], [T::ZERO; S]);
+            for k in 0..K {
+                totals[k] = lanes[k][lane];
+            }
+            for s in 0..S {
+                entries[s] = blocks[s][block][lane];
+            }
+            totals = step(totals, entries);
+            for k in 0..K {
+                lanes[k][lane] = totals[k];
+            }
+        }
+    }
+    let mut totals = [T::ZERO; K];
+    for k in 0..K {
+        totals[k] = join_lanes(lanes[k], &join);
+    }
+    for i in whole..n {
+        let mut entries = [T::ZERO; S];
+        for s in 0..S {
+            entries[s] = slices[s][i];
+        }
+        totals = step(totals, entries);
+    }
+    totals
+}
+
+#[inline(always)]
+fn join_lanes<T: Real>(lanes: [T; LANES], join: &impl Fn(T, T) -> T) -> T {
+    // Without this fence the vectorizer works backwards from the joins below and splits the loop into pairs.
+    let [a, b, c, d, e, f, g, h] = core::hint::black_box(lanes);
+    join(join(join(a, e), join(c, g)), join(join(b, f), join(d, h)))
+}
+
+/// The sum of `term` over the entries of equally long slices.
+#[inline(always)]
+pub fn sum<T: Real, const S: usize>(slices: [&[T]; S], term: impl Fn([T; S]) -> T) -> T {
+    reduce(slices, |[total], entries| [total + term(entries)], |a, b| a + b)[0]
+}
+
+/// The largest magnitude of `term` over the entries, or NaN if a term is not finite.
+#[inline(always)]
+pub fn largest<T: Real, const S: usize>(slices: [&[T]; S], term: impl Fn([T; S]) -> T) -> T {
+    let step = |[most, poison]: [T; 2], entries| {
+        let size = term(entries).abs();
+        [most.max(size), size.fma(T::ZERO, poison)]
+    };
+    let [most, poison] = reduce(slices, step, T::worst);
+    most + poison
+}
+
+#[inline(always)]
+pub fn dot<T: Real>(a: &[T], b: &[T]) -> T {
+    reduce([a, b], |[total], [a, b]| [a.fma(b, total)], |a, b| a + b)[0]
+}
+
+/// The infinity norm, or NaN if an entry is not finite.
+#[inline(always)]
+pub fn norm<T: Real>(a: &[T]) -> T {
+    largest([a], |[a]| a)
+}
+
+/// `out[i] = entry(out[i], [slice[i], ..])`
+#[inline(always)]
+pub fn update<T: Real, const S: usize>(out: &mut [T], mut slices: [&[T]; S], entry: impl Fn(T, [T; S]) -> T) {
+    for s in 0..S {
+        slices[s] = &slices[s][..out.len()];
+    }
+    for i in 0..out.len() {
+        let mut entries = [T::ZERO; S];
+        for s in 0..S {
+            entries[s] = slices[s][i];
+        }
+        out[i] = entry(out[i], entries);
+    }
+}
+
+/// `out[i] = entry([slice[i], ..])`
+#[inline(always)]
+pub fn assign<T: Real, const S: usize>(out: &mut [T], slices: [&[T]; S], entry: impl Fn([T; S]) -> T) {
+    update(out, slices, |_, entries| entry(entries));
+}
+
+/// `out += scale * a`
+#[inline(always)]
+pub fn add_scaled<T: Real>(out: &mut [T], scale: T, a: &[T]) {
+    update(out, [a], |out, [a]| scale.fma(a, out));
+}
+
+/// How far `value` lies outside its bounds.
+#[inline(always)]
+pub fn excess<T: Real>(value: T, lower: T, upper: T) -> T {
+    (value - value.clamp(lower, upper)).abs()
+}
+
+/// An entry of the gradient, or zero where a bound keeps `value` from following it.
+#[inline(always)]
+pub fn projected_gradient<T: Real>(value: T, gradient: T, lower: T, upper: T) -> T {
+    let held = ((value <= lower) & (gradient > T::ZERO)) | ((value >= upper) & (gradient < T::ZERO));
+    if held { T::ZERO } else { gradient }
+}
+
+/// The index of the largest magnitude; NaN counts as largest.
+pub fn index_of_largest<T: Real>(values: &[T]) -> Option<usize> {
+    let larger = |best: usize, i: usize| if values[i].abs() > values[best].abs() { i } else { best };
+    values.iter().position(|value| value.is_nan()).or_else(|| (0..values.len()).reduce(larger))
+}

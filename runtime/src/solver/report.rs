@@ -1,0 +1,115 @@
+//! How a solve ended, in the spec's own names.
+
+use crate::model::{Fault, Plan, Report, Status};
+use core::fmt;
+
+/// Names for runs of indices: each entry gives the first index of a run.
+pub type Names<'a> = &'a [(u32, &'a str)];
+
+/// The spec's names for the parts of a problem.
+#[derive(Clone, Copy)]
+pub struct Labels<'a> {
+    steps: usize,
+    states: usize,
+    inputs: usize,
+    rows: usize,
+    terminal_rows: usize,
+    shared_parameters: usize,
+    stage_parameters: usize,
+    /// Shared parameters, then one node's.
+    parameter_names: Names<'a>,
+    /// States, then inputs.
+    variable_names: Names<'a>,
+    /// A step's rows, then the terminal ones.
+    row_names: Names<'a>,
+    cost: &'a str,
+}
+
+fn name_at(names: Names<'_>, index: usize) -> &str {
+    names.iter().rfind(|(first, _)| *first as usize <= index).map_or("", |(_, name)| name)
+}
+
+impl<'a> Labels<'a> {
+    /// `names` are those of parameters, variables and rows.
+    pub const fn new<Table>(plan: &Plan<Table>, names: [Names<'a>; 3], cost: &'a str) -> Self {
+        Self {
+            steps: plan.steps,
+            states: plan.states,
+            inputs: plan.inputs,
+            rows: plan.rows,
+            terminal_rows: plan.terminal_rows,
+            shared_parameters: plan.parameters,
+            stage_parameters: plan.stage_parameters,
+            parameter_names: names[0],
+            variable_names: names[1],
+            row_names: names[2],
+            cost,
+        }
+    }
+
+    fn write_constraint(&self, index: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let stride = self.states + self.inputs;
+        let first_row = self.states + self.steps * stride;
+        let first_terminal = first_row + self.steps * self.rows;
+        let first_dynamics = first_terminal + self.terminal_rows;
+        let (what, names, place, step) = if index < first_row {
+            ("the bounds of ", self.variable_names, index % stride, index / stride)
+        } else if index < first_terminal {
+            ("", self.row_names, (index - first_row) % self.rows, (index - first_row) / self.rows)
+        } else if index < first_dynamics {
+            ("", self.row_names, self.rows + index - first_terminal, self.steps)
+        } else {
+            let index = index - first_dynamics;
+            ("the dynamics of ", self.variable_names, index % self.states, index / self.states)
+        };
+        write!(f, "{what}`{}`", name_at(names, place))?;
+        if self.states > 0 { write!(f, " at stage {step}") } else { Ok(()) }
+    }
+}
+
+/// A report in words.
+pub struct Explanation<'a, T> {
+    pub report: Report<T>,
+    pub labels: Labels<'a>,
+}
+
+impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { report, labels } = self;
+        f.write_str(match report.status {
+            Status::Solved => return f.write_str("solved"),
+            Status::MaxIterations => "the iteration limit was reached",
+            Status::TimeLimit => "the time limit was reached",
+            Status::Infeasible => "no feasible point was found",
+            Status::Unbounded => return write!(f, "the cost `{}` improves without limit", labels.cost),
+            Status::NumericalError => "the solver cannot go on",
+            Status::NoRoute => "there is no route",
+        })?;
+        match report.fault {
+            Fault::Stationarity => {
+                write!(f, "; the cost `{}` is not stationary (gradient {:.1e})", labels.cost, report.dual_residual)
+            }
+            Fault::Parameter(index) => {
+                let place = match index.checked_sub(labels.shared_parameters) {
+                    Some(own) => labels.shared_parameters + own % labels.stage_parameters,
+                    None => index,
+                };
+                write!(f, "; the parameter `{}` is not a finite number", name_at(labels.parameter_names, place))
+            }
+            Fault::EmptyBounds(index) => {
+                f.write_str("; no value can meet ")?;
+                labels.write_constraint(index, f)
+            }
+            Fault::Constraint(index) => {
+                f.write_str("; the worst violation is in ")?;
+                labels.write_constraint(index, f)?;
+                write!(f, ", by {:.1e}", report.primal_residual)
+            }
+            Fault::Cost => write!(f, "; the cost `{}` or a derivative is not finite here", labels.cost),
+            Fault::Price => f.write_str("; a dwell time, a mode's cost or a norm's weight is negative or infinite"),
+            Fault::GoalBlocked => f.write_str("; the goal is inside an obstacle"),
+            Fault::WalledOff => f.write_str("; the goal is walled off"),
+            Fault::TotalTime => write!(f, "; the durations miss `total_time` by {:.1e}", report.primal_residual),
+        }
+    }
+}

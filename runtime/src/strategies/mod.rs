@@ -1,0 +1,3 @@
+//! What we add around the methods.
+
+pub mod navigation;

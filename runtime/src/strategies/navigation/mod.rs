@@ -1,0 +1,231 @@
+//! Navigation in closed loop (Hermans, section 3.3): hold still when the plan is unsafe, and aim for the
+//! corners of a grid path when it is stuck behind an obstacle.
+
+mod grid;
+
+use crate::model::plan::RowKind;
+use crate::model::program::variant;
+use crate::model::{Fault, Kernel, Program, Report, Status};
+use crate::scalar::Real;
+use crate::solver::{Engine, Start};
+use grid::{Frame, Grid, Map, Point, Search, distance};
+
+/// Steps of a plan that must be clear for its first input to be applied.
+const SAFE_STEPS: usize = 3;
+/// Ticks without progress after which the plan counts as stuck, and ticks between two searches.
+const PATIENCE: u32 = 2;
+const SEARCH_INTERVAL: u32 = 15;
+/// How often a grid may double in width.
+const GROWTHS: usize = 6;
+const WAYPOINTS: usize = 48;
+
+/// What a tick's first input does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Guidance {
+    /// It drives towards the goal.
+    Direct,
+    /// It drives towards a waypoint.
+    Detour,
+    /// It holds the vehicle still: the plan is unsafe, or there is no route.
+    Holding,
+}
+
+impl Guidance {
+    #[doc(hidden)]
+    pub const ALL: &[Self] = &[Self::Direct, Self::Detour, Self::Holding];
+}
+
+/// The state of navigation between ticks. A new one is all zeros.
+#[derive(Clone)]
+pub struct Navigator<T> {
+    grid: Grid,
+    /// The corners of the route, the nearest one last.
+    waypoints: [Point<T>; WAYPOINTS],
+    remaining: usize,
+    /// The spacing of the grid that gave them.
+    spacing: T,
+    /// The goal that has been checked for a route, if `has_goal`.
+    goal: Point<T>,
+    has_goal: bool,
+    is_walled_off: bool,
+    /// How near a plan has come to the present target, and for how many ticks none has come nearer.
+    nearest: T,
+    idle: u32,
+    since_search: u32,
+}
+
+impl<T: Real> Default for Navigator<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The obstacles around the measured state.
+fn map<'a, T: Real, P: Program<Real = T>>(
+    program: &'a P,
+    engine: &'a Engine<T>,
+    span: T,
+) -> Map<T, impl Fn(Point<T>) -> T + use<'a, T, P>> {
+    let (parameters, node) = ([&*engine.parameters, &*engine.stage_parameters], &*engine.variables);
+    let measure = move |at: Point<T>| {
+        let mut depth = [T::ZERO];
+        program.call((Kernel::Blocked, variant::STEP), parameters, &[node, &at], &mut [&mut depth]);
+        depth[0]
+    };
+    Map { measure, resolution: span / T::of(2.0 * grid::SIDE as f64) }
+}
+
+impl<T: Real> Navigator<T> {
+    pub const fn new() -> Self {
+        let (origin, zero) = ([T::ZERO; 2], T::ZERO);
+        Self {
+            grid: Grid::EMPTY,
+            waypoints: [origin; WAYPOINTS],
+            remaining: 0,
+            spacing: zero,
+            goal: origin,
+            has_goal: false,
+            is_walled_off: false,
+            nearest: zero,
+            idle: 0,
+            since_search: 0,
+        }
+    }
+
+    /// The waypoint that the vehicle aims for, if it is on a detour.
+    pub fn waypoint(&self) -> Option<[T; 2]> {
+        self.waypoints[..self.remaining].last().copied()
+    }
+
+    /// Runs `solve` towards the present target, and leaves a safe input in the first step.
+    pub fn tick<P: Program<Real = T>>(
+        &mut self,
+        program: &P,
+        (memory, start): (&mut [T], &mut Start),
+        tolerance: T,
+        solve: impl FnOnce(&mut [T], &mut Start) -> Report<T>,
+    ) -> (Report<T>, Guidance) {
+        let plan = program.plan();
+        let [goal_at, x, y] = [0, 1, 2].map(|i| plan.navigation[i] as usize);
+        let position =
+            |engine: &Engine<T>, node: usize| [x, y].map(|axis| engine.variables[node * plan.stride() + axis]);
+        let mut engine = Engine::new(plan, memory);
+        engine.read_measurement(program);
+        let (here, goal) = (position(&engine, 0), [engine.parameters[goal_at], engine.parameters[goal_at + 1]]);
+        let span = distance(here, goal);
+        self.since_search = self.since_search.saturating_add(1);
+        // Whatever is not finite is the solver's to report.
+        let fault =
+            if span.is_finite() { self.review(&map(program, &engine, span), here, goal, tolerance) } else { None };
+        if let Some(fault) = fault {
+            engine.halt(program);
+            *start = Start::Cold;
+            return (Report::refusal(Status::NoRoute, fault), Guidance::Holding);
+        }
+        let target = self.waypoint().filter(|_| span.is_finite()).unwrap_or(goal);
+        engine.parameters[goal_at..][..2].copy_from_slice(&target);
+        let guidance = if self.remaining > 0 { Guidance::Detour } else { Guidance::Direct };
+
+        let report = solve(memory, start);
+        let mut engine = Engine::new(plan, memory);
+        let is_obstacle = |row: usize| {
+            [RowKind::Obstacle, RowKind::Monitor].iter().any(|&kind| plan.row_kinds[row % plan.rows] == kind as u32)
+        };
+        let is_clear = (0..SAFE_STEPS.min(plan.steps) * plan.rows)
+            .all(|row| !is_obstacle(row) || engine.violations[row] <= tolerance);
+        let is_safe = is_clear && report.objective.is_finite() && report.status != Status::Unbounded;
+        let end = if is_safe && report.status == Status::Solved { position(&engine, plan.steps) } else { here };
+        if span.is_finite() && self.is_stuck(&map(program, &engine, span), end, target) {
+            self.is_walled_off = !self.find_route(&map(program, &engine, span), here, goal);
+            *start = Start::Cold;
+        }
+        if !is_safe {
+            engine.halt(program);
+        }
+        (report, if is_safe { guidance } else { Guidance::Holding })
+    }
+
+    /// Checks the goal, and passes the waypoints that are done with. Returns why there is no route.
+    fn review(
+        &mut self,
+        map: &Map<T, impl Fn(Point<T>) -> T>,
+        here: Point<T>,
+        goal: Point<T>,
+        tolerance: T,
+    ) -> Option<Fault> {
+        if (map.measure)(goal) > tolerance {
+            self.has_goal = false;
+            return Some(Fault::GoalBlocked);
+        }
+        let sees = |to: Point<T>| map.is_clear(here, to, (map.measure)(to), 4 * grid::SIDE);
+        let is_new = !self.has_goal || self.goal != goal;
+        if is_new || self.is_walled_off && self.since_search >= SEARCH_INTERVAL {
+            // The solver gets its chance first, unless a detour is under way.
+            let was_on_detour = self.remaining > 0;
+            self.is_walled_off = !sees(goal) && !self.find_route(map, here, goal);
+            self.remaining = if was_on_detour && !sees(goal) { self.remaining } else { 0 };
+            if !self.has_goal || distance(self.goal, goal) > T::of(0.1) * distance(here, goal) {
+                (self.nearest, self.idle) = (T::INFINITY, 0);
+            }
+            (self.goal, self.has_goal, self.since_search) =
+                (goal, true, if self.is_walled_off { 0 } else { SEARCH_INTERVAL });
+        }
+        while let Some(waypoint) = self.waypoint() {
+            let after = if self.remaining > 1 { self.waypoints[self.remaining - 2] } else { goal };
+            if !(distance(here, waypoint) <= T::of(1.5) * self.spacing || sees(after)) {
+                break;
+            }
+            (self.remaining, self.nearest, self.idle) = (self.remaining - 1, T::INFINITY, 0);
+        }
+        self.is_walled_off.then_some(Fault::WalledOff)
+    }
+
+    /// Whether plans have stopped coming nearer to a target that is out of their sight.
+    fn is_stuck(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, end: Point<T>, target: Point<T>) -> bool {
+        let left = distance(end, target);
+        self.idle = if left < T::of(0.995) * self.nearest { 0 } else { self.idle.saturating_add(1) };
+        self.nearest = if self.idle == 0 { left } else { self.nearest };
+        self.idle >= PATIENCE
+            && self.since_search >= SEARCH_INTERVAL
+            && !map.is_clear(end, target, (map.measure)(target), 4 * grid::SIDE)
+    }
+
+    /// Searches ever wider grids, and keeps the path's corners as waypoints. Says whether there is a path.
+    fn find_route(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, here: Point<T>, goal: Point<T>) -> bool {
+        (self.remaining, self.since_search, self.nearest, self.idle) = (0, 0, T::INFINITY, 0);
+        let mut width = T::of(1.5) * distance(here, goal);
+        for _ in 0..=GROWTHS {
+            let frame = Frame::new(here, goal, width);
+            match self.grid.search(map, frame, goal) {
+                Search::Found(cell) => {
+                    self.keep_corners(map, frame, cell, goal);
+                    return true;
+                }
+                Search::TooSmall if self.grid.search(map, Frame::new(goal, here, width), here) != Search::Enclosed => {
+                    width += width
+                }
+                Search::TooSmall | Search::Enclosed => break,
+            }
+        }
+        false
+    }
+
+    /// Walks back from the goal, and keeps each point after which the last one kept goes out of sight.
+    fn keep_corners(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, frame: Frame<T>, last: usize, goal: Point<T>) {
+        let (mut anchor, mut previous) = (goal, goal);
+        self.spacing = frame.spacing;
+        for point in self.grid.path_from(last).map(|cell| frame.point(cell)) {
+            if !map.is_clear(point, anchor, (map.measure)(anchor), 2 * grid::SIDE) && previous != anchor {
+                if self.remaining == WAYPOINTS {
+                    // The far end of a long route is found again on the way.
+                    self.waypoints.copy_within(1.., 0);
+                    self.remaining -= 1;
+                }
+                (self.waypoints[self.remaining], anchor) = (previous, previous);
+                self.remaining += 1;
+            }
+            previous = point;
+        }
+    }
+}
