@@ -1,8 +1,8 @@
 //! Entry points for the targets in `fuzz/`. Whatever the bytes are, each must end in a result or a printable error.
 
 use crate::error::{Result, Source, source};
-use crate::formulate::{Target, with_method};
-use crate::generic::Interpreter;
+use crate::formulate::Target;
+use crate::generic::{Interpreter, with_method};
 use crate::input::{table, text};
 use crate::runtime::model::Settings;
 use crate::runtime::solver::Engine;
@@ -20,21 +20,20 @@ fn with_text(bytes: &[u8], read: impl FnOnce(Source) -> Result<()>) {
 /// Takes a spec through to source code and a few iterations, unless it is too large for that to be quick.
 fn exercise(spec: Spec, target: Target) -> Result<()> {
     let (_, formulation) = pipeline::prepare(spec, target, None)?;
-    if formulation.memory() > 100_000 || formulation.codes.iter().any(|code| code.instructions.len() > 2000) {
+    if formulation.memory > 100_000 || formulation.codes.iter().any(|code| code.instructions.len() > 2000) {
         return Ok(());
     }
     if target == Target::Generated {
         emit::library(&formulation)?;
     }
-    let (plan, mut memory) = (&formulation.plan, vec![0.0; formulation.memory()]);
+    let (shape, mut memory) = (&formulation.shape, vec![0.0; formulation.memory]);
     let (engine, (shared, own)) =
-        (Engine::new(plan, &mut memory), formulation.interface.defaults.split_at(plan.parameters));
+        (Engine::new(shape, &mut memory), formulation.interface.defaults.split_at(shape.parameters));
     engine.parameters[..shared.len()].copy_from_slice(shared);
     engine.stage_parameters.copy_from_slice(own);
-    let (program, settings) =
-        (Interpreter::new(plan, &formulation.codes, &formulation.transfers), Settings::new(1e-6, 1e-6, 30));
-    let report = with_method!(formulation.algorithm, Method => engine.solve::<Method, _>(&program, &mut Start::Cold, settings, &mut || false));
-    assert!(!formulation.interface.with_labels(plan, |labels| Explanation { report, labels }.to_string()).is_empty());
+    let (model, settings) = (Interpreter::new(&formulation), Settings::new(1e-6, 1e-6, 30));
+    let report = with_method!(formulation, Method => engine.solve::<Method, _>(&model, &mut Start::Cold, settings, &mut || false));
+    assert!(!formulation.interface.with_labels(shape, |labels| Explanation { report, labels }.to_string()).is_empty());
     Ok(())
 }
 

@@ -6,9 +6,21 @@ use crate::graph::{Differentiator, Graph};
 use crate::input::qps;
 use crate::model::{self, Model};
 use crate::spec::Spec;
+use crate::{generic, limits};
 
 /// A QPS file that is solved in process never becomes a model.
 pub fn prepare(
+    spec: Spec,
+    target: Target,
+    differentiator: Option<Box<dyn Differentiator>>,
+) -> Result<(Option<Model>, Formulation)> {
+    let (model, mut formulation) = formulate(spec, target, differentiator)?;
+    formulation.memory = generic::memory(&formulation);
+    limits::MEMORY_BYTES.check(formulation.memory_bytes())?;
+    Ok((model, formulation))
+}
+
+fn formulate(
     mut spec: Spec,
     target: Target,
     differentiator: Option<Box<dyn Differentiator>>,
@@ -16,14 +28,14 @@ pub fn prepare(
     let graph = Graph::new(differentiator);
     let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
         let model = model::build(&spec, graph)?;
-        return formulate::formulate(&model, target).map(|formulation| (Some(model), formulation));
+        return formulate::formulate(&model, target, generic::analyse).map(|formulation| (Some(model), formulation));
     };
     let heading = model::qps::heading(&spec, graph)?;
     if target == Target::Generic && formulate::qps::takes(&heading.1) {
         return formulate::qps::formulate(qps, heading.0, &heading.1).map(|formulation| (None, formulation));
     }
     let model = model::qps::build(&qps, heading)?;
-    let mut formulation = formulate::formulate(&model, target)?;
+    let mut formulation = formulate::formulate(&model, target, generic::analyse)?;
     formulate::qps::name_parts(&mut formulation.interface, &mut qps);
     Ok((Some(model), formulation))
 }

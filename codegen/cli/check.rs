@@ -3,23 +3,23 @@
 use super::arguments::Check;
 use super::load::Loaded;
 use super::print;
-use crate::emit::kernel_name;
+
 use crate::error::Result;
 use serde_json::{Map, Value, json};
 
 pub fn run(arguments: &Check) -> Result<()> {
     let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
-    let (plan, interface, settings) = (&formulation.plan, &formulation.interface, formulation.settings);
+    let (shape, interface, settings) = (&formulation.shape, &formulation.interface, formulation.settings);
     let mut operations: Vec<(String, usize)> =
-        formulation.codes.iter().map(|code| (kernel_name(code), code.operation_count())).collect();
+        formulation.codes.iter().map(|code| (code.name(), code.operation_count())).collect();
     operations.retain(|(_, count)| *count > 0);
     let precision = if formulation.single_precision { "f32" } else { "f64" };
     if arguments.json {
         let operations: Map<String, Value> = operations.into_iter().map(|(name, count)| (name, json!(count))).collect();
         return print::line(json!({
             "name": interface.name, "class": formulation.class, "algorithm": formulation.algorithm.name(),
-            "reason": formulation.reason, "steps": (plan.states > 0).then_some(plan.steps), "variables": plan.variables(),
-            "constraints": plan.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
+            "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
+            "constraints": shape.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(),
         }));
     }
@@ -27,9 +27,9 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("name", interface.name.clone()),
         ("class", formulation.class.clone()),
         ("algorithm", format!("{}, because {}", formulation.algorithm.name(), formulation.reason)),
-        ("horizon", format!("{} steps, each with {} states and {} inputs", plan.steps, plan.states, plan.inputs)),
-        ("variables", plan.variables().to_string()),
-        ("constraints", format!("{} rows", plan.all_rows())),
+        ("horizon", format!("{} steps, each with {} states and {} inputs", shape.steps, shape.states, shape.inputs)),
+        ("variables", shape.variables().to_string()),
+        ("constraints", format!("{} rows", shape.all_rows())),
         ("parameters", interface.defaults.len().to_string()),
         (
             "tolerances",
@@ -37,7 +37,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         ),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
     ];
-    rows.retain(|(key, _)| *key != "horizon" || plan.states > 0);
+    rows.retain(|(key, _)| *key != "horizon" || shape.states > 0);
     for (index, (name, count)) in operations.into_iter().enumerate() {
         rows.push((if index == 0 { "operations" } else { "" }, format!("{count} in {name}")));
     }

@@ -24,7 +24,7 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
         .try_for_each(|path| super::load::check_output(path, &inputs))?;
     let mut simulation = Simulation::new(loaded.model.as_ref(), &loaded.formulation)?;
     let (lines, steps) = (loaded.lines(&arguments.running)?, arguments.steps as usize);
-    crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.plan.stride() + 48))?;
+    crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.shape.stride() + 48))?;
     let mut session = loaded.session(&arguments.running)?;
     let (progress, began) = (ProgressBar::new(steps as u64), std::time::Instant::now());
     for tick in 0..steps {
@@ -65,7 +65,7 @@ fn as_json(formulation: &Formulation, record: &Record) -> Value {
         "iterations": each(&|tick| json!(tick.iterations)),
         "messages": record.messages.iter().map(|(tick, message)| json!({"tick": tick, "message": message})).collect::<Value>(),
     });
-    if !formulation.plan.navigation.is_empty() {
+    if formulation.layouts.landmarks.is_some() {
         result["guidance"] = each(&|tick| json!(guidance_name(tick.guidance)));
     }
     result
@@ -88,7 +88,7 @@ fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
     let row = |key: &str, value: String| vec![format!("  {key}"), value];
     let mut rows: Vec<_> =
         record.messages.iter().take(10).map(|(tick, message)| row(&format!("tick {tick}"), message.clone())).collect();
-    if !formulation.plan.navigation.is_empty() {
+    if formulation.layouts.landmarks.is_some() {
         rows.push(row(
             "guidance",
             tally(
@@ -109,7 +109,7 @@ fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
         ));
     }
     for variable in formulation.interface.variables.iter().filter(|(_, role)| *role == crate::model::Role::State) {
-        let last = &record.variables[record.ticks.len() * formulation.plan.stride()..];
+        let last = &record.variables[record.ticks.len() * formulation.shape.stride()..];
         let field = crate::formulate::interface::Field { repeats: None, ..variable.0.clone() };
         rows.push(row(&format!("final {}", field.name), print::values(&field, last)));
     }
@@ -128,7 +128,7 @@ fn write_csv(path: &Path, formulation: &Formulation, record: &Record) -> Result<
         let mut file = csv::Writer::from_path(path)?;
         file.write_record(own[..2].iter().chain(columns.iter().map(|(name, _)| name)).chain(&own[2..]))?;
         for (node, time) in record.times().into_iter().enumerate() {
-            let (values, tick) = (&record.variables[node * formulation.plan.stride()..], record.ticks.get(node));
+            let (values, tick) = (&record.variables[node * formulation.shape.stride()..], record.ticks.get(node));
             let cells = columns.iter().map(|(_, offset)| values.get(*offset).map_or(String::new(), f64::to_string));
             let solve =
                 tick.map_or([String::new(), String::new()], |tick| [tick.status.to_string(), tick.seconds.to_string()]);

@@ -35,9 +35,9 @@ pub fn run(arguments: &Solve) -> Result<bool> {
         } else {
             describe(&loaded, &reply, index)?;
         }
-        for step in 0..if reply.status == Status::Solved { formulation.plan.steps } else { 0 } {
-            let (plan, place) = (&formulation.plan, || format!("between nodes {step} and {}", step + 1));
-            let window = &reply.variables[step * plan.stride()..][..plan.stride() + plan.states];
+        for step in 0..if reply.status == Status::Solved { formulation.shape.steps } else { 0 } {
+            let (shape, place) = (&formulation.shape, || format!("between nodes {step} and {}", step + 1));
+            let window = &reply.variables[step * shape.stride()..][..shape.stride() + shape.states];
             let warnings =
                 clearance.iter_mut().flat_map(|clearance| clearance.check(&request.parameters, step, window, place));
             warnings.for_each(|warning| eprintln!("warning: {warning}"));
@@ -69,7 +69,7 @@ fn describe(loaded: &Loaded, reply: &Reply, index: usize) -> Result<()> {
     rows.push(row("residuals", format!("primal {:.1e}, dual {:.1e}", reply.primal_residual, reply.dual_residual)));
     let shown = interface.variables.iter().filter(|(_, role)| *role != Role::Duration);
     rows.extend(shown.map(|(field, _)| row(&field.name, print::values(field, &reply.variables))));
-    let multipliers = &reply.multipliers[loaded.formulation.plan.variables()..];
+    let multipliers = &reply.multipliers[loaded.formulation.shape.variables()..];
     for (field, _) in interface.constraints.iter().filter(|(_, is_named)| *is_named && !interface.is_qps) {
         let largest = |flat: &[f64]| {
             print::number(field.gather(flat).into_iter().fold(0.0, |a, b| if b.abs() > f64::abs(a) { b } else { a }))
@@ -88,7 +88,7 @@ fn schedule(loaded: &Loaded, reply: &Reply) -> Result<()> {
     let Some(Dynamics::Switched(switching)) = loaded.model.as_ref().map(|model| &model.dynamics) else { return Ok(()) };
     let mut spans: Vec<(usize, f64, f64)> = Vec::new();
     for (interval, &mode) in switching.sequence.iter().enumerate() {
-        let duration = reply.variables[loaded.formulation.plan.inputs_of(interval).start];
+        let duration = reply.variables[loaded.formulation.shape.inputs_of(interval).start];
         match spans.last_mut() {
             _ if duration == 0.0 => {}
             Some((last, _, length)) if *last == mode => *length += duration,

@@ -30,7 +30,7 @@ fn fields<'a>(
         let brackets: String = dimensions.iter().map(|length| format!("[{length}]")).collect();
         let tuple: String = dimensions.iter().map(|length| format!("{length},")).collect();
         json!({
-            "name": name, "key": field.name, "summary": describe(field, formulation.plan.steps), "brackets": brackets,
+            "name": name, "key": field.name, "summary": describe(field, formulation.shape.steps), "brackets": brackets,
             "shape": format!("({tuple})"), "is_scalar": dimensions.is_empty(), "start": offset - size, "end": offset,
         })
     };
@@ -55,7 +55,7 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
         "constraint_count": count(&mut constraints()),
         "solver_bytes": formulation.memory_bytes() + scalar_bytes * count(&mut variables()) + OVERHEAD,
         "real": if formulation.single_precision { "float" } else { "double" },
-        "steps": formulation.plan.steps,
+        "steps": formulation.shape.steps,
         "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.name.replace('-', "_")),
         "statuses": statuses,
     });

@@ -281,10 +281,7 @@ fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream,
     let plain: Vec<TokenStream> = operands.iter().map(|operand| operand.tokens.clone()).collect();
     let call = |function: &str, arguments: &[TokenStream]| {
         let function = ident(function);
-        // Where no argument has the type `Real`, the call must name it.
-        let is_untyped = function == "from_bool";
-        let math = if is_untyped { quote!(<Real as Math>) } else { quote!(Math) };
-        (quote!(#math::#function(#(#arguments),*)), Binding::Atom)
+        (quote!(Math::#function(#(#arguments),*)), Binding::Atom)
     };
     let negated = |operand: &Expression| {
         let operand = operand.at_least(Binding::Atom);
@@ -295,7 +292,10 @@ fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream,
         let (left, right) = (operands[0].at_least(binding), operands[1].at_least(tighter));
         (quote!(#left #operator #right), binding)
     };
-    let test = |operator: TokenStream| call("from_bool", &[infix(operator, Binding::Sum, Binding::Sum).0]);
+    let test = |operator: TokenStream| {
+        let comparison = infix(operator, Binding::Sum, Binding::Sum).0;
+        (quote!(Real::from(#comparison)), Binding::Atom)
+    };
     match instruction {
         Instruction::Unary(Unary::Neg, _) => (negated(&operands[0]), Binding::Sign),
         Instruction::Unary(Unary::NonZero, _) => call("select", &[plain[0].clone(), quote!(1.0), quote!(0.0)]),

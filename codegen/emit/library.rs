@@ -18,8 +18,8 @@ pub fn allowances() -> TokenStream {
 
 pub fn items(formulation: &Formulation) -> TokenStream {
     let real = if formulation.single_precision { quote!(f32) } else { quote!(f64) };
-    let horizon = (formulation.plan.states > 0).then(|| {
-        let steps = integer(formulation.plan.steps);
+    let horizon = (formulation.shape.states > 0).then(|| {
+        let steps = integer(formulation.shape.steps);
         quote! {
             #[doc = " Steps in the horizon. Inputs have a value for each."]
             pub const STEPS: usize = #steps;
@@ -33,14 +33,14 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         .map(proc_macro2::Literal::f64_unsuffixed)
         .map_or(quote!(None), |limit| quote!(Some(#limit)));
     let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
-    let navigation = (!formulation.plan.navigation.is_empty()).then(navigation);
+    let navigation = (formulation.layouts.landmarks.is_some()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
     quote! {
         mod kernels;
         #[doc(hidden)]
         pub mod problem;
 
-        use problem::{MEMORY, PLAN, Problem};
+        use problem::{MEMORY, SHAPE, Problem};
         use runtime::solver::Engine;
         use runtime::solver::Start;
         pub use runtime::model::Status;
@@ -76,7 +76,7 @@ fn parameters(formulation: &Formulation) -> TokenStream {
     let is_shared = |field: &Field| field.repeats.is_none();
     let mut copies = own.copies((quote!(self), quote!(engine.parameters)), 0, true, is_shared);
     let per_stage = (quote!(self), quote!(engine.stage_parameters));
-    copies.extend(own.copies(per_stage, formulation.plan.parameters, true, |field| !is_shared(field)));
+    copies.extend(own.copies(per_stage, formulation.shape.parameters, true, |field| !is_shared(field)));
     copies.extend(initial.copies((quote!(self.initial), quote!(engine.parameters)), 0, true, is_shared));
     let initial = (!initial.fields.is_empty()).then(|| {
         let (declarations, values) = (initial.declarations(), initial.defaults());
@@ -203,7 +203,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
             }
 
             fn engine(&mut self) -> Engine<'_, Real> {
-                Engine::new(&PLAN, &mut self.memory.0)
+                Engine::new(&SHAPE, &mut self.memory.0)
             }
 
             #[doc = " Solves, starting from the last solution if there is one."]
@@ -216,7 +216,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
                 parameters.write(self.engine());
                 let settings = self.settings();
                 let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
-                self.solution.read(Engine::new(&PLAN, &mut self.memory.0).variables);
+                self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
                 report
             }
 
@@ -237,7 +237,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
 
             #[doc = " Moves the start of the next solve one step along the horizon. The solution stays as it is."]
             pub fn shift(&mut self) {
-                self.engine().shift(&PLAN);
+                self.engine().shift(&SHAPE);
             }
 
             #[doc = " Forgets the last solution, so that the next solve starts from the spec's guess."]
@@ -276,7 +276,7 @@ fn constraints(formulation: &Formulation) -> Option<TokenStream> {
         impl Solver {
             #[doc = " The multipliers in the last solve: positive at an upper bound, negative at a lower one."]
             pub fn multipliers(&mut self) -> Constraints {
-                *Constraints::zero().read(&self.engine().multipliers[PLAN.variables()..])
+                *Constraints::zero().read(&self.engine().multipliers[SHAPE.variables()..])
             }
 
             #[doc = " By how much the last solution misses each row."]
@@ -304,10 +304,9 @@ fn navigation() -> TokenStream {
             #[doc = " The same, with a deadline as in [`Solver::solve_until`]."]
             pub fn navigate_until(&mut self, navigator: &mut Navigator, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> (Report, Guidance) {
                 parameters.write(self.engine());
-                let (problem, settings) = (self.problem, self.settings());
-                let solve = |memory: &mut [Real], start: &mut Start| problem.solve(memory, start, settings, &mut expired);
-                let result = navigator.tick(&problem, (&mut self.memory.0, &mut self.start), settings.feasibility_tolerance, solve);
-                self.solution.read(Engine::new(&PLAN, &mut self.memory.0).variables);
+                let settings = self.settings();
+                let result = self.problem.navigate(navigator, (&mut self.memory.0, &mut self.start), settings, &mut expired);
+                self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
                 result
             }
         }

@@ -1,6 +1,7 @@
 //! A formulation as the files of a crate.
 
 pub mod bindings;
+mod constants;
 pub mod folder;
 mod kernel;
 pub mod library;
@@ -8,15 +9,14 @@ pub mod names;
 mod problem;
 mod records;
 pub mod runtime;
+mod seam;
 pub mod tokens;
-
-pub use problem::kernel_name;
 
 use crate::error::Result;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::limits;
-use crate::runtime::model::plan;
+
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
@@ -31,10 +31,8 @@ pub fn render(template: &str, values: &Value) -> String {
 
 /// The files under `src` that a crate and a module have in common.
 fn sources(formulation: &Formulation) -> Result<Folder> {
-    let mut size: usize = formulation.codes.iter().map(|code| code.instructions.len()).sum();
-    formulation
-        .plan
-        .describe(&mut |_, field| size += if let plan::Field::Table(table) = field { table.len() } else { 0 });
+    let instructions: usize = formulation.codes.iter().map(|code| code.instructions.len()).sum();
+    let size = instructions + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
     limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
     let mut folder = Folder::new(&formulation.interface.name);
     folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));
@@ -75,9 +73,9 @@ pub fn library(formulation: &Formulation) -> Result<Folder> {
 
 /// What the templates say about a solver.
 fn facts(formulation: &Formulation) -> Value {
-    let (interface, plan) = (&formulation.interface, &formulation.plan);
+    let (interface, shape) = (&formulation.interface, &formulation.shape);
     let table = |record: records::Record, prefix: &str| -> Vec<Value> {
-        let row = |(name, field): &(proc_macro2::Ident, &Field)| json!({"name": format!("{prefix}{name}"), "shape": records::describe(field, plan.steps)});
+        let row = |(name, field): &(proc_macro2::Ident, &Field)| json!({"name": format!("{prefix}{name}"), "shape": records::describe(field, shape.steps)});
         record.fields.iter().map(row).collect()
     };
     let parameters = [("", &interface.parameters), ("initial.", &interface.initial)];
@@ -86,7 +84,7 @@ fn facts(formulation: &Formulation) -> Value {
         "identifier": interface.name.replace('-', "_"),
         "class": formulation.class,
         "algorithm": formulation.algorithm.name(),
-        "has_horizon": plan.states > 0,
+        "has_horizon": shape.states > 0,
         "tolerance": format!("{:e}", formulation.settings.tolerance),
         "feasibility_tolerance": format!("{:e}", formulation.settings.feasibility_tolerance),
         "kibibytes": formulation.memory_bytes().div_ceil(1024),

@@ -1,32 +1,21 @@
-//! `kernels.rs` and `problem.rs` of a generated crate: its kernels, its plan, and how the runtime reaches them.
+//! `kernels.rs` and `problem.rs` of a generated crate: its kernels, and the problem as the runtime sees it.
 
-use super::kernel;
+use super::constants::Constant;
 use super::names::ident;
 use super::tokens::{integer, real};
+use super::{kernel, seam};
 use crate::formulate::Formulation;
-use crate::formulate::code::{Code, PARAMETER_ARRAYS};
-use crate::model::Algorithm;
-use crate::runtime::model::plan::Field;
-use crate::runtime::model::program::variant;
-use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
 
-pub fn kernel_name(code: &Code) -> String {
-    let kernel = format!("{:?}", code.id.0).to_lowercase();
-    match code.id.1 {
-        variant::STEP => kernel,
-        variant::END => format!("{kernel}_at_end"),
-        variant::LEAN => format!("{kernel}_lean"),
-        variant::START => format!("{kernel}_at_start"),
-        mode => format!("{kernel}_in_mode_{}", mode - variant::FIRST_MODE),
-    }
-}
+use crate::model::Algorithm;
+use proc_macro2::TokenStream;
+use quote::quote;
 
 pub fn kernels(formulation: &Formulation) -> TokenStream {
     let functions = formulation
         .codes
         .iter()
-        .map(|code| kernel::function(code, &ident(&kernel_name(code)), formulation.single_precision));
+        .filter(|code| !code.instructions.is_empty())
+        .map(|code| kernel::function(code, &ident(&code.name()), formulation.single_precision));
     quote! {
         #![doc = " Straight-line code for one stage. A `window` holds a step's state, its inputs and its next state,"]
         #![doc = " or only the state at the end of the horizon."]
@@ -34,75 +23,49 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
 
         use super::Real;
         #[allow(unused_imports)]
-        use super::runtime::scalar::Real as Math;
+        use super::runtime::scalar::functions as Math;
 
         #(#functions)*
     }
 }
 
-/// The arm of the `match` that passes a kernel the arrays that it touches.
-fn dispatch(code: &Code) -> TokenStream {
-    let extents = kernel::extents(code);
-    let patterns = |arrays: std::ops::Range<usize>| {
-        let end = arrays.clone().rfind(|&array| extents[array] > 0).map_or(arrays.start, |last| last + 1);
-        let names = (arrays.start..end)
-            .map(|array| if extents[array] > 0 { ident(code.arrays[array]) } else { format_ident!("_") });
-        if end == arrays.start { quote!(_) } else { quote!([#(#names,)* ..]) }
-    };
-    let (inputs, outputs) = (patterns(PARAMETER_ARRAYS..code.first_output), patterns(code.first_output..extents.len()));
-    let argument = |array: usize| {
-        let (name, index) = (ident(code.arrays[array]), integer(array));
-        match array {
-            0..PARAMETER_ARRAYS => quote!(head(parameters[#index])),
-            _ if array < code.first_output => quote!(head(#name)),
-            _ => quote!(head_mut(#name)),
-        }
-    };
-    let arguments = (0..extents.len()).filter(|&array| extents[array] > 0).map(argument);
-    let (kernel, variant, function) =
-        (format_ident!("{}", format!("{:?}", code.id.0)), integer(code.id.1), ident(&kernel_name(code)));
-    quote!(((Kernel::#kernel, #variant), #inputs, #outputs) => kernels::#function(#(#arguments),*),)
-}
-
-fn plan(formulation: &Formulation) -> TokenStream {
-    let mut fields = TokenStream::new();
-    formulation.plan.describe(&mut |name, field| {
-        let value = match field {
-            Field::Table(table) if table.is_empty() => return,
-            Field::Table(table) if table.len() > 8 && table.iter().all(|entry| *entry == table[0]) => {
-                let (entry, length) = (integer(table[0] as usize), integer(table.len()));
-                quote!(&[#entry; #length])
-            }
-            Field::Table(table) => {
-                let entries = table.iter().map(|&entry| integer(entry as usize));
-                quote!(&[#(#entries),*])
-            }
-            Field::Value(kind, value) => {
-                let value: TokenStream = format!("{value:?}").parse().expect("the plan's values print as Rust");
-                let enumeration = (kind.starts_with(char::is_uppercase) && !kind.starts_with("Option"))
-                    .then(|| ident(kind))
-                    .into_iter();
-                quote!(#(runtime::model::plan::#enumeration::)* #value)
-            }
-        };
-        let name = ident(name);
-        fields.extend(quote!(#name: #value,));
-    });
-    quote!(Plan { #fields ..Plan::EMPTY })
-}
-
 pub fn problem(formulation: &Formulation) -> TokenStream {
     let Formulation { settings, interface, single_precision, .. } = formulation;
-    let (plan, arms) = (plan(formulation), formulation.codes.iter().map(dispatch));
-    let method = match formulation.algorithm {
-        Algorithm::Panoc => quote!(runtime::methods::panoc::Panoc),
-        Algorithm::Qpalm => quote!(runtime::methods::qpalm::Qpalm),
-        Algorithm::Ipm => quote!(runtime::methods::newton::Ipm),
-        Algorithm::Nip => quote!(runtime::methods::newton::Nip),
-        Algorithm::Condensed => quote!(runtime::methods::condensed::Condensed),
-        Algorithm::Alx | Algorithm::Pdalx => quote!(runtime::methods::alx::Alx),
+    let (shape, structure) = (formulation.shape.tokens(), formulation.layouts.structure.view().tokens());
+    let tuning = &formulation.tuning;
+    let (module, method, options) = match formulation.algorithm {
+        Algorithm::Panoc => (quote!(methods::panoc), quote!(Panoc), Some(tuning.panoc.tokens())),
+        Algorithm::Qpalm => (quote!(methods::qpalm), quote!(Qpalm), None),
+        Algorithm::Ipm => (quote!(methods::newton), quote!(Ipm), Some(tuning.newton.tokens())),
+        Algorithm::Nip => (quote!(methods::newton), quote!(Nip), Some(tuning.newton.tokens())),
+        Algorithm::Condensed => (quote!(methods::condensed), quote!(Condensed), Some(tuning.condensed.tokens())),
+        Algorithm::Alx | Algorithm::Pdalx => (quote!(methods::alx), quote!(Alx), Some(tuning.alx.tokens())),
     };
-    let (memory, projections) = (integer(formulation.memory()), integer(interface.projections.len()));
+    let configured = options.map(|options| {
+        quote! {
+            impl methods::Configured<#module::Options> for Problem {
+                #[inline(always)]
+                fn options(&self) -> &#module::Options { &#options }
+            }
+        }
+    });
+    let navigate = formulation.layouts.landmarks.map(|_| {
+        quote! {
+            #[doc = " One tick of navigation around that."]
+            pub fn navigate(
+                &self,
+                navigator: &mut super::Navigator,
+                state: (&mut [Real], &mut Start),
+                settings: Settings,
+                observer: &mut dyn Observer<Real>,
+            ) -> (Report, super::Guidance) {
+                let solve = |memory: &mut [Real], start: &mut Start| self.solve(memory, start, settings, observer);
+                super::runtime::solver::navigate(navigator, self, state, settings.feasibility_tolerance, solve)
+            }
+        }
+    });
+    let implementations = seam::implementations(formulation);
+    let (memory, projections) = (integer(formulation.memory), integer(interface.projections.len()));
     let [tolerance, feasibility] =
         [settings.tolerance, settings.feasibility_tolerance].map(|value| real(value, *single_precision));
     let (iterations, cost) = (integer(settings.max_iterations as usize), &interface.cost);
@@ -122,65 +85,58 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         }
     });
     quote! {
-            #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
+        #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
 
-            use super::runtime::methods::{Observer};
-    use super::runtime::solver::{Start};
-            #[allow(unused_imports)]
-            use super::runtime::model::program::{head, head_mut};
-            use super::runtime::solver::report::Labels;
-            use super::runtime::solver::{Engine};
-    use super::runtime::model::{Kernel, Plan, Program};
-            use super::{Real, Report, Settings, kernels, runtime};
+    use super::runtime::methods::{self, Observer};
+    use super::runtime::model;
+    #[allow(unused_imports)]
+    use super::runtime::model::kernels::{Parameters, head, head_mut};
+    use super::runtime::solver::report::Labels;
+    use super::runtime::solver::{Engine, Start};
+    use super::{Real, Report, Settings, kernels};
 
-            #[doc = " Sizes, index tables and the method's options."]
-            pub const PLAN: Plan<&[u32]> = #plan;
+        #[doc = " The sizes."]
+    pub const SHAPE: model::Shape = #shape;
 
-            #[doc = " The spec's tolerances and iteration limit."]
-            pub const SETTINGS: Settings = Settings::new(#tolerance, #feasibility, #iterations);
+        #[doc = " The spec's tolerances and iteration limit."]
+        pub const SETTINGS: Settings = Settings::new(#tolerance, #feasibility, #iterations);
 
-            #[doc = " The names that messages use: of parameters, variables and constraints, and the cost."]
-            pub const LABELS: Labels = Labels::new(&PLAN, [#(#names),*], #cost);
+        #[doc = " The names that messages use: of parameters, variables and constraints, and the cost."]
+        pub const LABELS: Labels = Labels::new(&SHAPE, [#(#names),*], #cost);
 
-            #[doc = " Scalars in the workspace."]
-            pub const MEMORY: usize = #memory;
+        #[doc = " Scalars in the workspace."]
+        pub const MEMORY: usize = #memory;
 
-            #[doc = " A projection that the user writes."]
-            pub type Projection = fn(&mut [Real]);
+        #[doc = " A projection that the user writes."]
+        pub type Projection = fn(&mut [Real]);
 
-            #[doc = " The kernels, and the user's projections."]
-            #[derive(Clone, Copy)]
-            pub struct Problem {
-                pub projections: [Option<Projection>; #projections],
-            }
-
-            impl Program for Problem {
-                type Real = Real;
-                type Table = &'static [u32];
-
-                #[inline(always)]
-                fn plan(&self) -> &Plan<Self::Table> {
-                    &PLAN
-                }
-
-                #[inline(always)]
-                #[allow(unused_variables)]
-                fn call(&self, kernel: (Kernel, usize), parameters: [&[Real]; 2], inputs: &[&[Real]], outputs: &mut [&mut [Real]]) {
-                    match (kernel, inputs, outputs) {
-                        #(#arms)*
-                        _ => {}
-                    }
-                }
-
-                #project
-            }
-
-            impl Problem {
-                #[doc = " Solves for the parameters at the start of `memory`."]
-                #[inline(never)]
-                pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
-                    Engine::new(&PLAN, &mut memory[..MEMORY]).solve::<#method, _>(self, start, settings, observer)
-                }
-            }
+        #[doc = " The kernels, and the user's projections."]
+        #[derive(Clone, Copy)]
+        pub struct Problem {
+            pub projections: [Option<Projection>; #projections],
         }
+
+        impl model::Model<Real> for Problem {
+        #[inline(always)]
+        fn shape(&self) -> &model::Shape { &SHAPE }
+
+        #[inline(always)]
+        fn structure(&self) -> &model::Structure<'_> { &#structure }
+
+        #project
+    }
+
+        impl Problem {
+            #[doc = " Solves for the parameters at the start of `memory`."]
+            #[inline(never)]
+            pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
+                Engine::new(&SHAPE, &mut memory[..MEMORY]).solve::<#module::#method, _>(self, start, settings, observer)
+        }
+
+        #navigate
+    }
+
+    #configured
+    #implementations
+    }
 }

@@ -49,7 +49,7 @@ impl<'a> Record<'a> {
     fn lengths(&self, field: &Field) -> Vec<TokenStream> {
         let along = field
             .repeats
-            .map(|(count, _)| if count > self.formulation.plan.steps { quote!(NODES) } else { quote!(STEPS) });
+            .map(|(count, _)| if count > self.formulation.shape.steps { quote!(NODES) } else { quote!(STEPS) });
         along
             .into_iter()
             .chain(field.shape.dimensions().into_iter().map(integer).map(|length| quote!(#length)))
@@ -62,7 +62,7 @@ impl<'a> Record<'a> {
 
     pub fn declarations(&self) -> TokenStream {
         let declare = |(name, field): &(Ident, &Field)| {
-            let summary = doc(&format!("{}.", describe(field, self.formulation.plan.steps)));
+            let summary = doc(&format!("{}.", describe(field, self.formulation.shape.steps)));
             let kind = self.nested(field, quote!(Real));
             quote!(#summary pub #name: #kind,)
         };

@@ -1,8 +1,8 @@
 //! A kernel as a list of instructions, which the emitter prints and the interpreter runs.
 
 use super::routine::Routine;
+use super::seam::{Kernel, Variant};
 use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary};
-use crate::runtime::model::Kernel;
 
 /// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
 pub const PARAMETER_ARRAYS: usize = 2;
@@ -43,7 +43,7 @@ impl Instruction {
 }
 
 pub struct Code {
-    pub id: (Kernel, usize),
+    pub id: (Kernel, Variant),
     pub summary: String,
     /// The name of each array.
     pub arrays: Vec<&'static str>,
@@ -104,6 +104,16 @@ impl Code {
             first_output,
             instructions: scheduler.instructions,
             names,
+        }
+    }
+
+    /// Its name in generated code and in `check`.
+    pub fn name(&self) -> String {
+        let name = self.id.0.signature().name;
+        match self.id.1 {
+            Variant::Step => name.to_owned(),
+            Variant::End => format!("{name}_at_end"),
+            Variant::Mode(mode) => format!("{name}_in_mode_{mode}"),
         }
     }
 

@@ -4,12 +4,14 @@
 //! Eliminating the inputs from that is a Riccati step; with no state, it is a sparse LDLᵀ.
 
 use super::linearized::Linearized;
+use super::riccati;
 use super::routine::Routine;
+use super::seam::Kernel;
 use crate::graph::linear::{self, Elimination, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
-use crate::runtime::methods::system::padded_width;
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::runtime::linalg::dense::BlockSizes;
+use crate::runtime::methods::system::Factors;
+use crate::runtime::model::Shape;
 
 /// From this many multiplications in FᵀPF on, dense SIMD blocks beat straight-line code.
 const DENSE_FROM: usize = 500;
@@ -62,27 +64,26 @@ struct Arguments {
 }
 
 impl Arguments {
-    fn routine(&self, kernel: Kernel, variant: usize, summary: &str, data: &[Node]) -> Routine {
-        let routine = Routine::new(kernel, variant, summary).reads("data", data).reads("diagonal", &self.diagonal);
+    fn routine(&self, kernel: Kernel, summary: &str, data: &[Node]) -> Routine {
+        let routine = Routine::single(kernel, summary).reads("data", data).reads("diagonal", &self.diagonal);
         routine.reads("weights", &self.weights).reads("later", &self.later)
     }
 }
 
 /// The kernels for the end of the horizon and for a free start.
-pub fn boundaries(end: &Linearized, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
-    let (graph, nx) = (end.graph, plan.states);
+pub fn boundaries(end: &Linearized, given: &[bool], sizes: &mut Factors) -> Vec<Routine> {
+    let (graph, nx) = (end.graph, given.len());
     let arguments = Arguments { diagonal: vec![], weights: graph.arguments(end.jacobian.len()), later: vec![] };
     let mut curvature = graph.weighted_gram(&end.jacobian, &arguments.weights, nx);
     graph.add_block(&mut curvature, 0, &end.hessian);
-    let routine =
-        arguments.routine(Kernel::Factor, variant::END, "The cost to go at the end", &end.data).reads("product", &[]);
-    let mut routines = vec![routine.writes("factors", &[]).writes("cost_to_go", &linear::pack(&curvature, 0, nx))];
-    if !plan.free_start {
+    let routine = arguments.routine(Kernel::FactorAtEnd, "The cost to go at the end", &end.data);
+    let mut routines = vec![routine.writes("cost_to_go", &linear::pack(&curvature, 0, nx))];
+    if !given.contains(&false) {
         return routines;
     }
     let arguments =
         Arguments { diagonal: graph.arguments(nx), weights: vec![], later: graph.arguments(nx * (nx + 1) / 2) };
-    let free: Vec<usize> = (0..nx).filter(|&i| plan.fixed[i] == 0).collect();
+    let free: Vec<usize> = (0..nx).filter(|&i| !given[i]).collect();
     let mut matrix = linear::unpack(&arguments.later, nx);
     for (i, row) in matrix.iter_mut().enumerate() {
         row.retain(|j, _| free.contains(j));
@@ -93,36 +94,24 @@ pub fn boundaries(end: &Linearized, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
     let mut solution = before.clone();
     kept.reduce(graph, &mut solution);
     kept.back_substitute(graph, &mut solution);
-    plan.start_factors = saved.nodes.len();
-    let factor =
-        arguments.routine(Kernel::Factor, variant::START, "Eliminates the free start", &[]).reads("product", &[]);
-    routines.push(
-        factor
-            .writes("factors", &saved.nodes)
-            .writes("cost_to_go", &[])
-            .writes("inertia", &[inertia_error(graph, &elimination, 0)]),
-    );
-    let forward = Routine::new(Kernel::Forward, variant::START, "Solves for the free start").reads("data", &[]);
-    routines.push(
-        forward
-            .reads("factors", &saved.symbols)
-            .reads("later", &[])
-            .reads("weights", &[])
-            .updates("window", &before, &solution),
-    );
+    sizes.start = saved.nodes.len();
+    let factor = arguments.routine(Kernel::FactorAtStart, "Eliminates the free start", &[]);
+    routines.push(factor.writes("factors", &saved.nodes).writes("inertia", &[inertia_error(graph, &elimination, 0)]));
+    let forward = Routine::single(Kernel::ForwardAtStart, "Solves for the free start");
+    routines.push(forward.reads("factors", &saved.symbols).updates("window", &before, &solution));
     routines
 }
 
 /// The kernels of a step. `order` lists its inputs, and with a KKT matrix its rows after them, as eliminated.
-pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
-    let (graph, nx, own) = (step.graph, plan.states, plan.stride());
+pub fn step(step: &Linearized, order: &[usize], shape: &Shape, sizes: &mut Factors) -> Vec<Routine> {
+    let (graph, nx, own) = (step.graph, shape.states, shape.stride());
     let arguments = Arguments {
         diagonal: graph.arguments(own + nx),
-        weights: graph.arguments(plan.rows),
+        weights: graph.arguments(shape.rows),
         later: graph.arguments(nx * (nx + 1) / 2),
     };
     // The stage's own curvature in its window. The first node's diagonal belongs to the step before.
-    let mut local = if plan.schur {
+    let mut local = if sizes.schur {
         graph.weighted_gram(&step.jacobian, &arguments.weights, own + nx)
     } else {
         vec![Row::new(); own]
@@ -132,9 +121,9 @@ pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Ve
     let later = linear::unpack(&arguments.later, nx);
 
     let mut routines = Vec::new();
-    let (mut matrix, product) = substituted(step, &local, &later, &arguments, plan, &mut routines);
+    let (mut matrix, product) = substituted(step, &local, &arguments, shape, sizes, &mut routines);
     for ((row, &weight), own) in
-        step.jacobian.iter().zip(&arguments.weights).zip(&step.stage.rows).filter(|_| !plan.schur)
+        step.jacobian.iter().zip(&arguments.weights).zip(&step.stage.rows).filter(|_| !sizes.schur)
     {
         // An equality always has a weight; an inactive inequality's row is cleared.
         let active =
@@ -145,26 +134,22 @@ pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Ve
         row.insert(index, graph.neg(graph.div(ONE, graph.select(weight, weight, ONE))));
         matrix.push(row);
     }
-    let elimination = graph.eliminate(&mut matrix, order);
+    let negatives = matrix.len() - own;
+    let (elimination, cost_to_go) = riccati::eliminate(graph, matrix, order, 0..nx);
     let mut saved = Saved::default();
     let kept = saved.keep_elimination(graph, &elimination);
     let mut at_arrival = linear::map(&local[own..].to_vec(), |node| saved.keep(graph, node));
     for (row, later) in at_arrival.iter_mut().zip(&later) {
         later.iter().for_each(|(&j, &node)| graph.accumulate(row, own + j, node));
     }
-    plan.factors = saved.nodes.len();
-    let factor =
-        arguments.routine(Kernel::Factor, variant::STEP, "Eliminates a step", &step.data).reads("product", &product);
-    let inertia = inertia_error(graph, &elimination, matrix.len() - own);
-    routines.push(
-        factor
-            .writes("factors", &saved.nodes)
-            .writes("cost_to_go", &linear::pack(&matrix, 0, nx))
-            .writes("inertia", &[inertia]),
-    );
+    sizes.step = saved.nodes.len();
+    let factor = arguments.routine(Kernel::Factor, "Eliminates a step", &step.data).reads("product", &product);
+    let inertia = inertia_error(graph, &elimination, negatives);
+    routines
+        .push(factor.writes("factors", &saved.nodes).writes("cost_to_go", &cost_to_go).writes("inertia", &[inertia]));
     let solver =
-        Solver { step, elimination: kept, at_arrival, factors: saved.symbols, arguments, keeps_rows: !plan.schur };
-    routines.extend([variant::STEP, variant::LEAN].into_iter().flat_map(|variant| solver.routines(variant)));
+        Solver { step, elimination: kept, at_arrival, factors: saved.symbols, arguments, keeps_rows: !sizes.schur };
+    routines.extend([false, true].into_iter().flat_map(|is_lean| solver.routines(is_lean)));
     routines
 }
 
@@ -172,31 +157,29 @@ pub fn step(step: &Linearized, order: &[usize], plan: &mut Plan<Vec<u32>>) -> Ve
 fn substituted(
     step: &Linearized,
     local: &Matrix,
-    later: &Matrix,
     arguments: &Arguments,
-    plan: &mut Plan<Vec<u32>>,
+    shape: &Shape,
+    sizes: &mut Factors,
     routines: &mut Vec<Routine>,
 ) -> (Matrix, Vec<Node>) {
-    let (graph, nx, own) = (step.graph, plan.states, plan.stride());
-    let mut total = local.clone();
-    graph.add_block(&mut total, own, later);
-    let whole: Matrix = (0..own).map(|i| Row::from([(i, ONE)])).chain(step.transition.iter().cloned()).collect();
+    let (graph, nx, own) = (step.graph, shape.states, shape.stride());
+    let mut total = riccati::with_cost_to_go(graph, local.clone(), &arguments.later, nx);
     let entries = linear::entries(&step.transition).len();
-    plan.dense_blocks = entries * (nx + own / 2) >= DENSE_FROM && 4 * entries >= nx * own;
-    if !plan.dense_blocks {
-        return (graph.congruence(&total, &whole, own), Vec::new());
+    sizes.dense_blocks = entries * (nx + own / 2) >= DENSE_FROM && 4 * entries >= nx * own;
+    if !sizes.dense_blocks {
+        return (riccati::through_dynamics(graph, &total, own, &step.transition), Vec::new());
     }
-    let width = padded_width(plan);
+    let width = BlockSizes { states: nx, columns: own }.width();
     let dense = |matrix: &[Row], first: usize, width: usize| -> Vec<Node> {
         matrix.iter().flat_map(|row| (first..first + width).map(|j| row.get(&j).copied().unwrap_or(ZERO))).collect()
     };
-    let transition =
-        Routine::new(Kernel::Transition, variant::STEP, "The dynamics as a dense matrix").reads("data", &step.data);
+    let transition = Routine::single(Kernel::Transition, "The dynamics as a dense matrix").reads("data", &step.data);
     routines.push(transition.writes("transition", &dense(&step.transition, 0, width)));
-    let arrival = arguments.routine(Kernel::Arrival, variant::STEP, "The curvature at the next node", &step.data);
+    let arrival = arguments.routine(Kernel::Arrival, "The curvature at the next node", &step.data);
     routines.push(arrival.writes("curvature", &dense(&total[own..], own, nx)));
     total[own..].iter_mut().for_each(|row| row.retain(|&j, _| j < own));
-    let (mut matrix, product) = (graph.congruence(&total, &whole, own), graph.arguments(own * width));
+    let (mut matrix, product) =
+        (riccati::through_dynamics(graph, &total, own, &step.transition), graph.arguments(own * width));
     let packed: Vec<Node> = linear::upper_places(own).map(|(i, j)| product[i * width + j]).collect();
     graph.add_block(&mut matrix, 0, &linear::unpack(&packed, own));
     (matrix, product)
@@ -213,18 +196,17 @@ struct Solver<'a> {
 }
 
 impl Solver<'_> {
-    /// Both sweeps. In the lean variant the right-hand sides of rows and dynamics are zero.
-    fn routines(&self, variant: usize) -> [Routine; 2] {
+    /// Both sweeps. In the lean ones the right-hand sides of rows and dynamics are zero.
+    fn routines(&self, is_lean: bool) -> [Routine; 2] {
         let (step, graph) = (self.step, self.step.graph);
         let (nx, width) = (self.at_arrival.len(), step.stage.window.len());
         let own = width - nx;
         let (window, defects) = (graph.arguments(width), graph.arguments(nx));
         let rows = graph.arguments(if self.keeps_rows { step.jacobian.len() } else { 0 });
-        let given = |node: Node| if variant == variant::LEAN { ZERO } else { node };
+        let given = |node: Node| if is_lean { ZERO } else { node };
         let offset = graph.times(&step.arrival_inverse, &defects.iter().map(|&node| given(node)).collect::<Vec<_>>());
         let start = |kernel, summary| {
-            let routine =
-                Routine::new(kernel, variant, summary).reads("data", &step.data).reads("factors", &self.factors);
+            let routine = Routine::single(kernel, summary).reads("data", &step.data).reads("factors", &self.factors);
             routine.reads("later", &self.arguments.later).reads("weights", &self.arguments.weights)
         };
 
@@ -236,11 +218,9 @@ impl Solver<'_> {
             rows.iter().zip(&self.arguments.weights).map(|(&row, &weight)| graph.select(weight, given(row), ZERO)),
         );
         self.elimination.reduce(graph, &mut reduced);
-        let backward = start(Kernel::Backward, "Reduces the right-hand side").updates(
-            "window",
-            &window,
-            &[&reduced[..own], &window[own..]].concat(),
-        );
+        let backward =
+            start(if is_lean { Kernel::BackwardLean } else { Kernel::Backward }, "Reduces the right-hand side")
+                .updates("window", &window, &[&reduced[..own], &window[own..]].concat());
         let backward = backward.updates("rows", &rows, &reduced[own..]).updates("defects", &defects, &defects);
 
         let mut solution = [&window[..own], &rows[..]].concat();
@@ -249,7 +229,8 @@ impl Solver<'_> {
             [&solution[..own], &graph.zip(Binary::Add, &graph.times(&step.transition, &solution), &offset)].concat();
         let imbalance = graph.zip(Binary::Sub, &window[own..], &graph.times(&self.at_arrival, &direction));
         let costates = graph.transposed_times(&step.arrival_inverse, &imbalance, nx);
-        let forward = start(Kernel::Forward, "Substitutes back").updates("window", &window, &direction);
+        let forward = start(if is_lean { Kernel::ForwardLean } else { Kernel::Forward }, "Substitutes back")
+            .updates("window", &window, &direction);
         [backward, forward.updates("rows", &rows, &solution[own..]).updates("defects", &defects, &costates)]
     }
 }

@@ -2,9 +2,8 @@
 
 use super::code::Code;
 use super::routine::Routine;
+use super::seam::Kernel;
 use crate::graph::{Graph, Node, Op, class};
-use crate::runtime::model::Kernel;
-use crate::runtime::model::program::variant;
 use std::collections::{BTreeSet, HashSet};
 
 /// Compiles `routines`, with one more that computes the hoisted values. Returns how many of those there are.
@@ -18,11 +17,10 @@ pub fn compile(graph: &Graph, routines: &[Routine], shared: &[Node], own: &[Node
         hoisted.extend(frontier.into_iter().filter(|&node| is_fixed(node)).filter(is_computed));
     }
     let hoisted: Vec<Node> = hoisted.into_iter().collect();
-    let hoist =
-        Routine::new(Kernel::Hoist, variant::STEP, "What depends on parameters alone").writes("hoisted", &hoisted);
+    let hoist = Routine::single(Kernel::Hoist, "What depends on parameters alone").writes("hoisted", &hoisted);
     let all = [shared, &hoisted].concat();
     let mut codes = vec![Code::new(graph, &hoist, [shared, &[]])];
     codes.extend(routines.iter().map(|routine| Code::new(graph, routine, [&all, own])));
-    codes.retain(|code| !code.instructions.is_empty());
+
     (codes, hoisted.len())
 }

@@ -2,7 +2,7 @@
 
 use super::stage::Stages;
 use crate::model::{Model, Role, Shape};
-use crate::runtime::model::Plan;
+use crate::runtime::model::Shape as Sizes;
 use crate::runtime::solver::report::Labels;
 
 /// A named quantity, possibly repeated along the horizon.
@@ -65,18 +65,18 @@ pub struct Interface {
 }
 
 impl Interface {
-    pub fn new(model: &Model, stages: &Stages, plan: &Plan<Vec<u32>>) -> Self {
-        let nodes = plan.steps + 1;
+    pub fn new(model: &Model, stages: &Stages, sizes: &Sizes) -> Self {
+        let nodes = sizes.steps + 1;
         let mut interface = Self {
             name: model.name.clone(),
-            defaults: vec![0.0; plan.parameters + nodes * plan.stage_parameters],
+            defaults: vec![0.0; sizes.parameters + nodes * sizes.stage_parameters],
             projections: model.projections.clone(),
             cost: model.cost.label.clone(),
             ..Self::default()
         };
         let mut offset = 0;
         for parameter in model.shared_parameters().chain(model.stage_parameters()) {
-            let repeats = parameter.arrival.as_ref().map(|_| (nodes, plan.stage_parameters));
+            let repeats = parameter.arrival.as_ref().map(|_| (nodes, sizes.stage_parameters));
             let field = Field::new(&parameter.name, parameter.shape, offset, repeats);
             field.places().zip(&parameter.default).for_each(|(place, &value)| interface.defaults[place] = value);
             let prefix = if parameter.is_initial { "initial." } else { "" };
@@ -86,8 +86,8 @@ impl Interface {
         }
         offset = 0;
         for variable in model.states.iter().chain(&model.inputs) {
-            let count = if variable.role == Role::State { nodes } else { plan.steps };
-            let repeats = (!model.is_static()).then_some((count, plan.stride()));
+            let count = if variable.role == Role::State { nodes } else { sizes.steps };
+            let repeats = (!model.is_static()).then_some((count, sizes.stride()));
             if variable.is_visible() {
                 interface.variables.push((Field::new(&variable.name, variable.shape, offset, repeats), variable.role));
             }
@@ -96,21 +96,21 @@ impl Interface {
         }
         for (constraint, rows) in model.constraints.iter().zip(&stages.constraint_rows) {
             let shape = if rows.len() == 1 { Shape::Scalar } else { Shape::Vector(rows.len()) };
-            let repeats = (!model.is_static() && !constraint.is_terminal).then_some((plan.steps, plan.rows));
-            let offset = rows.start + if constraint.is_terminal { plan.steps * plan.rows } else { 0 };
+            let repeats = (!model.is_static() && !constraint.is_terminal).then_some((sizes.steps, sizes.rows));
+            let offset = rows.start + if constraint.is_terminal { sizes.steps * sizes.rows } else { 0 };
             interface.constraints.push((Field::new(&constraint.label, shape, offset, repeats), constraint.is_named));
         }
-        for (stage, first) in [(&stages.step, 0), (&stages.end, plan.rows)] {
+        for (stage, first) in [(&stages.step, 0), (&stages.end, sizes.rows)] {
             interface.names[2].extend(stage.labels.iter().map(|(row, label)| ((first + row) as u32, label.clone())));
         }
         interface
     }
 
-    pub fn with_labels<R>(&self, plan: &Plan<Vec<u32>>, read: impl FnOnce(Labels) -> R) -> R {
+    pub fn with_labels<R>(&self, sizes: &Sizes, read: impl FnOnce(Labels) -> R) -> R {
         let [parameters, variables, rows] = self
             .names
             .each_ref()
             .map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
-        read(Labels::new(plan, [&parameters, &variables, &rows], &self.cost))
+        read(Labels::new(sizes, [&parameters, &variables, &rows], &self.cost))
     }
 }

@@ -1,13 +1,12 @@
 //! Kernels that evaluate and linearize a stage, and multiply by its derivatives.
 
 use super::routine::Routine;
+use super::seam::Kernel;
 use super::stage::{Stage, Stages};
 use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
 use crate::model::Dynamics;
-use crate::runtime::model::Kernel;
-use crate::runtime::model::plan::RowKind;
-use crate::runtime::model::program::variant;
+use crate::runtime::model::{Part, RowKind};
 
 /// The derivatives of a stage by its window.
 #[derive(Clone)]
@@ -117,7 +116,7 @@ impl<'a> Linearized<'a> {
         };
         let start = |kernel, summary| Routine {
             repeats: !self.is_quadratic || !self.defects.is_empty(),
-            ..Routine::new(kernel, stage.variant, summary)
+            ..Routine::new(kernel, stage.part, summary)
         };
         let evaluate = start(Kernel::Evaluate, "The cost, the rows and the defects of the dynamics")
             .reads("window", &stage.window)
@@ -143,20 +142,16 @@ impl<'a> Linearized<'a> {
 
     pub fn products(&self) -> Vec<Routine> {
         let (graph, stage, width) = (self.graph, self.stage, self.stage.window.len());
-        let start = |kernel, variant, summary| Routine::new(kernel, variant, summary).reads("data", &self.data);
+        let start = |kernel, summary| Routine::new(kernel, stage.part, summary).reads("data", &self.data);
         let direction = graph.arguments(width);
-        let hessian =
-            start(Kernel::Hessian, stage.variant, "Adds the Hessian times a direction").reads("direction", &direction);
+        let hessian = start(Kernel::Hessian, "Adds the Hessian times a direction").reads("direction", &direction);
         let mut routines = vec![self.adding(hessian, "product", &graph.times(&self.hessian, &direction))];
         let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
-        let lean = stage.is_step().then_some((variant::LEAN, Matrix::new()));
-        for (variant, dynamics) in (!stage.is_step() || !self.dynamics.is_empty())
-            .then(|| (stage.variant, self.dynamics.clone()))
-            .into_iter()
-            .chain(lean)
-        {
-            let jacobian =
-                start(Kernel::Jacobian, variant, "The Jacobian times a direction").reads("direction", &direction);
+        let has_general = !stage.is_step() || !self.dynamics.is_empty();
+        let general = has_general.then(|| (Kernel::Jacobian, Kernel::Transposed, self.dynamics.clone()));
+        let lean = stage.is_step().then_some((Kernel::JacobianLean, Kernel::TransposedLean, Matrix::new()));
+        for (jacobian, transposed, dynamics) in general.into_iter().chain(lean) {
+            let jacobian = start(jacobian, "The Jacobian times a direction").reads("direction", &direction);
             routines.push(
                 jacobian
                     .writes("rows", &graph.times(&self.jacobian, &direction))
@@ -164,7 +159,7 @@ impl<'a> Linearized<'a> {
             );
             let (rows, weights) =
                 graph.merge_parallel_rows(&[self.jacobian.clone(), dynamics].concat(), &self.multipliers, true);
-            let transposed = start(Kernel::Transposed, variant, "Adds the transposed Jacobian times multipliers");
+            let transposed = start(transposed, "Adds the transposed Jacobian times multipliers");
             let transposed = transposed.reads("multipliers", of_rows).reads("costates", costates);
             routines.push(self.adding(transposed, "product", &graph.transposed_times(&rows, &weights, width)));
         }
@@ -187,12 +182,18 @@ impl<'a> Linearized<'a> {
             inverse(row.iter().fold(ZERO, |most, (&j, &node)| graph.max(most, size(graph.mul(node, variables[j])))))
         };
         let rows: Vec<Node> = self.jacobian.iter().map(of_row).collect();
-        let start = self.stage.is_step().then(|| scales(variant::START, &self.data, &variables[..states], &[]));
-        [scales(self.stage.variant, &self.data, &variables[states..], &rows)].into_iter().chain(start).collect()
+        let start = self
+            .stage
+            .is_step()
+            .then(|| scales(Kernel::ScalesAtStart, Part::Step, &self.data, &variables[..states], &[]));
+        [scales(Kernel::Scales, self.stage.part, &self.data, &variables[states..], &rows)]
+            .into_iter()
+            .chain(start)
+            .collect()
     }
 }
 
-pub fn scales(variant: usize, data: &[Node], variables: &[Node], rows: &[Node]) -> Routine {
-    let routine = Routine::new(Kernel::Scales, variant, "The scales of variables and rows").reads("data", data);
+pub fn scales(kernel: Kernel, part: Part, data: &[Node], variables: &[Node], rows: &[Node]) -> Routine {
+    let routine = Routine::new(kernel, part, "The scales of variables and rows").reads("data", data);
     routine.writes("variables", variables).writes("rows", rows)
 }

@@ -1,55 +1,36 @@
-//! From a model to the plan and the kernels that one algorithm needs.
+//! From a model to the layouts and the kernels that one algorithm needs.
 
 mod choose;
 pub mod code;
 mod factor;
 mod hoist;
 pub mod interface;
+pub mod layouts;
 mod linearized;
 mod navigation;
 mod ordering;
 pub mod qps;
+mod riccati;
 pub mod routine;
+pub mod seam;
 mod shooting;
 mod stage;
 mod switching;
 mod system;
-#[cfg(test)]
-mod tests;
+pub mod tuning;
 
 use crate::error::{Error, Result};
-use crate::limits;
+
 use crate::model::{Algorithm, Model, Options};
-use crate::runtime::model::plan::Subsolver;
-use crate::runtime::model::{Plan, Settings};
-use crate::runtime::solver::Engine;
+
+use crate::runtime::methods::qpalm::Curvature;
+use crate::runtime::model::{Settings, Shape};
 use choose::Choice;
 use code::Code;
 use interface::Interface;
+use layouts::Layouts;
 use stage::Stages;
-
-/// Evaluates `$body` with `$method` naming the runtime's type for an algorithm.
-macro_rules! with_method {
-    ($algorithm:expr, $method:ident => $body:expr) => {{
-        use $crate::model::Algorithm;
-        use $crate::runtime::methods::{alx, condensed, newton, panoc, qpalm};
-        macro_rules! with {
-            ($type:ty) => {{
-                type $method = $type;
-                $body
-            }};
-        }
-        match $algorithm {
-            Algorithm::Panoc => with!(panoc::Panoc),
-            Algorithm::Qpalm => with!(qpalm::Qpalm),
-            Algorithm::Ipm => with!(newton::Ipm),
-            Algorithm::Nip => with!(newton::Nip),
-            Algorithm::Condensed => with!(condensed::Condensed),
-            Algorithm::Alx | Algorithm::Pdalx => with!(alx::Alx),
-        }
-    }};
-}
-pub(crate) use with_method;
+use tuning::Tuning;
 
 /// Who runs the kernels.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,13 +39,20 @@ pub enum Target {
     Generic,
 }
 
+/// Runs kernels whose matrices are constant, and returns the scales of variables and rows, and the curvature.
+pub type Analyst = fn(&Shape, &Layouts, &[Code]) -> Option<(Vec<f64>, Curvature)>;
+
 /// A solver, ready to be emitted or interpreted.
 pub struct Formulation {
     pub algorithm: Algorithm,
     /// Why this algorithm.
     pub reason: String,
     pub class: String,
-    pub plan: Plan<Vec<u32>>,
+    pub shape: Shape,
+    pub layouts: Layouts,
+    pub tuning: Tuning,
+    /// The scalars in its workspace, which the pipeline counts.
+    pub memory: usize,
     pub codes: Vec<Code>,
     /// In place of `codes`, for a QPS file that is solved in process.
     pub transfers: Vec<qps::Transfer>,
@@ -80,17 +68,12 @@ pub struct Formulation {
 }
 
 impl Formulation {
-    /// The scalars in its workspace.
-    pub fn memory(&self) -> usize {
-        with_method!(self.algorithm, Method => Engine::<f64>::size::<Method, _>(&self.plan))
-    }
-
     pub fn memory_bytes(&self) -> usize {
-        self.memory() * if self.single_precision { 4 } else { 8 }
+        self.memory * if self.single_precision { 4 } else { 8 }
     }
 }
 
-pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
+pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Formulation> {
     let (choice, options) = (choose::choose(model)?, &model.options);
     let algorithm = choice.algorithm;
     let mut stages = Stages::new(model, algorithm);
@@ -100,55 +83,54 @@ pub fn formulate(model: &Model, target: Target) -> Result<Formulation> {
     if algorithm == Algorithm::Panoc {
         stages.project_sets_of_inputs();
     }
-    let (mut plan, mut routines) = (stages.plan(), stages.routines());
+    let (mut shape, mut routines) = (stages.shape(), stages.routines());
+    let mut layouts = Layouts { structure: stages.structure(), ..Layouts::default() };
     match algorithm {
-        Algorithm::Panoc => routines.extend(shooting::formulate(&stages, options, &mut plan)?),
-        Algorithm::Alx | Algorithm::Pdalx => routines.extend(switching::formulate(&mut stages, algorithm, &mut plan)?),
+        Algorithm::Panoc => routines.extend(shooting::formulate(&stages, options, &mut layouts)?),
+        Algorithm::Alx | Algorithm::Pdalx => routines.extend(switching::formulate(&mut stages, &mut layouts)?),
         Algorithm::Qpalm | Algorithm::Ipm | Algorithm::Nip | Algorithm::Condensed => {
-            plan.quadratic = choice.is_quadratic;
-            system::formulate(&stages, (algorithm, target), &mut plan, &mut routines)?;
+            layouts.linear.quadratic = choice.is_quadratic;
+            system::formulate(&stages, (algorithm, target, analyst), &mut layouts, &mut routines)?;
         }
     }
-    if algorithm == Algorithm::Condensed && plan.curvature.is_some_and(|[_, concavity]| concavity > 0.0) {
+    if algorithm == Algorithm::Condensed && layouts.linear.curvature.is_some_and(|curvature| curvature.concavity > 0.0)
+    {
         let place = model.cost.summands.iter().map(|(.., place)| place.clone()).reduce(|first, last| first.to(&last));
         let error = place
             .unwrap_or_default()
             .error(format!("the cost `{}` is nonconvex, and `condensed` needs a convex one", model.cost.label));
         return Err(error.help("`panoc` takes sets with any smooth cost"));
     }
-    routines.extend(model.navigation.iter().flat_map(|goal| navigation::formulate(model, goal, &mut plan)));
+    if let Some((landmarks, kernels)) = model.navigation.as_ref().map(|goal| navigation::formulate(model, goal)) {
+        layouts.landmarks = Some(landmarks);
+        routines.extend(kernels);
+    }
     model.graph.check()?;
     let codes;
-    (codes, plan.hoisted) = compile(model, routines);
-    let interface = Interface::new(model, &stages, &plan);
-    configure(choice, options, plan, codes, interface)
+    (codes, shape.hoisted) = compile(model, routines);
+    let interface = Interface::new(model, &stages, &shape);
+    Ok(configure(choice, options, (shape, layouts), codes, interface))
 }
 
 /// Completes a formulation with the options that need no kernels.
 fn configure(
     choice: Choice,
     options: &Options,
-    mut plan: Plan<Vec<u32>>,
+    (shape, layouts): (Shape, Layouts),
     codes: Vec<Code>,
     interface: Interface,
-) -> Result<Formulation> {
+) -> Formulation {
     let Choice { algorithm, reason, class, .. } = choice;
-    match algorithm {
-        Algorithm::Ipm | Algorithm::Nip => plan.exact_hessian = options.exact_hessian,
-        Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx => {
-            plan.subsolver = options.subsolver.unwrap_or(Subsolver::Panoc);
-            plan.memory = if plan.subsolver == Subsolver::Panoc { options.memory.unwrap_or(10) } else { 0 };
-            plan.search = options.search.unwrap_or(true);
-            (plan.extended, plan.soft_equalities) = (options.extended, options.soft_equalities);
-        }
-        Algorithm::Panoc | Algorithm::Qpalm => {}
-    }
-    let (settings, warnings) = settings(options, algorithm, plan.states == 0);
-    let formulation = Formulation {
+
+    let (settings, warnings) = settings(options, algorithm, shape.states == 0);
+    Formulation {
         algorithm,
         reason,
         class,
-        plan,
+        shape,
+        tuning: Tuning::new(options, algorithm, &layouts),
+        layouts,
+        memory: 0,
         codes,
         transfers: Vec::new(),
         analysis_seconds: 0.0,
@@ -158,9 +140,7 @@ fn configure(
         time_limit: options.time_limit,
         single_precision: options.single_precision,
         warnings,
-    };
-    limits::MEMORY_BYTES.check(formulation.memory_bytes())?;
-    Ok(formulation)
+    }
 }
 
 /// Compiles kernels that read the model's parameters. Returns them with the number of hoisted values.
@@ -168,10 +148,7 @@ pub fn compile(model: &Model, mut routines: Vec<routine::Routine>) -> (Vec<Code>
     let shared: Vec<_> = model.shared_parameters().flat_map(|parameter| parameter.symbols.clone()).collect();
     let [first, last] = model.stage_parameter_symbols();
     // The end is a step's arrival, but its parameters come first in what it is given.
-    for routine in routines
-        .iter_mut()
-        .filter(|routine| routine.id.1 == crate::runtime::model::program::variant::END && !last.is_empty())
-    {
+    for routine in routines.iter_mut().filter(|routine| routine.is_at_end() && !last.is_empty()) {
         let inputs = routine.inputs.iter_mut().map(|input| &mut input.nodes);
         for nodes in inputs.chain(routine.outputs.iter_mut().map(|output| &mut output.after)) {
             *nodes = model.graph.substitute(nodes, &last, &first);

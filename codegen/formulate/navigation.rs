@@ -1,18 +1,18 @@
 //! Kernels for navigation: the obstacles as a function of a position, and the inputs that stop the vehicle.
 
 use super::routine::Routine;
+use super::seam::Kernel;
 use crate::graph::{Node, ZERO};
 use crate::model::{Model, Navigation, Piece, obstacle_measure};
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::runtime::model::Landmarks;
 
-pub fn formulate(model: &Model, navigation: &Navigation, plan: &mut Plan<Vec<u32>>) -> [Routine; 2] {
+pub fn formulate(model: &Model, navigation: &Navigation) -> (Landmarks, [Routine; 2]) {
     let (graph, node, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());
     let position = model.position.clone().unwrap_or_default();
     let goal: usize =
         model.parameters[..navigation.goal].iter().filter(|p| p.arrival.is_none()).map(|p| p.symbols.len()).sum();
-    let axes = position.iter().filter_map(|axis| arrival.iter().position(|symbol| symbol == axis));
-    plan.navigation = [goal].into_iter().chain(axes).map(|index| index as u32).collect();
+    let place = |axis: usize| arrival.iter().position(|symbol| Some(symbol) == position.get(axis)).unwrap_or_default();
+    let landmarks = Landmarks { goal, position: [0, 1].map(place) };
 
     // The map shows the obstacles as they are now, for the measured state moved to another position.
     let at_node = |piece: &Piece| {
@@ -27,14 +27,12 @@ pub fn formulate(model: &Model, navigation: &Navigation, plan: &mut Plan<Vec<u32
         &[arrival, last, inputs, position].concat(),
         &[&node[..], &first, &stop, &at].concat(),
     );
-    [
-        Routine::new(Kernel::Blocked, variant::STEP, "The largest ψ at a position")
+    let routines = [
+        Routine::single(Kernel::Blocked, "The largest ψ at a position")
             .reads("node", &node)
             .reads("position", &at)
             .writes("depth", &depth),
-        Routine::new(Kernel::Halt, variant::STEP, "The inputs that hold still")
-            .once()
-            .reads("node", &node)
-            .writes("inputs", &stop),
-    ]
+        Routine::single(Kernel::Halt, "The inputs that hold still").once().reads("node", &node).writes("inputs", &stop),
+    ];
+    (landmarks, routines)
 }

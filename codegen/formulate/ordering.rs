@@ -1,11 +1,10 @@
 //! The symbolic part of a sparse factorization: which system, in which order, with what fill.
 
 use super::Target;
+use super::layouts::{FillTables, OrderingTables, PatternTable, PatternTables};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::runtime::methods::system::sparse::span;
-use crate::runtime::model::Plan;
-use crate::runtime::model::plan::Backend;
+use crate::runtime::linalg::sparse::span;
 
 /// From this many multiplications for each entry of L on, dense blocks repay the loss of updates.
 const SUPERNODAL_DENSITY: usize = 100;
@@ -28,11 +27,11 @@ pub struct Ordering {
 const NONE: u32 = u32::MAX;
 
 /// Calls `visit` for each entry that is added to the matrix, in the order in which the runtime adds them.
-fn entries(plan: &Plan<Vec<u32>>, schur: bool, mut visit: impl FnMut(u32, u32)) {
-    let n = plan.variables();
-    (0..n).for_each(|i| plan.hessian_columns[span(&plan.hessian_starts, i)].iter().for_each(|&j| visit(i as u32, j)));
-    for row in 0..plan.all_rows() {
-        let columns = &plan.jacobian_columns[span(&plan.jacobian_starts, row)];
+fn entries(patterns: &PatternTables, schur: bool, mut visit: impl FnMut(u32, u32)) {
+    let n = patterns.hessian.lines();
+    (0..n).for_each(|i| patterns.hessian.view().line(i).iter().for_each(|&j| visit(i as u32, j)));
+    for row in 0..patterns.jacobian.lines() {
+        let columns = patterns.jacobian.view().line(row);
         for (k, &i) in columns.iter().enumerate() {
             if schur { columns[k..].iter().for_each(|&j| visit(i, j)) } else { visit(i, (n + row) as u32) }
         }
@@ -49,9 +48,9 @@ fn starts_from(counts: &[u32]) -> Vec<u32> {
 }
 
 /// The upper triangle by columns, sorted and with a full diagonal, after moving index i to `position(i)`.
-fn pattern(plan: &Plan<Vec<u32>>, schur: bool, size: usize, position: impl Fn(u32) -> u32) -> (Vec<u32>, Vec<u32>) {
+fn pattern(patterns: &PatternTables, schur: bool, size: usize, position: impl Fn(u32) -> u32) -> (Vec<u32>, Vec<u32>) {
     let mut counts = vec![1; size];
-    entries(plan, schur, |i, j| counts[position(i).max(position(j)) as usize] += 1);
+    entries(patterns, schur, |i, j| counts[position(i).max(position(j)) as usize] += 1);
     let mut next = starts_from(&counts);
     let mut rows = vec![0; next[size] as usize];
     let mut add = |i: u32, j: u32| {
@@ -60,7 +59,7 @@ fn pattern(plan: &Plan<Vec<u32>>, schur: bool, size: usize, position: impl Fn(u3
         *slot += 1;
     };
     (0..size as u32).for_each(|i| add(i, i));
-    entries(plan, schur, |i, j| add(position(i), position(j)));
+    entries(patterns, schur, |i, j| add(position(i), position(j)));
     let (mut starts, mut kept, mut first) = (vec![0], 0, 0);
     for &end in &next[..size] {
         rows[first..end as usize].sort_unstable();
@@ -80,20 +79,20 @@ fn pattern(plan: &Plan<Vec<u32>>, schur: bool, size: usize, position: impl Fn(u3
 }
 
 impl Ordering {
-    pub fn new(plan: &Plan<Vec<u32>>, schur: bool) -> Result<Self> {
-        let size = if schur { plan.variables() } else { plan.bounded() };
+    pub fn new(patterns: &PatternTables, schur: bool) -> Result<Self> {
+        let size = patterns.hessian.lines() + if schur { 0 } else { patterns.jacobian.lines() };
         if schur {
-            limits::FACTOR_ENTRIES.check(products(plan))?;
+            limits::FACTOR_ENTRIES.check(products(patterns))?;
         }
-        let (starts, rows) = pattern(plan, schur, size, |i| i);
+        let (starts, rows) = pattern(patterns, schur, size, |i| i);
         let signed = |values: Vec<u32>| values.into_iter().map(|value| value as i32).collect::<Vec<i32>>();
         let ordered = amd::order(size as i32, &signed(starts), &signed(rows), &amd::Control::default());
         let (_, inverse, _) =
             ordered.map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
         let positions: Vec<u32> = inverse.into_iter().map(|position| position as u32).collect();
-        let (matrix_starts, matrix_rows) = pattern(plan, schur, size, |i| positions[i as usize]);
+        let (matrix_starts, matrix_rows) = pattern(patterns, schur, size, |i| positions[i as usize]);
         let mut matrix_places = Vec::new();
-        entries(plan, schur, |i, j| {
+        entries(patterns, schur, |i, j| {
             let (i, j) = (positions[i as usize], positions[j as usize]);
             let column = span(&matrix_starts, i.max(j) as usize);
             matrix_places.push((column.start + matrix_rows[column].partition_point(|&row| row < i.min(j))) as u32);
@@ -116,17 +115,17 @@ impl Ordering {
     }
 
     /// The cheaper system, unless the spec has chosen.
-    pub fn best(plan: &Plan<Vec<u32>>, schur: Option<bool>) -> Result<Self> {
-        let kkt = Self::new(plan, schur == Some(true))?;
-        let data = plan.jacobian_columns.len() + plan.hessian_columns.len() + plan.variables();
+    pub fn best(patterns: &PatternTables, schur: Option<bool>) -> Result<Self> {
+        let kkt = Self::new(patterns, schur == Some(true))?;
+        let data = patterns.jacobian.indices.len() + patterns.hessian.indices.len() + patterns.hessian.lines();
         // The KKT matrix is better conditioned, so the Schur matrix must win clearly, and must have room to.
         if schur.is_some()
-            || products(plan) > (SCHUR_SPREAD * data).min(kkt.work / 2)
-            || plan.all_rows() < plan.variables()
+            || products(patterns) > (SCHUR_SPREAD * data).min(kkt.work / 2)
+            || patterns.jacobian.lines() < patterns.hessian.lines()
         {
             return Ok(kkt);
         }
-        Ok(Self::new(plan, true).ok().filter(|schur| 2 * schur.work < kkt.work).unwrap_or(kkt))
+        Ok(Self::new(patterns, true).ok().filter(|schur| 2 * schur.work < kkt.work).unwrap_or(kkt))
     }
 
     /// Visits each entry of L as (row, column), row by row, while `visit` says so. Builds the elimination tree.
@@ -155,49 +154,50 @@ impl Ordering {
         order
     }
 
-    /// Puts the tables of this factorization into the plan.
-    pub fn install(mut self, plan: &mut Plan<Vec<u32>>, target: Target) {
+    /// The tables of this factorization.
+    pub fn tables(mut self, target: Target) -> OrderingTables {
         let total: usize = self.counts.iter().map(|&count| count as usize).sum();
         let is_supernodal = target == Target::Generic && self.work > SUPERNODAL_DENSITY * total.max(100_000);
-        plan.backend = if is_supernodal { Backend::Supernodal } else { Backend::Tables };
-        if !is_supernodal {
-            self.install_factor(plan, total);
-        }
-        (plan.schur, plan.factor_work, plan.positions) = (self.schur, self.work, self.positions);
-        (plan.matrix_starts, plan.matrix_rows, plan.matrix_places) =
-            (self.matrix_starts, self.matrix_rows, self.matrix_places);
+        let fill = (!is_supernodal).then(|| self.fill(total));
+        let matrix = PatternTable { starts: self.matrix_starts, indices: self.matrix_rows };
+        OrderingTables { schur: self.schur, positions: self.positions, matrix, places: self.matrix_places, fill }
     }
 
-    fn install_factor(&mut self, plan: &mut Plan<Vec<u32>>, total: usize) {
+    fn fill(&mut self, total: usize) -> FillTables {
         let size = self.counts.len();
-        plan.factor_starts = starts_from(&self.counts);
-        let (mut next, mut row_counts) = (plan.factor_starts.clone(), vec![0; size]);
-        plan.factor_rows = vec![0; total];
+        let mut columns = PatternTable { starts: starts_from(&self.counts), indices: vec![0; total] };
+        let (mut next, mut row_counts) = (columns.starts.clone(), vec![0; size]);
         self.walk_rows(|row, column| {
-            plan.factor_rows[next[column] as usize] = row as u32;
+            columns.indices[next[column] as usize] = row as u32;
             next[column] += 1;
             row_counts[row] += 1;
             true
         });
-        plan.factor_row_starts = starts_from(&row_counts);
-        let mut next = plan.factor_row_starts.clone();
-        (plan.factor_columns, plan.factor_places) = (vec![0; total], vec![0; total]);
+        let mut rows = PatternTable { starts: starts_from(&row_counts), indices: vec![0; total] };
+        let (mut next, mut places) = (rows.starts.clone(), vec![0; total]);
         for (column, place) in
-            (0..size).flat_map(|column| span(&plan.factor_starts, column).map(move |place| (column, place)))
+            (0..size).flat_map(|column| span(&columns.starts, column).map(move |place| (column, place)))
         {
-            let slot = &mut next[plan.factor_rows[place] as usize];
-            (plan.factor_columns[*slot as usize], plan.factor_places[*slot as usize]) = (column as u32, place as u32);
+            let slot = &mut next[columns.indices[place] as usize];
+            (rows.indices[*slot as usize], places[*slot as usize]) = (column as u32, place as u32);
             *slot += 1;
         }
-        plan.update_work = vec![0; size];
+        let mut update_work: Vec<u32> = vec![0; size];
         for column in (0..size).rev() {
-            let above = plan.update_work.get(self.parents[column] as usize).copied().unwrap_or(0);
-            plan.update_work[column] = above.saturating_add(self.counts[column] + 4);
+            let above = update_work.get(self.parents[column] as usize).copied().unwrap_or(0);
+            update_work[column] = above.saturating_add(self.counts[column] + 4);
         }
+        FillTables { columns, rows, places, work: self.work, update_work }
     }
 }
 
 /// How many products the rows add to a Schur matrix.
-fn products(plan: &Plan<Vec<u32>>) -> usize {
-    plan.jacobian_starts.windows(2).map(|row| (row[1] - row[0]) as usize).map(|length| length * (length + 1) / 2).sum()
+fn products(patterns: &PatternTables) -> usize {
+    patterns
+        .jacobian
+        .starts
+        .windows(2)
+        .map(|row| (row[1] - row[0]) as usize)
+        .map(|length| length * (length + 1) / 2)
+        .sum()
 }

@@ -1,13 +1,14 @@
 //! A QPS file for the generic solver, straight from its matrices: a graph would take many times their memory.
 
 use super::interface::{Field, Interface};
+use super::layouts::{Layouts, Linear, PatternTable, PatternTables, StructureTables};
 use super::ordering::Ordering;
+use super::seam::Kernel;
 use super::{Formulation, Target, configure};
 use crate::error::Result;
 use crate::input::qps::Qps;
 use crate::model::{self, Algorithm, Options, Role, Shape};
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::runtime::model::{PerStage, RowKind, Shape as Sizes};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -21,7 +22,8 @@ pub enum Source {
 
 /// A kernel that only copies.
 pub struct Transfer {
-    pub id: (Kernel, usize),
+    pub kernel: Kernel,
+    /// In the order of its signature.
     pub outputs: Vec<Source>,
 }
 
@@ -53,28 +55,36 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     name_parts(&mut interface, &mut qps);
 
     let data: Vec<f64> = qps.hessian.values.into_iter().map(|value| sign * value).chain(qps.rows.values).collect();
-    let mut plan = Plan {
+    let shape = Sizes {
         steps: 1,
         inputs: n,
         rows: m,
         parameters: interface.defaults.len(),
         maximize: qps.maximize,
-        quadratic: true,
-        data: data.len(),
-        row_kinds: vec![0; m],
-        hessian_starts: qps.hessian.starts,
-        hessian_columns: qps.hessian.columns,
-        jacobian_starts: qps.rows.starts,
-        jacobian_columns: qps.rows.columns,
-        ..Plan::default()
+        ..Sizes::default()
     };
-    Ordering::best(&plan, options.schur)?.install(&mut plan, Target::Generic);
+    let patterns = PatternTables {
+        hessian: PatternTable { starts: qps.hessian.starts, indices: qps.hessian.columns },
+        jacobian: PatternTable { starts: qps.rows.starts, indices: qps.rows.columns },
+    };
+    let linear = Linear {
+        quadratic: true,
+        data: PerStage { step: data.len(), end: 0 },
+        ordered: Some(Ordering::best(&patterns, options.schur)?.tables(Target::Generic)),
+        patterns: Some(patterns),
+        ..Linear::default()
+    };
+    let structure = StructureTables { row_kinds: vec![RowKind::Plain; m], ..StructureTables::default() };
+    let layouts = Layouts { structure, linear, ..Layouts::default() };
     let zeros = |count: usize| Source::Constants(vec![0.0; count]);
     let transfers = [
+        (Kernel::Hoist, vec![]),
+        (Kernel::BoundsAtStart, vec![]),
+        (Kernel::GuessAtStart, vec![]),
         (Kernel::Bounds, vec![lower, upper]),
         (Kernel::Guess, vec![zeros(n)]),
         (Kernel::Limits, vec![row_lower, row_upper]),
-        (Kernel::Evaluate, vec![Source::Constants(vec![sign * qps.constant]), zeros(m)]),
+        (Kernel::Evaluate, vec![zeros(m), zeros(0), Source::Constants(vec![sign * qps.constant])]),
         (Kernel::Linearize, vec![slope, Source::Constants(data)]),
     ];
     let choice = super::Choice {
@@ -83,9 +93,8 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         class: "static quadratic program".to_owned(),
         is_quadratic: true,
     };
-    let mut formulation = configure(choice, options, plan, Vec::new(), interface)?;
-    formulation.transfers =
-        transfers.into_iter().map(|(kernel, outputs)| Transfer { id: (kernel, variant::STEP), outputs }).collect();
+    let mut formulation = configure(choice, options, (shape, layouts), Vec::new(), interface);
+    formulation.transfers = transfers.into_iter().map(|(kernel, outputs)| Transfer { kernel, outputs }).collect();
     formulation.has_fallback = options.algorithm.is_none();
     formulation.analysis_seconds = began.elapsed().as_secs_f64();
     Ok(formulation)

@@ -1,7 +1,7 @@
 //! A kernel as expressions, with the arrays that it reads and writes.
 
+use super::seam::{Kernel, Variant};
 use crate::graph::Node;
-use crate::runtime::model::Kernel;
 
 /// An array that a kernel reads. Its entries need not be symbols: a stored result stands in for its expression.
 #[derive(Clone)]
@@ -21,7 +21,7 @@ pub struct Output {
 
 #[derive(Clone)]
 pub struct Routine {
-    pub id: (Kernel, usize),
+    pub id: (Kernel, Variant),
     pub summary: String,
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
@@ -30,14 +30,24 @@ pub struct Routine {
 }
 
 impl Routine {
-    pub fn new(kernel: Kernel, variant: usize, summary: &str) -> Self {
+    pub fn new(kernel: Kernel, variant: impl Into<Variant>, summary: &str) -> Self {
         Self {
-            id: (kernel, variant),
+            id: (kernel, variant.into()),
             summary: summary.to_owned(),
             inputs: Vec::new(),
             outputs: Vec::new(),
             repeats: true,
         }
+    }
+
+    /// A kernel that has one version.
+    pub fn single(kernel: Kernel, summary: &str) -> Self {
+        Self::new(kernel, Variant::Step, summary)
+    }
+
+    /// Whether it belongs to the end of the horizon.
+    pub fn is_at_end(&self) -> bool {
+        matches!(self.id, (_, Variant::End) | (Kernel::FactorAtEnd, _))
     }
 
     pub fn once(self) -> Self {

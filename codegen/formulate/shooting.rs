@@ -1,15 +1,17 @@
 //! Kernels for `panoc`: a step of the rollout, of the adjoint sweep, and of the Riccati recursion.
 
+use super::layouts::Layouts;
+use super::riccati;
 use super::routine::Routine;
+use super::seam::Kernel;
 use super::stage::{Stage, Stages};
 use crate::error::Result;
 use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, ONE, Op, ZERO};
 use crate::model::options::Direction;
 use crate::model::{Dynamics, Options};
-use crate::runtime::model::plan::RowKind;
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::runtime::methods::panoc::Models;
+use crate::runtime::model::{PerStage, RowKind};
 
 /// Beyond about this many operations in a stage, the recursion costs more to build than it saves.
 const LARGEST_RECURSION: usize = 30_000;
@@ -17,14 +19,13 @@ const LARGEST_RECURSION: usize = 30_000;
 /// And beyond this many, so does an exact model beside the Gauss-Newton one.
 const LARGEST_CURVATURE: usize = 10_000;
 
-pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) -> Result<Vec<Routine>> {
+pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> Result<Vec<Routine>> {
     let next = if let Dynamics::Explicit { next, .. } = &stages.model.dynamics { &next[..] } else { &[] };
     let sweeps: Vec<Sweep> = stages.both().map(|stage| Sweep::new(stages, stage, next)).collect();
     let mut routines: Vec<Routine> = sweeps.iter().flat_map(Sweep::first_order).collect();
-    plan.stash = sweeps[0].stash.len();
-    plan.terminal_stash = sweeps.get(1).map_or(0, |end| end.stash.len());
+    layouts.stash = stash(&sweeps);
 
-    let projects = plan.row_kinds.contains(&(RowKind::Projected as u32));
+    let projects = layouts.structure.row_kinds.contains(&RowKind::Projected);
     if projects && options.direction.is_some_and(|direction| direction != Direction::Lbfgs) {
         return Err(options.place("direction").error("with a set on the inputs, the direction must be `lbfgs`"));
     }
@@ -32,15 +33,19 @@ pub fn formulate(stages: &Stages, options: &Options, plan: &mut Plan<Vec<u32>>) 
     let direction = options
         .direction
         .unwrap_or_else(|| if !projects && affordable() { Direction::GaussNewton } else { Direction::Lbfgs });
-    plan.riccati = direction != Direction::Lbfgs;
-    plan.memory = options.memory.unwrap_or(if plan.riccati { 5 } else { 10 });
-    plan.initial_penalty = options.initial_penalty.unwrap_or(0.1);
-    if plan.riccati {
+    if direction != Direction::Lbfgs {
         crate::limits::DENSE_STATES.check(stages.states).map_err(|error| error.at(&options.place("direction")))?;
-        plan.curved = options.direction.is_none() && plan.states > 0 && curvature_size(&sweeps[0]) <= LARGEST_CURVATURE;
-        routines.extend(recursion(stages, &sweeps, direction == Direction::Newton, plan));
+        let has_exact =
+            options.direction.is_none() && stages.states > 0 && curvature_size(&sweeps[0]) <= LARGEST_CURVATURE;
+        let (kernels, entries) = recursion(stages, &sweeps, direction == Direction::Newton, has_exact);
+        routines.extend(kernels);
+        layouts.models = Some(Models { entries, has_exact });
     }
     Ok(routines)
+}
+
+pub fn stash(sweeps: &[Sweep]) -> PerStage {
+    PerStage { step: sweeps[0].stash.len(), end: sweeps.get(1).map_or(0, |end| end.stash.len()) }
 }
 
 /// A rough count of the operations in one stage of the recursion.
@@ -104,10 +109,10 @@ impl<'a> Sweep<'a> {
         self.stage.window.len() - self.next.len()
     }
 
-    /// The variants of a backward kernel, each with the forces that it takes.
-    fn variants(&self) -> Vec<(usize, &[Node])> {
-        let lean = (self.stage.is_step() && !self.forces.is_empty()).then_some((variant::LEAN, &[][..]));
-        [(self.stage.variant, &self.forces[..])].into_iter().chain(lean).collect()
+    /// A backward kernel, and its lean twin if the step has rows. Each comes with the forces that it takes.
+    fn with_lean(&self, general: Kernel, lean: Kernel) -> Vec<(Kernel, &[Node])> {
+        let lean = (self.stage.is_step() && !self.forces.is_empty()).then_some((lean, &[][..]));
+        [(general, &self.forces[..])].into_iter().chain(lean).collect()
     }
 
     /// The cost and the rows that have forces, with their weights in the Lagrangian.
@@ -124,8 +129,8 @@ impl<'a> Sweep<'a> {
         gradient
     }
 
-    fn backward(&self, kernel: Kernel, variant: usize, summary: &str) -> Routine {
-        let routine = Routine::new(kernel, variant, summary).reads("window", &self.stage.window);
+    fn backward(&self, kernel: Kernel, summary: &str) -> Routine {
+        let routine = Routine::new(kernel, self.stage.part, summary).reads("window", &self.stage.window);
         routine.reads("stash", &self.stash).reads("forces", &self.forces)
     }
 
@@ -133,22 +138,21 @@ impl<'a> Sweep<'a> {
         let (graph, stage) = (self.graph, self.stage);
         let (own, arrival) = stage.window.split_at(self.own());
         let arrived = |nodes: &[Node]| graph.substitute(nodes, arrival, self.next);
-        let advance = Routine::new(Kernel::Advance, stage.variant, "The next state, the cost and the constraint rows")
+        let advance = Routine::new(Kernel::Advance, stage.part, "The next state, the cost and the constraint rows")
             .updates("window", &stage.window, &[own, self.next].concat())
             .writes("cost", &arrived(&[stage.cost]))
             .writes("rows", &arrived(&stage.values()))
             .writes("stash", &arrived(&self.stash));
-        let adjoint = |(variant, forces)| {
+        let adjoint = |(kernel, forces)| {
             let local = self.local_gradient(forces, &self.gradient[own.len()..]);
             let (direct, costate) = local.split_at(own.len());
             let total = graph.zip(Binary::Add, direct, &graph.weighted_gradient(self.next, costate, own));
-            self.backward(Kernel::Adjoint, variant, "The gradient and the costate").updates(
-                "gradient",
-                &self.gradient,
-                &total,
-            )
+            self.backward(kernel, "The gradient and the costate").updates("gradient", &self.gradient, &total)
         };
-        [advance].into_iter().chain(self.variants().into_iter().map(adjoint)).collect()
+        [advance]
+            .into_iter()
+            .chain(self.with_lean(Kernel::Adjoint, Kernel::AdjointLean).into_iter().map(adjoint))
+            .collect()
     }
 
     /// The gradient, and the slope and Hessian of the cost from here on, in a state and its inputs.
@@ -161,11 +165,11 @@ impl<'a> Sweep<'a> {
         let rows = graph.jacobian(&outputs[1..], window);
         graph.add_block(&mut hessian, 0, &graph.weighted_gram(&rows, &later.weights, window.len()));
         let (slope, curvature) = later.cost_to_go.split_at(self.next.len());
-        graph.add_block(&mut hessian, own, &linear::unpack(curvature, self.next.len()));
+        let hessian = riccati::with_cost_to_go(graph, hessian, curvature, self.next.len());
 
-        let mut transition: Matrix = (0..own).map(|i| Row::from([(i, ONE)])).collect();
-        transition.extend(graph.jacobian(self.next, &window[..own]));
-        let mut model = graph.congruence(&hessian, &transition, own);
+        let dynamics = graph.jacobian(self.next, &window[..own]);
+        let mut model = riccati::through_dynamics(graph, &hessian, own, &dynamics);
+        let transition = riccati::window_map(own, &dynamics);
         let local = self.local_gradient(forces, slope);
         if exact {
             let costate = graph.arguments(self.next.len());
@@ -189,18 +193,16 @@ struct Later {
     cost_to_go: Vec<Node>,
 }
 
-/// The kernels of the recursion.
-fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
+/// The kernels of the recursion, and the entries in the Hessian of a model.
+fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, has_exact: bool) -> (Vec<Routine>, usize) {
     let (graph, nx, nu) = (stages.graph, stages.states, stages.inputs);
     let triangle = nx * (nx + 1) / 2;
     let (mut routines, mut pattern) = (Vec::new(), Vec::new());
     for sweep in sweeps {
         let carried = if sweep.stage.is_step() { nx + triangle } else { 0 };
         let later = Later { weights: graph.arguments(sweep.forces.len()), cost_to_go: graph.arguments(carried) };
-        let fallback = plan.curved.then_some((Kernel::Curve, (sweep.stage.variant, &sweep.forces[..])));
-        for (kernel, (variant, forces)) in
-            fallback.into_iter().chain(sweep.variants().into_iter().map(|own| (Kernel::Expand, own)))
-        {
+        let curve = has_exact.then_some((Kernel::Curve, &sweep.forces[..]));
+        for (kernel, forces) in curve.into_iter().chain(sweep.with_lean(Kernel::Expand, Kernel::ExpandLean)) {
             let (gradient, slope, hessian) = sweep.expansion(forces, &later, exact || kernel == Kernel::Curve);
             // The first model is the fullest, so its pattern serves the others.
             if routines.is_empty() {
@@ -213,24 +215,22 @@ fn recursion(stages: &Stages, sweeps: &[Sweep], exact: bool, plan: &mut Plan<Vec
             } else {
                 [slope, linear::pack(&hessian, 0, nx)].concat()
             };
-            let routine =
-                sweep.backward(kernel, variant, "The gradient, and a quadratic model of the cost from here on");
+            let routine = sweep.backward(kernel, "The gradient, and a quadratic model of the cost from here on");
             let routine = routine.reads("weights", &later.weights).reads("cost_to_go", &later.cost_to_go);
             routines.push(routine.updates("gradient", &sweep.gradient, &gradient).writes("model", &model));
         }
     }
     let inputs_first = |i: usize| if i < nx { nu + i } else { i - nx };
     let pattern: Vec<(usize, usize)> = pattern.into_iter().map(|(i, j)| (inputs_first(i), inputs_first(j))).collect();
-    routines.push(gains(graph, variant::STEP, (nu, nx), &pattern));
-    if plan.free_start {
-        routines.push(gains(graph, variant::START, (nx, 0), &linear::upper_places(nx).collect::<Vec<_>>()));
+    routines.push(gains(graph, Kernel::Gains, (nu, nx), &pattern));
+    if stages.shape().free_start {
+        routines.push(gains(graph, Kernel::GainsAtStart, (nx, 0), &linear::upper_places(nx).collect::<Vec<_>>()));
     }
-    plan.model = pattern.len().max(triangle);
-    routines
+    (routines, pattern.len().max(triangle))
 }
 
 /// Minimizes a quadratic model over its first `nu` variables, some of which are held at a given step.
-fn gains(graph: &Graph, variant: usize, (nu, nx): (usize, usize), pattern: &[(usize, usize)]) -> Routine {
+fn gains(graph: &Graph, kernel: Kernel, (nu, nx): (usize, usize), pattern: &[(usize, usize)]) -> Routine {
     let model = graph.arguments(nu + nx + pattern.len());
     let (free, held, damping) = (graph.arguments(nu), graph.arguments(nu), graph.arguments(nu));
     let (slope, entries) = model.split_at(nu + nx);
@@ -251,11 +251,11 @@ fn gains(graph: &Graph, variant: usize, (nu, nx): (usize, usize), pattern: &[(us
         };
         row.iter().map(|(&j, &node)| (j, entry(j, node))).collect()
     };
-    let mut reduced: Matrix = hessian.iter().enumerate().map(masked).collect();
-    let elimination = graph.eliminate(&mut reduced, &(0..nu).collect::<Vec<_>>());
+    let reduced: Matrix = hessian.iter().enumerate().map(masked).collect();
+    let (elimination, curvature) = riccati::eliminate(graph, reduced, &(0..nu).collect::<Vec<_>>(), nu..nu + nx);
     let mut solution: Vec<Node> = slope_after(&held).into_iter().enumerate().map(|(i, node)| mask(i, node)).collect();
     elimination.reduce(graph, &mut solution);
-    let cost_to_go = [&solution[nu..], &linear::pack(&reduced, nu, nx)].concat();
+    let cost_to_go = [&solution[nu..], &curvature].concat();
     solution[nu..].fill(ZERO);
     elimination.back_substitute(graph, &mut solution);
     let step = graph.zip(Binary::Sub, &held, &solution[..nu]);
@@ -268,7 +268,7 @@ fn gains(graph: &Graph, variant: usize, (nu, nx): (usize, usize), pattern: &[(us
     }
     let least_pivot = elimination.pivots.iter().map(|pivot| pivot.value).reduce(|a, b| graph.min(a, b));
     let slopes = [&slope_after(&step)[..nu], &[graph.dot(&step, &slope[..nu]), least_pivot.unwrap_or(ONE)]].concat();
-    Routine::new(Kernel::Gains, variant, "The step and the feedback that minimize the model, and the cost to go")
+    Routine::single(kernel, "The step and the feedback that minimize the model, and the cost to go")
         .reads("model", &model)
         .reads("free", &free)
         .reads("held", &held)

@@ -1,11 +1,12 @@
 //! A model's step and its end as rows between bounds, in the form that an algorithm takes.
 
+use super::layouts::StructureTables;
 use super::routine::Routine;
+use super::seam::Kernel;
 use crate::graph::{Graph, Node, NodeMap, ZERO};
 use crate::model::{Algorithm, Model, Piece, Range, Set, flatten, obstacle_measure};
-use crate::runtime::model::plan::RowKind;
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::runtime::model::sets::SetLayout;
+use crate::runtime::model::{Part, RowKind, Shape};
 
 pub struct Row {
     pub range: Range,
@@ -16,7 +17,7 @@ pub struct Row {
 
 /// A step, or the end.
 pub struct Stage {
-    pub variant: usize,
+    pub part: Part,
     /// `[x, u, next x]`, or `[x]` at the end.
     pub window: Vec<Node>,
     pub cost: Node,
@@ -44,7 +45,7 @@ impl Stage {
     }
 
     pub fn is_step(&self) -> bool {
-        self.variant == variant::STEP
+        self.part == Part::Step
     }
 
     fn push(&mut self, value: Node, [lower, upper]: [Node; 2], kind: RowKind) {
@@ -81,19 +82,25 @@ impl Stage {
         }
     }
 
-    /// 1 + the place in the window of the variable that each row is, or 0.
-    fn row_variables(&self) -> impl Iterator<Item = u32> {
-        let places: NodeMap<u32> = self.window.iter().copied().zip(1..).collect();
-        self.rows.iter().map(move |row| places.get(&row.range.value).copied().unwrap_or(0))
+    /// The place in the window of the variable that each row is.
+    fn row_variables(&self) -> impl Iterator<Item = Option<u32>> {
+        let places: NodeMap<u32> = self.window.iter().copied().zip(0..).collect();
+        self.rows.iter().map(move |row| places.get(&row.range.value).copied())
     }
 
-    fn set_table(&self) -> Vec<u32> {
+    fn set_layouts(&self) -> Vec<SetLayout> {
         let mut datum = 0;
         let entry = |(rows, set): &(std::ops::Range<usize>, Set)| {
             datum += set.data.len();
-            [set.kind as usize, rows.start, rows.len(), datum - set.data.len(), set.count].map(|field| field as u32)
+            SetLayout {
+                kind: set.kind,
+                first_row: rows.start,
+                length: rows.len(),
+                first_datum: datum - set.data.len(),
+                count: set.count,
+            }
         };
-        self.sets.iter().flat_map(entry).collect()
+        self.sets.iter().map(entry).collect()
     }
 
     fn set_data(&self) -> Vec<Node> {
@@ -104,11 +111,11 @@ impl Stage {
 impl<'a> Stages<'a> {
     pub fn new(model: &'a Model, algorithm: Algorithm) -> Self {
         let (graph, arrival) = (&model.graph, model.arrival_symbols());
-        let stage = |variant, window, cost| Stage { variant, window, cost, rows: vec![], sets: vec![], labels: vec![] };
+        let stage = |part, window, cost| Stage { part, window, cost, rows: vec![], sets: vec![], labels: vec![] };
         let window = [model.state_symbols(), model.input_symbols(), arrival.clone()].concat();
         let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
-        let mut step = stage(variant::STEP, window, model.cost.terms[0]);
-        let mut end = stage(variant::END, arrival, model.cost.terms[1]);
+        let mut step = stage(Part::Step, window, model.cost.terms[0]);
+        let mut end = stage(Part::End, arrival, model.cost.terms[1]);
         let mut constraint_rows = Vec::new();
         for constraint in &model.constraints {
             let stage = if constraint.is_terminal { &mut end } else { &mut step };
@@ -161,13 +168,22 @@ impl<'a> Stages<'a> {
         }
     }
 
-    /// The part of the plan that all algorithms share.
-    pub fn plan(&self) -> Plan<Vec<u32>> {
-        let model = self.model;
-        let is_fixed = |state: &crate::model::Variable| vec![u32::from(state.initial.is_some()); state.symbols.len()];
-        let fixed: Vec<u32> = model.states.iter().flat_map(is_fixed).collect();
+    pub fn structure(&self) -> StructureTables {
+        let is_given = |state: &crate::model::Variable| vec![state.initial.is_some(); state.symbols.len()];
         let has_sets = self.both().any(|stage| !stage.sets.is_empty());
-        Plan {
+        StructureTables {
+            given: self.model.states.iter().flat_map(is_given).collect(),
+            row_kinds: self.both().flat_map(|stage| &stage.rows).map(|row| row.kind).collect(),
+            row_variables: self.both().filter(|_| has_sets).flat_map(Stage::row_variables).collect(),
+            sets: self.step.set_layouts(),
+            terminal_sets: self.end.set_layouts(),
+        }
+    }
+
+    /// The sizes, but for that of the hoisted values, which the kernels decide.
+    pub fn shape(&self) -> Shape {
+        let model = self.model;
+        Shape {
             steps: model.steps,
             states: self.states,
             inputs: self.inputs,
@@ -177,15 +193,10 @@ impl<'a> Stages<'a> {
             stage_parameters: model.stage_parameters().map(|parameter| parameter.symbols.len()).sum(),
             set_data: self.step.set_data().len(),
             terminal_set_data: self.end.set_data().len(),
-            free_start: fixed.contains(&0),
+            free_start: model.states.iter().any(|state| state.initial.is_none()),
             soft: model.constraints.iter().any(|constraint| constraint.soft.is_some()),
             maximize: model.cost.maximize,
-            fixed,
-            row_kinds: self.both().flat_map(|stage| &stage.rows).map(|row| row.kind as u32).collect(),
-            row_variables: self.both().filter(|_| has_sets).flat_map(Stage::row_variables).collect(),
-            sets: self.step.set_table(),
-            terminal_sets: self.end.set_table(),
-            ..Plan::default()
+            hoisted: 0,
         }
     }
 
@@ -201,28 +212,27 @@ impl<'a> Stages<'a> {
             model.states.iter().flat_map(|state| state.initial.as_ref().unwrap_or(field(state)).clone()).collect()
         };
         let mut routines = Vec::new();
-        for (variant, of) in [(variant::START, &of_start as &dyn Fn(Field) -> Vec<Node>), (variant::STEP, &of_step)] {
-            let bounds = Routine::new(Kernel::Bounds, variant, "The bounds of the variables").once();
+        let start = (Kernel::BoundsAtStart, Kernel::GuessAtStart, &of_start as &dyn Fn(Field) -> Vec<Node>);
+        for (bounds, guess, of) in [start, (Kernel::Bounds, Kernel::Guess, &of_step)] {
+            let bounds = Routine::single(bounds, "The bounds of the variables").once();
             routines.push(bounds.writes("lower", &of(|v| &v.lower)).writes("upper", &of(|v| &v.upper)));
-            routines
-                .push(Routine::new(Kernel::Guess, variant, "The cold start").once().writes("guess", &of(|v| &v.guess)));
+            routines.push(Routine::single(guess, "The cold start").once().writes("guess", &of(|v| &v.guess)));
         }
         for stage in self.both() {
             let (lower, upper): (Vec<Node>, Vec<Node>) =
                 stage.rows.iter().map(|row| (row.range.lower, row.range.upper)).unzip();
-            let limits =
-                Routine::new(Kernel::Limits, stage.variant, "The bounds and sets of the constraint rows").once();
+            let limits = Routine::new(Kernel::Limits, stage.part, "The bounds and sets of the constraint rows").once();
             routines.push(limits.writes("lower", &lower).writes("upper", &upper).writes("sets", &stage.set_data()));
         }
         let soft = model.constraints.iter().filter_map(|constraint| constraint.soft.as_ref());
         let penalty = graph.sum(soft.map(|(weight, slacks)| graph.mul(*weight, graph.sum(slacks.iter().copied()))));
-        for stage in self.both().filter(|_| penalty != ZERO) {
+        for stage in self.both().filter(|_| self.shape().soft) {
             // The end's slacks are the last step's inputs, so both variants read a step's window.
             let before = graph.arguments(stage.rows.len());
             let after: Vec<Node> =
                 before.iter().zip(&stage.rows).map(|(&known, row)| graph.add(known, row.slack)).collect();
             let routine =
-                Routine::new(Kernel::Penalty, stage.variant, "What soft constraints cost, and by how much they miss");
+                Routine::new(Kernel::Penalty, stage.part, "What soft constraints cost, and by how much they miss");
             let routine = routine
                 .reads("window", &self.step.window)
                 .writes("penalty", &[if stage.is_step() { penalty } else { ZERO }]);

@@ -1,43 +1,45 @@
 //! Kernels for `alx` and `pdalx`: each mode's integrator and its sensitivities, and the nonsmooth prices.
 
+use super::layouts::{Layouts, SequenceTable};
 use super::routine::Routine;
-use super::shooting::Sweep;
+use super::seam::{Kernel, Variant};
+use super::shooting::{self, Sweep};
 use super::stage::Stages;
 use crate::error::Result;
 use crate::graph::{Graph, Node, NodeMap, Op, Unary, ZERO};
-use crate::model::{Algorithm, Dynamics, Switching};
-use crate::runtime::model::program::variant;
-use crate::runtime::model::{Kernel, Plan};
+use crate::model::{Dynamics, Switching};
 
-pub fn formulate(stages: &mut Stages, algorithm: Algorithm, plan: &mut Plan<Vec<u32>>) -> Result<Vec<Routine>> {
-    plan.primal_dual = algorithm == Algorithm::Pdalx;
+pub fn formulate(stages: &mut Stages, layouts: &mut Layouts) -> Result<Vec<Routine>> {
     let mut routines = match &stages.model.dynamics {
-        Dynamics::Switched(switching) => modes(stages, switching, plan),
+        Dynamics::Switched(switching) => {
+            layouts.sequence = SequenceTable {
+                modes: switching.modes.len(),
+                order: switching.sequence.iter().map(|&mode| mode as u32).collect(),
+                substeps: switching.substeps,
+                fixed_total_time: switching.total_time.is_some(),
+            };
+            modes(stages, switching)
+        }
         _ => vec![split_off_norms(stages)?],
     };
-    for stage in stages.both() {
-        let sweep = Sweep::new(stages, stage, &[]);
-        routines.extend(sweep.first_order().into_iter().filter(|routine| routine.id.1 != variant::LEAN));
-        *if stage.is_step() { &mut plan.stash } else { &mut plan.terminal_stash } = sweep.stash.len();
-    }
+    let sweeps: Vec<Sweep> = stages.both().map(|stage| Sweep::new(stages, stage, &[])).collect();
+    routines.extend(sweeps.iter().flat_map(Sweep::first_order).filter(|routine| routine.id.0 != Kernel::AdjointLean));
+    layouts.stash = shooting::stash(&sweeps);
     Ok(routines)
 }
 
-fn prices(variant: usize, [fixed, per_unit, dwell]: [&[Node]; 3]) -> Routine {
+fn prices(variant: Variant, [fixed, per_unit, dwell]: [&[Node]; 3]) -> Routine {
     let routine =
         Routine::new(Kernel::Prices, variant, "The prices of not being zero and of size, and the dwell time").once();
     routine.writes("fixed", fixed).writes("per_unit", per_unit).writes("dwell", dwell)
 }
 
-fn modes(stages: &Stages, switching: &Switching, plan: &mut Plan<Vec<u32>>) -> Vec<Routine> {
+fn modes(stages: &Stages, switching: &Switching) -> Vec<Routine> {
     let (graph, state) = (stages.graph, stages.model.state_symbols());
-    plan.sequence = switching.sequence.iter().map(|&mode| mode as u32).collect();
-    (plan.modes, plan.substeps, plan.fixed_total_time) =
-        (switching.modes.len(), switching.substeps, switching.total_time.is_some());
-    let total = Routine::new(Kernel::Prices, variant::END, "The total time").once();
+    let total = Routine::single(Kernel::TotalTime, "The total time").once();
     let mut routines = vec![total.writes("total_time", &[switching.total_time.unwrap_or(ZERO)])];
     let (length, costate) = (graph.arguments(1), graph.arguments(state.len()));
-    for (variant, mode) in (variant::FIRST_MODE..).zip(&switching.modes) {
+    for (variant, mode) in (0..).map(Variant::Mode).zip(&switching.modes) {
         let next = switching.integrator.step(graph, (&mode.slopes, &state), &state, length[0]);
         let gradient = graph.weighted_gradient(&next, &costate, &[&state[..], &length].concat());
         let start =
@@ -81,7 +83,7 @@ fn split_off_norms(stages: &mut Stages) -> Result<Routine> {
         return Err(error.help("for an expression, add a variable and make it equal to the expression"));
     }
     let (fixed, per_unit) = weights.split_at(variables.len());
-    Ok(prices(variant::STEP, [fixed, per_unit, &[]]))
+    Ok(prices(Variant::Mode(0), [fixed, per_unit, &[]]))
 }
 
 pub fn counts_nonzeros(graph: &Graph, root: Node) -> bool {

@@ -1,97 +1,83 @@
-//! The generic solver: the runtime's algorithms on interpreted kernels, with sizes known only at run time.
+//! The generic solver: the runtime's algorithms on interpreted kernels.
 
+mod interpreter;
+mod kernels;
 #[cfg(feature = "cli")]
 mod supernodal;
 pub mod tape;
+#[cfg(test)]
+mod tests;
 
+pub use interpreter::Interpreter;
+
+use crate::formulate::Formulation;
 use crate::formulate::code::Code;
-use crate::formulate::qps::{Source, Transfer};
-use crate::runtime::model::{Kernel, Plan, Program};
-use crate::runtime::scalar::Real;
-use tape::Tape;
+use crate::formulate::layouts::Layouts;
+use crate::formulate::qps::Transfer;
+use crate::formulate::seam::Kernel;
+use crate::formulate::tuning::Tuning;
+use crate::limits;
+use crate::model::{Algorithm, Options};
+use crate::runtime::linalg::Arena;
+use crate::runtime::methods::qpalm::{self, Curvature};
+use crate::runtime::model::kernels::{Parameters, Setup};
+use crate::runtime::model::{Problem, Shape};
+use crate::runtime::solver::Engine;
 
-pub struct Interpreter<'a, T> {
-    plan: &'a Plan<Vec<u32>>,
-    /// By kernel, then by variant.
-    tapes: Vec<Vec<Option<Tape<T>>>>,
-    transfers: &'a [Transfer],
-    #[cfg(feature = "cli")]
-    supernodal: std::cell::RefCell<Option<supernodal::Supernodal>>,
+/// Evaluates `$body` with `$method` naming the runtime's type for a formulation's algorithm.
+macro_rules! with_method {
+    ($formulation:expr, $method:ident => $body:expr) => {{
+        use $crate::model::Algorithm;
+        use $crate::runtime::methods;
+        macro_rules! with {
+            ($type:ty) => {{
+                type $method = $type;
+                $body
+            }};
+        }
+        match $formulation.algorithm {
+            Algorithm::Panoc => with!(methods::panoc::Panoc),
+            Algorithm::Qpalm => with!(methods::qpalm::Qpalm),
+            Algorithm::Ipm => with!(methods::newton::Ipm),
+            Algorithm::Nip => with!(methods::newton::Nip),
+            Algorithm::Condensed => with!(methods::condensed::Condensed),
+            Algorithm::Alx | Algorithm::Pdalx => with!(methods::alx::Alx),
+        }
+    }};
+}
+pub(crate) use with_method;
+
+/// The scalars in a solver's workspace, counted by the code that lays it out.
+pub fn memory(formulation: &Formulation) -> usize {
+    let Formulation { shape, layouts, tuning, .. } = formulation;
+    let model = Interpreter::<f64>::from_parts(shape, layouts, tuning.clone(), &[], &[]);
+    with_method!(formulation, Method => Engine::size::<Method, _>(&model))
 }
 
-impl<'a, T: Real> Interpreter<'a, T> {
-    pub fn new(plan: &'a Plan<Vec<u32>>, codes: &[Code], transfers: &'a [Transfer]) -> Self {
-        let mut tapes: Vec<Vec<Option<Tape<T>>>> = Vec::new();
-        for code in codes {
-            let (kernel, variant) = (code.id.0 as usize, code.id.1);
-            tapes.resize_with(tapes.len().max(kernel + 1), Vec::new);
-            let variants = &mut tapes[kernel];
-            variants.resize_with(variants.len().max(variant + 1), || None);
-            variants[variant] = Some(Tape::new(code));
-        }
-        Self {
-            plan,
-            tapes,
-            transfers,
-            #[cfg(feature = "cli")]
-            supernodal: Default::default(),
-        }
-    }
-}
-
-impl<T: Real> Program for Interpreter<'_, T> {
-    type Real = T;
-    type Table = Vec<u32>;
-
-    #[inline(always)]
-    fn plan(&self) -> &Plan<Vec<u32>> {
-        self.plan
-    }
-
-    #[inline(never)]
-    fn call(
-        &self,
-        (kernel, variant): (Kernel, usize),
-        parameters: [&[T]; 2],
-        inputs: &[&[T]],
-        outputs: &mut [&mut [T]],
-    ) {
-        if let Some(Some(tape)) = self.tapes.get(kernel as usize).and_then(|variants| variants.get(variant)) {
-            return tape.run(parameters, inputs, outputs);
-        }
-        let sources = self
-            .transfers
-            .iter()
-            .filter(|transfer| transfer.id == (kernel, variant))
-            .flat_map(|transfer| &transfer.outputs);
-        for (output, source) in outputs.iter_mut().zip(sources) {
-            match source {
-                Source::Constants(values) => {
-                    output.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value))
-                }
-                Source::Parameters(range, factor) => {
-                    output
-                        .iter_mut()
-                        .zip(&parameters[0][range.clone()])
-                        .for_each(|(entry, &value)| *entry = T::of(*factor) * value);
-                }
-            }
-        }
-    }
-
-    #[cfg(feature = "cli")]
-    fn factor_supernodal(&self, values: &[T]) -> Option<usize> {
-        let mut factor = self.supernodal.borrow_mut();
-        if factor.is_none() {
-            *factor = supernodal::Supernodal::new(self.plan);
-        }
-        factor.as_mut()?.factor(self.plan, &mut values.iter().map(|value| value.to_f64()))
-    }
-
-    #[cfg(feature = "cli")]
-    fn solve_supernodal(&self, vector: &mut [T]) {
-        let mut wide: Vec<f64> = vector.iter().map(|value| value.to_f64()).collect();
-        self.supernodal.borrow_mut().iter_mut().for_each(|factor| factor.solve(&mut wide));
-        vector.iter_mut().zip(wide).for_each(|(value, wide)| *value = T::of(wide));
-    }
+/// Runs the runtime's own analysis of constant matrices. It is the formulation's [`Analyst`](crate::formulate::Analyst).
+pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<f64>, Curvature)> {
+    let tuning = Tuning::new(&Options::default(), Algorithm::Qpalm, layouts);
+    // The values at zero do not matter, and a default of a parameter could make them infinite.
+    let values = [Transfer { kernel: Kernel::Evaluate, outputs: Vec::new() }];
+    let model = &Interpreter::<f64>::from_parts(shape, layouts, tuning, codes, &values);
+    let mut counter = Arena::new(&mut []);
+    qpalm::Workspace::new(model, &mut counter);
+    limits::MEMORY_BYTES.check(size_of::<f64>() * counter.taken()).ok()?;
+    let mut memory = vec![0.0; counter.taken()];
+    let mut parameters = vec![1.0; shape.parameters + shape.hoisted];
+    let (shared, hoisted) = parameters.split_at_mut(shape.parameters);
+    model.hoist(Parameters { shared, own: &[] }, hoisted);
+    let (own, bounds) = (vec![1.0; (shape.steps + 1) * shape.stage_parameters], vec![0.0; shape.bounded()]);
+    let problem = Problem {
+        model,
+        parameters: &parameters,
+        stage_parameters: &own,
+        lower: &bounds,
+        upper: &bounds,
+        set_data: &[],
+    };
+    let mut work = qpalm::Workspace::new(model, &mut Arena::new(&mut memory));
+    let is_finite = work.load(&problem);
+    is_finite
+        .then(|| (work.data.scales.to_vec(), Curvature { size: work.data.curvature, concavity: work.data.concavity }))
 }

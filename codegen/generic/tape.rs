@@ -2,7 +2,8 @@
 
 use crate::formulate::code::{Code, Instruction, Operand, PARAMETER_ARRAYS};
 use crate::graph::{Binary, Unary};
-use crate::runtime::scalar::Real;
+use crate::runtime::model::kernels::Parameters;
+use crate::runtime::scalar::Number;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 
@@ -31,12 +32,13 @@ pub struct Tape<T> {
     operations: Vec<(Opcode, [u32; 3])>,
     loads: Vec<Transfers>,
     stores: Vec<Transfers>,
-    first_output: usize,
+
     registers: RefCell<Vec<T>>,
 }
 
-impl<T: Real> Tape<T> {
-    pub fn new(code: &Code) -> Self {
+impl<T: Number> Tape<T> {
+    /// A tape that is run on the arrays with these names: those that it reads, and those that it writes.
+    pub fn new(code: &Code, [reads, writes]: &[Vec<&str>; 2]) -> Self {
         let computes =
             |instruction: &&Instruction| !matches!(instruction, Instruction::Load(..) | Instruction::Store(..));
         let mut registers = vec![T::ZERO; code.instructions.iter().filter(computes).count()];
@@ -74,13 +76,32 @@ impl<T: Real> Tape<T> {
             };
             results.push(result);
         }
-        Self { operations, loads, stores, first_output: code.first_output, registers: RefCell::new(registers) }
+        let take = |lists: &mut [Transfers], name: &str| {
+            code.arrays
+                .iter()
+                .position(|array| *array == name)
+                .map(|array| std::mem::take(&mut lists[array]))
+                .unwrap_or_default()
+        };
+        let names = code.arrays[..PARAMETER_ARRAYS].iter().chain(reads).chain(writes);
+        let given_loads = names.map(|name| take(&mut loads, name)).collect();
+        let given_stores = writes.iter().map(|name| take(&mut stores, name)).collect();
+        assert!(
+            loads.iter().chain(&stores).all(Vec::is_empty),
+            "`{}` needs an array that it is not given",
+            code.name()
+        );
+        Self { operations, loads: given_loads, stores: given_stores, registers: RefCell::new(registers) }
     }
 
-    pub fn run(&self, parameters: [&[T]; PARAMETER_ARRAYS], inputs: &[&[T]], outputs: &mut [&mut [T]]) {
+    pub fn run(&self, parameters: Parameters<T>, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
         let registers = &mut self.registers.borrow_mut()[..];
-        let arrays = parameters.into_iter().chain(inputs.iter().copied()).chain(outputs.iter().map(|output| &**output));
-        for (array, loads) in arrays.zip(&self.loads) {
+        for &(index, register) in &self.loads[0] {
+            registers[register as usize] = T::splat(parameters.shared[index as usize]);
+        }
+        let arrays =
+            [parameters.own].into_iter().chain(inputs.iter().copied()).chain(outputs.iter().map(|output| &**output));
+        for (array, loads) in arrays.zip(&self.loads[1..]) {
             loads.iter().for_each(|&(index, register)| registers[register as usize] = array[index as usize]);
         }
         let mut cosine = T::ZERO;
@@ -105,7 +126,7 @@ impl<T: Real> Tape<T> {
                 Opcode::Binary(op) => op.apply(a, b),
             };
         }
-        for (array, stores) in outputs.iter_mut().zip(&self.stores[self.first_output..]) {
+        for (array, stores) in outputs.iter_mut().zip(&self.stores) {
             stores.iter().for_each(|&(index, register)| array[index as usize] = registers[register as usize]);
         }
     }

@@ -1,6 +1,6 @@
 //! The operations of the graph, and their values.
 
-use crate::runtime::scalar::Real;
+use crate::runtime::scalar::Number;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -42,7 +42,7 @@ pub enum Binary {
 
 impl Unary {
     #[inline(always)]
-    pub fn apply<T: Real>(self, a: T) -> T {
+    pub fn apply<T: Number>(self, a: T) -> T {
         match self {
             Self::Neg => -a,
             Self::Sin => a.sin_cos().0,
@@ -58,7 +58,7 @@ impl Unary {
             Self::Sqrt => a.sqrt(),
             Self::Abs => a.abs(),
             Self::Sign => a.sign(),
-            Self::NonZero => T::from_bool(a != T::ZERO),
+            Self::NonZero => a.select(T::ONE, T::ZERO),
         }
     }
 
@@ -70,7 +70,7 @@ impl Unary {
 
 impl Binary {
     #[inline(always)]
-    pub fn apply<T: Real>(self, a: T, b: T) -> T {
+    pub fn apply<T: Number>(self, a: T, b: T) -> T {
         match self {
             Self::Add => a + b,
             Self::Sub => a - b,
@@ -78,12 +78,12 @@ impl Binary {
             Self::Div => a / b,
             Self::Pow => a.powf(b),
             Self::Atan2 => a.atan2(b),
-            Self::Min => Real::min(a, b),
-            Self::Max => Real::max(a, b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
             Self::GuardedMul => a.guarded_mul(b),
-            Self::Less => T::from_bool(a < b),
-            Self::LessEqual => T::from_bool(a <= b),
-            Self::Equal => T::from_bool(a == b),
+            Self::Less => a.less(b),
+            Self::LessEqual => a.less_equal(b),
+            Self::Equal => a.equal(b),
         }
     }
 

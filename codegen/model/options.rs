@@ -3,7 +3,7 @@
 use super::evaluate::Scope;
 use crate::error::{Error, Place, Result};
 use crate::limits;
-use crate::runtime::model::plan::Subsolver;
+use crate::runtime::methods::proximal::Subsolver;
 use crate::spec::document::Item;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use super::{Constraint, Cost, Dynamics, Model, Options, Parameter, Piece, Range,
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, ZERO, class};
 use crate::input::qps::{Qps, Sparse};
-use crate::runtime::methods::system::sparse::span;
+use crate::runtime::linalg::sparse::span;
 use crate::spec::Spec;
 
 /// The name and the settings that go with a QPS file, and the graph that reading them needed.

@@ -26,18 +26,20 @@ struct Run<'a> {
 
 /// The figure for the last of some solves, whose parameters are given.
 pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Reply], parameters: &[f64]) -> Figure {
-    let (reply, plan) = (&replies[replies.len() - 1], &formulation.plan);
-    let window = |step: usize| &reply.variables[step * plan.stride()..];
+    let (reply, shape) = (&replies[replies.len() - 1], &formulation.shape);
+    let window = |step: usize| &reply.variables[step * shape.stride()..];
     let dt = model.and_then(|model| Some(Function::of_window(model, &[model.dt?])));
     let switching = model
         .and_then(|model| if let Dynamics::Switched(switching) = &model.dynamics { Some(switching) } else { None });
     let length = |step: usize| match &dt {
-        _ if switching.is_some() => window(step)[plan.states],
+        _ if switching.is_some() => window(step)[shape.states],
         Some(dt) => dt.call(parameters, step, window(step))[0],
         None => 1.0,
     };
-    let (times, time_label) =
-        (running_total((0..plan.steps).map(length)), if dt.is_some() || switching.is_some() { "time" } else { "step" });
+    let (times, time_label) = (
+        running_total((0..shape.steps).map(length)),
+        if dt.is_some() || switching.is_some() { "time" } else { "step" },
+    );
     let run = Run { variables: &reply.variables, bounds: [&reply.lower, &reply.upper], times, time_label, parameters };
     let path = model.zip(switching).map(|(model, switching)| between_switches(model, switching, &run));
     let smooth = path.as_ref().map(|(variables, times)| Run { variables, times: times.clone(), ..run });
@@ -120,7 +122,7 @@ fn variables(formulation: &Formulation, run: &Run) -> Vec<Panel> {
             if *role == Role::Static {
                 by_index(field, run)
             } else {
-                by_time(field, *role, formulation.plan.stride(), run)
+                by_time(field, *role, formulation.shape.stride(), run)
             }
         })
         .collect()
@@ -161,16 +163,16 @@ fn by_time(field: &Field, role: Role, stride: usize, run: &Run) -> Panel {
 
 /// The path among the obstacles. With more than two dimensions they are cut where the path starts.
 fn map(model: &Model, formulation: &Formulation, run: &Run) -> Option<Panel> {
-    let (plan, position) = (&formulation.plan, model.position.as_ref().filter(|position| position.len() >= 2)?);
+    let (shape, position) = (&formulation.shape, model.position.as_ref().filter(|position| position.len() >= 2)?);
     let locate = Function::of_window(model, &position[..2]);
     let window = |node: usize| {
-        let inputs = &run.variables[node.saturating_sub(1) * plan.stride()..][..plan.stride()];
-        [inputs, &run.variables[node * plan.stride()..][..plan.states]].concat()
+        let inputs = &run.variables[node.saturating_sub(1) * shape.stride()..][..shape.stride()];
+        [inputs, &run.variables[node * shape.stride()..][..shape.states]].concat()
     };
-    let nodes = if plan.states == 0 { 1 } else { run.times.len() };
+    let nodes = if shape.states == 0 { 1 } else { run.times.len() };
     let path: Vec<Point> =
         (0..nodes).map(|node| locate.call(run.parameters, 0, &window(node))).map(|at| (at[0], at[1])).collect();
-    let goal = plan.navigation.first().map(|&at| (run.parameters[at as usize], run.parameters[at as usize + 1]));
+    let goal = formulation.layouts.landmarks.map(|marks| (run.parameters[marks.goal], run.parameters[marks.goal + 1]));
 
     let shown = || path.iter().chain(&goal).filter(|point| point.0.abs() < 1e100 && point.1.abs() < 1e100);
     let low = shown().copied().reduce(|a, b| (a.0.min(b.0), a.1.min(b.1)))?;

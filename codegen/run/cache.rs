@@ -33,9 +33,9 @@ fn processor() -> (String, String) {
 
 fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     let mut folder = Folder::new("runner");
-    let name = serde_json::json!({"name": formulation.interface.name});
-    folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &name));
-    folder.add("src/main.rs", include_str!("../../templates/runner.rs").to_owned());
+    let facts = serde_json::json!({"name": formulation.interface.name, "has_navigation": formulation.layouts.landmarks.is_some()});
+    folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
+    folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
     folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
     let functions: Vec<_> = library::projection_names(formulation).iter().map(|name| names::ident(name)).collect();

@@ -3,13 +3,10 @@
 //! Where multipliers are huge, QPALM takes many thousands of steps and the interior-point method a few dozen.
 
 use crate::runtime::linalg::Arena;
-use crate::runtime::methods::newton::Ipm;
-use crate::runtime::methods::qpalm::{Qpalm, Workspace};
+use crate::runtime::methods::newton::{self, Ipm};
+use crate::runtime::methods::qpalm::{Prescaled, Workspace};
 use crate::runtime::methods::{Algorithm, Budget};
-use crate::runtime::model::Problem;
-use crate::runtime::model::plan::Indices;
-use crate::runtime::model::{Outcome, Point};
-use crate::runtime::model::{Plan, Program, Status};
+use crate::runtime::model::{Outcome, Point, Problem, Status};
 use crate::runtime::scalar::Real;
 
 /// The iterations that each method gets before QPALM has the rest.
@@ -18,16 +15,16 @@ const IPM_ITERATIONS: u32 = 120;
 
 pub struct QpalmThenIpm;
 
-impl Algorithm for QpalmThenIpm {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenIpm {
+    type Workspace<'a> = Workspace<'a, T>;
 
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        Qpalm::workspace(plan, arena)
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Workspace::new(model, arena)
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Workspace<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -52,17 +49,17 @@ impl Algorithm for QpalmThenIpm {
 }
 
 /// Changes `point` only to a solution: the other verdicts are left to QPALM, which has certificates for them.
-fn interior_point<T: Real, P: Program<Real = T>>(
-    problem: &Problem<P>,
+fn interior_point<T: Real, M: newton::Needs<T>>(
+    problem: &Problem<T, M>,
     point: &mut Point<T>,
     budget: &mut Budget<T>,
 ) -> Option<Outcome<T>> {
     budget.spend().ok()?;
     let mut counter = Arena::<T>::new(&mut []);
-    Ipm::workspace(problem.plan(), &mut counter);
+    Ipm::workspace(problem.model, &mut counter);
     let sizes = [counter.taken(), point.variables.len(), point.multipliers.len(), point.values.len()];
     let [memory, variables, multipliers, values] = &mut sizes.map(|size| vec![T::ZERO; size]);
-    let work = Ipm::workspace(problem.plan(), &mut Arena::new(memory));
+    let work = Ipm::workspace(problem.model, &mut Arena::new(memory));
     let outcome = Ipm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
     (outcome.status == Status::Solved).then(|| {
         point.variables.copy_from_slice(variables);

@@ -2,10 +2,11 @@
 
 use crate::formulate::code::Code;
 use crate::formulate::routine::Routine;
+use crate::formulate::seam::Kernel;
 use crate::generic::tape::Tape;
 use crate::graph::Node;
 use crate::model::Model;
-use crate::runtime::model::Kernel;
+use crate::runtime::model::kernels::Parameters;
 
 /// A function of a step's window, `[x, u, next x]`.
 pub struct Function {
@@ -24,8 +25,9 @@ impl Function {
     pub fn new(model: &Model, arguments: &[Node], outputs: &[Node]) -> Self {
         let shared: Vec<Node> = model.shared_parameters().flat_map(|parameter| parameter.symbols.clone()).collect();
         let own = model.stage_parameter_symbols().concat();
-        let routine = Routine::new(Kernel::Evaluate, 0, "").reads("arguments", arguments).writes("results", outputs);
-        let tape = Tape::new(&Code::new(&model.graph, &routine, [&shared, &own]));
+        let routine = Routine::single(Kernel::Evaluate, "").reads("arguments", arguments).writes("results", outputs);
+        let tape =
+            Tape::new(&Code::new(&model.graph, &routine, [&shared, &own]), &[vec!["arguments"], vec!["results"]]);
         Self { tape, outputs: outputs.len(), shared: shared.len(), per_node: own.len() / 2 }
     }
 
@@ -33,7 +35,7 @@ impl Function {
     pub fn call(&self, parameters: &[f64], step: usize, arguments: &[f64]) -> Vec<f64> {
         let mut results = vec![0.0; self.outputs];
         self.tape.run(
-            [parameters, &parameters[self.shared + step * self.per_node..]],
+            Parameters { shared: parameters, own: &parameters[self.shared + step * self.per_node..] },
             &[arguments],
             &mut [&mut results],
         );

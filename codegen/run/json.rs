@@ -31,13 +31,13 @@ pub fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map
 }
 
 pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
-    let Formulation { interface, plan, .. } = formulation;
+    let Formulation { interface, shape, .. } = formulation;
     let variables = |flat: &[f64]| by_name(interface.variables.iter().map(|(field, _)| field), flat);
     let constraints = |flat: &[f64]| by_name(interface.constraints.iter().map(|(field, _)| field), flat);
-    let (of_bounds, of_rows) = reply.multipliers[..plan.bounded()].split_at(plan.variables());
+    let (of_bounds, of_rows) = reply.multipliers[..shape.bounded()].split_at(shape.variables());
     let multipliers = if interface.is_qps {
         // The solver minimizes, but Qx + q + Aᵀy + z = 0 is meant for the file's own Q and q.
-        let sign = if plan.maximize && !matches!(reply.status, Status::Infeasible) { -1.0 } else { 1.0 };
+        let sign = if shape.maximize && !matches!(reply.status, Status::Infeasible) { -1.0 } else { 1.0 };
         let [rows, bounds] =
             [of_rows, of_bounds].map(|values| values.iter().map(|value| sign * value).collect::<Vec<_>>());
         json!({"rows": rows, "bounds": bounds})

@@ -2,7 +2,7 @@
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
 use super::runtime::methods::Observer;
-use super::runtime::model::{Program, Report, Settings, Status};
+use super::runtime::model::{Report, Shape, Status};
 use super::runtime::scalar::Real;
 use super::runtime::solver::Engine;
 use super::runtime::solver::Start;
@@ -55,16 +55,23 @@ pub struct Reply {
 /// A solver that the server can drive.
 pub trait Solver {
     type Real: Real;
-    type Program: Program<Real = Self::Real>;
 
-    fn program(&self) -> &Self::Program;
-    fn settings(&self) -> Settings<Self::Real>;
+    fn shape(&self) -> &Shape;
+
     fn solve(
         &self,
         memory: &mut [Self::Real],
         start: &mut Start,
         observer: &mut dyn Observer<Self::Real>,
     ) -> Report<Self::Real>;
+    /// A tick of navigation around `solve`, if the problem has that.
+    fn navigate(
+        &self,
+        navigator: &mut Navigator<Self::Real>,
+        memory: &mut [Self::Real],
+        start: &mut Start,
+        observer: &mut dyn Observer<Self::Real>,
+    ) -> (Report<Self::Real>, Guidance);
     fn explain(&self, report: Report<Self::Real>) -> String;
 }
 
@@ -117,11 +124,11 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
     }
 
     pub fn answer(&mut self, request: &Request) -> Reply {
-        let plan = self.solver.program().plan();
+        let shape = self.solver.shape();
         match request.begin {
             Begin::Cold => self.state.start = Start::Cold,
             Begin::Warm => {}
-            Begin::Shifted => Engine::new(plan, aligned(&mut self.state.memory)).shift(plan),
+            Begin::Shifted => Engine::new(shape, aligned(&mut self.state.memory)).shift(shape),
         }
         let parameters: Vec<T> = request.parameters.iter().map(|&value| T::of(value)).collect();
         let saved = (request.repeat > 1 && request.begin != Begin::Cold).then(|| self.state.clone());
@@ -136,7 +143,7 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             best = (again.0, again.1.min(best.1), again.2);
         }
         let (report, seconds, trace) = best;
-        let engine = Engine::new(self.solver.program().plan(), aligned(&mut self.state.memory));
+        let engine = Engine::new(self.solver.shape(), aligned(&mut self.state.memory));
         let widen = |values: &[T]| values.iter().map(|value| value.to_f64()).collect();
         Reply {
             status: report.status,
@@ -157,24 +164,18 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
     }
 
     fn timed(&mut self, parameters: &[T], request: &Request) -> (Report<T>, f64, Vec<f64>) {
-        let (plan, memory) = (self.solver.program().plan(), aligned(&mut self.state.memory));
+        let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
         let began = Instant::now();
         let deadline = self.time_limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
         let mut watch = Watch { deadline, trace: request.trace.then(Vec::new) };
-        let (engine, (shared, own)) = (Engine::new(plan, memory), parameters.split_at(plan.parameters));
+        let (engine, (shared, own)) = (Engine::new(shape, memory), parameters.split_at(shape.parameters));
         engine.parameters[..shared.len()].copy_from_slice(shared);
         engine.stage_parameters.copy_from_slice(own);
-        let mut solve = |memory: &mut [T], start: &mut Start| self.solver.solve(memory, start, &mut watch);
         let report;
-        (report, self.guidance) = if request.navigate && !plan.navigation.is_empty() {
-            self.navigator.tick(
-                self.solver.program(),
-                (memory, &mut self.state.start),
-                self.solver.settings().feasibility_tolerance,
-                solve,
-            )
+        (report, self.guidance) = if request.navigate {
+            self.solver.navigate(&mut self.navigator, memory, &mut self.state.start, &mut watch)
         } else {
-            (solve(memory, &mut self.state.start), Guidance::Direct)
+            (self.solver.solve(memory, &mut self.state.start, &mut watch), Guidance::Direct)
         };
         (report, began.elapsed().as_secs_f64(), watch.trace.unwrap_or_default())
     }

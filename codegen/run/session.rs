@@ -3,14 +3,16 @@
 use super::fallback::QpalmThenIpm;
 use super::serve::{Reply, Request, Server, Solver};
 use crate::error::{Error, Result};
-use crate::formulate::{Formulation, with_method};
-use crate::generic::Interpreter;
+use crate::formulate::Formulation;
+use crate::generic::{Interpreter, with_method};
 use crate::runtime::methods::Observer;
-use crate::runtime::model::{Report, Settings};
+use crate::runtime::model::{Report, Settings, Shape};
 use crate::runtime::scalar::Real;
 use crate::runtime::solver::Engine;
 use crate::runtime::solver::Start;
+use crate::runtime::solver::navigate;
 use crate::runtime::solver::report::Explanation;
+use crate::runtime::strategies::navigation::{Guidance, Navigator};
 use std::io::BufReader;
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -22,50 +24,58 @@ pub trait Session {
 /// Solves in this process.
 pub fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
     fn serve<T: Real + std::fmt::LowerExp>(formulation: &Formulation) -> Box<dyn Session + '_> {
-        let solver = Generic::<T> {
-            interpreter: Interpreter::new(&formulation.plan, &formulation.codes, &formulation.transfers),
-            formulation,
-        };
+        let solver = Generic::<T> { interpreter: Interpreter::new(formulation), formulation };
         let time_limit = formulation.time_limit.map(|limit| (limit - formulation.analysis_seconds).max(0.0));
         Box::new(InProcess {
-            server: Server::new(solver, formulation.memory(), time_limit),
+            server: Server::new(solver, formulation.memory, time_limit),
             analysis_seconds: formulation.analysis_seconds,
         })
     }
     if formulation.single_precision { serve::<f32>(formulation) } else { serve::<f64>(formulation) }
 }
 
-struct Generic<'a, T> {
+struct Generic<'a, T: Real> {
     interpreter: Interpreter<'a, T>,
     formulation: &'a Formulation,
 }
 
-impl<'a, T: Real + std::fmt::LowerExp> Solver for Generic<'a, T> {
-    type Real = T;
-    type Program = Interpreter<'a, T>;
-
-    fn program(&self) -> &Self::Program {
-        &self.interpreter
-    }
-
+impl<T: Real> Generic<'_, T> {
     fn settings(&self) -> Settings<T> {
         let Settings { tolerance, feasibility_tolerance, max_iterations, .. } = self.formulation.settings;
         Settings::new(T::of(tolerance), T::of(feasibility_tolerance), max_iterations)
     }
+}
+
+impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
+    type Real = T;
+
+    fn shape(&self) -> &Shape {
+        &self.formulation.shape
+    }
 
     fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
-        let (Formulation { plan, algorithm, .. }, settings) = (self.formulation, self.settings());
-        let engine = Engine::new(plan, memory);
+        let (engine, settings) = (Engine::new(self.shape(), memory), self.settings());
         if self.formulation.has_fallback {
             return engine.solve::<QpalmThenIpm, _>(&self.interpreter, start, settings, observer);
         }
-        with_method!(algorithm, Method => engine.solve::<Method, _>(&self.interpreter, start, settings, observer))
+        with_method!(self.formulation, Method => engine.solve::<Method, _>(&self.interpreter, start, settings, observer))
+    }
+
+    fn navigate(
+        &self,
+        navigator: &mut Navigator<T>,
+        memory: &mut [T],
+        start: &mut Start,
+        observer: &mut dyn Observer<T>,
+    ) -> (Report<T>, Guidance) {
+        let solve = |memory: &mut [T], start: &mut Start| self.solve(memory, start, observer);
+        navigate(navigator, &self.interpreter, (memory, start), self.settings().feasibility_tolerance, solve)
     }
 
     fn explain(&self, report: Report<T>) -> String {
         self.formulation
             .interface
-            .with_labels(&self.formulation.plan, |labels| Explanation { report, labels }.to_string())
+            .with_labels(&self.formulation.shape, |labels| Explanation { report, labels }.to_string())
     }
 }
 

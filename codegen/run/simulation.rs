@@ -75,13 +75,13 @@ impl<'a> Simulation<'a> {
     pub fn new(model: Option<&'a Model>, formulation: &'a Formulation) -> Result<Self> {
         let refusal = || Error::new("`simulate` needs a spec with a `horizon`").help("use `solve` for this one");
         let (model, plant) = model.and_then(|model| Some((model, Plant::new(model)?))).ok_or_else(refusal)?;
-        let (interface, plan) = (&formulation.interface, &formulation.plan);
-        let (mut feedback, mut window) = (Vec::new(), vec![0.0; plan.stride() + plan.states]);
+        let (interface, shape) = (&formulation.interface, &formulation.shape);
+        let (mut feedback, mut window) = (Vec::new(), vec![0.0; shape.stride() + shape.states]);
         for initial in &interface.initial {
             let Some((field, role)) = interface.variables.iter().find(|(field, _)| field.name == initial.name) else {
                 continue;
             };
-            let first = field.offset + if *role == Role::State { plan.stride() } else { 0 };
+            let first = field.offset + if *role == Role::State { shape.stride() } else { 0 };
             feedback.extend(initial.places().zip(first..));
         }
         feedback.iter().for_each(|&(parameter, place)| window[place] = interface.defaults[parameter]);
@@ -91,7 +91,7 @@ impl<'a> Simulation<'a> {
 
     /// Runs one tick. `line` holds for this tick; its `initial` values reset the plant unless it is `repeated`.
     pub fn tick(&mut self, session: &mut dyn Session, line: &Overrides, repeated: bool) -> Result<()> {
-        let (plan, number) = (&self.formulation.plan, self.record.ticks.len());
+        let (shape, number) = (&self.formulation.shape, self.record.ticks.len());
         let mut parameters = params::apply(&self.formulation.interface.defaults, line);
         for &(parameter, place) in &self.feedback {
             if repeated || !line.iter().any(|(set, _)| *set == parameter) {
@@ -101,13 +101,19 @@ impl<'a> Simulation<'a> {
             }
         }
         let begin = if number == 0 { Begin::Cold } else { Begin::Shifted };
-        let request = Request { begin, repeat: 1, trace: false, navigate: !plan.navigation.is_empty(), parameters };
+        let request = Request {
+            begin,
+            repeat: 1,
+            trace: false,
+            navigate: self.formulation.layouts.landmarks.is_some(),
+            parameters,
+        };
         let reply = session.solve(&request)?;
         let inputs = self.inputs_to_apply(&reply);
         // A state whose start is free is wherever the solver puts it.
-        let measured = |i: usize| self.feedback.iter().any(|&(_, place)| place == plan.stride() + i);
-        let state: Vec<f64> = (0..plan.states)
-            .map(|i| if measured(i) { self.window[plan.stride() + i] } else { reply.variables[i] })
+        let measured = |i: usize| self.feedback.iter().any(|&(_, place)| place == shape.stride() + i);
+        let state: Vec<f64> = (0..shape.states)
+            .map(|i| if measured(i) { self.window[shape.stride() + i] } else { reply.variables[i] })
             .collect();
 
         // A broken parameter is the controller's problem: the plant goes on with the last good value.
@@ -123,7 +129,7 @@ impl<'a> Simulation<'a> {
         self.record.warnings.extend(
             self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)),
         );
-        self.record.variables.truncate(number * plan.stride());
+        self.record.variables.truncate(number * shape.stride());
         self.record.variables.extend(&self.window);
         if reply.status != Status::Solved && self.record.ticks.last().is_none_or(|tick| tick.status != reply.status) {
             self.record.messages.push((number, reply.message));
@@ -142,17 +148,17 @@ impl<'a> Simulation<'a> {
 
     /// The plan's first inputs. After a failure, without navigation to stop it, the last usable plan goes on.
     fn inputs_to_apply(&mut self, reply: &Reply) -> Vec<f64> {
-        let plan = &self.formulation.plan;
+        let shape = &self.formulation.shape;
         let is_usable = matches!(reply.status, Status::Solved | Status::MaxIterations | Status::TimeLimit)
-            || !plan.navigation.is_empty();
-        self.plan.drain(..plan.stride().min(self.plan.len()));
+            || self.formulation.layouts.landmarks.is_some();
+        self.plan.drain(..shape.stride().min(self.plan.len()));
         if is_usable {
             self.plan.clone_from(&reply.variables);
         }
-        let fresh = &reply.variables[plan.inputs_of(0)];
-        let Some(planned) = self.plan.get(plan.inputs_of(0)) else { return fresh.to_vec() };
+        let fresh = &reply.variables[shape.inputs_of(0)];
+        let Some(planned) = self.plan.get(shape.inputs_of(0)) else { return fresh.to_vec() };
         // The bounds may have changed since that plan was made.
-        let bounds = reply.lower[plan.inputs_of(0)].iter().zip(&reply.upper[plan.inputs_of(0)]);
+        let bounds = reply.lower[shape.inputs_of(0)].iter().zip(&reply.upper[shape.inputs_of(0)]);
         planned.iter().zip(bounds).map(|(input, (&lower, &upper))| input.max(lower).min(upper)).collect()
     }
 }

@@ -1,20 +1,20 @@
 //! The last check of a verdict, which knows no method.
 
-use crate::model::{Fault, Kernel, Outcome, Point, Problem, Program, Report, Settings, Status, is_rounding};
+use crate::model::{Fault, Model, Outcome, Point, Problem, Report, Settings, Status, is_rounding};
 use crate::scalar::{Real, vector};
 
 /// Checks an algorithm's verdict against the final point, and finds what is at fault.
 #[inline(always)]
-pub fn judge<T: Real, P: Program<Real = T>>(
-    problem: &Problem<P>,
+pub fn judge<T: Real, M: Model<T>>(
+    problem: &Problem<T, M>,
     point: &Point<T>,
     outcome: Outcome<T>,
     settings: Settings<T>,
     iterations: u32,
     violations: &mut [T],
 ) -> Report<T> {
-    let plan = problem.plan();
-    let (variables, defects) = (&point.variables[..plan.variables()], &point.values[plan.all_rows()..]);
+    let shape = problem.shape();
+    let (variables, defects) = (&point.variables[..shape.variables()], &point.values[shape.all_rows()..]);
     let outside = vector::largest([variables, problem.lower, problem.upper], |[z, lo, hi]| vector::excess(z, lo, hi));
     let (in_rows, in_dynamics) = (problem.violations(point.values, violations), vector::norm(defects));
     let primal_residual = outside.worst(in_rows).worst(in_dynamics).worst(outcome.time_error);
@@ -31,7 +31,7 @@ pub fn judge<T: Real, P: Program<Real = T>>(
         Fault::Stationarity
     } else if let Some(fault) = outcome.fault {
         fault
-    } else if let Some(index) = problem.parameters[..plan.parameters].iter().position(|value| !value.is_finite())
+    } else if let Some(index) = problem.parameters[..shape.parameters].iter().position(|value| !value.is_finite())
         && status == Status::NumericalError
         && !finite
     {
@@ -40,27 +40,25 @@ pub fn judge<T: Real, P: Program<Real = T>>(
         Fault::Cost
     } else if feasible && status != Status::Infeasible {
         Fault::Stationarity
-    } else if is_worst(in_rows) && plan.all_rows() > 0 {
-        Fault::Constraint(plan.variables() + vector::index_of_largest(violations).unwrap_or(0))
+    } else if is_worst(in_rows) && shape.all_rows() > 0 {
+        Fault::Constraint(shape.variables() + vector::index_of_largest(violations).unwrap_or(0))
     } else if is_worst(outside) {
         let worst = |i: &usize| is_worst(vector::excess(variables[*i], problem.lower[*i], problem.upper[*i]));
         Fault::Constraint((0..variables.len()).find(worst).unwrap_or(0))
     } else if is_worst(in_dynamics) {
-        Fault::Constraint(plan.bounded() + vector::index_of_largest(defects).unwrap_or(0))
+        Fault::Constraint(shape.bounded() + vector::index_of_largest(defects).unwrap_or(0))
     } else {
         Fault::TotalTime
     };
 
     let mut objective = outcome.cost;
-    if plan.soft {
-        plan.forwards(|stage| {
-            let mut penalty = [T::ZERO];
-            let window = &variables[plan.step(stage.index.min(plan.steps - 1)).window..];
-            problem.call(Kernel::Penalty, stage, &[window], &mut [&mut penalty, &mut violations[stage.rows()]]);
-            objective -= penalty[0];
+    if shape.soft {
+        shape.forwards(|stage| {
+            let window = &variables[shape.step(stage.index.min(shape.steps - 1)).window..];
+            objective -= problem.model.penalty(stage.part, problem.at(stage), window, &mut violations[stage.rows()]);
         });
     }
-    let objective = if plan.maximize { -objective } else { objective };
+    let objective = if shape.maximize { -objective } else { objective };
 
     Report { status, objective, iterations, primal_residual, dual_residual: outcome.dual_residual, fault }
 }

@@ -180,7 +180,7 @@ pub fn solve_each(mode: Mode, spec: &str, overrides: &[&str], lines: &[Value]) -
 }
 
 /// The result for each algorithm, generic and generated, with a label for failures. `alx` is only generic, since its
-/// crate differs from that of `pdalx` in one flag of the plan.
+/// crate differs from that of `pdalx` in one option.
 pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
     let pairs = algorithms.iter().flat_map(|algorithm| BOTH.map(|mode| (algorithm, mode)));
     let run = |(algorithm, mode)| {

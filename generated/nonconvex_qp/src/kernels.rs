@@ -7,7 +7,7 @@
 use super::Real;
 
 #[allow(unused_imports)]
-use super::runtime::scalar::Real as Math;
+use super::runtime::scalar::functions as Math;
 
 /// The bounds of the variables: 0 operations.
 #[inline(always)]
@@ -173,14 +173,9 @@ pub fn factor(
     let t44 = 1.0 / t43;
     factors[8] = t44;
     let t49 = Math::abs(t44 + (t34 + (t6 + t17)));
-    let t57 = <Real as Math>::from_bool(t33 < 0.0)
-        + (<Real as Math>::from_bool(t5 < 0.0) + <Real as Math>::from_bool(t16 < 0.0));
-    let t58 = <Real as Math>::from_bool(t43 < 0.0) + t57;
-    inertia[0] = Math::fma(
-        t58,
-        t58,
-        1.0 - <Real as Math>::from_bool(t49 < Real::INFINITY),
-    );
+    let t57 = Real::from(t33 < 0.0) + (Real::from(t5 < 0.0) + Real::from(t16 < 0.0));
+    let t58 = Real::from(t43 < 0.0) + t57;
+    inertia[0] = Math::fma(t58, t58, 1.0 - Real::from(t49 < Real::INFINITY));
 }
 
 /// Reduces the right-hand side: 10 operations.

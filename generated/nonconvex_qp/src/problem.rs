@@ -2,28 +2,30 @@
 
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
-use super::runtime::methods::Observer;
-use super::runtime::solver::Start;
+use super::runtime::methods::{self, Observer};
+use super::runtime::model;
 
 #[allow(unused_imports)]
-use super::runtime::model::program::{head, head_mut};
+use super::runtime::model::kernels::{Parameters, head, head_mut};
 use super::runtime::solver::report::Labels;
-use super::runtime::solver::Engine;
-use super::runtime::model::{Kernel, Plan, Program};
-use super::{Real, Report, Settings, kernels, runtime};
+use super::runtime::solver::{Engine, Start};
+use super::{Real, Report, Settings, kernels};
 
-/// Sizes, index tables and the method's options.
-pub const PLAN: Plan<&[u32]> = Plan {
+/// The sizes.
+pub const SHAPE: model::Shape = model::Shape {
     steps: 1,
+    states: 0,
     inputs: 4,
     rows: 6,
-    quadratic: true,
-    schur: true,
-    factors: 9,
-    prescaled: true,
-    curvature: Some([0.10606601717798217, 0.7141778489984133]),
-    row_kinds: &[0, 0, 0, 0, 0, 0],
-    ..Plan::EMPTY
+    terminal_rows: 0,
+    parameters: 0,
+    hoisted: 0,
+    stage_parameters: 0,
+    set_data: 0,
+    terminal_set_data: 0,
+    free_start: false,
+    soft: false,
+    maximize: false,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -31,7 +33,7 @@ pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 100000);
 
 /// The names that messages use: of parameters, variables and constraints, and the cost.
 pub const LABELS: Labels = Labels::new(
-    &PLAN,
+    &SHAPE,
     [
         &[],
         &[(0, "x")],
@@ -59,77 +61,27 @@ pub struct Problem {
     pub projections: [Option<Projection>; 0],
 }
 
-impl Program for Problem {
-    type Real = Real;
-    type Table = &'static [u32];
-
+impl model::Model<Real> for Problem {
     #[inline(always)]
-    fn plan(&self) -> &Plan<Self::Table> {
-        &PLAN
+    fn shape(&self) -> &model::Shape {
+        &SHAPE
     }
 
     #[inline(always)]
-    #[allow(unused_variables)]
-    fn call(
-        &self,
-        kernel: (Kernel, usize),
-        parameters: [&[Real]; 2],
-        inputs: &[&[Real]],
-        outputs: &mut [&mut [Real]],
-    ) {
-        match (kernel, inputs, outputs) {
-            ((Kernel::Bounds, 0), _, [lower, upper, ..]) => {
-                kernels::bounds(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Guess, 0), _, [guess, ..]) => kernels::guess(head_mut(guess)),
-            ((Kernel::Limits, 0), _, [lower, upper, ..]) => {
-                kernels::limits(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Scales, 0), _, [variables, rows, ..]) => {
-                kernels::scales(head_mut(variables), head_mut(rows))
-            }
-            ((Kernel::Evaluate, 0), _, [cost, rows, ..]) => {
-                kernels::evaluate(head_mut(cost), head_mut(rows))
-            }
-            ((Kernel::Linearize, 0), _, [gradient, ..]) => {
-                kernels::linearize(head_mut(gradient))
-            }
-            ((Kernel::Hessian, 0), [_, direction, ..], [product, ..]) => {
-                kernels::hessian(head(direction), head_mut(product))
-            }
-            ((Kernel::Jacobian, 2), [_, direction, ..], [rows, ..]) => {
-                kernels::jacobian_lean(head(direction), head_mut(rows))
-            }
-            ((Kernel::Transposed, 2), [_, multipliers, ..], [product, ..]) => {
-                kernels::transposed_lean(head(multipliers), head_mut(product))
-            }
-            (
-                (Kernel::Factor, 0),
-                [_,
-                diagonal,
-                weights,
-                ..,
-                ],
-                [factors,
-                _,
-                inertia,
-                ..,
-                ],
-            ) => {
-                kernels::factor(
-                    head(diagonal),
-                    head(weights),
-                    head_mut(factors),
-                    head_mut(inertia),
-                )
-            }
-            ((Kernel::Backward, 2), [_, factors, ..], [window, ..]) => {
-                kernels::backward_lean(head(factors), head_mut(window))
-            }
-            ((Kernel::Forward, 2), [_, factors, ..], [window, ..]) => {
-                kernels::forward_lean(head(factors), head_mut(window))
-            }
-            _ => {}
+    fn structure(&self) -> &model::Structure<'_> {
+        &model::Structure {
+            given: &[],
+            row_kinds: &[
+                model::RowKind::Plain,
+                model::RowKind::Plain,
+                model::RowKind::Plain,
+                model::RowKind::Plain,
+                model::RowKind::Plain,
+                model::RowKind::Plain,
+            ],
+            row_variables: &[],
+            sets: &[],
+            terminal_sets: &[],
         }
     }
 }
@@ -144,7 +96,393 @@ impl Problem {
         settings: Settings,
         observer: &mut dyn Observer<Real>,
     ) -> Report {
-        Engine::new(&PLAN, &mut memory[..MEMORY])
-            .solve::<runtime::methods::qpalm::Qpalm, _>(self, start, settings, observer)
+        Engine::new(&SHAPE, &mut memory[..MEMORY])
+            .solve::<methods::qpalm::Qpalm, _>(self, start, settings, observer)
     }
+}
+
+impl model::kernels::Setup<Real> for Problem {
+    #[inline(always)]
+    fn hoist(&self, _parameters: Parameters<Real>, _hoisted: &mut [Real]) {}
+
+    #[inline(always)]
+    fn bounds(
+        &self,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds(head_mut(lower), head_mut(upper));
+    }
+
+    #[inline(always)]
+    fn bounds_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _lower: &mut [Real],
+        _upper: &mut [Real],
+    ) {}
+
+    #[inline(always)]
+    fn guess(&self, _parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess(head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn guess_at_start(&self, _parameters: Parameters<Real>, _guess: &mut [Real]) {}
+
+    #[inline(always)]
+    fn limits(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+        _sets: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::limits(head_mut(lower), head_mut(upper));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn penalty(
+        &self,
+        _part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _violations: &mut [Real],
+    ) -> Real {
+        0.0
+    }
+}
+
+impl methods::system::Linearization<Real> for Problem {
+    type Stages = Self;
+
+    #[inline(always)]
+    fn layout(&self) -> &methods::system::Layout<'_> {
+        &methods::system::Layout {
+            quadratic: true,
+            data: model::PerStage { step: 0, end: 0 },
+            patterns: None,
+        }
+    }
+
+    #[inline(always)]
+    fn backend(&self) -> methods::system::Backend<'_, Real, Self::Stages> {
+        methods::system::Backend::Stages(
+            self,
+            methods::system::Factors {
+                schur: true,
+                step: 9,
+                start: 0,
+                dense_blocks: false,
+            },
+        )
+    }
+}
+
+impl model::kernels::Derivatives<Real> for Problem {
+    #[inline(always)]
+    fn evaluate(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        rows: &mut [Real],
+        _defects: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut cost = [0.0];
+                kernels::evaluate(&mut cost, head_mut(rows));
+                cost[0]
+            }
+            model::Part::End => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn linearize(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _multipliers: &[Real],
+        _costates: &[Real],
+        gradient: &mut [Real],
+        _data: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::linearize(head_mut(gradient));
+            }
+            model::Part::End => {}
+        }
+    }
+}
+
+impl model::kernels::StageAlgebra<Real> for Problem {
+    #[inline(always)]
+    fn hessian(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        direction: &[Real],
+        product: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::hessian(head(direction), head_mut(product));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn jacobian(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        direction: &[Real],
+        rows: &mut [Real],
+        _defects: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::jacobian_lean(head(direction), head_mut(rows));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn jacobian_lean(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        direction: &[Real],
+        rows: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::jacobian_lean(head(direction), head_mut(rows));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn transposed(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        multipliers: &[Real],
+        _costates: &[Real],
+        product: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::transposed_lean(head(multipliers), head_mut(product));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn transposed_lean(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        multipliers: &[Real],
+        product: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::transposed_lean(head(multipliers), head_mut(product));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn transition(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _transition: &mut [Real],
+    ) {
+        unreachable!("the algorithm does not need this for such a problem")
+    }
+
+    #[inline(always)]
+    fn arrival(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _diagonal: &[Real],
+        _weights: &[Real],
+        _later: &[Real],
+        _curvature: &mut [Real],
+    ) {
+        unreachable!("the algorithm does not need this for such a problem")
+    }
+
+    #[inline(always)]
+    fn factor_at_end(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _weights: &[Real],
+        _cost_to_go: &mut [Real],
+    ) {}
+
+    #[inline(always)]
+    fn factor(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        diagonal: &[Real],
+        weights: &[Real],
+        _later: &[Real],
+        _product: &[Real],
+        factors: &mut [Real],
+        _cost_to_go: &mut [Real],
+    ) -> Real {
+        let mut inertia = [0.0];
+        kernels::factor(head(diagonal), head(weights), head_mut(factors), &mut inertia);
+        inertia[0]
+    }
+
+    #[inline(always)]
+    fn factor_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _diagonal: &[Real],
+        _later: &[Real],
+        _factors: &mut [Real],
+    ) -> Real {
+        0.0
+    }
+
+    #[inline(always)]
+    fn backward(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _factors: &[Real],
+        _later: &[Real],
+        _weights: &[Real],
+        _window: &mut [Real],
+        _rows: &mut [Real],
+        _defects: &mut [Real],
+    ) {
+        unreachable!("the algorithm does not need this for such a problem")
+    }
+
+    #[inline(always)]
+    fn forward(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _factors: &[Real],
+        _later: &[Real],
+        _weights: &[Real],
+        _window: &mut [Real],
+        _rows: &mut [Real],
+        _defects: &mut [Real],
+    ) {
+        unreachable!("the algorithm does not need this for such a problem")
+    }
+
+    #[inline(always)]
+    fn backward_lean(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        factors: &[Real],
+        _later: &[Real],
+        _weights: &[Real],
+        window: &mut [Real],
+        _rows: &mut [Real],
+        _defects: &mut [Real],
+    ) {
+        kernels::backward_lean(head(factors), head_mut(window));
+    }
+
+    #[inline(always)]
+    fn forward_lean(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        factors: &[Real],
+        _later: &[Real],
+        _weights: &[Real],
+        window: &mut [Real],
+        _rows: &mut [Real],
+        _defects: &mut [Real],
+    ) {
+        kernels::forward_lean(head(factors), head_mut(window));
+    }
+
+    #[inline(always)]
+    fn forward_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _factors: &[Real],
+        _window: &mut [Real],
+    ) {}
+}
+
+impl methods::qpalm::Prescaled<Real> for Problem {
+    type Scaler = Self;
+
+    #[inline(always)]
+    fn scaler(&self) -> Option<&Self::Scaler> {
+        Some(self)
+    }
+
+    #[inline(always)]
+    fn curvature(&self) -> Option<methods::qpalm::Curvature> {
+        Some(methods::qpalm::Curvature {
+            size: 0.10606601717798217,
+            concavity: 0.7141778489984133,
+        })
+    }
+}
+
+impl model::kernels::Scales<Real> for Problem {
+    #[inline(always)]
+    fn scales(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        variables: &mut [Real],
+        rows: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::scales(head_mut(variables), head_mut(rows));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn scales_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _variables: &mut [Real],
+    ) {}
 }

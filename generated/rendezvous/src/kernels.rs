@@ -7,7 +7,7 @@
 use super::Real;
 
 #[allow(unused_imports)]
-use super::runtime::scalar::Real as Math;
+use super::runtime::scalar::functions as Math;
 
 /// What depends on parameters alone: 1 operation.
 #[inline(always)]
@@ -86,7 +86,7 @@ pub fn limits_at_end(
 
 /// The total time: 0 operations.
 #[inline(always)]
-pub fn prices_at_end(total_time: &mut [Real; 1]) {
+pub fn total_time(total_time: &mut [Real; 1]) {
     total_time[0] = 0.0;
 }
 

@@ -25,7 +25,7 @@ mod kernels;
 #[doc(hidden)]
 pub mod problem;
 
-use problem::{MEMORY, PLAN, Problem};
+use problem::{MEMORY, SHAPE, Problem};
 use runtime::solver::Engine;
 use runtime::solver::Start;
 pub use runtime::model::Status;
@@ -193,7 +193,7 @@ impl Solver {
     }
 
     fn engine(&mut self) -> Engine<'_, Real> {
-        Engine::new(&PLAN, &mut self.memory.0)
+        Engine::new(&SHAPE, &mut self.memory.0)
     }
 
     /// Solves, starting from the last solution if there is one.
@@ -212,7 +212,7 @@ impl Solver {
         let report = self
             .problem
             .solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
-        self.solution.read(Engine::new(&PLAN, &mut self.memory.0).variables);
+        self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
         report
     }
 
@@ -236,7 +236,7 @@ impl Solver {
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.
     pub fn shift(&mut self) {
-        self.engine().shift(&PLAN);
+        self.engine().shift(&SHAPE);
     }
 
     /// Forgets the last solution, so that the next solve starts from the spec's guess.

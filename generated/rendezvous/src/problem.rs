@@ -2,33 +2,30 @@
 
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
-use super::runtime::methods::Observer;
-use super::runtime::solver::Start;
+use super::runtime::methods::{self, Observer};
+use super::runtime::model;
 
 #[allow(unused_imports)]
-use super::runtime::model::program::{head, head_mut};
+use super::runtime::model::kernels::{Parameters, head, head_mut};
 use super::runtime::solver::report::Labels;
-use super::runtime::solver::Engine;
-use super::runtime::model::{Kernel, Plan, Program};
-use super::{Real, Report, Settings, kernels, runtime};
+use super::runtime::solver::{Engine, Start};
+use super::{Real, Report, Settings, kernels};
 
-/// Sizes, index tables and the method's options.
-pub const PLAN: Plan<&[u32]> = Plan {
+/// The sizes.
+pub const SHAPE: model::Shape = model::Shape {
     steps: 9,
     states: 3,
     inputs: 1,
+    rows: 0,
     terminal_rows: 2,
     parameters: 5,
     hoisted: 1,
-    memory: 10,
-    search: true,
-    primal_dual: true,
-    substeps: 10,
-    modes: 3,
-    fixed: &[1, 1, 1],
-    row_kinds: &[0, 0],
-    sequence: &[0, 1, 2, 0, 1, 2, 0, 1, 2],
-    ..Plan::EMPTY
+    stage_parameters: 0,
+    set_data: 0,
+    terminal_set_data: 0,
+    free_start: false,
+    soft: false,
+    maximize: false,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -36,7 +33,7 @@ pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 1000000);
 
 /// The names that messages use: of parameters, variables and constraints, and the cost.
 pub const LABELS: Labels = Labels::new(
-    &PLAN,
+    &SHAPE,
     [
         &[
             (0, "distance"),
@@ -69,125 +66,20 @@ pub struct Problem {
     pub projections: [Option<Projection>; 0],
 }
 
-impl Program for Problem {
-    type Real = Real;
-    type Table = &'static [u32];
-
+impl model::Model<Real> for Problem {
     #[inline(always)]
-    fn plan(&self) -> &Plan<Self::Table> {
-        &PLAN
+    fn shape(&self) -> &model::Shape {
+        &SHAPE
     }
 
     #[inline(always)]
-    #[allow(unused_variables)]
-    fn call(
-        &self,
-        kernel: (Kernel, usize),
-        parameters: [&[Real]; 2],
-        inputs: &[&[Real]],
-        outputs: &mut [&mut [Real]],
-    ) {
-        match (kernel, inputs, outputs) {
-            ((Kernel::Hoist, 0), _, [hoisted, ..]) => {
-                kernels::hoist(head(parameters[0]), head_mut(hoisted))
-            }
-            ((Kernel::Bounds, 3), _, [lower, upper, ..]) => {
-                kernels::bounds_at_start(
-                    head(parameters[0]),
-                    head_mut(lower),
-                    head_mut(upper),
-                )
-            }
-            ((Kernel::Guess, 3), _, [guess, ..]) => {
-                kernels::guess_at_start(head(parameters[0]), head_mut(guess))
-            }
-            ((Kernel::Bounds, 0), _, [lower, upper, ..]) => {
-                kernels::bounds(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Guess, 0), _, [guess, ..]) => {
-                kernels::guess(head(parameters[0]), head_mut(guess))
-            }
-            ((Kernel::Limits, 1), _, [lower, upper, ..]) => {
-                kernels::limits_at_end(
-                    head(parameters[0]),
-                    head_mut(lower),
-                    head_mut(upper),
-                )
-            }
-            ((Kernel::Prices, 1), _, [total_time, ..]) => {
-                kernels::prices_at_end(head_mut(total_time))
-            }
-            ((Kernel::Flow, 4), [state, length, ..], [next, ..]) => {
-                kernels::flow_in_mode_0(
-                    head(parameters[0]),
-                    head(state),
-                    head(length),
-                    head_mut(next),
-                )
-            }
-            ((Kernel::Pullback, 4), [state, length, ..], [costate, slope, ..]) => {
-                kernels::pullback_in_mode_0(
-                    head(parameters[0]),
-                    head(state),
-                    head(length),
-                    head_mut(costate),
-                    head_mut(slope),
-                )
-            }
-            ((Kernel::Prices, 4), _, [fixed, per_unit, dwell, ..]) => {
-                kernels::prices_in_mode_0(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
-                )
-            }
-            ((Kernel::Flow, 5), [state, length, ..], [next, ..]) => {
-                kernels::flow_in_mode_1(head(state), head(length), head_mut(next))
-            }
-            ((Kernel::Pullback, 5), [state, length, ..], [costate, slope, ..]) => {
-                kernels::pullback_in_mode_1(
-                    head(state),
-                    head(length),
-                    head_mut(costate),
-                    head_mut(slope),
-                )
-            }
-            ((Kernel::Prices, 5), _, [fixed, per_unit, dwell, ..]) => {
-                kernels::prices_in_mode_1(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
-                )
-            }
-            ((Kernel::Flow, 6), [state, length, ..], [next, ..]) => {
-                kernels::flow_in_mode_2(head(state), head(length), head_mut(next))
-            }
-            ((Kernel::Pullback, 6), [state, length, ..], [costate, slope, ..]) => {
-                kernels::pullback_in_mode_2(
-                    head(state),
-                    head(length),
-                    head_mut(costate),
-                    head_mut(slope),
-                )
-            }
-            ((Kernel::Prices, 6), _, [fixed, per_unit, dwell, ..]) => {
-                kernels::prices_in_mode_2(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
-                )
-            }
-            ((Kernel::Advance, 0), _, [_, cost, ..]) => kernels::advance(head_mut(cost)),
-            ((Kernel::Adjoint, 0), _, [gradient, ..]) => {
-                kernels::adjoint(head_mut(gradient))
-            }
-            ((Kernel::Advance, 1), _, [window, cost, rows, ..]) => {
-                kernels::advance_at_end(head_mut(window), head_mut(cost), head_mut(rows))
-            }
-            ((Kernel::Adjoint, 1), [_, _, forces, ..], [gradient, ..]) => {
-                kernels::adjoint_at_end(head(forces), head_mut(gradient))
-            }
-            _ => {}
+    fn structure(&self) -> &model::Structure<'_> {
+        &model::Structure {
+            given: &[true, true, true],
+            row_kinds: &[model::RowKind::Plain, model::RowKind::Plain],
+            row_variables: &[],
+            sets: &[],
+            terminal_sets: &[],
         }
     }
 }
@@ -202,7 +94,282 @@ impl Problem {
         settings: Settings,
         observer: &mut dyn Observer<Real>,
     ) -> Report {
-        Engine::new(&PLAN, &mut memory[..MEMORY])
-            .solve::<runtime::methods::alx::Alx, _>(self, start, settings, observer)
+        Engine::new(&SHAPE, &mut memory[..MEMORY])
+            .solve::<methods::alx::Alx, _>(self, start, settings, observer)
+    }
+}
+
+impl methods::Configured<methods::alx::Options> for Problem {
+    #[inline(always)]
+    fn options(&self) -> &methods::alx::Options {
+        &methods::alx::Options {
+            subsolver: methods::proximal::Subsolver::Panoc,
+            memory: 10,
+            primal_dual: true,
+            search: true,
+        }
+    }
+}
+
+impl model::kernels::Setup<Real> for Problem {
+    #[inline(always)]
+    fn hoist(&self, parameters: Parameters<Real>, hoisted: &mut [Real]) {
+        kernels::hoist(head(parameters.shared), head_mut(hoisted));
+    }
+
+    #[inline(always)]
+    fn bounds(
+        &self,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds(head_mut(lower), head_mut(upper));
+    }
+
+    #[inline(always)]
+    fn bounds_at_start(
+        &self,
+        parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds_at_start(
+            head(parameters.shared),
+            head_mut(lower),
+            head_mut(upper),
+        );
+    }
+
+    #[inline(always)]
+    fn guess(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess(head(parameters.shared), head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess_at_start(head(parameters.shared), head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn limits(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+        _sets: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {}
+            model::Part::End => {
+                kernels::limits_at_end(
+                    head(parameters.shared),
+                    head_mut(lower),
+                    head_mut(upper),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn penalty(
+        &self,
+        _part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _violations: &mut [Real],
+    ) -> Real {
+        0.0
+    }
+}
+
+impl model::Simulated<Real> for Problem {
+    #[inline(always)]
+    fn stash(&self) -> model::PerStage {
+        model::PerStage { step: 0, end: 0 }
+    }
+}
+
+impl model::kernels::Rollout<Real> for Problem {
+    #[inline(always)]
+    fn advance(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        window: &mut [Real],
+        rows: &mut [Real],
+        _stash: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut cost = [0.0];
+                kernels::advance(&mut cost);
+                cost[0]
+            }
+            model::Part::End => {
+                let mut cost = [0.0];
+                kernels::advance_at_end(head_mut(window), &mut cost, head_mut(rows));
+                cost[0]
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _stash: &[Real],
+        forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::adjoint(head_mut(gradient));
+            }
+            model::Part::End => {
+                kernels::adjoint_at_end(head(forces), head_mut(gradient));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint_lean(
+        &self,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _stash: &[Real],
+        _forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        kernels::adjoint(head_mut(gradient));
+    }
+}
+
+impl model::Switched<Real> for Problem {
+    #[inline(always)]
+    fn sequence(&self) -> model::Sequence<'_> {
+        model::Sequence {
+            modes: 3,
+            order: &[0, 1, 2, 0, 1, 2, 0, 1, 2],
+            substeps: 10,
+            fixed_total_time: false,
+        }
+    }
+}
+
+impl model::kernels::Modes<Real> for Problem {
+    #[inline(always)]
+    fn flow(
+        &self,
+        mode: usize,
+        parameters: Parameters<Real>,
+        state: &[Real],
+        length: Real,
+        next: &mut [Real],
+    ) {
+        match mode {
+            0 => {
+                kernels::flow_in_mode_0(
+                    head(parameters.shared),
+                    head(state),
+                    &[length],
+                    head_mut(next),
+                );
+            }
+            1 => {
+                kernels::flow_in_mode_1(head(state), &[length], head_mut(next));
+            }
+            _ => {
+                kernels::flow_in_mode_2(head(state), &[length], head_mut(next));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn pullback(
+        &self,
+        mode: usize,
+        parameters: Parameters<Real>,
+        state: &[Real],
+        length: Real,
+        costate: &mut [Real],
+    ) -> Real {
+        match mode {
+            0 => {
+                let mut slope = [0.0];
+                kernels::pullback_in_mode_0(
+                    head(parameters.shared),
+                    head(state),
+                    &[length],
+                    head_mut(costate),
+                    &mut slope,
+                );
+                slope[0]
+            }
+            1 => {
+                let mut slope = [0.0];
+                kernels::pullback_in_mode_1(
+                    head(state),
+                    &[length],
+                    head_mut(costate),
+                    &mut slope,
+                );
+                slope[0]
+            }
+            _ => {
+                let mut slope = [0.0];
+                kernels::pullback_in_mode_2(
+                    head(state),
+                    &[length],
+                    head_mut(costate),
+                    &mut slope,
+                );
+                slope[0]
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn prices(
+        &self,
+        mode: usize,
+        _parameters: Parameters<Real>,
+        fixed: &mut [Real],
+        per_unit: &mut [Real],
+        dwell: &mut [Real],
+    ) {
+        match mode {
+            0 => {
+                kernels::prices_in_mode_0(
+                    head_mut(fixed),
+                    head_mut(per_unit),
+                    head_mut(dwell),
+                );
+            }
+            1 => {
+                kernels::prices_in_mode_1(
+                    head_mut(fixed),
+                    head_mut(per_unit),
+                    head_mut(dwell),
+                );
+            }
+            _ => {
+                kernels::prices_in_mode_2(
+                    head_mut(fixed),
+                    head_mut(per_unit),
+                    head_mut(dwell),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn total_time(&self, _parameters: Parameters<Real>) -> Real {
+        let mut total_time = [0.0];
+        kernels::total_time(&mut total_time);
+        total_time[0]
     }
 }

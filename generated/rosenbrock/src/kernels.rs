@@ -7,7 +7,7 @@
 use super::Real;
 
 #[allow(unused_imports)]
-use super::runtime::scalar::Real as Math;
+use super::runtime::scalar::functions as Math;
 
 /// What depends on parameters alone: 2 operations.
 #[inline(always)]

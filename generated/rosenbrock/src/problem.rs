@@ -2,29 +2,30 @@
 
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
-use super::runtime::methods::Observer;
-use super::runtime::solver::Start;
+use super::runtime::methods::{self, Observer};
+use super::runtime::model;
 
 #[allow(unused_imports)]
-use super::runtime::model::program::{head, head_mut};
+use super::runtime::model::kernels::{Parameters, head, head_mut};
 use super::runtime::solver::report::Labels;
-use super::runtime::solver::Engine;
-use super::runtime::model::{Kernel, Plan, Program};
-use super::{Real, Report, Settings, kernels, runtime};
+use super::runtime::solver::{Engine, Start};
+use super::{Real, Report, Settings, kernels};
 
-/// Sizes, index tables and the method's options.
-pub const PLAN: Plan<&[u32]> = Plan {
+/// The sizes.
+pub const SHAPE: model::Shape = model::Shape {
     steps: 1,
+    states: 0,
     inputs: 5,
     rows: 2,
+    terminal_rows: 0,
     parameters: 1,
     hoisted: 2,
-    riccati: true,
-    model: 15,
-    memory: 5,
-    initial_penalty: 0.1,
-    row_kinds: &[0, 0],
-    ..Plan::EMPTY
+    stage_parameters: 0,
+    set_data: 0,
+    terminal_set_data: 0,
+    free_start: false,
+    soft: false,
+    maximize: false,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -32,7 +33,7 @@ pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 20000);
 
 /// The names that messages use: of parameters, variables and constraints, and the cost.
 pub const LABELS: Labels = Labels::new(
-    &PLAN,
+    &SHAPE,
     [
         &[(0, "steepness")],
         &[(0, "x")],
@@ -53,112 +54,20 @@ pub struct Problem {
     pub projections: [Option<Projection>; 0],
 }
 
-impl Program for Problem {
-    type Real = Real;
-    type Table = &'static [u32];
-
+impl model::Model<Real> for Problem {
     #[inline(always)]
-    fn plan(&self) -> &Plan<Self::Table> {
-        &PLAN
+    fn shape(&self) -> &model::Shape {
+        &SHAPE
     }
 
     #[inline(always)]
-    #[allow(unused_variables)]
-    fn call(
-        &self,
-        kernel: (Kernel, usize),
-        parameters: [&[Real]; 2],
-        inputs: &[&[Real]],
-        outputs: &mut [&mut [Real]],
-    ) {
-        match (kernel, inputs, outputs) {
-            ((Kernel::Hoist, 0), _, [hoisted, ..]) => {
-                kernels::hoist(head(parameters[0]), head_mut(hoisted))
-            }
-            ((Kernel::Bounds, 0), _, [lower, upper, ..]) => {
-                kernels::bounds(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Guess, 0), _, [guess, ..]) => kernels::guess(head_mut(guess)),
-            ((Kernel::Limits, 0), _, [lower, upper, ..]) => {
-                kernels::limits(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Advance, 0), _, [window, cost, rows, ..]) => {
-                kernels::advance(
-                    head(parameters[0]),
-                    head_mut(window),
-                    head_mut(cost),
-                    head_mut(rows),
-                )
-            }
-            ((Kernel::Adjoint, 0), [window, _, forces, ..], [gradient, ..]) => {
-                kernels::adjoint(
-                    head(parameters[0]),
-                    head(window),
-                    head(forces),
-                    head_mut(gradient),
-                )
-            }
-            ((Kernel::Adjoint, 2), [window, ..], [gradient, ..]) => {
-                kernels::adjoint_lean(
-                    head(parameters[0]),
-                    head(window),
-                    head_mut(gradient),
-                )
-            }
-            (
-                (Kernel::Expand, 0),
-                [window,
-                _,
-                forces,
-                weights,
-                ..,
-                ],
-                [gradient,
-                model,
-                ..,
-                ],
-            ) => {
-                kernels::expand(
-                    head(parameters[0]),
-                    head(window),
-                    head(forces),
-                    head(weights),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            ((Kernel::Expand, 2), [window, ..], [gradient, model, ..]) => {
-                kernels::expand_lean(
-                    head(parameters[0]),
-                    head(window),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            (
-                (Kernel::Gains, 0),
-                [model,
-                free,
-                held,
-                damping,
-                ..,
-                ],
-                [gains,
-                _,
-                slopes,
-                ..,
-                ],
-            ) => {
-                kernels::gains(
-                    head(model),
-                    head(free),
-                    head(held),
-                    head(damping),
-                    head_mut(gains),
-                    head_mut(slopes),
-                )
-            }
-            _ => {}
+    fn structure(&self) -> &model::Structure<'_> {
+        &model::Structure {
+            given: &[],
+            row_kinds: &[model::RowKind::Plain, model::RowKind::Plain],
+            row_variables: &[],
+            sets: &[],
+            terminal_sets: &[],
         }
     }
 }
@@ -173,7 +82,271 @@ impl Problem {
         settings: Settings,
         observer: &mut dyn Observer<Real>,
     ) -> Report {
-        Engine::new(&PLAN, &mut memory[..MEMORY])
-            .solve::<runtime::methods::panoc::Panoc, _>(self, start, settings, observer)
+        Engine::new(&SHAPE, &mut memory[..MEMORY])
+            .solve::<methods::panoc::Panoc, _>(self, start, settings, observer)
     }
+}
+
+impl methods::Configured<methods::panoc::Options> for Problem {
+    #[inline(always)]
+    fn options(&self) -> &methods::panoc::Options {
+        &methods::panoc::Options {
+            memory: 5,
+            initial_penalty: 0.1,
+        }
+    }
+}
+
+impl model::kernels::Setup<Real> for Problem {
+    #[inline(always)]
+    fn hoist(&self, parameters: Parameters<Real>, hoisted: &mut [Real]) {
+        kernels::hoist(head(parameters.shared), head_mut(hoisted));
+    }
+
+    #[inline(always)]
+    fn bounds(
+        &self,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds(head_mut(lower), head_mut(upper));
+    }
+
+    #[inline(always)]
+    fn bounds_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _lower: &mut [Real],
+        _upper: &mut [Real],
+    ) {}
+
+    #[inline(always)]
+    fn guess(&self, _parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess(head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn guess_at_start(&self, _parameters: Parameters<Real>, _guess: &mut [Real]) {}
+
+    #[inline(always)]
+    fn limits(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+        _sets: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::limits(head_mut(lower), head_mut(upper));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn penalty(
+        &self,
+        _part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _violations: &mut [Real],
+    ) -> Real {
+        0.0
+    }
+}
+
+impl model::Simulated<Real> for Problem {
+    #[inline(always)]
+    fn stash(&self) -> model::PerStage {
+        model::PerStage { step: 0, end: 0 }
+    }
+}
+
+impl model::kernels::Rollout<Real> for Problem {
+    #[inline(always)]
+    fn advance(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &mut [Real],
+        rows: &mut [Real],
+        _stash: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut cost = [0.0];
+                kernels::advance(
+                    head(parameters.shared),
+                    head_mut(window),
+                    &mut cost,
+                    head_mut(rows),
+                );
+                cost[0]
+            }
+            model::Part::End => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        _stash: &[Real],
+        forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::adjoint(
+                    head(parameters.shared),
+                    head(window),
+                    head(forces),
+                    head_mut(gradient),
+                );
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint_lean(
+        &self,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        _stash: &[Real],
+        _forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        kernels::adjoint_lean(head(parameters.shared), head(window), head_mut(gradient));
+    }
+}
+
+impl methods::panoc::Expanded<Real> for Problem {
+    type Expansion = Self;
+
+    #[inline(always)]
+    fn expansion(&self) -> Option<(&Self::Expansion, methods::panoc::Models)> {
+        Some((
+            self,
+            methods::panoc::Models {
+                entries: 15,
+                has_exact: false,
+            },
+        ))
+    }
+}
+
+impl model::kernels::Expansion<Real> for Problem {
+    #[inline(always)]
+    fn expand(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        _stash: &[Real],
+        forces: &[Real],
+        weights: &[Real],
+        _cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::expand(
+                    head(parameters.shared),
+                    head(window),
+                    head(forces),
+                    head(weights),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn expand_lean(
+        &self,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        _stash: &[Real],
+        _cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        kernels::expand_lean(
+            head(parameters.shared),
+            head(window),
+            head_mut(gradient),
+            head_mut(model),
+        );
+    }
+
+    #[inline(always)]
+    fn curve(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        _stash: &[Real],
+        forces: &[Real],
+        weights: &[Real],
+        _cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::expand(
+                    head(parameters.shared),
+                    head(window),
+                    head(forces),
+                    head(weights),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn gains(
+        &self,
+        _parameters: Parameters<Real>,
+        model: &[Real],
+        free: &[Real],
+        held: &[Real],
+        damping: &[Real],
+        gains: &mut [Real],
+        _cost_to_go: &mut [Real],
+        slopes: &mut [Real],
+    ) {
+        kernels::gains(
+            head(model),
+            head(free),
+            head(held),
+            head(damping),
+            head_mut(gains),
+            head_mut(slopes),
+        );
+    }
+
+    #[inline(always)]
+    fn gains_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _model: &[Real],
+        _free: &[Real],
+        _held: &[Real],
+        _damping: &[Real],
+        _gains: &mut [Real],
+        _slopes: &mut [Real],
+    ) {}
 }

@@ -7,7 +7,7 @@
 use super::Real;
 
 #[allow(unused_imports)]
-use super::runtime::scalar::Real as Math;
+use super::runtime::scalar::functions as Math;
 
 /// The bounds of the variables: 0 operations.
 #[inline(always)]
@@ -151,14 +151,10 @@ pub fn adjoint(
     let y_next = window[6];
     let t3 = 0.2 + Math::fma(0.5, t1, -y_next);
     let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = <Real as Math>::from_bool(t3 < t6);
+    let t7 = Real::from(t3 < t6);
     let t8 = Math::max(t6, t3);
-    let t12 = Math::select(
-        <Real as Math>::from_bool(0.0 < t8),
-        Math::min(t6, t3) * forces[0],
-        0.0,
-    );
-    let t14 = <Real as Math>::from_bool(t6 < t3);
+    let t12 = Math::select(Real::from(0.0 < t8), Math::min(t6, t3) * forces[0], 0.0);
+    let t14 = Real::from(t6 < t3);
     let t16 = Math::max(t8, 0.0) * forces[0];
     let t18 = Math::select(t7, t12, 0.0) + Math::select(t14, t16, 0.0);
     let t21 = Math::select(t7, 0.0, t12) + Math::select(t14, 0.0, t16);
@@ -337,12 +333,12 @@ pub fn curve(
     let y_next = window[6];
     let t3 = 0.2 + Math::fma(0.5, t1, -y_next);
     let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = <Real as Math>::from_bool(t3 < t6);
+    let t7 = Real::from(t3 < t6);
     let t8 = Math::max(t6, t3);
-    let t9 = <Real as Math>::from_bool(0.0 < t8);
+    let t9 = Real::from(0.0 < t8);
     let t10 = Math::min(t6, t3);
     let t12 = Math::select(t9, t10 * forces[0], 0.0);
-    let t14 = <Real as Math>::from_bool(t6 < t3);
+    let t14 = Real::from(t6 < t3);
     let t15 = Math::max(t8, 0.0);
     let t16 = t15 * forces[0];
     let t18 = Math::select(t7, t12, 0.0) + Math::select(t14, t16, 0.0);
@@ -776,12 +772,12 @@ pub fn expand(
     let y_next = window[6];
     let t3 = 0.2 + Math::fma(0.5, t1, -y_next);
     let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = <Real as Math>::from_bool(t3 < t6);
+    let t7 = Real::from(t3 < t6);
     let t8 = Math::max(t6, t3);
-    let t9 = <Real as Math>::from_bool(0.0 < t8);
+    let t9 = Real::from(0.0 < t8);
     let t10 = Math::min(t6, t3);
     let t12 = Math::select(t9, t10 * forces[0], 0.0);
-    let t14 = <Real as Math>::from_bool(t6 < t3);
+    let t14 = Real::from(t6 < t3);
     let t15 = Math::max(t8, 0.0);
     let t16 = t15 * forces[0];
     let t18 = Math::select(t7, t12, 0.0) + Math::select(t14, t16, 0.0);

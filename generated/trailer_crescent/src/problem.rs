@@ -2,32 +2,30 @@
 
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
-use super::runtime::methods::Observer;
-use super::runtime::solver::Start;
+use super::runtime::methods::{self, Observer};
+use super::runtime::model;
 
 #[allow(unused_imports)]
-use super::runtime::model::program::{head, head_mut};
+use super::runtime::model::kernels::{Parameters, head, head_mut};
 use super::runtime::solver::report::Labels;
-use super::runtime::solver::Engine;
-use super::runtime::model::{Kernel, Plan, Program};
-use super::{Real, Report, Settings, kernels, runtime};
+use super::runtime::solver::{Engine, Start};
+use super::{Real, Report, Settings, kernels};
 
-/// Sizes, index tables and the method's options.
-pub const PLAN: Plan<&[u32]> = Plan {
+/// The sizes.
+pub const SHAPE: model::Shape = model::Shape {
     steps: 50,
     states: 3,
     inputs: 2,
     rows: 1,
+    terminal_rows: 0,
     parameters: 5,
-    stash: 8,
-    riccati: true,
-    curved: true,
-    model: 15,
-    memory: 5,
-    initial_penalty: 0.1,
-    fixed: &[1, 1, 1],
-    row_kinds: &[1],
-    ..Plan::EMPTY
+    hoisted: 0,
+    stage_parameters: 0,
+    set_data: 0,
+    terminal_set_data: 0,
+    free_start: false,
+    soft: false,
+    maximize: false,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -35,7 +33,7 @@ pub const SETTINGS: Settings = Settings::new(0.001, 0.01, 20000);
 
 /// The names that messages use: of parameters, variables and constraints, and the cost.
 pub const LABELS: Labels = Labels::new(
-    &PLAN,
+    &SHAPE,
     [
         &[(0, "goal"), (2, "initial.x"), (3, "initial.y"), (4, "initial.theta")],
         &[(0, "x"), (1, "y"), (2, "theta"), (3, "vx"), (4, "vy")],
@@ -50,7 +48,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 6312;
+pub const MEMORY: usize = 6320;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -61,198 +59,20 @@ pub struct Problem {
     pub projections: [Option<Projection>; 0],
 }
 
-impl Program for Problem {
-    type Real = Real;
-    type Table = &'static [u32];
-
+impl model::Model<Real> for Problem {
     #[inline(always)]
-    fn plan(&self) -> &Plan<Self::Table> {
-        &PLAN
+    fn shape(&self) -> &model::Shape {
+        &SHAPE
     }
 
     #[inline(always)]
-    #[allow(unused_variables)]
-    fn call(
-        &self,
-        kernel: (Kernel, usize),
-        parameters: [&[Real]; 2],
-        inputs: &[&[Real]],
-        outputs: &mut [&mut [Real]],
-    ) {
-        match (kernel, inputs, outputs) {
-            ((Kernel::Bounds, 3), _, [lower, upper, ..]) => {
-                kernels::bounds_at_start(
-                    head(parameters[0]),
-                    head_mut(lower),
-                    head_mut(upper),
-                )
-            }
-            ((Kernel::Guess, 3), _, [guess, ..]) => {
-                kernels::guess_at_start(head(parameters[0]), head_mut(guess))
-            }
-            ((Kernel::Bounds, 0), _, [lower, upper, ..]) => {
-                kernels::bounds(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Guess, 0), _, [guess, ..]) => {
-                kernels::guess(head(parameters[0]), head_mut(guess))
-            }
-            ((Kernel::Limits, 0), _, [lower, upper, ..]) => {
-                kernels::limits(head_mut(lower), head_mut(upper))
-            }
-            ((Kernel::Advance, 0), _, [window, cost, rows, stash, ..]) => {
-                kernels::advance(
-                    head(parameters[0]),
-                    head_mut(window),
-                    head_mut(cost),
-                    head_mut(rows),
-                    head_mut(stash),
-                )
-            }
-            ((Kernel::Adjoint, 0), [window, stash, forces, ..], [gradient, ..]) => {
-                kernels::adjoint(
-                    head(parameters[0]),
-                    head(window),
-                    head(stash),
-                    head(forces),
-                    head_mut(gradient),
-                )
-            }
-            ((Kernel::Adjoint, 2), [window, stash, ..], [gradient, ..]) => {
-                kernels::adjoint_lean(
-                    head(parameters[0]),
-                    head(window),
-                    head(stash),
-                    head_mut(gradient),
-                )
-            }
-            ((Kernel::Advance, 1), _, [window, cost, ..]) => {
-                kernels::advance_at_end(
-                    head(parameters[0]),
-                    head_mut(window),
-                    head_mut(cost),
-                )
-            }
-            ((Kernel::Adjoint, 1), [window, ..], [gradient, ..]) => {
-                kernels::adjoint_at_end(
-                    head(parameters[0]),
-                    head(window),
-                    head_mut(gradient),
-                )
-            }
-            (
-                (Kernel::Curve, 0),
-                [window,
-                stash,
-                forces,
-                weights,
-                cost_to_go,
-                ..,
-                ],
-                [gradient,
-                model,
-                ..,
-                ],
-            ) => {
-                kernels::curve(
-                    head(parameters[0]),
-                    head(window),
-                    head(stash),
-                    head(forces),
-                    head(weights),
-                    head(cost_to_go),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            (
-                (Kernel::Expand, 0),
-                [window,
-                stash,
-                forces,
-                weights,
-                cost_to_go,
-                ..,
-                ],
-                [gradient,
-                model,
-                ..,
-                ],
-            ) => {
-                kernels::expand(
-                    head(parameters[0]),
-                    head(window),
-                    head(stash),
-                    head(forces),
-                    head(weights),
-                    head(cost_to_go),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            (
-                (Kernel::Expand, 2),
-                [window,
-                stash,
-                _,
-                _,
-                cost_to_go,
-                ..,
-                ],
-                [gradient,
-                model,
-                ..,
-                ],
-            ) => {
-                kernels::expand_lean(
-                    head(parameters[0]),
-                    head(window),
-                    head(stash),
-                    head(cost_to_go),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            ((Kernel::Curve, 1), [window, ..], [gradient, model, ..]) => {
-                kernels::curve_at_end(
-                    head(parameters[0]),
-                    head(window),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            ((Kernel::Expand, 1), [window, ..], [gradient, model, ..]) => {
-                kernels::expand_at_end(
-                    head(parameters[0]),
-                    head(window),
-                    head_mut(gradient),
-                    head_mut(model),
-                )
-            }
-            (
-                (Kernel::Gains, 0),
-                [model,
-                free,
-                held,
-                damping,
-                ..,
-                ],
-                [gains,
-                cost_to_go,
-                slopes,
-                ..,
-                ],
-            ) => {
-                kernels::gains(
-                    head(model),
-                    head(free),
-                    head(held),
-                    head(damping),
-                    head_mut(gains),
-                    head_mut(cost_to_go),
-                    head_mut(slopes),
-                )
-            }
-            _ => {}
+    fn structure(&self) -> &model::Structure<'_> {
+        &model::Structure {
+            given: &[true, true, true],
+            row_kinds: &[model::RowKind::Obstacle],
+            row_variables: &[],
+            sets: &[],
+            terminal_sets: &[],
         }
     }
 }
@@ -267,7 +87,319 @@ impl Problem {
         settings: Settings,
         observer: &mut dyn Observer<Real>,
     ) -> Report {
-        Engine::new(&PLAN, &mut memory[..MEMORY])
-            .solve::<runtime::methods::panoc::Panoc, _>(self, start, settings, observer)
+        Engine::new(&SHAPE, &mut memory[..MEMORY])
+            .solve::<methods::panoc::Panoc, _>(self, start, settings, observer)
     }
+}
+
+impl methods::Configured<methods::panoc::Options> for Problem {
+    #[inline(always)]
+    fn options(&self) -> &methods::panoc::Options {
+        &methods::panoc::Options {
+            memory: 5,
+            initial_penalty: 0.1,
+        }
+    }
+}
+
+impl model::kernels::Setup<Real> for Problem {
+    #[inline(always)]
+    fn hoist(&self, _parameters: Parameters<Real>, _hoisted: &mut [Real]) {}
+
+    #[inline(always)]
+    fn bounds(
+        &self,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds(head_mut(lower), head_mut(upper));
+    }
+
+    #[inline(always)]
+    fn bounds_at_start(
+        &self,
+        parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+    ) {
+        kernels::bounds_at_start(
+            head(parameters.shared),
+            head_mut(lower),
+            head_mut(upper),
+        );
+    }
+
+    #[inline(always)]
+    fn guess(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess(head(parameters.shared), head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
+        kernels::guess_at_start(head(parameters.shared), head_mut(guess));
+    }
+
+    #[inline(always)]
+    fn limits(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        lower: &mut [Real],
+        upper: &mut [Real],
+        _sets: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::limits(head_mut(lower), head_mut(upper));
+            }
+            model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn penalty(
+        &self,
+        _part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _violations: &mut [Real],
+    ) -> Real {
+        0.0
+    }
+}
+
+impl model::Simulated<Real> for Problem {
+    #[inline(always)]
+    fn stash(&self) -> model::PerStage {
+        model::PerStage { step: 8, end: 0 }
+    }
+}
+
+impl model::kernels::Rollout<Real> for Problem {
+    #[inline(always)]
+    fn advance(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &mut [Real],
+        rows: &mut [Real],
+        stash: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut cost = [0.0];
+                kernels::advance(
+                    head(parameters.shared),
+                    head_mut(window),
+                    &mut cost,
+                    head_mut(rows),
+                    head_mut(stash),
+                );
+                cost[0]
+            }
+            model::Part::End => {
+                let mut cost = [0.0];
+                kernels::advance_at_end(
+                    head(parameters.shared),
+                    head_mut(window),
+                    &mut cost,
+                );
+                cost[0]
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        stash: &[Real],
+        forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::adjoint(
+                    head(parameters.shared),
+                    head(window),
+                    head(stash),
+                    head(forces),
+                    head_mut(gradient),
+                );
+            }
+            model::Part::End => {
+                kernels::adjoint_at_end(
+                    head(parameters.shared),
+                    head(window),
+                    head_mut(gradient),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn adjoint_lean(
+        &self,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        stash: &[Real],
+        _forces: &[Real],
+        gradient: &mut [Real],
+    ) {
+        kernels::adjoint_lean(
+            head(parameters.shared),
+            head(window),
+            head(stash),
+            head_mut(gradient),
+        );
+    }
+}
+
+impl methods::panoc::Expanded<Real> for Problem {
+    type Expansion = Self;
+
+    #[inline(always)]
+    fn expansion(&self) -> Option<(&Self::Expansion, methods::panoc::Models)> {
+        Some((
+            self,
+            methods::panoc::Models {
+                entries: 15,
+                has_exact: true,
+            },
+        ))
+    }
+}
+
+impl model::kernels::Expansion<Real> for Problem {
+    #[inline(always)]
+    fn expand(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        stash: &[Real],
+        forces: &[Real],
+        weights: &[Real],
+        cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::expand(
+                    head(parameters.shared),
+                    head(window),
+                    head(stash),
+                    head(forces),
+                    head(weights),
+                    head(cost_to_go),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+            model::Part::End => {
+                kernels::expand_at_end(
+                    head(parameters.shared),
+                    head(window),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn expand_lean(
+        &self,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        stash: &[Real],
+        cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        kernels::expand_lean(
+            head(parameters.shared),
+            head(window),
+            head(stash),
+            head(cost_to_go),
+            head_mut(gradient),
+            head_mut(model),
+        );
+    }
+
+    #[inline(always)]
+    fn curve(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        stash: &[Real],
+        forces: &[Real],
+        weights: &[Real],
+        cost_to_go: &[Real],
+        gradient: &mut [Real],
+        model: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                kernels::curve(
+                    head(parameters.shared),
+                    head(window),
+                    head(stash),
+                    head(forces),
+                    head(weights),
+                    head(cost_to_go),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+            model::Part::End => {
+                kernels::curve_at_end(
+                    head(parameters.shared),
+                    head(window),
+                    head_mut(gradient),
+                    head_mut(model),
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn gains(
+        &self,
+        _parameters: Parameters<Real>,
+        model: &[Real],
+        free: &[Real],
+        held: &[Real],
+        damping: &[Real],
+        gains: &mut [Real],
+        cost_to_go: &mut [Real],
+        slopes: &mut [Real],
+    ) {
+        kernels::gains(
+            head(model),
+            head(free),
+            head(held),
+            head(damping),
+            head_mut(gains),
+            head_mut(cost_to_go),
+            head_mut(slopes),
+        );
+    }
+
+    #[inline(always)]
+    fn gains_at_start(
+        &self,
+        _parameters: Parameters<Real>,
+        _model: &[Real],
+        _free: &[Real],
+        _held: &[Real],
+        _damping: &[Real],
+        _gains: &mut [Real],
+        _slopes: &mut [Real],
+    ) {}
 }

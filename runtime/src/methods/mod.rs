@@ -12,27 +12,32 @@ pub mod system;
 pub use budget::{Budget, Observer};
 
 use crate::linalg::Arena;
-use crate::model::plan::Indices;
-use crate::model::{Outcome, Plan, Point, Problem, Program};
-use crate::scalar::{Real, vector};
+use crate::model::{Outcome, Point, Problem};
+use crate::scalar::{ByPrecision, Real, vector};
 
-/// A method of solution.
-pub trait Algorithm {
-    type Workspace<'a, T: Real>;
+/// A way to solve the problems `M`. What it needs of them is its bound on `M`.
+pub trait Algorithm<T: Real, M> {
+    type Workspace<'a>;
 
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self::Workspace<'a, T>;
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Self::Workspace<'a>;
 
-    fn run<T: Real, P: Program<Real = T>>(
-        workspace: Self::Workspace<'_, T>,
-        problem: &Problem<P>,
+    fn run(
+        work: Self::Workspace<'_>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T>;
+}
+
+/// A model that comes with an algorithm's options. In generated code they are constants, so what they switch off
+/// is not even compiled.
+pub trait Configured<Options> {
+    fn options(&self) -> &Options;
 }
 
 /// The share of the tolerance to aim for, given the gradient at a cold start. Where the cost is flat throughout, as it
 /// is in huge variables, points far from the solution would meet the tolerance itself.
 pub fn strictness<T: Real>(gradient: &[T]) -> T {
     let size = T::of(10.0) * vector::norm(gradient);
-    if size > T::ZERO { size.clamp(T::pick(1e-4, 1e-1), T::ONE) } else { T::ONE }
+    if size > T::ZERO { size.clamp(T::pick(ByPrecision(1e-4, 1e-1)), T::ONE) } else { T::ONE }
 }

@@ -1,146 +1,78 @@
-//! One instance of a problem, as algorithms see it: a program with its parameters and bounds, stage by stage.
+//! One instance of a problem, as algorithms see it: a model with its parameters and bounds, stage by stage.
 
-use crate::model::plan::RowKind;
-use crate::model::program::variant;
-use crate::model::sets::{SET_FIELDS, Set};
-use crate::model::{Kernel, Plan, Program};
+use crate::model::kernels::Parameters;
+use crate::model::sets::Set;
+use crate::model::{Model, RowKind, Shape, Stage, Structure};
 use crate::scalar::{Real, vector};
-use core::ops::Range;
 
-/// Where a step, or the end of the horizon, lies in the vectors of the whole problem.
-#[derive(Clone, Copy)]
-pub struct Stage {
-    pub index: usize,
-    /// [`variant::STEP`] or [`variant::END`].
-    pub variant: usize,
-    /// The start of its window among the variables.
-    pub window: usize,
-    pub first_row: usize,
-    pub row_count: usize,
-    /// The start of its rows in the plan's row tables.
-    pub pattern: usize,
-}
-
-impl Stage {
-    #[inline(always)]
-    pub fn rows(&self) -> Range<usize> {
-        self.first_row..self.first_row + self.row_count
-    }
-
-    #[inline(always)]
-    pub fn is_step(&self) -> bool {
-        self.variant != variant::END
-    }
-
-    /// The lean variant of a step; the end has none.
-    #[inline(always)]
-    pub fn lean(self) -> Self {
-        if self.is_step() { self.with(variant::LEAN) } else { self }
-    }
-
-    #[inline(always)]
-    pub fn with(self, variant: usize) -> Self {
-        Self { variant, ..self }
-    }
-}
-
-impl<Table> Plan<Table> {
-    #[inline(always)]
-    pub fn step(&self, index: usize) -> Stage {
-        let (window, first_row) = (index * self.stride(), index * self.rows);
-        Stage { index, variant: variant::STEP, window, first_row, row_count: self.rows, pattern: 0 }
-    }
-
-    #[inline(always)]
-    pub fn end(&self) -> Stage {
-        Stage { variant: variant::END, row_count: self.terminal_rows, pattern: self.rows, ..self.step(self.steps) }
-    }
-
-    /// Visits each step and then the end, which a static problem lacks.
-    #[inline(always)]
-    pub fn forwards(&self, mut visit: impl FnMut(Stage)) {
-        for index in 0..self.steps {
-            visit(self.step(index));
-        }
-        if self.states > 0 {
-            visit(self.end());
-        }
-    }
-
-    /// Visits the end and then each step, last first.
-    #[inline(always)]
-    pub fn backwards(&self, mut visit: impl FnMut(Stage)) {
-        if self.states > 0 {
-            visit(self.end());
-        }
-        for index in (0..self.steps).rev() {
-            visit(self.step(index));
-        }
-    }
-
-    /// The variables that are a step's inputs.
-    #[inline(always)]
-    pub fn inputs_of(&self, step: usize) -> Range<usize> {
-        let first = step * self.stride() + self.states;
-        first..first + self.inputs
-    }
-}
-
-/// A program with the numbers that stay fixed during a solve.
-pub struct Problem<'a, P: Program> {
-    pub program: &'a P,
-    pub parameters: &'a [P::Real],
-    pub stage_parameters: &'a [P::Real],
+/// A model with the numbers that stay fixed during a solve.
+pub struct Problem<'a, T, M> {
+    pub model: &'a M,
+    pub parameters: &'a [T],
+    pub stage_parameters: &'a [T],
     /// Bounds of variables and rows. A state whose start is given has none at the first node.
-    pub lower: &'a [P::Real],
-    pub upper: &'a [P::Real],
-    pub set_data: &'a [P::Real],
+    pub lower: &'a [T],
+    pub upper: &'a [T],
+    pub set_data: &'a [T],
 }
 
-impl<'a, T: Real, P: Program<Real = T>> Problem<'a, P> {
+impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
     #[inline(always)]
-    pub fn plan(&self) -> &'a Plan<P::Table> {
-        self.program.plan()
+    pub fn shape(&self) -> &'a Shape {
+        self.model.shape()
     }
 
     #[inline(always)]
-    pub fn call(&self, kernel: Kernel, stage: Stage, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
-        let own = &self.stage_parameters[stage.index * self.plan().stage_parameters..];
-        self.program.call((kernel, stage.variant), [self.parameters, own], inputs, outputs);
+    pub fn structure(&self) -> &'a Structure<'a> {
+        self.model.structure()
+    }
+
+    /// Whether a variable is a state whose start is given.
+    #[inline(always)]
+    pub fn is_given(&self, variable: usize) -> bool {
+        variable < self.shape().states && self.structure().given[variable]
+    }
+
+    /// The parameters that a stage's kernels read.
+    #[inline(always)]
+    pub fn at(&self, stage: Stage) -> Parameters<'a, T> {
+        Parameters {
+            shared: self.parameters,
+            own: &self.stage_parameters[stage.index * self.shape().stage_parameters..],
+        }
     }
 
     /// Whether the row at `pattern` in the row tables is of this kind.
     #[inline(always)]
     pub fn is(&self, pattern: usize, kind: RowKind) -> bool {
-        self.plan().row_kinds[pattern] == kind as u32
+        self.structure().row_kinds[pattern] == kind
     }
 
     /// Visits a stage's sets. Their ranges count from its first row.
     #[inline(always)]
     pub fn sets_of(&self, stage: Stage, mut visit: impl FnMut(Set<'a, T>)) {
-        let plan = self.plan();
-        let table = if stage.is_step() { &plan.sets } else { &plan.terminal_sets };
-        for entry in table.as_chunks::<SET_FIELDS>().0 {
-            visit(Set::new(entry, &self.set_data[stage.index * plan.set_data..]));
+        let shape = self.shape();
+        for layout in if stage.is_step() { self.structure().sets } else { self.structure().terminal_sets } {
+            visit(Set::new(layout, &self.set_data[stage.index * shape.set_data..]));
         }
     }
 
     /// Moves a stage's `rows` to the nearest point that meets their bounds and sets.
     #[inline(always)]
     pub fn project_stage(&self, stage: Stage, rows: &mut [T]) {
-        let first = self.plan().variables() + stage.first_row;
+        let first = self.shape().variables() + stage.first_row;
         let bounds = [&self.lower[first..], &self.upper[first..]];
         vector::update(&mut rows[..stage.row_count], bounds, |row, [lower, upper]| row.clamp(lower, upper));
         self.sets_of(
             stage,
             #[inline(always)]
-            |set| set.project(&mut rows[set.rows()], self.program),
+            |set| set.project(&mut rows[set.rows()], self.model),
         );
     }
 
     /// Moves all rows to the nearest point that meets their bounds and sets.
     pub fn project_rows(&self, rows: &mut [T]) {
-        self.plan().forwards(
+        self.shape().forwards(
             #[inline(always)]
             |stage| self.project_stage(stage, &mut rows[stage.rows()]),
         );
@@ -148,10 +80,10 @@ impl<'a, T: Real, P: Program<Real = T>> Problem<'a, P> {
 
     /// Writes how far each row is from being met, and returns the worst.
     pub fn violations(&self, rows: &[T], out: &mut [T]) -> T {
-        let plan = self.plan();
-        let out = &mut out[..plan.all_rows()];
-        out.copy_from_slice(&rows[..plan.all_rows()]);
-        plan.forwards(
+        let shape = self.shape();
+        let out = &mut out[..shape.all_rows()];
+        out.copy_from_slice(&rows[..shape.all_rows()]);
+        shape.forwards(
             #[inline(always)]
             |stage| {
                 let nearest = &mut out[stage.rows()];
@@ -170,8 +102,8 @@ impl<'a, T: Real, P: Program<Real = T>> Problem<'a, P> {
     /// Zeroes the entries of states whose start is given: they are not variables.
     #[inline(always)]
     pub fn mask_fixed(&self, variables: &mut [T]) {
-        for i in 0..self.plan().states {
-            if self.plan().fixed[i] != 0 {
+        for i in 0..self.shape().states {
+            if self.is_given(i) {
                 variables[i] = T::ZERO;
             }
         }
@@ -181,8 +113,8 @@ impl<'a, T: Real, P: Program<Real = T>> Problem<'a, P> {
     #[inline(always)]
     pub fn clamp_inputs(&self, variables: &mut [T]) -> bool {
         let mut moved = false;
-        for step in 0..self.plan().steps {
-            let inputs = self.plan().inputs_of(step);
+        for step in 0..self.shape().steps {
+            let inputs = self.shape().inputs_of(step);
             let (lower, upper) = (&self.lower[inputs.clone()], &self.upper[inputs.clone()]);
             for (i, input) in variables[inputs].iter_mut().enumerate() {
                 let inside = input.clamp(lower[i], upper[i]);

@@ -1,11 +1,19 @@
 //! Sets that are known by their projection. All work in place, without scratch memory.
 
-use crate::model::Program;
+use crate::model::Model;
 use crate::scalar::{Real, vector};
 use core::ops::Range;
 
-/// Numbers for each set in a plan: kind, first row, length, first datum, count.
-pub const SET_FIELDS: usize = 5;
+/// Where a set lies in its stage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SetLayout {
+    pub kind: SetKind,
+    pub first_row: usize,
+    pub length: usize,
+    /// Where its numbers begin among those of the stage's sets.
+    pub first_datum: usize,
+    pub count: usize,
+}
 
 /// The kinds of set, with what their data and count mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,11 +40,6 @@ pub enum SetKind {
     Custom,
 }
 
-const KINDS: [SetKind; 10] = {
-    use SetKind::*;
-    [Union, Complementarity, Switching, Vanishing, EitherOr, Ball, Cardinality, Simplex, Cone, Custom]
-};
-
 /// One set of one stage.
 #[derive(Clone, Copy)]
 pub struct Set<'a, T> {
@@ -49,10 +52,9 @@ pub struct Set<'a, T> {
 
 impl<'a, T: Real> Set<'a, T> {
     #[inline(always)]
-    pub fn new(entry: &[u32; SET_FIELDS], data: &'a [T]) -> Self {
-        let [kind, first, length, datum, count] = *entry;
-        let (first, length, count) = (first as usize, length as usize, count as usize);
-        Self { kind: KINDS[kind as usize], first, length, data: &data[datum as usize..], count }
+    pub fn new(layout: &SetLayout, data: &'a [T]) -> Self {
+        let SetLayout { kind, first_row, length, first_datum, count } = *layout;
+        Self { kind, first: first_row, length, data: &data[first_datum..], count }
     }
 
     /// Its rows, counted from the stage's first.
@@ -78,9 +80,9 @@ impl<'a, T: Real> Set<'a, T> {
 
     /// Moves `point` to a nearest point of the set.
     #[inline(always)]
-    pub fn project<P: Program<Real = T>>(&self, point: &mut [T], program: &P) {
+    pub fn project(&self, point: &mut [T], model: &impl Model<T>) {
         match self.kind {
-            SetKind::Custom => program.project(self.count, point),
+            SetKind::Custom => model.project(self.count, point),
             _ => self.project_builtin(point),
         }
     }

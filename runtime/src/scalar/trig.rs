@@ -3,12 +3,12 @@
 //! The angle is reduced to |r| ≤ π/4 with π/2 split in three parts (Cody and Waite), then Taylor
 //! polynomials are summed in Estrin's order. Adding `ROUND` leaves the quadrant in the lowest bits.
 
-use super::Real;
+use super::{Number, Real};
 
 macro_rules! sin_cos {
     ($type:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr) => {
         pub mod $type {
-            use super::Real;
+            use super::Number;
 
             const ROUND: $type = $round;
             const HALF_PI: [$type; 3] = $half_pi;

@@ -1,13 +1,15 @@
 //! What a generated `Solver` calls: it reads the parameters, chooses the start, runs an algorithm and reports.
 
+mod navigation;
 pub mod report;
+
+pub use navigation::navigate;
 
 use crate::certify::judge;
 use crate::linalg::Arena;
 use crate::methods::{Algorithm, Budget, Observer};
-use crate::model::plan::Indices;
-use crate::model::program::variant;
-use crate::model::{Fault, Kernel, Plan, Point, Problem, Program, Report, Settings, Status};
+use crate::model::kernels::Parameters;
+use crate::model::{Fault, Model, Point, Problem, Report, Settings, Shape, Status};
 use crate::scalar::{Real, vector};
 
 /// Where the next solve starts. The first is zero, so that a new solver is all zeros and costs no flash.
@@ -41,55 +43,54 @@ pub struct Engine<'a, T> {
 
 impl<'a, T: Real> Engine<'a, T> {
     #[inline(always)]
-    pub fn new<Table>(plan: &Plan<Table>, memory: &'a mut [T]) -> Self {
+    pub fn new(shape: &Shape, memory: &'a mut [T]) -> Self {
         let mut arena = Arena::new(memory);
         Self {
-            parameters: arena.take(plan.parameters + plan.hoisted),
-            stage_parameters: arena.take((plan.steps + 1) * plan.stage_parameters),
-            variables: arena.take(plan.variables()),
-            multipliers: arena.take(plan.multipliers()),
-            violations: arena.take(plan.all_rows()),
-            values: arena.take(plan.all_rows() + plan.dynamics()),
-            lower: arena.take(plan.bounded()),
-            upper: arena.take(plan.bounded()),
-            set_data: arena.take(plan.steps * plan.set_data + plan.terminal_set_data),
+            parameters: arena.take(shape.parameters + shape.hoisted),
+            stage_parameters: arena.take((shape.steps + 1) * shape.stage_parameters),
+            variables: arena.take(shape.variables()),
+            multipliers: arena.take(shape.multipliers()),
+            violations: arena.take(shape.all_rows()),
+            values: arena.take(shape.all_rows() + shape.dynamics()),
+            lower: arena.take(shape.bounded()),
+            upper: arena.take(shape.bounded()),
+            set_data: arena.take(shape.steps * shape.set_data + shape.terminal_set_data),
             rest: arena,
         }
     }
 
     /// How many scalars of memory a solver needs.
-    pub fn size<A: Algorithm, Table: Indices>(plan: &Plan<Table>) -> usize {
-        let mut engine = Engine::<T>::new(plan, &mut []);
-        A::workspace(plan, &mut engine.rest);
+    pub fn size<A: Algorithm<T, M>, M: Model<T>>(model: &M) -> usize {
+        let mut engine = Engine::<T>::new(model.shape(), &mut []);
+        A::workspace(model, &mut engine.rest);
         engine.rest.taken()
     }
 
     /// Moves the start of the next solve one step on; the last step is repeated.
-    pub fn shift<Table>(&mut self, plan: &Plan<Table>) {
-        if plan.states == 0 {
+    pub fn shift(&mut self, shape: &Shape) {
+        if shape.states == 0 {
             return;
         }
         let advance = |values: &mut [T], stride: usize| values.copy_within(stride.., 0);
-        advance(self.variables, plan.stride());
-        advance(&mut self.multipliers[..plan.variables()], plan.stride());
-        advance(&mut self.multipliers[plan.variables()..][..plan.steps * plan.rows], plan.rows);
-        advance(&mut self.multipliers[plan.bounded()..], plan.states);
+        advance(self.variables, shape.stride());
+        advance(&mut self.multipliers[..shape.variables()], shape.stride());
+        advance(&mut self.multipliers[shape.variables()..][..shape.steps * shape.rows], shape.rows);
+        advance(&mut self.multipliers[shape.bounded()..], shape.states);
     }
 
     /// Solves for the parameters in place, and sets where the next solve starts.
     #[inline(always)]
-    pub fn solve<A: Algorithm, P: Program<Real = T>>(
+    pub fn solve<A: Algorithm<T, M>, M: Model<T>>(
         mut self,
-        program: &P,
+        model: &M,
         start: &mut Start,
         settings: Settings<T>,
         observer: &mut dyn Observer<T>,
     ) -> Report<T> {
-        let plan = program.plan();
-        self.instantiate(program, *start);
-        let refusal = self.refusal(program);
+        self.instantiate(model, *start);
+        let refusal = self.refusal(model);
         let problem = Problem {
-            program,
+            model,
             parameters: self.parameters,
             stage_parameters: self.stage_parameters,
             lower: self.lower,
@@ -103,7 +104,7 @@ impl<'a, T: Real> Engine<'a, T> {
             Report::refusal(status, fault)
         } else {
             let mut budget = Budget { settings, iterations: 0, observer };
-            let outcome = A::run(A::workspace(plan, &mut self.rest), &problem, &mut point, &mut budget);
+            let outcome = A::run(A::workspace(model, &mut self.rest), &problem, &mut point, &mut budget);
             judge(&problem, &point, outcome, settings, budget.iterations, self.violations)
         };
         if report.status != Status::Solved {
@@ -115,55 +116,37 @@ impl<'a, T: Real> Engine<'a, T> {
         report
     }
 
-    /// Puts the measured state in the first node, and readies the kernels for the present parameters.
-    pub fn read_measurement<P: Program<Real = T>>(&mut self, program: &P) {
-        self.instantiate(program, Start::Warm);
-    }
-
-    /// Replaces the first step's inputs by those that hold a vehicle still.
-    pub fn halt<P: Program<Real = T>>(&mut self, program: &P) {
-        let (node, inputs) = self.variables[..program.plan().stride()].split_at_mut(program.plan().states);
-        program.call((Kernel::Halt, variant::STEP), [self.parameters, self.stage_parameters], &[node], &mut [inputs]);
-        let bounds = [&self.lower[node.len()..], &self.upper[node.len()..]];
-        vector::update(inputs, bounds, |input, [lower, upper]| {
-            if input.is_finite() { input } else { T::ZERO }.clamp(lower, upper)
-        });
-    }
-
     /// Computes everything that depends on the parameters alone, and the starting point.
     #[inline(always)]
-    fn instantiate<P: Program<Real = T>>(&mut self, program: &P, start: Start) {
-        let plan = program.plan();
-        let (given, hoisted) = self.parameters.split_at_mut(plan.parameters);
-        program.call((Kernel::Hoist, variant::STEP), [given, &[]], &[], &mut [hoisted]);
+    fn instantiate<M: Model<T>>(&mut self, model: &M, start: Start) {
+        let shape = model.shape();
+        let (given, hoisted) = self.parameters.split_at_mut(shape.parameters);
+        model.hoist(Parameters { shared: given, own: &[] }, hoisted);
         if start != Start::Warm {
             self.multipliers.fill(T::ZERO);
         }
         let (shared, own) = (&*self.parameters, &*self.stage_parameters);
-        program.call((Kernel::Bounds, variant::START), [shared, own], &[], &mut [self.lower, self.upper]);
+        model.bounds_at_start(Parameters { shared, own }, self.lower, self.upper);
         if start == Start::Cold {
-            program.call((Kernel::Guess, variant::START), [shared, own], &[], &mut [self.variables]);
+            model.guess_at_start(Parameters { shared, own }, self.variables);
         }
-        plan.forwards(
+        shape.forwards(
             #[inline(always)]
             |stage| {
-                let parameters = [shared, &own[stage.index * plan.stage_parameters..]];
+                let at = Parameters { shared, own: &own[stage.index * shape.stage_parameters..] };
                 if stage.is_step() {
-                    let first = stage.window + plan.states;
-                    let outputs = &mut [&mut self.lower[first..], &mut self.upper[first..]];
-                    program.call((Kernel::Bounds, stage.variant), parameters, &[], outputs);
+                    let first = stage.window + shape.states;
+                    model.bounds(at, &mut self.lower[first..], &mut self.upper[first..]);
                     if start == Start::Cold {
-                        let guess = &mut self.variables[first..];
-                        program.call((Kernel::Guess, stage.variant), parameters, &[], &mut [guess]);
+                        model.guess(at, &mut self.variables[first..]);
                     }
                 }
-                let first = plan.variables() + stage.first_row;
-                let data = &mut self.set_data[stage.index * plan.set_data..];
-                let outputs = &mut [&mut self.lower[first..], &mut self.upper[first..], data];
-                program.call((Kernel::Limits, stage.variant), parameters, &[], outputs);
+                let first = shape.variables() + stage.first_row;
+                let data = &mut self.set_data[stage.index * shape.set_data..];
+                model.limits(stage.part, at, &mut self.lower[first..], &mut self.upper[first..], data);
             },
         );
-        for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
+        for i in (0..shape.states).filter(|&i| model.structure().given[i]) {
             self.variables[i] = self.lower[i];
             (self.lower[i], self.upper[i]) = (-T::INFINITY, T::INFINITY);
         }
@@ -171,8 +154,8 @@ impl<'a, T: Real> Engine<'a, T> {
 
     /// Why these parameters cannot be solved for at all.
     #[inline(always)]
-    fn refusal<P: Program<Real = T>>(&self, program: &P) -> Option<(Status, Fault)> {
-        let given = [&self.parameters[..program.plan().parameters], &*self.stage_parameters];
+    fn refusal<M: Model<T>>(&self, model: &M) -> Option<(Status, Fault)> {
+        let given = [&self.parameters[..model.shape().parameters], &*self.stage_parameters];
         if given.iter().any(|values| values.iter().fold(false, |any, value| any | value.is_nan())) {
             let index = given[0].iter().chain(given[1]).position(|value| value.is_nan())?;
             return Some((Status::NumericalError, Fault::Parameter(index)));

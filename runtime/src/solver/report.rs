@@ -1,6 +1,6 @@
 //! How a solve ended, in the spec's own names.
 
-use crate::model::{Fault, Plan, Report, Status};
+use crate::model::{Fault, Report, Shape, Status};
 use core::fmt;
 
 /// Names for runs of indices: each entry gives the first index of a run.
@@ -9,13 +9,7 @@ pub type Names<'a> = &'a [(u32, &'a str)];
 /// The spec's names for the parts of a problem.
 #[derive(Clone, Copy)]
 pub struct Labels<'a> {
-    steps: usize,
-    states: usize,
-    inputs: usize,
-    rows: usize,
-    terminal_rows: usize,
-    shared_parameters: usize,
-    stage_parameters: usize,
+    shape: Shape,
     /// Shared parameters, then one node's.
     parameter_names: Names<'a>,
     /// States, then inputs.
@@ -31,39 +25,27 @@ fn name_at(names: Names<'_>, index: usize) -> &str {
 
 impl<'a> Labels<'a> {
     /// `names` are those of parameters, variables and rows.
-    pub const fn new<Table>(plan: &Plan<Table>, names: [Names<'a>; 3], cost: &'a str) -> Self {
-        Self {
-            steps: plan.steps,
-            states: plan.states,
-            inputs: plan.inputs,
-            rows: plan.rows,
-            terminal_rows: plan.terminal_rows,
-            shared_parameters: plan.parameters,
-            stage_parameters: plan.stage_parameters,
-            parameter_names: names[0],
-            variable_names: names[1],
-            row_names: names[2],
-            cost,
-        }
+    pub const fn new(shape: &Shape, names: [Names<'a>; 3], cost: &'a str) -> Self {
+        Self { shape: *shape, parameter_names: names[0], variable_names: names[1], row_names: names[2], cost }
     }
 
     fn write_constraint(&self, index: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stride = self.states + self.inputs;
-        let first_row = self.states + self.steps * stride;
-        let first_terminal = first_row + self.steps * self.rows;
-        let first_dynamics = first_terminal + self.terminal_rows;
+        let stride = self.shape.states + self.shape.inputs;
+        let first_row = self.shape.states + self.shape.steps * stride;
+        let first_terminal = first_row + self.shape.steps * self.shape.rows;
+        let first_dynamics = first_terminal + self.shape.terminal_rows;
         let (what, names, place, step) = if index < first_row {
             ("the bounds of ", self.variable_names, index % stride, index / stride)
         } else if index < first_terminal {
-            ("", self.row_names, (index - first_row) % self.rows, (index - first_row) / self.rows)
+            ("", self.row_names, (index - first_row) % self.shape.rows, (index - first_row) / self.shape.rows)
         } else if index < first_dynamics {
-            ("", self.row_names, self.rows + index - first_terminal, self.steps)
+            ("", self.row_names, self.shape.rows + index - first_terminal, self.shape.steps)
         } else {
             let index = index - first_dynamics;
-            ("the dynamics of ", self.variable_names, index % self.states, index / self.states)
+            ("the dynamics of ", self.variable_names, index % self.shape.states, index / self.shape.states)
         };
         write!(f, "{what}`{}`", name_at(names, place))?;
-        if self.states > 0 { write!(f, " at stage {step}") } else { Ok(()) }
+        if self.shape.states > 0 { write!(f, " at stage {step}") } else { Ok(()) }
     }
 }
 
@@ -90,8 +72,8 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
                 write!(f, "; the cost `{}` is not stationary (gradient {:.1e})", labels.cost, report.dual_residual)
             }
             Fault::Parameter(index) => {
-                let place = match index.checked_sub(labels.shared_parameters) {
-                    Some(own) => labels.shared_parameters + own % labels.stage_parameters,
+                let place = match index.checked_sub(labels.shape.parameters) {
+                    Some(own) => labels.shape.parameters + own % labels.shape.stage_parameters,
                     None => index,
                 };
                 write!(f, "; the parameter `{}` is not a finite number", name_at(labels.parameter_names, place))

@@ -7,12 +7,10 @@ mod search;
 mod subproblem;
 
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Proximal, Stop};
-use crate::methods::{Algorithm, Budget, strictness};
-use crate::model::plan::Indices;
-use crate::model::program::variant;
-use crate::model::{Fault, Kernel, Outcome, Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::methods::proximal::{Composite, Goal, Proximal, Stop, Subsolver};
+use crate::methods::{Algorithm, Budget, Configured, strictness};
+use crate::model::{Fault, Outcome, Point, Problem, Status, Switched};
+use crate::scalar::{ByPrecision, Real, vector};
 use schedule::Schedule;
 use subproblem::{Evaluator, Subproblem, constraint_count};
 
@@ -24,6 +22,23 @@ const PENALTY_SHRINK: f64 = 0.1;
 const BOUND_GROWTH: f64 = 5.0;
 /// The tolerance to which candidates of the search are compared.
 const ROUGH_TOLERANCE: f64 = 1e-3;
+
+/// The options of `alx` and `pdalx`.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub subsolver: Subsolver,
+    /// Pairs that L-BFGS keeps.
+    pub memory: usize,
+    /// Make the multipliers variables of the subproblem.
+    pub primal_dual: bool,
+    /// Whether to look for better local minima.
+    pub search: bool,
+}
+
+/// What ALX needs of a problem.
+pub trait Needs<T: Real>: Switched<T> + Configured<Options> {}
+
+impl<T: Real, M: Switched<T> + Configured<Options>> Needs<T> for M {}
 
 pub struct Alx;
 
@@ -48,28 +63,33 @@ pub struct Workspace<'a, T> {
     strictness: T,
 }
 
-impl Algorithm for Alx {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for Alx {
+    type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (n, count) = (plan.variables(), constraint_count(plan));
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let shape = model.shape();
+        let (n, count) = (shape.variables(), constraint_count(shape));
         Workspace {
-            state: Subproblem::new(plan, arena),
-            proximal: Proximal::new(n + if plan.primal_dual { count } else { 0 }, plan.memory, arena),
-            schedule: Schedule::new(plan, arena),
+            state: Subproblem::new(model, arena),
+            proximal: Proximal::new(
+                n + if model.options().primal_dual { count } else { 0 },
+                model.options().memory,
+                arena,
+            ),
+            schedule: Schedule::new(shape, arena),
             best: arena.take(n),
             best_multipliers: arena.take(count),
             best_cost: T::INFINITY,
-            scratch: arena.take(plan.all_rows()),
+            scratch: arena.take(shape.all_rows()),
             scale: T::ONE,
             strictness: T::ONE,
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Workspace<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -83,32 +103,25 @@ impl Algorithm for Alx {
 
 impl<T: Real> Workspace<'_, T> {
     /// Reads the prices and the start. Says whether no price is negative.
-    fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>) -> bool {
-        let (plan, state) = (problem.plan(), &mut self.state);
-        let (n, count) = (plan.variables(), constraint_count(plan));
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> bool {
+        let (shape, state) = (problem.shape(), &mut self.state);
+        let (n, count) = (shape.variables(), constraint_count(shape));
         let [fixed, per_unit, dwell, lower, upper] = &mut state.prices;
         [&mut *fixed, per_unit, dwell].into_iter().for_each(|prices| prices.fill(T::ZERO));
         // Later states are bounded by rows, since on a support they are no variables.
         lower.fill(-T::INFINITY);
         upper.fill(T::INFINITY);
-        for i in (0..plan.states).chain((0..plan.steps).flat_map(|step| plan.inputs_of(step))) {
-            let is_given = i < plan.states && plan.fixed[i] != 0;
+        for i in (0..shape.states).chain((0..shape.steps).flat_map(|step| shape.inputs_of(step))) {
+            let is_given = problem.is_given(i);
             (lower[i], upper[i]) =
                 if is_given { (point.variables[i], point.variables[i]) } else { (problem.lower[i], problem.upper[i]) };
         }
-        for step in 0..plan.steps {
-            let (first, mode) = (
-                plan.inputs_of(step).start,
-                plan.sequence.get(step).map_or(variant::STEP, |&mode| variant::FIRST_MODE + mode as usize),
-            );
-            problem.call(
-                Kernel::Prices,
-                plan.step(step).with(mode),
-                &[],
-                &mut [&mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]],
-            );
+        for step in 0..shape.steps {
+            let (at, first) = (problem.at(shape.step(step)), shape.inputs_of(step).start);
+            let mode = problem.model.sequence().order.get(step).map_or(0, |&mode| mode as usize);
+            problem.model.prices(mode, at, &mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]);
         }
-        problem.call(Kernel::Prices, plan.end(), &[], &mut [core::slice::from_mut(&mut state.total_time)]);
+        state.total_time = problem.model.total_time(problem.at(shape.end()));
         let is_priced_well =
             state.prices[..3].iter().all(|prices| prices.iter().all(|&price| price >= T::ZERO && price.is_finite()));
 
@@ -135,15 +148,16 @@ impl<T: Real> Workspace<'_, T> {
         is_priced_well
     }
 
-    fn solve<P: Program<Real = T>>(
+    fn solve<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
-        let plan = problem.plan();
-        let has_choices = plan.modes > 0 || (0..plan.variables()).any(|i| self.state.price(i).isolates_zero());
-        if !(plan.search && has_choices) {
+        let shape = problem.shape();
+        let has_choices =
+            problem.model.sequence().modes > 0 || (0..shape.variables()).any(|i| self.state.price(i).isolates_zero());
+        if !(problem.model.options().search && has_choices) {
             self.state.on_support = false;
             self.outer_loop(problem, Effort::Full, budget)?;
             return Ok(());
@@ -167,18 +181,18 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Joins neighbours of one mode at the subsolver's point, and marks its support.
-    fn tidy<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
-        if problem.plan().modes > 0 {
-            self.schedule.read(problem.plan(), self.proximal.point());
-            self.schedule.write(problem.plan(), self.proximal.point());
+    fn tidy<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
+        if problem.model.sequence().modes > 0 {
+            self.schedule.read(problem.model, self.proximal.point());
+            self.schedule.write(problem.model, self.proximal.point());
         }
         self.mark_support(problem);
     }
 
     /// Solves on the marked support, and keeps the result if it is the best so far.
-    fn try_support<P: Program<Real = T>>(
+    fn try_support<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         effort: Effort,
         budget: &mut Budget<T>,
     ) -> Result<bool, Status> {
@@ -200,18 +214,18 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Algorithm 1 of the paper, from the subsolver's point. Returns the cost, corrected for what violation is left.
-    fn outer_loop<P: Program<Real = T>>(
+    fn outer_loop<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         effort: Effort,
         budget: &mut Budget<T>,
     ) -> Result<T, Status> {
-        let (plan, state) = (problem.plan(), &mut self.state);
-        let n = plan.variables();
+        let (shape, state) = (problem.shape(), &mut self.state);
+        let n = shape.variables();
         let least = if effort == Effort::Rough { T::of(ROUGH_TOLERANCE) } else { T::ZERO };
         let (tolerance, feasibility) =
             (budget.settings.tolerance.max(least), budget.settings.feasibility_tolerance.max(least));
-        state.primal_dual = plan.primal_dual && !state.on_support;
+        state.primal_dual = problem.model.options().primal_dual && !state.on_support;
         (state.penalty, state.bound) = (T::of(FIRST_PENALTY) / self.scale, T::of(FIRST_BOUND) * self.scale);
         state.forces.copy_from_slice(self.best_multipliers);
         // η and ε, relative to which the penalty is μ·scale.
@@ -227,12 +241,17 @@ impl<T: Real> Workspace<'_, T> {
                 (Effort::Full, _) => 2000,
             };
             let goal = Goal { tolerance: (accuracy * self.scale).max(tolerance) * self.strictness, iterations };
-            let stop = self.proximal.minimize(plan.subsolver, &mut Evaluator { problem, state }, goal, budget);
+            let stop = self.proximal.minimize(
+                problem.model.options().subsolver,
+                &mut Evaluator { problem, state },
+                goal,
+                budget,
+            );
             if let Stop::Failed(status) = stop {
                 return Err(status);
             }
             budget.spend()?;
-            let (rows, equalities) = state.values.split_at(plan.all_rows());
+            let (rows, equalities) = state.values.split_at(shape.all_rows());
             let violation = problem.violations(rows, self.scratch).worst(vector::norm(equalities));
             // A multiplier that is still changing belongs to a row that is not yet complementary.
             let slack =
@@ -259,7 +278,7 @@ impl<T: Real> Workspace<'_, T> {
             };
             least_violation = least_violation.min(error);
             let patience = if effort == Effort::Rough { 3 } else { 10 };
-            if stuck > patience || round > 20 * patience || penalty * self.scale < T::pick(1e-14, 1e-7) {
+            if stuck > patience || round > 20 * patience || penalty * self.scale < T::pick(ByPrecision(1e-14, 1e-7)) {
                 return Err(if violation <= feasibility { Status::NumericalError } else { Status::Infeasible });
             }
             let is_on_course = error <= expected.max(feasibility);
@@ -276,14 +295,9 @@ impl<T: Real> Workspace<'_, T> {
         unreachable!("the rounds are bounded above")
     }
 
-    fn finish<P: Program<Real = T>>(
-        &mut self,
-        problem: &Problem<P>,
-        point: &mut Point<T>,
-        status: Status,
-    ) -> Outcome<T> {
-        let (plan, state) = (problem.plan(), &mut self.state);
-        let (n, count) = (plan.variables(), constraint_count(plan));
+    fn finish<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
+        let (shape, state) = (problem.shape(), &mut self.state);
+        let (n, count) = (shape.variables(), constraint_count(shape));
         if status != Status::Solved && self.best_cost < T::INFINITY {
             self.proximal.point()[..n].copy_from_slice(self.best);
             Evaluator { problem, state }.value(self.proximal.point());

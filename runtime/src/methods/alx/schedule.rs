@@ -1,8 +1,7 @@
 //! A schedule as a list of intervals that are not empty, and the changes that the search tries on it.
 
 use crate::linalg::Arena;
-use crate::model::Plan;
-use crate::model::plan::Indices;
+use crate::model::{Shape, Switched};
 use crate::scalar::Real;
 
 /// A change to a schedule. Indices count its intervals.
@@ -26,8 +25,8 @@ pub struct Schedule<'a, T> {
 }
 
 impl<'a, T: Real> Schedule<'a, T> {
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        Self { modes: arena.take(plan.steps + 2), durations: arena.take(plan.steps + 2), length: 0 }
+    pub fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> Self {
+        Self { modes: arena.take(shape.steps + 2), durations: arena.take(shape.steps + 2), length: 0 }
     }
 
     pub fn mode(&self, interval: usize) -> usize {
@@ -38,12 +37,14 @@ impl<'a, T: Real> Schedule<'a, T> {
         self.durations[interval]
     }
 
-    pub fn read<Table: Indices>(&mut self, plan: &Plan<Table>, variables: &[T]) {
-        for step in 0..plan.steps {
+    pub fn read(&mut self, model: &impl Switched<T>, variables: &[T]) {
+        let shape = model.shape();
+
+        for step in 0..shape.steps {
             (self.modes[step], self.durations[step]) =
-                (T::of(f64::from(plan.sequence[step])), variables[plan.inputs_of(step).start]);
+                (T::of(f64::from(model.sequence().order[step])), variables[shape.inputs_of(step).start]);
         }
-        self.length = plan.steps;
+        self.length = shape.steps;
         self.merge();
     }
 
@@ -63,11 +64,13 @@ impl<'a, T: Real> Schedule<'a, T> {
     }
 
     /// Writes each interval to the earliest place that the sequence has for it. Says whether all fit.
-    pub fn write<Table: Indices>(&self, plan: &Plan<Table>, variables: &mut [T]) -> bool {
+    pub fn write(&self, model: &impl Switched<T>, variables: &mut [T]) -> bool {
+        let shape = model.shape();
+
         let mut next = 0;
-        for step in 0..plan.steps {
-            let fits = next < self.length && self.mode(next) == plan.sequence[step] as usize;
-            variables[plan.inputs_of(step).start] = if fits { self.durations[next] } else { T::ZERO };
+        for step in 0..shape.steps {
+            let fits = next < self.length && self.mode(next) == model.sequence().order[step] as usize;
+            variables[shape.inputs_of(step).start] = if fits { self.durations[next] } else { T::ZERO };
             next += usize::from(fits);
         }
         next == self.length

@@ -2,9 +2,9 @@
 //! zero, and is then solved as a smooth problem.
 
 use super::schedule::Move;
-use super::{Effort, Workspace};
+use super::{Effort, Needs, Workspace};
 use crate::methods::Budget;
-use crate::model::{Problem, Program, Status};
+use crate::model::{Problem, Status};
 use crate::scalar::Real;
 
 /// Candidates that one solve may try.
@@ -12,31 +12,35 @@ const CANDIDATES: u32 = 60;
 
 impl<T: Real> Workspace<'_, T> {
     /// Improves the best point while some move does. An error is a limit that was reached.
-    pub(super) fn search<P: Program<Real = T>>(
+    pub(super) fn search<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
-        let (plan, mut tried) = (problem.plan(), 0);
+        let (shape, mut tried) = (problem.shape(), 0);
         // Moves are tried in a ring, which goes on from the last success; a whole round without one ends it.
         let (mut turn, mut failures) = (0, 0);
         loop {
-            let count = if plan.modes > 0 {
-                self.schedule.read(plan, self.best);
-                self.schedule.length * (2 + 4 * plan.modes)
+            let count = if problem.model.sequence().modes > 0 {
+                self.schedule.read(problem.model, self.best);
+                self.schedule.length * (2 + 4 * problem.model.sequence().modes)
             } else {
-                plan.variables()
+                shape.variables()
             };
             if failures >= count || tried >= CANDIDATES {
                 return Ok(());
             }
             turn %= count;
             self.proximal.point()[..self.best.len()].copy_from_slice(self.best);
-            let is_candidate = if plan.modes > 0 { self.change_schedule(problem, turn) } else { self.toggle(turn) };
+            let is_candidate = if problem.model.sequence().modes > 0 {
+                self.change_schedule(problem, turn)
+            } else {
+                self.toggle(turn)
+            };
             tried += u32::from(is_candidate);
             if is_candidate && self.try_support(problem, Effort::Rough, budget)? {
                 failures = 0;
-                turn += usize::from(plan.modes == 0);
+                turn += usize::from(problem.model.sequence().modes == 0);
             } else {
                 (turn, failures) = (turn + 1, failures + 1);
             }
@@ -44,27 +48,30 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Makes move number `turn`: drops from the shortest interval up, insertions from the longest down, the rest.
-    fn change_schedule<P: Program<Real = T>>(&mut self, problem: &Problem<P>, turn: usize) -> bool {
-        let (plan, schedule) = (problem.plan(), &mut self.schedule);
+    fn change_schedule<M: Needs<T>>(&mut self, problem: &Problem<T, M>, turn: usize) -> bool {
+        let (shape, schedule) = (problem.shape(), &mut self.schedule);
         let (kind, rank) = (turn / schedule.length, turn % schedule.length);
         let rank_of =
             |i: usize| (0..schedule.length).filter(|&j| (schedule.duration(j), j) < (schedule.duration(i), i)).count();
         let ranked = |rank: usize| (0..schedule.length).find(|&i| rank_of(i) == rank).unwrap_or(0);
         let (shortest, longest) = (ranked(rank), ranked(schedule.length - 1 - rank));
-        let change = match kind.checked_sub(1).map(|kind| (kind / plan.modes, kind % plan.modes)) {
+        let change = match kind
+            .checked_sub(1)
+            .map(|kind| (kind / problem.model.sequence().modes, kind % problem.model.sequence().modes))
+        {
             None => Move::Drop(shortest),
             Some((round @ 0..3, mode)) => Move::Insert { interval: longest, mode, place: [1, 0, 2][round] },
-            Some((3, mode)) if plan.modes > 2 => Move::Recast { interval: shortest, mode },
+            Some((3, mode)) if problem.model.sequence().modes > 2 => Move::Recast { interval: shortest, mode },
             Some((3, _)) => return false,
             Some(_) => Move::Swap(shortest),
         };
         let point = self.proximal.point();
-        if !schedule.apply(change) || schedule.length == 0 || !schedule.write(plan, point) {
+        if !schedule.apply(change) || schedule.length == 0 || !schedule.write(problem.model, point) {
             return false;
         }
         // Without a price or a dwell time an interval can shrink to nothing by itself.
-        let first = plan.inputs_of(0).start;
-        let needs_drops = (first..plan.variables()).any(|i| self.state.price(i).isolates_zero());
+        let first = shape.inputs_of(0).start;
+        let needs_drops = (first..shape.variables()).any(|i| self.state.price(i).isolates_zero());
         self.mark_support(problem);
         needs_drops || !matches!(change, Move::Drop(_))
     }
@@ -80,9 +87,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Lets just the variables move that are not zero now, or that may leave zero at no price.
-    pub(super) fn mark_support<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
+    pub(super) fn mark_support<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
         let point = self.proximal.point();
-        for i in 0..problem.plan().variables() {
+        for i in 0..problem.shape().variables() {
             self.state.support[i] = T::from_bool(point[i] != T::ZERO || !self.state.price(i).isolates_zero());
         }
     }

@@ -3,17 +3,17 @@
 //! Its constraints are the rows, the defects at the switching times, and the total time. A point holds the
 //! variables and then, for pdALX, μ times the multipliers, a scaling that gives both the same curvature.
 
+use super::Needs;
 use super::prox::Price;
 use crate::linalg::Arena;
 use crate::methods::proximal::Composite;
-use crate::model::program::variant;
-use crate::model::{Kernel, Plan, Problem, Program};
+use crate::model::{Problem, Shape, Switched};
 use crate::scalar::{Real, vector};
 
 /// The number of constraints.
 #[inline(always)]
-pub fn constraint_count<Table>(plan: &Plan<Table>) -> usize {
-    plan.all_rows() + plan.dynamics() + 1
+pub fn constraint_count(shape: &Shape) -> usize {
+    shape.all_rows() + shape.dynamics() + 1
 }
 
 pub struct Subproblem<'a, T> {
@@ -45,8 +45,10 @@ pub struct Subproblem<'a, T> {
 
 impl<'a, T: Real> Subproblem<'a, T> {
     #[inline(always)]
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let (n, count) = (plan.variables(), constraint_count(plan));
+    pub fn new(model: &impl Switched<T>, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+
+        let (n, count) = (shape.variables(), constraint_count(shape));
         Self {
             on_support: false,
             support: arena.take(n),
@@ -60,10 +62,10 @@ impl<'a, T: Real> Subproblem<'a, T> {
             values: arena.take(count),
             forces: arena.take(count),
             cost: T::ZERO,
-            path: arena.take(plan.steps * (plan.substeps + 1) * plan.states),
-            stash: arena.take(plan.steps * plan.stash + plan.terminal_stash),
-            local: arena.take(plan.stride() + plan.states),
-            costates: arena.take(plan.dynamics()),
+            path: arena.take(shape.steps * (model.sequence().substeps + 1) * shape.states),
+            stash: arena.take(model.stash().total(shape)),
+            local: arena.take(shape.stride() + shape.states),
+            costates: arena.take(shape.dynamics()),
         }
     }
 
@@ -79,44 +81,34 @@ impl<'a, T: Real> Subproblem<'a, T> {
     }
 }
 
-pub struct Evaluator<'a, 'w, P: Program> {
-    pub problem: &'a Problem<'a, P>,
-    pub state: &'a mut Subproblem<'w, P::Real>,
+pub struct Evaluator<'a, 'w, T, M> {
+    pub problem: &'a Problem<'a, T, M>,
+    pub state: &'a mut Subproblem<'w, T>,
 }
 
-impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
+impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
     /// An interval's duration.
     #[inline(always)]
     fn duration(&self, interval: usize) -> T {
-        self.state.variables[self.problem.plan().inputs_of(interval).start]
-    }
-
-    /// Runs a mode's kernel on the state before one integration step.
-    #[inline(always)]
-    fn in_mode(problem: &Problem<P>, kernel: Kernel, interval: usize, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
-        let plan = problem.plan();
-        problem.call(
-            kernel,
-            plan.step(interval).with(variant::FIRST_MODE + plan.sequence[interval] as usize),
-            inputs,
-            outputs,
-        );
+        self.state.variables[self.problem.shape().inputs_of(interval).start]
     }
 
     #[inline(always)]
     fn advance(&mut self, interval: usize, substep: usize) {
-        let (plan, duration) = (self.problem.plan(), self.duration(interval));
-        let (from, to) =
-            self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..].split_at_mut(plan.states);
+        let (shape, duration) = (self.problem.shape(), self.duration(interval));
+        let (from, to) = self.state.path
+            [(interval * (self.problem.model.sequence().substeps + 1) + substep) * shape.states..]
+            .split_at_mut(shape.states);
         if duration == T::ZERO {
-            to[..plan.states].copy_from_slice(from);
+            to[..shape.states].copy_from_slice(from);
         } else {
-            Self::in_mode(
-                self.problem,
-                Kernel::Flow,
-                interval,
-                &[from, &[duration * T::of(1.0 / plan.substeps as f64)]],
-                &mut [to],
+            let (model, at) = (self.problem.model, self.problem.at(shape.step(interval)));
+            model.flow(
+                model.sequence().order[interval] as usize,
+                at,
+                from,
+                duration * T::of(1.0 / self.problem.model.sequence().substeps as f64),
+                to,
             );
         }
     }
@@ -124,53 +116,61 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     /// Takes an interval's costate back over one integration step, and adds to the slope in its duration.
     #[inline(always)]
     fn retreat(&mut self, interval: usize, substep: usize, gradient: &mut [T]) {
-        let (plan, duration) = (self.problem.plan(), self.duration(interval));
+        let (shape, duration) = (self.problem.shape(), self.duration(interval));
         // In an empty interval all steps are alike, so one stands for them all.
-        let share = if duration == T::ZERO { T::from_bool(substep == 0) } else { T::of(1.0 / plan.substeps as f64) };
+        let share = if duration == T::ZERO {
+            T::from_bool(substep == 0)
+        } else {
+            T::of(1.0 / self.problem.model.sequence().substeps as f64)
+        };
         if share != T::ZERO {
-            let (from, mut slope) =
-                (&self.state.path[(interval * (plan.substeps + 1) + substep) * plan.states..], [T::ZERO]);
-            let outputs = &mut [&mut self.state.costates[interval * plan.states..], &mut slope];
-            Self::in_mode(self.problem, Kernel::Pullback, interval, &[from, &[duration * share]], outputs);
-            gradient[plan.inputs_of(interval).start] += share * slope[0];
+            let (model, at) = (self.problem.model, self.problem.at(shape.step(interval)));
+            let from =
+                &self.state.path[(interval * (self.problem.model.sequence().substeps + 1) + substep) * shape.states..];
+            let (mode, costate) =
+                (model.sequence().order[interval] as usize, &mut self.state.costates[interval * shape.states..]);
+            gradient[shape.inputs_of(interval).start] +=
+                share * model.pullback(mode, at, from, duration * share, costate);
         }
     }
 
     /// Integrates every interval, and writes the defects.
     fn integrate(&mut self) {
-        let plan = self.problem.plan();
-        let (nx, run) = (plan.states, (plan.substeps + 1) * plan.states);
-        for interval in 0..plan.steps {
-            let node = interval * plan.stride();
+        let shape = self.problem.shape();
+        let (nx, run) = (shape.states, (self.problem.model.sequence().substeps + 1) * shape.states);
+        for interval in 0..shape.steps {
+            let node = interval * shape.stride();
             self.state.path[interval * run..][..nx].copy_from_slice(&self.state.variables[node..][..nx]);
             if self.state.on_support {
-                (0..plan.substeps).for_each(|substep| self.advance(interval, substep));
-                self.state.variables[node + plan.stride()..][..nx]
+                (0..self.problem.model.sequence().substeps).for_each(|substep| self.advance(interval, substep));
+                self.state.variables[node + shape.stride()..][..nx]
                     .copy_from_slice(&self.state.path[(interval + 1) * run - nx..][..nx]);
             }
         }
         // Independent intervals go side by side, so that the processor overlaps their chains of operations.
-        for substep in 0..if self.state.on_support { 0 } else { plan.substeps } {
-            (0..plan.steps).for_each(|interval| self.advance(interval, substep));
+        for substep in 0..if self.state.on_support { 0 } else { self.problem.model.sequence().substeps } {
+            (0..shape.steps).for_each(|interval| self.advance(interval, substep));
         }
-        for interval in 0..plan.steps {
+        for interval in 0..shape.steps {
             let ends = [
-                &self.state.variables[(interval + 1) * plan.stride()..],
+                &self.state.variables[(interval + 1) * shape.stride()..],
                 &self.state.path[(interval + 1) * run - nx..],
             ];
-            vector::assign(&mut self.state.values[plan.all_rows() + interval * nx..][..nx], ends, |[node, reached]| {
-                node - reached
-            });
+            vector::assign(
+                &mut self.state.values[shape.all_rows() + interval * nx..][..nx],
+                ends,
+                |[node, reached]| node - reached,
+            );
         }
     }
 
     /// Adds the exact sensitivities of the integrator to the gradient.
     fn pull_back(&mut self, gradient: &mut [T]) {
-        let plan = self.problem.plan();
-        let nx = plan.states;
-        for interval in (0..plan.steps).rev() {
-            let (node, own) = ((interval + 1) * plan.stride(), interval * nx..(interval + 1) * nx);
-            let forces = &mut self.state.forces[plan.all_rows()..][own.clone()];
+        let shape = self.problem.shape();
+        let nx = shape.states;
+        for interval in (0..shape.steps).rev() {
+            let (node, own) = ((interval + 1) * shape.stride(), interval * nx..(interval + 1) * nx);
+            let forces = &mut self.state.forces[shape.all_rows()..][own.clone()];
             if self.state.on_support {
                 // The multiplier of a defect that is held at zero is whatever balances its node.
                 vector::assign(forces, [&gradient[node..]], |[entry]| -entry);
@@ -178,17 +178,19 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
             vector::add_scaled(&mut gradient[node..][..nx], T::ONE, forces);
             vector::assign(&mut self.state.costates[own.clone()], [forces], |[force]| -force);
             if self.state.on_support {
-                (0..plan.substeps).rev().for_each(|substep| self.retreat(interval, substep, gradient));
-                vector::add_scaled(&mut gradient[node - plan.stride()..][..nx], T::ONE, &self.state.costates[own]);
+                (0..self.problem.model.sequence().substeps)
+                    .rev()
+                    .for_each(|substep| self.retreat(interval, substep, gradient));
+                vector::add_scaled(&mut gradient[node - shape.stride()..][..nx], T::ONE, &self.state.costates[own]);
             }
         }
         if !self.state.on_support {
-            for substep in (0..plan.substeps).rev() {
-                (0..plan.steps).for_each(|interval| self.retreat(interval, substep, gradient));
+            for substep in (0..self.problem.model.sequence().substeps).rev() {
+                (0..shape.steps).for_each(|interval| self.retreat(interval, substep, gradient));
             }
-            for interval in 0..plan.steps {
+            for interval in 0..shape.steps {
                 vector::add_scaled(
-                    &mut gradient[interval * plan.stride()..][..nx],
+                    &mut gradient[interval * shape.stride()..][..nx],
                     T::ONE,
                     &self.state.costates[interval * nx..],
                 );
@@ -203,30 +205,24 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     }
 }
 
-impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
+impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     fn value(&mut self, point: &[T]) -> T {
-        let (problem, plan) = (self.problem, self.problem.plan());
-        let (n, rows, count) = (plan.variables(), plan.all_rows(), constraint_count(plan));
+        let (problem, shape) = (self.problem, self.problem.shape());
+        let (n, rows, count) = (shape.variables(), shape.all_rows(), constraint_count(shape));
         self.state.variables[..n].copy_from_slice(&point[..n]);
-        if plan.modes > 0 {
+        if self.problem.model.sequence().modes > 0 {
             self.integrate();
         }
-        let elapsed = (0..if plan.fixed_total_time { plan.steps } else { 0 })
+        let elapsed = (0..if problem.model.sequence().fixed_total_time { shape.steps } else { 0 })
             .fold(T::ZERO, |total, interval| total + self.duration(interval));
         let state = &mut *self.state;
         (state.values[count - 1], state.cost) = (elapsed - state.total_time, T::ZERO);
-        plan.forwards(
+        shape.forwards(
             #[inline(always)]
             |stage| {
-                let (mut own, window) = ([T::ZERO], &mut state.variables[stage.window..]);
-                let outputs = &mut [
-                    window,
-                    &mut own,
-                    &mut state.values[stage.rows()],
-                    &mut state.stash[stage.index * plan.stash..],
-                ];
-                problem.call(Kernel::Advance, stage, &[], outputs);
-                state.cost += own[0];
+                let (window, rows) = (&mut state.variables[stage.window..], &mut state.values[stage.rows()]);
+                let stash = &mut state.stash[problem.model.stash().first(stage)..];
+                state.cost += problem.model.advance(stage.part, problem.at(stage), window, rows, stash);
             },
         );
         // Equation (9), minimized over a slack for each row: (k/2μ)·dist²(c + μ(yᵉ − y/2)) + μ‖y‖²/4, with k = 2.
@@ -248,30 +244,27 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
-        let (value, problem, plan) = (self.value(point), self.problem, self.problem.plan());
-        let (state, (gradient, of_multipliers)) = (&mut *self.state, gradient.split_at_mut(plan.variables()));
+        let (value, problem, shape) = (self.value(point), self.problem, self.problem.shape());
+        let (state, (gradient, of_multipliers)) = (&mut *self.state, gradient.split_at_mut(shape.variables()));
         gradient.fill(T::ZERO);
-        plan.forwards(
+        shape.forwards(
             #[inline(always)]
             |stage| {
-                let inputs = &[
-                    &state.variables[stage.window..],
-                    &state.stash[stage.index * plan.stash..],
-                    &state.forces[stage.rows()],
-                ];
-                problem.call(Kernel::Adjoint, stage, inputs, &mut [state.local]);
-                let width = plan.states + if stage.is_step() { plan.stride() } else { 0 };
+                let (window, forces) = (&state.variables[stage.window..], &state.forces[stage.rows()]);
+                let stash = &state.stash[problem.model.stash().first(stage)..];
+                problem.model.adjoint(stage.part, problem.at(stage), window, stash, forces, state.local);
+                let width = shape.states + if stage.is_step() { shape.stride() } else { 0 };
                 vector::add_scaled(&mut gradient[stage.window..][..width], T::ONE, state.local);
             },
         );
         let (inverse, is_variable) = (T::ONE / state.penalty, T::from_bool(state.primal_dual));
-        vector::assign(of_multipliers, [&point[plan.variables()..], state.forces], |[scaled, force]| {
+        vector::assign(of_multipliers, [&point[shape.variables()..], state.forces], |[scaled, force]| {
             is_variable * T::HALF * (scaled * inverse - force)
         });
-        for interval in 0..if plan.fixed_total_time { plan.steps } else { 0 } {
-            gradient[plan.inputs_of(interval).start] += state.forces[constraint_count(plan) - 1];
+        for interval in 0..if problem.model.sequence().fixed_total_time { shape.steps } else { 0 } {
+            gradient[shape.inputs_of(interval).start] += state.forces[constraint_count(shape) - 1];
         }
-        if plan.modes > 0 {
+        if self.problem.model.sequence().modes > 0 {
             self.pull_back(gradient);
         }
         problem.mask_fixed(gradient);
@@ -279,7 +272,7 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
     }
 
     fn prox(&mut self, step: T, point: &mut [T]) -> T {
-        let (variables, multipliers) = point.split_at_mut(self.problem.plan().variables());
+        let (variables, multipliers) = point.split_at_mut(self.problem.shape().variables());
         let limit = self.state.bound * self.state.penalty;
         vector::update(multipliers, [], |scaled, []| scaled.clamp(-limit, limit));
         let mut paid = T::ZERO;

@@ -10,11 +10,11 @@ mod subproblem;
 
 use super::qpalm;
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Proximal, Stop};
-use crate::methods::{Algorithm, Budget};
-use crate::model::plan::Indices;
-use crate::model::{Outcome, Plan, Point, Problem, Program, Status, is_rounding};
-use crate::scalar::{Real, vector};
+use crate::methods::proximal::{Composite, Goal, Proximal, Stop, Subsolver};
+use crate::methods::qpalm::Prescaled;
+use crate::methods::{Algorithm, Budget, Configured};
+use crate::model::{Outcome, Point, Problem, Status, is_rounding};
+use crate::scalar::{ByPrecision, Real, vector};
 use subproblem::{Evaluator, Subproblem};
 
 /// 1/κμ: the weight grows by this factor when the violation has not fallen to κV of the last one.
@@ -32,6 +32,25 @@ const SEARCH_ITERATIONS: u32 = 10;
 const PLAIN_ROUNDS: u32 = 4;
 /// The relaxation is only a start, so it is not worth many iterations.
 const RELAXATION_ITERATIONS: u32 = 40;
+
+/// The options of `condensed`.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub subsolver: Subsolver,
+    /// Pairs that L-BFGS keeps.
+    pub memory: usize,
+    /// Keep the variables in the subproblem.
+    pub extended: bool,
+    /// Penalize equalities like any other constraint.
+    pub soft_equalities: bool,
+    /// Whether to look for better local minima.
+    pub search: bool,
+}
+
+/// What the condensed method needs of a problem.
+pub trait Needs<T: Real>: Prescaled<T> + Configured<Options> {}
+
+impl<T: Real, M: Prescaled<T> + Configured<Options>> Needs<T> for M {}
 
 pub struct Condensed;
 
@@ -58,14 +77,15 @@ pub struct Workspace<'a, T> {
     has_polished: bool,
 }
 
-impl Algorithm for Condensed {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
+    type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let shape = model.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         Workspace {
-            qp: qpalm::Qpalm::workspace(plan, arena),
+            qp: qpalm::Qpalm::workspace(model, arena),
             state: Subproblem {
                 weights: arena.take(bounded),
                 movable: arena.take(bounded),
@@ -79,7 +99,11 @@ impl Algorithm for Condensed {
                 forces: arena.take(all),
                 product: arena.take(n),
             },
-            proximal: Proximal::new(bounded + if plan.extended { n } else { 0 }, plan.memory, arena),
+            proximal: Proximal::new(
+                bounded + if model.options().extended { n } else { 0 },
+                model.options().memory,
+                arena,
+            ),
             trial: arena.take(all),
             trial_multipliers: arena.take(all),
             saved_bounds: [arena.take(bounded), arena.take(bounded)],
@@ -87,9 +111,9 @@ impl Algorithm for Condensed {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Workspace<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -110,8 +134,8 @@ impl Algorithm for Condensed {
                 _ => return work.finish(problem, point, outcome, budget),
             };
             // What a failed attempt leaves may be huge, so only a given state is kept.
-            let is_given = |i: usize| i < problem.plan().states && problem.plan().fixed[i] != 0;
-            (0..point.variables.len()).filter(|&i| !is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
+
+            (0..point.variables.len()).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
             point.multipliers.fill(T::ZERO);
             (work.has_polished, point.warm) = (false, false);
         }
@@ -120,9 +144,9 @@ impl Algorithm for Condensed {
 
 impl<T: Real> Workspace<'_, T> {
     /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too.
-    fn relax<P: Program<Real = T>>(
+    fn relax<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
@@ -131,7 +155,7 @@ impl<T: Real> Workspace<'_, T> {
         if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
             self.adopt_trial(point);
         }
-        let has_sets = !problem.plan().sets.is_empty() || !problem.plan().terminal_sets.is_empty();
+        let has_sets = problem.structure().has_sets();
         if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
             return Some(relaxed);
         }
@@ -142,27 +166,29 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Algorithm 3.1 of the paper. It ends early once the pieces that it has settled on can be solved exactly.
-    fn outer_loop<P: Program<Real = T>>(
+    fn outer_loop<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         attempt: Attempt,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        let (plan, settings) = (problem.plan(), budget.settings);
+        let (shape, settings) = (problem.shape(), budget.settings);
         let scale = self.begin(problem, point);
         self.state.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
         let (mut last_violation, mut least_violation, mut stuck) = (T::INFINITY, T::INFINITY, 0);
-        let mut goal =
-            Goal { tolerance: scale.max(settings.tolerance), iterations: if plan.extended { 5000 } else { 100 } };
+        let mut goal = Goal {
+            tolerance: scale.max(settings.tolerance),
+            iterations: if problem.model.options().extended { 5000 } else { 100 },
+        };
         loop {
             if !self.prepare(problem, point.multipliers, scale) {
                 return Outcome::new(Status::NumericalError, self.state.center_cost, T::NAN);
             }
             let mut evaluator = Evaluator { problem, data: &mut self.qp.data, state: &mut self.state };
             // Once exact solves have been tried and have failed, only convergence counts.
-            let alternates = plan.search
-                && !plan.extended
+            let alternates = problem.model.options().search
+                && !problem.model.options().extended
                 && attempt == Attempt::Searching
                 && !self.has_polished
                 && last_violation > T::of(1e3) * settings.feasibility_tolerance;
@@ -170,7 +196,12 @@ impl<T: Real> Workspace<'_, T> {
                 evaluator.alternate(self.proximal.point(), SEARCH_ROUNDS, budget);
             }
             let iterations = if alternates { SEARCH_ITERATIONS } else { goal.iterations };
-            let stop = self.proximal.minimize(plan.subsolver, &mut evaluator, Goal { iterations, ..goal }, budget);
+            let stop = self.proximal.minimize(
+                problem.model.options().subsolver,
+                &mut evaluator,
+                Goal { iterations, ..goal },
+                budget,
+            );
             let (violation, dual) = self.take_step(problem, point);
             budget.note(violation, dual);
             let cost = self.state.center_cost;
@@ -183,8 +214,9 @@ impl<T: Real> Workspace<'_, T> {
             if let Err(status) = budget.spend() {
                 return outcome(status);
             }
-            let size = vector::norm(&self.state.center[plan.variables()..plan.bounded()]).max(T::of(1e-3));
-            let is_settled = plan.search && (attempt == Attempt::Warm || violation <= T::of(1e-2) * size);
+            let size = vector::norm(&self.state.center[shape.variables()..shape.bounded()]).max(T::of(1e-3));
+            let is_settled =
+                problem.model.options().search && (attempt == Attempt::Warm || violation <= T::of(1e-2) * size);
             if (converged || is_settled)
                 && pieces::are_all_boxes(problem)
                 && let Some(polished) = self.polish(problem, point, budget)
@@ -200,7 +232,7 @@ impl<T: Real> Workspace<'_, T> {
                 stuck + 1
             };
             least_violation = least_violation.min(violation);
-            if stuck > 40 || self.state.penalty > T::pick(1e14, 1e7) * scale {
+            if stuck > 40 || self.state.penalty > T::pick(ByPrecision(1e14, 1e7)) * scale {
                 let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
                 let is_conflict = !is_feasible && !is_rounding(violation, point.variables);
                 return polished.unwrap_or(outcome(if is_conflict {
@@ -222,10 +254,10 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Sets the first center and z. Returns the size of the cost's curvature.
-    fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>) -> T {
-        let (plan, state) = (problem.plan(), &mut self.state);
-        let (n, bounded) = (plan.variables(), plan.bounded());
-        let equal = plan.soft_equalities || plan.extended;
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> T {
+        let (shape, state) = (problem.shape(), &mut self.state);
+        let (n, bounded) = (shape.variables(), shape.bounded());
+        let equal = problem.model.options().soft_equalities || problem.model.options().extended;
         vector::assign(state.movable, [problem.lower, problem.upper], |[lower, upper]| {
             T::from_bool((lower.is_finite() || upper.is_finite()) && (lower != upper || equal))
         });
@@ -241,17 +273,17 @@ impl<T: Real> Workspace<'_, T> {
         size.select(size, T::ONE)
     }
 
-    fn evaluate_center<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
+    fn evaluate_center<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
         let state = &mut self.state;
         state.center_cost = self.qp.data.evaluate(problem, state.center, state.center_gradient);
         vector::add_scaled(state.center_gradient, T::ONE, self.qp.data.slope);
     }
 
     /// Sets the weights and the safeguarded shifts, and factorizes if the weights have changed.
-    fn prepare<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &[T], scale: T) -> bool {
-        let (state, bounded) = (&mut self.state, problem.plan().bounded());
-        let (penalty, limit) = (state.penalty, T::pick(1e20, 1e12));
-        let hard = (T::pick(1e7, 1e3) * scale).max(penalty);
+    fn prepare<M: Needs<T>>(&mut self, problem: &Problem<T, M>, multipliers: &[T], scale: T) -> bool {
+        let (state, bounded) = (&mut self.state, problem.shape().bounded());
+        let (penalty, limit) = (state.penalty, T::pick(ByPrecision(1e20, 1e12)));
+        let hard = (T::pick(ByPrecision(1e7, 1e3)) * scale).max(penalty);
         vector::assign(state.weights, [state.movable, problem.lower, problem.upper], |[movable, lower, upper]| {
             movable.select(penalty, if lower == upper { hard } else { T::ZERO })
         });
@@ -260,14 +292,15 @@ impl<T: Real> Workspace<'_, T> {
             weight.select(y.clamp(-limit, limit) / weight, T::ZERO)
         });
         vector::assign(of_dynamics, [&multipliers[bounded..]], |[y]| y.clamp(-limit, limit) / penalty);
-        state.proximal = T::pick(1e-7, 1e-4) * self.qp.data.curvature.select(self.qp.data.curvature, scale);
-        problem.plan().extended
+        state.proximal =
+            T::pick(ByPrecision(1e-7, 1e-4)) * self.qp.data.curvature.select(self.qp.data.curvature, scale);
+        problem.model.options().extended
             || self.qp.data.system.factor(problem, (state.proximal, self.qp.data.metric), state.weights)
     }
 
     /// Makes the subproblem's solution the new center and result. Returns its primal and dual residuals.
-    fn take_step<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &mut Point<T>) -> (T, T) {
-        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+    fn take_step<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>) -> (T, T) {
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
         vector::add_scaled(&mut self.state.center[..n], T::ONE, self.state.change);
         self.evaluate_center(problem);
         let state = &mut self.state;
@@ -281,7 +314,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// ‖∇f + Cᵀy‖ at the center.
-    fn stationarity<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>) -> T {
+    fn stationarity<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> T {
         self.qp.data.system.transposed_times(problem, point.multipliers, self.state.product);
         vector::add_scaled(self.state.product, T::ONE, self.state.center_gradient);
         problem.mask_fixed(self.state.product);
@@ -289,14 +322,14 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Makes zeros exact, if the solution stays within the tolerances, and keeps the inputs inside their bounds.
-    fn finish<P: Program<Real = T>>(
+    fn finish<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         mut outcome: Outcome<T>,
         budget: &Budget<T>,
     ) -> Outcome<T> {
-        let (n, settings) = (problem.plan().variables(), budget.settings);
+        let (n, settings) = (problem.shape().variables(), budget.settings);
         for snaps in [true, false] {
             self.state.center[..n].copy_from_slice(point.variables);
             if snaps {
@@ -305,7 +338,7 @@ impl<T: Real> Workspace<'_, T> {
             }
             problem.clamp_inputs(self.state.center);
             self.evaluate_center(problem);
-            let (values, defects) = self.state.center[n..].split_at(problem.plan().all_rows());
+            let (values, defects) = self.state.center[n..].split_at(problem.shape().all_rows());
             let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
             let dual = self.stationarity(problem, point);
 

@@ -1,32 +1,33 @@
 //! Sets as boxes: the box around a set, and the piece of a set that a point is nearest to. Either one turns
 //! the problem into a convex quadratic program.
 
-use crate::model::sets::{SET_FIELDS, Set, SetKind};
-use crate::model::{Problem, Program};
+use crate::model::sets::{Set, SetKind, SetLayout};
+use crate::model::{Model, Problem};
 use crate::scalar::{Real, vector};
 use core::ops::Range;
 
 /// Whether every set is a union of boxes.
 #[inline(always)]
-pub fn are_all_boxes<P: Program>(problem: &Problem<P>) -> bool {
-    let plan = problem.plan();
-    let curved = [SetKind::Ball, SetKind::Simplex, SetKind::Cone, SetKind::Custom].map(|kind| kind as u32);
-    [&plan.sets, &plan.terminal_sets]
-        .iter()
-        .all(|sets| sets.iter().step_by(SET_FIELDS).all(|kind| !curved.contains(kind)))
+pub fn are_all_boxes<T: Real, M: Model<T>>(problem: &Problem<T, M>) -> bool {
+    let is_curved =
+        |set: &SetLayout| matches!(set.kind, SetKind::Ball | SetKind::Simplex | SetKind::Cone | SetKind::Custom);
+    !problem.structure().sets.iter().chain(problem.structure().terminal_sets).any(is_curved)
 }
 
 /// Visits every set with its place among the bounds.
 #[inline(always)]
-pub fn each_set<'a, P: Program>(problem: &Problem<'a, P>, mut visit: impl FnMut(Set<'a, P::Real>, Range<usize>)) {
-    problem.plan().forwards(|stage| {
-        let first = problem.plan().variables() + stage.first_row;
+pub fn each_set<'a, T: Real, M: Model<T>>(
+    problem: &Problem<'a, T, M>,
+    mut visit: impl FnMut(Set<'a, T>, Range<usize>),
+) {
+    problem.shape().forwards(|stage| {
+        let first = problem.shape().variables() + stage.first_row;
         problem.sets_of(stage, |set| visit(set, first + set.first..first + set.first + set.length));
     });
 }
 
 /// Bounds each set's rows by the smallest box that is known to hold it.
-pub fn enclose<T: Real, P: Program<Real = T>>(problem: &Problem<P>, lower: &mut [T], upper: &mut [T]) {
+pub fn enclose<T: Real, M: Model<T>>(problem: &Problem<T, M>, lower: &mut [T], upper: &mut [T]) {
     each_set(problem, |set, rows| {
         let (lower, upper) = (&mut lower[rows.clone()], &mut upper[rows]);
         let (least, most) = match set.kind {
@@ -48,8 +49,8 @@ pub fn enclose<T: Real, P: Program<Real = T>>(problem: &Problem<P>, lower: &mut 
 
 /// Bounds each set's rows by the piece that is nearest to `point`, which is overwritten. Returns where
 /// the first set that changed begins.
-pub fn choose_nearest<T: Real, P: Program<Real = T>>(
-    problem: &Problem<P>,
+pub fn choose_nearest<T: Real, M: Model<T>>(
+    problem: &Problem<T, M>,
     point: &mut [T],
     lower: &mut [T],
     upper: &mut [T],
@@ -76,15 +77,15 @@ pub fn choose_nearest<T: Real, P: Program<Real = T>>(
 }
 
 /// Moves variables that are themselves members of a set exactly into it. `rows` holds the rows' values.
-pub fn snap<T: Real, P: Program<Real = T>>(problem: &Problem<P>, rows: &mut [T], variables: &mut [T]) {
-    let plan = problem.plan();
+pub fn snap<T: Real, M: Model<T>>(problem: &Problem<T, M>, rows: &mut [T], variables: &mut [T]) {
+    let shape = problem.shape();
     problem.project_rows(rows);
-    plan.forwards(|stage| {
+    shape.forwards(|stage| {
         problem.sets_of(stage, |set| {
             for row in set.rows() {
                 let place =
-                    (plan.row_variables[stage.pattern + row] as usize).checked_sub(1).map(|place| stage.window + place);
-                if let Some(place) = place.filter(|&place| place >= plan.states || plan.fixed[place] == 0) {
+                    problem.structure().row_variables[stage.pattern + row].map(|place| stage.window + place as usize);
+                if let Some(place) = place.filter(|&place| !problem.is_given(place)) {
                     variables[place] = rows[stage.first_row + row];
                 }
             }

@@ -1,10 +1,10 @@
 //! The exact solve on one piece of each set, and a bounded search over neighbouring pieces.
 
-use super::{Workspace, pieces};
+use super::{Needs, Workspace, pieces};
 use crate::methods::Budget;
 use crate::model::sets::{Set, SetKind};
-use crate::model::{Outcome, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::model::{Outcome, Point, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 use core::ops::Range;
 
 /// Iterations for the first pieces, and for each candidate after them.
@@ -27,20 +27,20 @@ struct Flip<'a, T> {
 
 impl<T: Real> Workspace<'_, T> {
     /// Solves the quadratic program for the bounds in force, from the result so far, into the trial buffers.
-    pub(super) fn solve_pieces<P: Program<Real = T>>(
+    pub(super) fn solve_pieces<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
         iterations: u32,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        let (variables, values) = self.trial.split_at_mut(problem.plan().variables());
+        let (variables, values) = self.trial.split_at_mut(problem.shape().variables());
         variables.copy_from_slice(point.variables);
         self.trial_multipliers.copy_from_slice(point.multipliers);
         let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
         let settings = budget.settings;
         // Making zeros exact afterwards moves the other rows, which needs room.
-        budget.settings.feasibility_tolerance *= T::pick(0.03, 0.3);
+        budget.settings.feasibility_tolerance *= T::pick(ByPrecision(0.03, 0.3));
         let outcome = budget.at_most(iterations, |budget| self.qp.solve(problem, &mut trial, budget));
         budget.settings = settings;
         outcome
@@ -54,13 +54,13 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no solution.
-    pub(super) fn polish<P: Program<Real = T>>(
+    pub(super) fn polish<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
-        let bounded = problem.plan().bounded();
+        let bounded = problem.shape().bounded();
         self.trial[..bounded].copy_from_slice(&self.proximal.point()[..bounded]);
         // A point in two pieces at once goes to the one that its multiplier points to.
         vector::add_scaled(&mut self.trial[..bounded], T::of(1e-3) / self.state.penalty, point.multipliers);
@@ -72,7 +72,7 @@ impl<T: Real> Workspace<'_, T> {
             .filter(|outcome| outcome.status == Status::Solved)?;
         self.adopt_trial(point);
         for _ in 0..IMPROVEMENTS {
-            let search = problem.plan().search;
+            let search = problem.model.options().search;
             if !(self.pivot(problem, point, &mut best, budget)
                 || search && self.flip(problem, point, &mut best, None, budget))
             {
@@ -84,9 +84,9 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Solves for the bounds in force. Keeps them if the cost falls by `gain` times what counts as a change,
     /// and otherwise goes back to the saved ones.
-    fn try_pieces<P: Program<Real = T>>(
+    fn try_pieces<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         (point, best): (&mut Point<T>, &mut Outcome<T>),
         gain: T,
         budget: &mut Budget<T>,
@@ -110,14 +110,14 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Where the solution lies in two pieces at once, moves to the one that its multiplier points to. If that
     /// leaves the cost as it is, a flip next to it may still gain. Says whether the cost fell.
-    fn pivot<P: Program<Real = T>>(
+    fn pivot<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         best: &mut Outcome<T>,
         budget: &mut Budget<T>,
     ) -> bool {
-        let (n, bounded, before) = (problem.plan().variables(), problem.plan().bounded(), best.cost);
+        let (n, bounded, before) = (problem.shape().variables(), problem.shape().bounded(), best.cost);
         self.save_bounds();
         let nudge = T::of(10.0) * budget.settings.feasibility_tolerance
             / vector::norm(&point.multipliers[n..bounded]).max(T::of(1e-30));
@@ -130,14 +130,14 @@ impl<T: Real> Workspace<'_, T> {
         };
         self.try_pieces(problem, (point, best), -T::of(0.1), budget)
             && (best.cost < before - least_change(best, budget)
-                || problem.plan().search && self.flip(problem, point, best, Some(place), budget))
+                || problem.model.options().search && self.flip(problem, point, best, Some(place), budget))
     }
 
     /// Tries other pieces, one set at a time: those beside `near`, or else those that are close and that the
     /// multipliers point to. Says whether the cost fell.
-    fn flip<P: Program<Real = T>>(
+    fn flip<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         best: &mut Outcome<T>,
         near: Option<usize>,
@@ -168,15 +168,15 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The most promising flip below `ceiling`.
-    fn next_flip<'a, P: Program<Real = T>>(
+    fn next_flip<'a, M: Needs<T>>(
         &self,
-        problem: &Problem<'a, P>,
+        problem: &Problem<'a, T, M>,
         point: &Point<T>,
         near: Option<usize>,
         ceiling: T,
         tolerance: T,
     ) -> Option<Flip<'a, T>> {
-        let (n, mut choice) = (problem.plan().variables(), None::<Flip<T>>);
+        let (n, mut choice) = (problem.shape().variables(), None::<Flip<T>>);
         pieces::each_set(problem, |set, rows| {
             let (values, forces) = (&point.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
             let (lower, upper) = (&self.qp.lower[rows.clone()], &self.qp.upper[rows.clone()]);

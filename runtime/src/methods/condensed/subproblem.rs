@@ -1,9 +1,10 @@
 //! The augmented Lagrangian subproblem in its two forms. `z` is the copy of Cx that must lie in the sets.
 
+use super::Needs;
 use crate::methods::Budget;
 use crate::methods::proximal::Composite;
 use crate::methods::qpalm::Quadratic;
-use crate::model::{Problem, Program};
+use crate::model::Problem;
 use crate::scalar::{Real, vector};
 
 /// What stays fixed during one subproblem, and the values at the point last evaluated.
@@ -28,16 +29,16 @@ pub struct Subproblem<'a, T> {
     pub product: &'a mut [T],
 }
 
-pub struct Evaluator<'a, 'w, P: Program> {
-    pub problem: &'a Problem<'a, P>,
-    pub data: &'a mut Quadratic<'w, P::Real>,
-    pub state: &'a mut Subproblem<'w, P::Real>,
+pub struct Evaluator<'a, 'w, T, M> {
+    pub problem: &'a Problem<'a, T, M>,
+    pub data: &'a mut Quadratic<'w, T>,
+    pub state: &'a mut Subproblem<'w, T>,
 }
 
-impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
+impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
     /// The cost and the proximal term after the change.
     fn cost(&mut self) -> T {
-        let (state, n) = (&mut *self.state, self.problem.plan().variables());
+        let (state, n) = (&mut *self.state, self.problem.shape().variables());
         self.data.system.hessian_times(self.problem, state.change, state.product);
         let proximal = state.proximal;
         vector::update(&mut state.product[..n], [state.change, self.data.metric], |product, [d, metric]| {
@@ -52,7 +53,7 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     /// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
     /// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
     pub fn alternate(&mut self, z: &mut [T], rounds: u32, budget: &mut Budget<T>) {
-        let bounded = self.problem.plan().bounded();
+        let bounded = self.problem.shape().bounded();
         for _ in (0..rounds).take_while(|_| budget.spend().is_ok()) {
             self.eliminate(z);
             let state = &mut *self.state;
@@ -69,21 +70,21 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
 
     /// Finds the best x for this z, by one solve with the cached factorization.
     fn eliminate(&mut self, z: &[T]) {
-        let (state, plan) = (&mut *self.state, self.problem.plan());
-        let (n, bounded) = (plan.variables(), plan.bounded());
+        let (state, shape) = (&mut *self.state, self.problem.shape());
+        let (n, bounded) = (shape.variables(), shape.bounded());
         vector::assign(&mut state.change[..n], [state.center_gradient], |[gradient]| -gradient);
         let entries = [z, state.shifts, state.center, state.movable, self.problem.lower, state.weights];
         vector::assign(&mut state.forces[..bounded], entries, |[z, shift, center, movable, target, weight]| {
             weight.select(movable.select(z, target) - shift - center, T::ZERO)
         });
-        vector::assign(&mut state.forces[bounded..plan.multipliers()], [&state.center[bounded..]], |[defect]| -defect);
+        vector::assign(&mut state.forces[bounded..shape.multipliers()], [&state.center[bounded..]], |[defect]| -defect);
         self.data.system.solve(self.problem, state.weights, state.change, state.forces);
     }
 
     /// The marginal function.
     fn condensed(&mut self, z: &[T]) -> T {
         self.eliminate(z);
-        let (state, bounded) = (&*self.state, self.problem.plan().bounded());
+        let (state, bounded) = (&*self.state, self.problem.shape().bounded());
         let penalty = vector::sum([&state.forces[..bounded], state.weights], |[force, weight]| {
             weight.select(force * force / weight, T::ZERO)
         });
@@ -92,8 +93,8 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
 
     /// The augmented Lagrangian in z and x together, with every equality penalized.
     fn extended(&mut self, point: &[T]) -> T {
-        let (state, plan) = (&mut *self.state, self.problem.plan());
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+        let (state, shape) = (&mut *self.state, self.problem.shape());
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let (z, x) = point.split_at(bounded);
         vector::assign(&mut state.change[..n], [x, state.center], |[x, center]| x - center);
         self.problem.mask_fixed(state.change);
@@ -112,16 +113,16 @@ impl<T: Real, P: Program<Real = T>> Evaluator<'_, '_, P> {
     }
 }
 
-impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
+impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     fn value(&mut self, point: &[T]) -> T {
-        if self.problem.plan().extended { self.extended(point) } else { self.condensed(point) }
+        if self.problem.model.options().extended { self.extended(point) } else { self.condensed(point) }
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
-        let (value, plan) = (self.value(point), self.problem.plan());
-        let (of_z, of_x) = gradient.split_at_mut(plan.bounded());
+        let (value, shape) = (self.value(point), self.problem.shape());
+        let (of_z, of_x) = gradient.split_at_mut(shape.bounded());
         vector::assign(of_z, [self.state.forces, self.state.movable], |[force, movable]| -force * movable);
-        if plan.extended {
+        if self.problem.model.options().extended {
             self.data.system.transposed_times(self.problem, self.state.forces, of_x);
             vector::update(of_x, [self.state.product, self.state.center_gradient], |pull, [product, gradient]| {
                 pull + product + gradient
@@ -132,7 +133,7 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Evaluator<'_, '_, P> {
     }
 
     fn prox(&mut self, _: T, point: &mut [T]) -> T {
-        let (of_variables, of_rows) = point.split_at_mut(self.problem.plan().variables());
+        let (of_variables, of_rows) = point.split_at_mut(self.problem.shape().variables());
         vector::update(of_variables, [self.problem.lower, self.problem.upper], |z, [lower, upper]| {
             z.clamp(lower, upper)
         });

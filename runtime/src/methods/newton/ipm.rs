@@ -5,12 +5,11 @@
 //! predicts: the larger of the two then follows the prediction, and no exponential can overshoot.
 
 use super::stopping::Watchdog;
-use super::{Smoothing, Workspace, attempts};
+use super::{Needs, Smoothing, Workspace, attempts};
 use crate::linalg::Arena;
 use crate::methods::{Algorithm, Budget};
-use crate::model::plan::Indices;
-use crate::model::{Outcome, Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::model::{Outcome, Point, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// ρ at a cold start, and at a warm one.
 const FIRST_BARRIER: f64 = 0.1;
@@ -66,22 +65,22 @@ impl<T: Real> Smoothing<T> for Barrier<T> {
     }
 }
 
-impl Algorithm for Ipm {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for Ipm {
+    type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        Workspace::new(plan, arena)
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Workspace::new(model, arena)
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Workspace<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         work.load(problem);
-        if problem.plan().quadratic
+        if problem.model.layout().quadratic
             && !point.warm
             && let Some(status) = work.predict_and_step(problem, point, budget)
         {
@@ -96,9 +95,9 @@ impl Algorithm for Ipm {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    fn follow_central_path<P: Program<Real = T>>(
+    fn follow_central_path<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
         budget: &mut Budget<T>,
     ) -> Status {
@@ -109,7 +108,7 @@ impl<T: Real> Workspace<'_, T> {
             Barrier(self.scale * T::of(if point.warm { WARM_BARRIER } else { FIRST_BARRIER }), self.scale);
         let least_slack = T::of(if point.warm { 1e-3 } else { 1e-2 });
         self.start_sides(point, |gap, multiplier| multiplier.max(barrier.0 / gap.abs().max(least_slack)));
-        let exact = problem.plan().exact_hessian != Some(false);
+        let exact = problem.model.options().exact_hessian != Some(false);
         let (mut watchdog, mut at_floor) = (Watchdog::default(), 0);
         loop {
             self.linearize(problem, exact);
@@ -120,7 +119,7 @@ impl<T: Real> Workspace<'_, T> {
                 return status;
             }
             if self.is_centered(problem, barrier, budget) {
-                let floor = self.scale.min(T::ONE) * T::pick(1e-18, 1e-9);
+                let floor = self.scale.min(T::ONE) * T::pick(ByPrecision(1e-18, 1e-9));
                 at_floor += u32::from(barrier.0 <= floor);
                 if at_floor > 20 {
                     return Status::NumericalError;
@@ -149,7 +148,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Whether the barrier problem is solved well enough to lower ρ.
-    fn is_centered<P: Program<Real = T>>(&self, problem: &Problem<P>, barrier: Barrier<T>, budget: &Budget<T>) -> bool {
+    fn is_centered<M: Needs<T>>(&self, problem: &Problem<T, M>, barrier: Barrier<T>, budget: &Budget<T>) -> bool {
         let (dual_limit, primal_limit) = self.limits(problem, budget.settings);
         let allowed = T::of(10.0) * barrier.0 / self.scale;
         let off_center = |side: usize| {

@@ -2,7 +2,8 @@
 
 use super::{Iterate, Smoothing, Workspace, gap};
 use crate::methods::proximal::noise;
-use crate::model::{Problem, Program};
+use crate::methods::system::Linearization;
+use crate::model::Problem;
 use crate::scalar::{Real, vector};
 
 const TRIALS: usize = 30;
@@ -78,9 +79,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Moves along the Newton step, at most by `longest` of it. Says whether any step was good.
-    pub(super) fn line_search<P: Program<Real = T>>(
+    pub(super) fn line_search<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
         longest: T,
     ) -> bool {
@@ -119,7 +120,7 @@ impl<T: Real> Workspace<'_, T> {
         self.merit.left_domain = false;
         for refused in 0..TRIALS {
             let mut reached = is_good(self, share);
-            if reached.is_none() && share == T::ONE && !problem.plan().quadratic {
+            if reached.is_none() && share == T::ONE && !problem.model.layout().quadratic {
                 reached = self.correct_for_curvature(problem, smoothing).then(|| is_good(self, share)).flatten();
                 if reached.is_none() {
                     self.direction(problem, smoothing);

@@ -14,11 +14,22 @@ pub use ipm::Ipm;
 pub use nip::Nip;
 
 use crate::linalg::Arena;
-use crate::methods::strictness;
-use crate::methods::system::System;
-use crate::model::plan::Indices;
-use crate::model::{Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::methods::system::{Linearization, System};
+use crate::methods::{Configured, strictness};
+use crate::model::{Point, Problem, Shape, Status};
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// The options of `ipm` and `nip`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Whether the constraints' curvature is used, if the spec says.
+    pub exact_hessian: Option<bool>,
+}
+
+/// What a Newton method needs of a problem.
+pub trait Needs<T: Real>: Linearization<T> + Configured<Options> {}
+
+impl<T: Real, M: Linearization<T> + Configured<Options>> Needs<T> for M {}
 
 /// A smoothed form of `gap ≥ 0`, `multiplier ≥ 0`, `gap·multiplier = 0`, for one side of one constraint.
 trait Smoothing<T: Real>: Copy {
@@ -55,8 +66,8 @@ struct Iterate<'a, T> {
 
 impl<'a, T: Real> Iterate<'a, T> {
     #[inline(always)]
-    fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let (bounded, all) = (plan.bounded(), plan.multipliers());
+    fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> Self {
+        let (bounded, all) = (shape.bounded(), shape.multipliers());
         Self {
             image: arena.take(all),
             sides: [arena.take(bounded), arena.take(bounded)],
@@ -129,13 +140,14 @@ pub struct Workspace<'a, T> {
 
 impl<'a, T: Real> Workspace<'a, T> {
     #[inline(always)]
-    fn new<Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
-        let if_quadratic = usize::from(plan.quadratic);
+    fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
+        let if_quadratic = usize::from(model.layout().quadratic);
         Self {
-            system: System::new(plan, arena),
-            current: Iterate::new(plan, arena),
-            trial: Iterate::new(plan, arena),
+            system: System::new(model, arena),
+            current: Iterate::new(shape, arena),
+            trial: Iterate::new(shape, arena),
             bounds: [arena.take(bounded), arena.take(bounded)],
             targets: arena.take(bounded),
             multipliers: arena.take(all),
@@ -158,27 +170,28 @@ impl<'a, T: Real> Workspace<'a, T> {
     }
 
     /// Sorts the constraints into equalities and sides.
-    fn load<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
+    fn load<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
         let given = [problem.lower, problem.upper];
         vector::assign(self.targets, given, |[lower, upper]| if lower == upper { lower } else { T::NAN });
         vector::assign(self.bounds[0], given, |[lower, upper]| if lower == upper { -T::INFINITY } else { lower });
         vector::assign(self.bounds[1], given, |[lower, upper]| if lower == upper { T::INFINITY } else { upper });
         self.ones.fill(T::ONE);
-        if problem.plan().quadratic {
+        if problem.model.layout().quadratic {
             self.constant = System::evaluate(problem, self.ones, self.offsets);
             self.system.linearize(problem, self.ones, &self.duals[self.ones.len()..], self.slope);
         }
     }
 
     /// Starts from `point`, with each variable at least `margin` inside its bounds. Says whether it is finite.
-    fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, margin: T) -> bool {
-        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+    fn begin<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, margin: T) -> bool {
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
         self.cost_unit = T::ONE;
         if !point.warm {
             self.trial.image[..n].copy_from_slice(point.variables);
             self.evaluate_trial(problem);
             let size = T::of(100.0) * self.trial.cost.abs();
-            self.cost_unit = if T::ZERO < size && size < T::ONE { size.max(T::pick(1e-6, 1e-1)) } else { T::ONE };
+            self.cost_unit =
+                if T::ZERO < size && size < T::ONE { size.max(T::pick(ByPrecision(1e-6, 1e-1))) } else { T::ONE };
         }
         vector::assign(
             &mut self.trial.image[..n],
@@ -228,9 +241,9 @@ impl<'a, T: Real> Workspace<'a, T> {
         }
     }
 
-    fn evaluate_trial<P: Program<Real = T>>(&mut self, problem: &Problem<P>) {
-        let n = problem.plan().variables();
-        self.trial.cost = if problem.plan().quadratic {
+    fn evaluate_trial<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+        let n = problem.shape().variables();
+        self.trial.cost = if problem.model.layout().quadratic {
             self.system.complete_image(problem, self.trial.image);
             vector::add_scaled(&mut self.trial.image[n..], T::ONE, self.offsets);
             // The Newton step has been taken from the stationarity by now, so that is free to use.
@@ -246,16 +259,16 @@ impl<'a, T: Real> Workspace<'a, T> {
     }
 
     /// Computes the net multipliers and all derivatives at the current point.
-    fn linearize<P: Program<Real = T>>(&mut self, problem: &Problem<P>, exact_hessian: bool) {
-        let (plan, current) = (problem.plan(), &self.current);
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+    fn linearize<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, exact_hessian: bool) {
+        let (shape, current) = (problem.shape(), &self.current);
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let terms = [&*current.equalities, current.sides[0], current.sides[1], self.bounds[0], self.bounds[1]];
         vector::assign(&mut self.multipliers[..bounded], terms, |[equality, below, above, lower, upper]| {
             let present = |multiplier: T, bound: T| if bound.is_finite() { multiplier } else { T::ZERO };
             equality + present(above, upper) - present(below, lower)
         });
         self.multipliers[bounded..all].copy_from_slice(&current.equalities[bounded..all]);
-        if plan.quadratic {
+        if problem.model.layout().quadratic {
             self.system.hessian_times(problem, current.image, self.gradient);
             vector::add_scaled(self.gradient, T::ONE, self.slope);
         } else {

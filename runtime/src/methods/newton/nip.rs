@@ -4,12 +4,11 @@
 //! problem; stage 2 follows its solution towards s = σ = 0 until the original problem is solved.
 
 use super::stopping::Watchdog;
-use super::{Iterate, Smoothing, Workspace, attempts};
+use super::{Iterate, Needs, Smoothing, Workspace, attempts};
 use crate::linalg::Arena;
 use crate::methods::{Algorithm, Budget};
-use crate::model::plan::{Indices, RowKind};
-use crate::model::{Outcome, Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::model::{Outcome, Point, Problem, RowKind, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// (s, σ) at a cold start, and at a warm one.
 const FIRST: (f64, f64) = (0.5, 0.1);
@@ -72,7 +71,7 @@ impl<T: Real> Smoothing<T> for Level<T> {
         let square = self.smoothing * self.smoothing;
         // root − own, again without cancellation. Each derivative of ψ is minus this over the root.
         let short = |own: T, other: T| if own > T::ZERO { other.fma(other, square) / (root + own) } else { root - own };
-        let inverse = T::ONE / T::pick(1e-10, 1e-5).fma(root, short(multiplier, gap));
+        let inverse = T::ONE / T::pick(ByPrecision(1e-10, 1e-5)).fma(root, short(multiplier, gap));
         let predicted = self.smoothing * (self.next_smoothing - self.smoothing);
         (short(gap, multiplier) * inverse, residual.fma(root, predicted) * inverse)
     }
@@ -92,22 +91,22 @@ pub struct Continuation<'a, T> {
     leaps: u32,
 }
 
-impl Algorithm for Nip {
-    type Workspace<'a, T: Real> = Continuation<'a, T>;
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for Nip {
+    type Workspace<'a> = Continuation<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Continuation<'a, T> {
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Continuation<'a, T> {
         Continuation {
-            newton: Workspace::new(plan, arena),
-            anchor: Iterate::new(plan, arena),
+            newton: Workspace::new(model, arena),
+            anchor: Iterate::new(model.shape(), arena),
             watchdog: Watchdog::default(),
             leaps: 0,
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Continuation<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -122,9 +121,9 @@ impl Algorithm for Nip {
 
 impl<T: Real> Continuation<'_, T> {
     /// Algorithm 1 of the paper. Any verdict but `solved` is an error.
-    fn solve<P: Program<Real = T>>(
+    fn solve<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
@@ -145,7 +144,7 @@ impl<T: Real> Continuation<'_, T> {
             budget.settings.tolerance * self.newton.scale.min(self.newton.strictness),
             budget.settings.feasibility_tolerance,
         );
-        let floor = T::pick(1e-16, 1e-8);
+        let floor = T::pick(ByPrecision(1e-16, 1e-8));
         let least = Level::new(
             (T::of(0.25) * feasibility * feasibility).max(floor),
             (T::of(0.01) * tolerance.min(feasibility)).max(floor),
@@ -180,7 +179,7 @@ impl<T: Real> Continuation<'_, T> {
                 }
             }
         }
-        let exact = problem.plan().exact_hessian != Some(false);
+        let exact = problem.model.options().exact_hessian != Some(false);
         for _ in 0..200 {
             self.newton.linearize(problem, exact);
             if self.newton.is_solved(problem, budget, exact) {
@@ -191,19 +190,19 @@ impl<T: Real> Continuation<'_, T> {
         Err(Status::NumericalError)
     }
 
-    fn relax<P: Program<Real = T>>(&mut self, problem: &Problem<P>, level: Level<T>) {
-        let plan = problem.plan();
-        for row in (0..plan.rows).filter(|&row| problem.is(row, RowKind::Relaxed)) {
-            (0..plan.steps)
-                .for_each(|step| self.newton.bounds[1][plan.variables() + step * plan.rows + row] = level.relaxation);
+    fn relax<M: Needs<T>>(&mut self, problem: &Problem<T, M>, level: Level<T>) {
+        let shape = problem.shape();
+        for row in (0..shape.rows).filter(|&row| problem.is(row, RowKind::Relaxed)) {
+            (0..shape.steps)
+                .for_each(|step| self.newton.bounds[1][shape.variables() + step * shape.rows + row] = level.relaxation);
         }
         self.newton.merit.forget();
     }
 
     /// The Euler step along the path. It also corrects what is left of the residual at its start.
-    fn predict<P: Program<Real = T>>(
+    fn predict<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         from: Level<T>,
         to: Level<T>,
         budget: &mut Budget<T>,
@@ -211,12 +210,12 @@ impl<T: Real> Continuation<'_, T> {
         self.newton.proceed(problem, &mut self.watchdog, budget)?;
         // The weights are those at `from`; moving the bound then shifts the step as the change in s does.
         let tangent = Level { next_smoothing: to.smoothing, ..from };
-        let plan = problem.plan();
+        let shape = problem.shape();
         let shift =
             |row: usize| if problem.is(row, RowKind::Relaxed) { to.relaxation - from.relaxation } else { T::ZERO };
         let is_defined = self.newton.direction_with(problem, tangent, |duals, _| {
-            (0..plan.steps).for_each(|step| {
-                (0..plan.rows).for_each(|row| duals[plan.variables() + step * plan.rows + row] += shift(row))
+            (0..shape.steps).for_each(|step| {
+                (0..shape.rows).for_each(|row| duals[shape.variables() + step * shape.rows + row] += shift(row))
             });
         });
         self.relax(problem, to);
@@ -233,9 +232,9 @@ impl<T: Real> Continuation<'_, T> {
     }
 
     /// Newton steps until the point is near the path. Returns how many it took, or `None` beyond `limit`.
-    fn correct<P: Program<Real = T>>(
+    fn correct<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         level: Level<T>,
         limit: u32,
         budget: &mut Budget<T>,
@@ -258,9 +257,9 @@ impl<T: Real> Continuation<'_, T> {
         Ok(None)
     }
 
-    fn iterate<P: Program<Real = T>>(
+    fn iterate<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         level: Level<T>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
@@ -314,6 +313,6 @@ impl<T: Real> Continuation<'_, T> {
 
 /// Unless the spec chooses, Gauss-Newton finds the path and the exact Hessian follows it. A static problem
 /// has no dynamics to give its cost curvature, so it always gets the exact one.
-fn is_exact<T: Real, P: Program<Real = T>>(problem: &Problem<P>, level: Level<T>) -> bool {
-    problem.plan().exact_hessian.unwrap_or(level.relaxation < T::of(0.05) || problem.plan().states == 0)
+fn is_exact<T: Real, M: Needs<T>>(problem: &Problem<T, M>, level: Level<T>) -> bool {
+    problem.model.options().exact_hessian.unwrap_or(level.relaxation < T::of(0.05) || problem.shape().states == 0)
 }

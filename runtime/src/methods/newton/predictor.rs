@@ -6,8 +6,9 @@
 use super::ipm::Barrier;
 use super::{Smoothing, Workspace, gap};
 use crate::methods::Budget;
-use crate::model::{Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::methods::system::Linearization;
+use crate::model::{Point, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// Steps after which the line search takes over.
 const STEPS: u32 = 120;
@@ -58,9 +59,9 @@ impl<T: Real> Smoothing<T> for Aim<T> {
 
 impl<T: Real> Workspace<'_, T> {
     /// Gives no verdict but `solved` and the limits, and none for a nonconvex problem.
-    pub(super) fn predict_and_step<P: Program<Real = T>>(
+    pub(super) fn predict_and_step<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
         budget: &mut Budget<T>,
     ) -> Option<Status> {
@@ -79,20 +80,20 @@ impl<T: Real> Workspace<'_, T> {
             let aim = self.aim(problem, barrier, target)?;
             self.take(problem, aim);
             (barrier, is_jammed) = (aim.reached(), aim.share < T::of(JAMMED));
-            if barrier.0 < self.scale.min(T::ONE) * T::pick(1e-22, 1e-10) {
+            if barrier.0 < self.scale.min(T::ONE) * T::pick(ByPrecision(1e-22, 1e-10)) {
                 break;
             }
         }
         None
     }
 
-    fn is_convex<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
+    fn is_convex<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
         self.weights.fill(T::ZERO);
-        self.system.factor(problem, (T::pick(1e-7, 1e-4) * self.scale, self.ones), self.weights)
+        self.system.factor(problem, (T::pick(ByPrecision(1e-7, 1e-4)) * self.scale, self.ones), self.weights)
     }
 
     /// Computes the step, and the share of it that keeps every slack and multiplier positive.
-    fn aim<P: Program<Real = T>>(&mut self, problem: &Problem<P>, from: Barrier<T>, target: T) -> Option<Aim<T>> {
+    fn aim<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, from: Barrier<T>, target: T) -> Option<Aim<T>> {
         let aim = Aim { from, target, share: T::ONE };
         self.direction(problem, aim).then_some(())?;
         let fall = |side: usize| {
@@ -105,15 +106,15 @@ impl<T: Real> Workspace<'_, T> {
         Some(Aim { share: (T::of(0.99) / fall(0).max(fall(1))).min(T::ONE), ..aim })
     }
 
-    fn take<P: Program<Real = T>>(&mut self, problem: &Problem<P>, aim: Aim<T>) {
+    fn take<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, aim: Aim<T>) {
         self.step_to(problem, aim, aim.share);
         core::mem::swap(&mut self.current, &mut self.trial);
     }
 
     /// Meets the equalities with every side pulled to its bound. The largest gap there sizes slacks and multipliers.
-    fn start_from_least_squares<P: Program<Real = T>>(
+    fn start_from_least_squares<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &Point<T>,
     ) -> Option<Barrier<T>> {
         self.linearize(problem, true);

@@ -1,8 +1,9 @@
 //! The Newton step. Each side's equation is solved for its multiplier, which leaves the symmetric system.
 
 use super::{Smoothing, Workspace, gap};
-use crate::model::{Problem, Program};
-use crate::scalar::{Real, vector};
+use crate::methods::system::Linearization;
+use crate::model::Problem;
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// A side's W and e, or zeros if there is no such side.
 #[inline(always)]
@@ -14,24 +15,24 @@ fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, [value, bound,
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the step at the point that was linearized. Says whether there is one.
-    pub(super) fn direction<P: Program<Real = T>>(
+    pub(super) fn direction<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
     ) -> bool {
         self.direction_with(problem, smoothing, |_, _| {})
     }
 
     /// The same, after `adjust` has changed by how much each row should move. It also gets the trial's image.
-    pub(super) fn direction_with<P: Program<Real = T>>(
+    pub(super) fn direction_with<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
         adjust: impl FnOnce(&mut [T], &[T]),
     ) -> bool {
-        let plan = problem.plan();
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
-        let (current, stiffness) = (&self.current, T::pick(1e9, 1e4) * self.scale);
+        let shape = problem.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
+        let (current, stiffness) = (&self.current, T::pick(ByPrecision(1e9, 1e4)) * self.scale);
         let (image, targets) = (&current.image[..bounded], &self.targets[..bounded]);
         let ([lower, upper], [below, above]) =
             (self.bounds.each_ref().map(|b| &b[..bounded]), current.sides.each_ref().map(|s| &s[..bounded]));
@@ -56,12 +57,12 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The second-order correction of a full step: aims off by what the rows' and dynamics' curvature added.
-    pub(super) fn correct_for_curvature<P: Program<Real = T>>(
+    pub(super) fn correct_for_curvature<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
     ) -> bool {
-        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
         vector::update(
             &mut self.trial.image[n..bounded],
             [&self.current.image[n..], &self.change[n..]],
@@ -73,15 +74,15 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.
-    fn factor_with_right_inertia<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
-        let least = T::pick(1e-10, 1e-6) * self.scale * self.strictness;
+    fn factor_with_right_inertia<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
+        let least = T::pick(ByPrecision(1e-10, 1e-6)) * self.scale * self.strictness;
         let mut shift = least.max(self.merit.damping * self.scale);
         let mut next =
             if self.regularization == T::ZERO { T::of(1e-4) * self.scale } else { self.regularization / T::of(3.0) };
         while !self.system.factor(problem, (shift, self.ones), self.weights) {
             shift = next.max(T::of(4.0) * shift);
             next = shift * T::of(if self.regularization == T::ZERO { 30.0 } else { 6.0 });
-            if !(shift < T::pick(1e20, 1e12) * self.scale) {
+            if !(shift < T::pick(ByPrecision(1e20, 1e12)) * self.scale) {
                 return false;
             }
         }
@@ -117,23 +118,25 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Evaluates the point at `share` of the step as the trial point.
-    pub(super) fn step_to<P: Program<Real = T>>(
+    pub(super) fn step_to<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
         share: T,
     ) {
-        let plan = problem.plan();
+        let shape = problem.shape();
         let (current, trial) = (&self.current, &mut self.trial);
-        vector::assign(&mut trial.image[..plan.variables()], [current.image, self.change], |[x, change]| {
+        vector::assign(&mut trial.image[..shape.variables()], [current.image, self.change], |[x, change]| {
             share.fma(change, x)
         });
-        vector::assign(&mut trial.equalities[..plan.multipliers()], [current.equalities, self.duals], |[y, change]| {
-            share.fma(change, y)
-        });
+        vector::assign(
+            &mut trial.equalities[..shape.multipliers()],
+            [current.equalities, self.duals],
+            |[y, change]| share.fma(change, y),
+        );
         for side in 0..2 {
             let entries = [&*current.sides[side], self.side_changes[side]];
-            vector::assign(&mut trial.sides[side][..plan.bounded()], entries, |[multiplier, change]| {
+            vector::assign(&mut trial.sides[side][..shape.bounded()], entries, |[multiplier, change]| {
                 smoothing.advance(multiplier, share * change)
             });
         }

@@ -3,8 +3,9 @@
 use super::{Workspace, gap};
 use crate::methods::Budget;
 use crate::methods::proximal::diverged;
-use crate::model::{Outcome, Point, Problem, Program, Settings, Status};
-use crate::scalar::{Real, vector};
+use crate::methods::system::Linearization;
+use crate::model::{Outcome, Point, Problem, Settings, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// Watches for iterations that lead nowhere.
 pub struct Watchdog<T> {
@@ -21,8 +22,8 @@ impl<T: Real> Default for Watchdog<T> {
 
 impl<T: Real> Workspace<'_, T> {
     /// The largest violation of a bound, a row or the dynamics.
-    pub(super) fn violation<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
-        let (n, bounded, image) = (problem.plan().variables(), problem.plan().bounded(), &*self.current.image);
+    pub(super) fn violation<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> T {
+        let (n, bounded, image) = (problem.shape().variables(), problem.shape().bounded(), &*self.current.image);
         let outside = vector::largest([&image[..n], problem.lower, problem.upper], |[x, lower, upper]| {
             vector::excess(x, lower, upper)
         });
@@ -30,28 +31,28 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The tolerances on stationarity and feasibility. A quadratic program's are relative too.
-    pub(super) fn limits<P: Program<Real = T>>(&self, problem: &Problem<P>, settings: Settings<T>) -> (T, T) {
+    pub(super) fn limits<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> (T, T) {
         let (mut dual, mut primal) = (self.scale.min(T::ONE), T::ONE);
-        if problem.plan().quadratic {
+        if problem.model.layout().quadratic {
             dual += vector::norm(self.gradient);
             // One huge variable must not excuse a gross violation elsewhere.
-            let size = vector::norm(&self.current.image[..problem.plan().bounded()]);
+            let size = vector::norm(&self.current.image[..problem.shape().bounded()]);
             primal += size.min(T::ONE / settings.feasibility_tolerance.sqrt());
         }
         (settings.tolerance * dual, settings.feasibility_tolerance * primal)
     }
 
     /// How far the sides are from complementary: a multiplier must be small unless its gap is.
-    fn complementarity<P: Program<Real = T>>(&self, problem: &Problem<P>) -> T {
+    fn complementarity<M: Linearization<T>>(&self, problem: &Problem<T, M>) -> T {
         let (own, cost) = ((self.cost_unit / self.scale.min(T::ONE)).min(T::ONE), self.current.cost.abs());
-        let unit = if problem.plan().quadratic { own + cost } else { (own + cost).min(T::ONE) };
-        let count = if problem.plan().quadratic { T::of(self.targets.len() as f64) } else { T::ONE };
+        let unit = if problem.model.layout().quadratic { own + cost } else { (own + cost).min(T::ONE) };
+        let count = if problem.model.layout().quadratic { T::of(self.targets.len() as f64) } else { T::ONE };
         let of_side = |side: usize| {
             vector::largest(
                 [self.bounds[side], self.current.image, self.current.sides[side]],
                 |[bound, value, multiplier]| {
                     let gap = gap(side, value, bound).abs();
-                    let smaller = if problem.plan().quadratic { T::ZERO } else { gap.min(multiplier) };
+                    let smaller = if problem.model.layout().quadratic { T::ZERO } else { gap.min(multiplier) };
                     if bound.is_finite() {
                         (gap * multiplier * count / unit).max(smaller).max(-multiplier)
                     } else {
@@ -65,8 +66,8 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Whether the parts of a QP's duality gap that residuals cause are small. Where variables or multipliers are
     /// huge, residuals within their relative limits can still leave the cost far off.
-    fn is_gap_closed<P: Program<Real = T>>(&self, problem: &Problem<P>, settings: Settings<T>) -> bool {
-        let (n, bounded, image) = (problem.plan().variables(), problem.plan().bounded(), &*self.current.image);
+    fn is_gap_closed<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> bool {
+        let (n, bounded, image) = (problem.shape().variables(), problem.shape().bounded(), &*self.current.image);
         let by_dual = vector::dot(&image[..n], self.stationarity);
         let by_equalities = vector::sum([self.targets, image, self.multipliers], |[target, value, y]| {
             if target.is_nan() { T::ZERO } else { y * (value - target) }
@@ -79,9 +80,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Whether the linearized point solves the problem, with its inputs exactly inside their bounds.
-    pub(super) fn is_solved<P: Program<Real = T>>(
+    pub(super) fn is_solved<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         budget: &mut Budget<T>,
         exact_hessian: bool,
     ) -> bool {
@@ -91,7 +92,7 @@ impl<T: Real> Workspace<'_, T> {
         if !(dual <= dual_limit
             && violation <= primal_limit
             && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE)
-            && (!problem.plan().quadratic || self.is_gap_closed(problem, budget.settings)))
+            && (!problem.model.layout().quadratic || self.is_gap_closed(problem, budget.settings)))
         {
             return false;
         }
@@ -111,7 +112,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Puts the inputs inside their bounds, and says whether any moved.
-    fn clamp<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
+    fn clamp<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
         let moved = problem.clamp_inputs(self.current.image);
         if moved {
             core::mem::swap(&mut self.current, &mut self.trial);
@@ -140,13 +141,13 @@ impl<T: Real> Workspace<'_, T> {
         let doubt = vector::sum([self.stationarity, self.gradient, image], |[total, own, x]| {
             (total - own).abs() * x.abs().max(T::ONE)
         });
-        missed + vector::dot(&image[bounded..], &self.multipliers[bounded..]) > T::pick(1e3, 1e1) * doubt
+        missed + vector::dot(&image[bounded..], &self.multipliers[bounded..]) > T::pick(ByPrecision(1e3, 1e1)) * doubt
     }
 
     /// Takes an iteration, unless a limit is reached or the iterates are going nowhere.
-    pub(super) fn proceed<P: Program<Real = T>>(
+    pub(super) fn proceed<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         watchdog: &mut Watchdog<T>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
@@ -164,16 +165,16 @@ impl<T: Real> Workspace<'_, T> {
         let (size, pull) =
             (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
         let conflicts = !feasible
-            && size > T::pick(1e8, 1e4) * self.scale
-            && pull <= T::pick(1e-4, 1e-2) * size
-            && (!problem.plan().quadratic || self.proves_infeasible());
-        if conflicts && (watchdog.since > 20 || size > T::pick(1e30, 1e15)) {
+            && size > T::pick(ByPrecision(1e8, 1e4)) * self.scale
+            && pull <= T::pick(ByPrecision(1e-4, 1e-2)) * size
+            && (!problem.model.layout().quadratic || self.proves_infeasible());
+        if conflicts && (watchdog.since > 20 || size > T::pick(ByPrecision(1e30, 1e15))) {
             return Err(Status::Infeasible);
         }
         if diverged(self.current.cost)
-            || vector::norm(self.current.image) > T::pick(1e12, 1e8)
+            || vector::norm(self.current.image) > T::pick(ByPrecision(1e12, 1e8))
                 && feasible
-                && self.current.cost < -T::pick(1e11, 1e7) * self.scale
+                && self.current.cost < -T::pick(ByPrecision(1e11, 1e7)) * self.scale
         {
             return Err(if feasible { Status::Unbounded } else { Status::NumericalError });
         }
@@ -183,9 +184,9 @@ impl<T: Real> Workspace<'_, T> {
         budget.spend()
     }
 
-    pub(super) fn finish<P: Program<Real = T>>(
+    pub(super) fn finish<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         status: Status,
         settings: Settings<T>,
@@ -194,7 +195,7 @@ impl<T: Real> Workspace<'_, T> {
             self.clamp(problem);
             self.linearize(problem, false);
         }
-        let (variables, values) = self.current.image.split_at(problem.plan().variables());
+        let (variables, values) = self.current.image.split_at(problem.shape().variables());
         point.variables.copy_from_slice(variables);
         point.values.copy_from_slice(values);
         point.multipliers.copy_from_slice(self.multipliers);

@@ -5,11 +5,11 @@ mod riccati;
 mod shooting;
 
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Proximal, Stop};
-use crate::methods::{Algorithm, Budget, strictness};
-use crate::model::plan::{Indices, RowKind, Subsolver};
-use crate::model::{Outcome, Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::methods::proximal::{Composite, Goal, Proximal, Stop, Subsolver};
+use crate::methods::{Algorithm, Budget, Configured, strictness};
+use crate::model::kernels::Expansion;
+use crate::model::{Outcome, Point, Problem, RowKind, Simulated, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 use riccati::Riccati;
 use shooting::{Penalized, Shooting, Trajectory, decision_count, gather};
 
@@ -56,6 +56,36 @@ struct Attempt<T> {
     is_hasty: bool,
 }
 
+/// The options of `panoc`.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Pairs that L-BFGS keeps.
+    pub memory: usize,
+    pub initial_penalty: f64,
+}
+
+/// A problem that may offer quadratic models of its stages.
+pub trait Expanded<T: Real>: Simulated<T> {
+    /// [`Absent`](crate::model::kernels::Absent) if L-BFGS gives all directions.
+    type Expansion: Expansion<T>;
+
+    fn expansion(&self) -> Option<(&Self::Expansion, Models)>;
+}
+
+/// What those models are like.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Models {
+    /// Entries in the Hessian of a step's.
+    pub entries: usize,
+    /// Whether there is an exact one to turn to when Gauss-Newton steps are short.
+    pub has_exact: bool,
+}
+
+/// What `panoc` needs of a problem.
+pub trait Needs<T: Real>: Expanded<T> + Configured<Options> {}
+
+impl<T: Real, M: Expanded<T> + Configured<Options>> Needs<T> for M {}
+
 pub struct Panoc;
 
 pub struct Workspace<'a, T> {
@@ -79,22 +109,23 @@ pub struct Workspace<'a, T> {
     strictness: T,
 }
 
-impl Algorithm for Panoc {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for Panoc {
+    type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (decisions, patterns) = (decision_count(plan), plan.rows + plan.terminal_rows);
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let shape = model.shape();
+        let (decisions, patterns) = (decision_count(shape), shape.rows + shape.terminal_rows);
         Workspace {
-            path: Trajectory::new(plan, arena),
-            gradient: arena.take(plan.variables()),
-            riccati: plan.riccati.then(|| Riccati::new(plan, arena)),
-            proximal: Proximal::new(decisions, plan.memory, arena),
+            path: Trajectory::new(model, arena),
+            gradient: arena.take(shape.variables()),
+            riccati: model.expansion().map(|(_, models)| Riccati::new(model, models, arena)),
+            proximal: Proximal::new(decisions, model.options().memory, arena),
             lower: arena.take(decisions),
             upper: arena.take(decisions),
-            scratch: arena.take(plan.rows),
+            scratch: arena.take(shape.rows),
             penalties: arena.take(patterns),
-            shifts: arena.take(plan.all_rows()),
+            shifts: arena.take(shape.all_rows()),
             violations: [arena.take(patterns), arena.take(patterns)],
             start: arena.take(decisions),
             best: arena.take(decisions),
@@ -104,15 +135,15 @@ impl Algorithm for Panoc {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
+    fn run(
         mut work: Workspace<T>,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        let plan = problem.plan();
+        let shape = problem.shape();
         work.read_start(problem, point.variables);
-        let multipliers = &mut point.multipliers[plan.variables()..plan.bounded()];
+        let multipliers = &mut point.multipliers[shape.variables()..shape.bounded()];
         let scale = if point.warm { T::ONE } else { work.cost_scale(problem) };
         let starts_feasible = !point.warm && work.score(problem, budget).0 <= budget.settings.feasibility_tolerance;
         let status = work.attempts(problem, (multipliers, point.warm), (scale, starts_feasible), budget);
@@ -127,19 +158,19 @@ impl Algorithm for Panoc {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    fn read_start<P: Program<Real = T>>(&mut self, problem: &Problem<P>, variables: &[T]) {
-        let plan = problem.plan();
-        gather(problem.program, problem.lower, self.lower);
-        gather(problem.program, problem.upper, self.upper);
-        for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
+    fn read_start<M: Needs<T>>(&mut self, problem: &Problem<T, M>, variables: &[T]) {
+        let shape = problem.shape();
+        gather(problem.model, problem.lower, self.lower);
+        gather(problem.model, problem.upper, self.upper);
+        for i in (0..shape.states).filter(|&i| problem.is_given(i)) {
             (self.lower[i], self.upper[i]) = (variables[i], variables[i]);
         }
-        gather(problem.program, variables, self.start);
+        gather(problem.model, variables, self.start);
         vector::update(self.start, [self.lower, self.upper], |x, [lower, upper]| x.clamp(lower, upper));
     }
 
     /// 1 for a cost of ordinary size. Tiny costs scale the penalties and the tolerance, huge ones the penalties.
-    fn cost_scale<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+    fn cost_scale<M: Needs<T>>(&mut self, problem: &Problem<T, M>) -> T {
         self.penalties.fill(T::ZERO);
         self.shifts.fill(T::ZERO);
         let penalized = Penalized { problem, penalties: self.penalties, shifts: self.shifts };
@@ -158,9 +189,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Runs the outer loop until it gives a verdict. Infeasibility counts only once a strong penalty has failed too.
-    fn attempts<P: Program<Real = T>>(
+    fn attempts<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         (multipliers, mut warm): (&mut [T], bool),
         (scale, starts_feasible): (T, bool),
         budget: &mut Budget<T>,
@@ -172,7 +203,7 @@ impl<T: Real> Workspace<'_, T> {
             }
             // A second round with the same penalties would fall into the same traps.
             let round = (1 + count / ATTEMPTS.len()) as f64;
-            let first = T::of(problem.plan().initial_penalty * boost * round) * scale;
+            let first = T::of(problem.model.options().initial_penalty * boost * round) * scale;
             if core::mem::take(&mut warm) {
                 // A penalty that is never relaxed would ratchet up over many solves.
                 vector::update(self.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
@@ -183,7 +214,7 @@ impl<T: Real> Workspace<'_, T> {
             if restarts {
                 self.proximal.point().copy_from_slice(self.start);
             }
-            let is_careful = !restarts && !problem.plan().row_kinds.contains(&(RowKind::Obstacle as u32));
+            let is_careful = !restarts && !problem.structure().row_kinds.contains(&RowKind::Obstacle);
             strongest = boost.max(strongest);
             let is_hasty = strongest < STRONG;
             let attempt = Attempt { scale: scale.min(T::ONE), patience, is_careful, is_hasty };
@@ -200,21 +231,21 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Algorithm 3.1 of the thesis, with multiplier updates. It gives no verdict when it runs out of patience.
-    fn outer_loop<P: Program<Real = T>>(
+    fn outer_loop<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         multipliers: &mut [T],
         attempt: Attempt<T>,
         budget: &mut Budget<T>,
     ) -> Option<Status> {
-        let plan = problem.plan();
+        let has_models = problem.model.expansion().is_some();
         let (tolerance, feasibility) = (budget.settings.tolerance, budget.settings.feasibility_tolerance);
-        let early_steps = if plan.riccati { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
+        let early_steps = if has_models { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
         let mut goal = Goal { tolerance: tolerance * attempt.scale.min(self.strictness), iterations: early_steps };
         let (mut stuck, mut stalls, mut least_violation) = (0, 0, T::INFINITY);
         self.violations[1].fill(T::ZERO);
         self.riccati.iter_mut().for_each(Riccati::reset);
-        let (mut rough, mut reliefs) = (problem.plan().all_rows() > 0 && !attempt.is_careful, 0);
+        let (mut rough, mut reliefs) = (problem.shape().all_rows() > 0 && !attempt.is_careful, 0);
         loop {
             self.set_shifts(problem, multipliers);
             let stop = self.minimize(problem, goal, rough, budget);
@@ -248,7 +279,10 @@ impl<T: Real> Workspace<'_, T> {
                 least_violation = T::INFINITY;
             }
             let looks_trapped = stuck >= 2 && self.path.merit - self.path.cost > self.path.cost.abs();
-            if stuck >= 10 || attempt.is_hasty && looks_trapped || vector::norm(self.penalties) > T::pick(1e20, 1e12) {
+            if stuck >= 10
+                || attempt.is_hasty && looks_trapped
+                || vector::norm(self.penalties) > T::pick(ByPrecision(1e20, 1e12))
+            {
                 return Some(if feasible { Status::NumericalError } else { Status::Infeasible });
             }
             if feasible && stalls >= 3 {
@@ -265,26 +299,26 @@ impl<T: Real> Workspace<'_, T> {
             }
             if feasible && !rough && reliefs < RELIEFS {
                 reliefs += 1;
-                self.relieve_penalties(feasibility, T::of(plan.initial_penalty) * attempt.scale);
+                self.relieve_penalties(feasibility, T::of(problem.model.options().initial_penalty) * attempt.scale);
             }
             // Each outer iteration counts, so that the limits hold even where subproblems need no step.
             if let Err(status) = budget.spend() {
                 return Some(status);
             }
             rough = !feasible && stuck < 3 && !attempt.is_careful;
-            goal.iterations = match (rough, plan.riccati && (1..RELIEFS).contains(&reliefs)) {
+            goal.iterations = match (rough, has_models && (1..RELIEFS).contains(&reliefs)) {
                 (true, _) => early_steps,
                 (false, true) => STEPS_BETWEEN_RELIEFS,
-                (false, false) if plan.riccati => early_steps,
+                (false, false) if has_models => early_steps,
                 (false, false) => goal.iterations.saturating_mul(2),
             };
         }
     }
 
     /// Minimizes the penalized cost from the subsolver's point, and leaves the result there and in the path.
-    fn minimize<P: Program<Real = T>>(
+    fn minimize<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         goal: Goal<T>,
         rough: bool,
         budget: &mut Budget<T>,
@@ -292,7 +326,7 @@ impl<T: Real> Workspace<'_, T> {
         let penalized = &Penalized { problem, penalties: self.penalties, shifts: self.shifts };
         let Self { path, gradient, lower, upper, scratch, proximal, .. } = self;
         let mut goal = goal;
-        if problem.plan().riccati
+        if let Some(expansion) = problem.model.expansion()
             && let Some(riccati) = &mut self.riccati
         {
             if !(Shooting { penalized, path, gradient, lower, upper, scratch }).value(proximal.point()).is_finite() {
@@ -300,8 +334,8 @@ impl<T: Real> Workspace<'_, T> {
                 return Stop::Failed(Status::NumericalError);
             }
             let stop;
-            (stop, self.residual) = riccati.minimize(penalized, (path, gradient), (goal, rough), budget);
-            gather(problem.program, path.variables, proximal.point());
+            (stop, self.residual) = riccati.minimize(penalized, expansion, (path, gradient), (goal, rough), budget);
+            gather(problem.model, path.variables, proximal.point());
             if stop != Stop::Stalled {
                 return stop;
             }
@@ -313,8 +347,8 @@ impl<T: Real> Workspace<'_, T> {
         stop
     }
 
-    fn set_shifts<P: Program<Real = T>>(&mut self, problem: &Problem<P>, multipliers: &[T]) {
-        problem.plan().forwards(
+    fn set_shifts<M: Needs<T>>(&mut self, problem: &Problem<T, M>, multipliers: &[T]) {
+        problem.shape().forwards(
             #[inline(always)]
             |stage| {
                 for (i, row) in stage.rows().enumerate() {
@@ -327,9 +361,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Measures infeasibility and complementarity together, as the change that each multiplier asks for.
-    fn measure_violations<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
+    fn measure_violations<M: Needs<T>>(&mut self, problem: &Problem<T, M>) -> T {
         self.violations[0].fill(T::ZERO);
-        problem.plan().forwards(
+        problem.shape().forwards(
             #[inline(always)]
             |stage| {
                 for (i, row) in stage.rows().enumerate() {
@@ -342,11 +376,11 @@ impl<T: Real> Workspace<'_, T> {
         vector::norm(self.violations[0])
     }
 
-    fn update_multipliers<P: Program<Real = T>>(&self, problem: &Problem<P>, multipliers: &mut [T]) {
-        let limit = T::pick(1e20, 1e12);
-        let forces = &self.path.forces[..problem.plan().all_rows()];
+    fn update_multipliers<M: Needs<T>>(&self, problem: &Problem<T, M>, multipliers: &mut [T]) {
+        let limit = T::pick(ByPrecision(1e20, 1e12));
+        let forces = &self.path.forces[..problem.shape().all_rows()];
         vector::assign(multipliers, [forces], |[force]| force.clamp(-limit, limit));
-        problem.plan().forwards(|stage| {
+        problem.shape().forwards(|stage| {
             for (i, row) in stage.rows().enumerate() {
                 // Beyond an obstacle's corner ψ is flat at zero, so nothing else would wear its multiplier down.
                 if self.path.rows[row] == T::ZERO && problem.is(stage.pattern + i, RowKind::Obstacle) {
@@ -374,7 +408,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Ranks the path: first by its violation beyond the tolerance, then by cost.
-    fn score<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &Budget<T>) -> (T, T) {
+    fn score<M: Needs<T>>(&mut self, problem: &Problem<T, M>, budget: &Budget<T>) -> (T, T) {
         // The shifts serve as scratch memory: they are set again before each subproblem.
         let violation = problem.violations(self.path.rows, self.shifts);
         let usable = violation.is_finite() && self.path.cost.is_finite();
@@ -385,16 +419,16 @@ impl<T: Real> Workspace<'_, T> {
         }
     }
 
-    fn write_result<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
-        let plan = problem.plan();
+    fn write_result<M: Needs<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) {
+        let shape = problem.shape();
         point.variables.copy_from_slice(self.path.variables);
-        let (rows, defects) = point.values.split_at_mut(plan.all_rows());
+        let (rows, defects) = point.values.split_at_mut(shape.all_rows());
         rows.copy_from_slice(self.path.rows);
         defects.fill(T::ZERO);
-        let (bounds, rows) = point.multipliers[..plan.bounded()].split_at_mut(plan.variables());
+        let (bounds, rows) = point.multipliers[..shape.bounded()].split_at_mut(shape.variables());
         self.update_multipliers(problem, rows);
         bounds.fill(T::ZERO);
-        for i in (0..plan.steps).flat_map(|step| plan.inputs_of(step)) {
+        for i in (0..shape.steps).flat_map(|step| shape.inputs_of(step)) {
             let slope = self.gradient[i];
             bounds[i] =
                 vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;

@@ -3,11 +3,13 @@
 //! Without the feedback a change in an early input can be amplified so much that only tiny steps succeed.
 
 use super::shooting::{Penalized, Trajectory, is_lean};
-use crate::linalg::Arena;
+use super::{Models, Needs};
+use crate::linalg::riccati::{Recursion, triangle};
+use crate::linalg::{Arena, riccati};
 use crate::methods::Budget;
 use crate::methods::proximal::{Goal, Progress, Stop, diverged, noise};
-use crate::model::program::variant;
-use crate::model::{Kernel, Plan, Problem, Program, Stage, Status};
+use crate::model::kernels::Expansion;
+use crate::model::{Problem, Shape, Simulated, Stage, Status};
 use crate::scalar::{Real, vector};
 
 /// Passes of a stage's active-set method. In the second half entries are only added, so that it ends.
@@ -28,7 +30,6 @@ struct StageQp<'a, T> {
     dampings: &'a mut [T],
     /// The model's slope in each input at the step, then its slope along the step, then the least pivot.
     slopes: &'a mut [T],
-    cost_to_go: &'a mut [T],
 }
 
 pub struct Riccati<'a, T> {
@@ -40,6 +41,7 @@ pub struct Riccati<'a, T> {
     /// runs into gets some, which shortens the next step there and nowhere else.
     caution: &'a mut [T],
     qp: StageQp<'a, T>,
+    cost_to_go: &'a mut [T],
     damping: T,
     /// Steps towards a tight tolerance that had to be shortened.
     pub short_steps: u32,
@@ -47,31 +49,34 @@ pub struct Riccati<'a, T> {
     slow_steps: u32,
 }
 
-const fn triangle(n: usize) -> usize {
-    n * (n + 1) / 2
+#[inline(always)]
+fn gains_per_step(shape: &Shape) -> usize {
+    shape.inputs * (1 + shape.states)
 }
 
 #[inline(always)]
-fn gains_per_step<Table>(plan: &Plan<Table>) -> usize {
-    plan.inputs * (1 + plan.states)
+fn recursion(shape: &Shape) -> Recursion {
+    Recursion { steps: shape.steps, width: shape.states + triangle(shape.states), keeps_all: false }
 }
 
 impl<'a, T: Real> Riccati<'a, T> {
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let widest = plan.inputs.max(plan.states);
+    pub fn new(model: &impl Simulated<T>, models: Models, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+
+        let widest = shape.inputs.max(shape.states);
         Self {
-            trial: Trajectory::new(plan, arena),
-            gains: arena.take(plan.steps * gains_per_step(plan) + plan.states),
-            weights: arena.take(plan.rows.max(plan.terminal_rows)),
-            caution: arena.take(plan.all_rows()),
+            trial: Trajectory::new(model, arena),
+            gains: arena.take(shape.steps * gains_per_step(shape) + shape.states),
+            weights: arena.take(shape.rows.max(shape.terminal_rows)),
+            caution: arena.take(shape.all_rows()),
             qp: StageQp {
-                model: arena.take(plan.stride() + plan.model),
+                model: arena.take(shape.stride() + models.entries),
                 free: arena.take(widest),
                 held: arena.take(widest),
                 dampings: arena.take(widest),
                 slopes: arena.take(widest + 2),
-                cost_to_go: arena.take(plan.states + triangle(plan.states)),
             },
+            cost_to_go: arena.take(recursion(shape).size()),
             damping: T::ZERO,
             short_steps: 0,
             slow_steps: 0,
@@ -85,9 +90,10 @@ impl<'a, T: Real> Riccati<'a, T> {
     }
 
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
-    pub fn minimize<P: Program<Real = T>>(
+    pub fn minimize<M: Needs<T>>(
         &mut self,
-        penalized: &Penalized<P>,
+        penalized: &Penalized<T, M>,
+        expansion: (&M::Expansion, Models),
         (path, gradient): (&mut Trajectory<'a, T>, &mut [T]),
         (goal, rough): (Goal<T>, bool),
         budget: &mut Budget<T>,
@@ -95,7 +101,7 @@ impl<'a, T: Real> Riccati<'a, T> {
         let mut progress = Progress::default();
         let (mut iteration, mut failures, mut last_residual) = (0, 0, T::INFINITY);
         loop {
-            let (residual, slope) = self.sweep_back(penalized, path, gradient);
+            let (residual, slope) = self.sweep_back(penalized, expansion, path, gradient);
             let stop = if residual <= goal.tolerance {
                 Some(Stop::Converged)
             } else if diverged(path.merit) {
@@ -140,101 +146,57 @@ impl<'a, T: Real> Riccati<'a, T> {
 
     /// One sweep for the gradient and the gains. Returns the stationarity, and the slope along the direction
     /// if the damped model is convex.
-    fn sweep_back<P: Program<Real = T>>(
+    fn sweep_back<M: Needs<T>>(
         &mut self,
-        penalized: &Penalized<P>,
+        penalized: &Penalized<T, M>,
+        (kernels, models): (&M::Expansion, Models),
         path: &Trajectory<T>,
         gradient: &mut [T],
     ) -> (T, Option<T>) {
-        let (problem, plan) = (penalized.problem, penalized.problem.plan());
-        let (mut slope, mut residual) = (T::ZERO, T::ZERO);
-        let mut measure = |gradient: &[T], entries: core::ops::Range<usize>| {
-            for i in entries {
-                let (lower, upper) = (problem.lower[i], problem.upper[i]);
-                let entry = vector::projected_gradient(path.variables[i], gradient[i], lower, upper);
-                residual = residual.worst(entry.abs());
-            }
+        let is_exact = models.has_exact && self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
+        let (shape, Self { gains, weights, caution, qp, cost_to_go, damping, .. }) = (penalized.problem.shape(), self);
+        let (damping, residual, slope) = (*damping, T::ZERO, T::ZERO);
+        let mut sweep = Sweep {
+            penalized,
+            kernels,
+            path,
+            gradient,
+            gains,
+            weights,
+            caution,
+            qp,
+            damping,
+            is_exact,
+            residual,
+            slope,
         };
-        plan.backwards(
-            #[inline(always)]
-            |stage| {
-                self.expand(penalized, stage, path, gradient);
-                if stage.is_step() {
-                    let inputs = plan.inputs_of(stage.index);
-                    measure(gradient, inputs.clone());
-                    let gains = &mut self.gains[stage.index * gains_per_step(plan)..];
-                    slope += self.qp.solve(problem, stage, (inputs.start, plan.inputs), path, self.damping, gains);
-                }
-            },
-        );
-        if plan.free_start {
-            problem.mask_fixed(gradient);
-            measure(gradient, 0..plan.states);
-            self.qp.model[..self.qp.cost_to_go.len()].copy_from_slice(self.qp.cost_to_go);
-            let (stage, gains) =
-                (plan.step(0).with(variant::START), &mut self.gains[plan.steps * gains_per_step(plan)..]);
-            slope += self.qp.solve(problem, stage, (0, plan.states), path, self.damping, gains);
-        }
-        (residual, (slope < T::ZERO).then_some(slope))
-    }
-
-    /// Writes the quadratic model of the cost from this stage on.
-    #[inline(always)]
-    fn expand<P: Program<Real = T>>(
-        &mut self,
-        penalized: &Penalized<P>,
-        stage: Stage,
-        path: &Trajectory<T>,
-        gradient: &mut [T],
-    ) {
-        let problem = penalized.problem;
-        let (window, forces) = (&path.variables[stage.window..], &path.forces[stage.rows()]);
-        let (stash, gradient) = (&path.stash[stage.index * problem.plan().stash..], &mut gradient[stage.window..]);
-        let StageQp { model, cost_to_go, .. } = &mut self.qp;
-        let caution = &self.caution[stage.rows()];
-        let is_exact = problem.plan().curved && self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
-        if !is_exact && is_lean(stage, forces) && is_lean(stage, caution) {
-            let lean = stage.with(variant::LEAN);
-            return problem.call(Kernel::Expand, lean, &[window, stash, &[], &[], cost_to_go], &mut [gradient, model]);
-        }
-        let first = problem.plan().variables() + stage.first_row;
-        let entries =
-            [forces, &penalized.penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
-        vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
-            if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
-        });
-        let (later, model) = if stage.is_step() { (&**cost_to_go, &mut **model) } else { (&[][..], &mut **cost_to_go) };
-        let (inputs, outputs) = (&[window, stash, forces, self.weights, later], &mut [gradient, model]);
-        if is_exact {
-            problem.call(Kernel::Curve, stage, inputs, outputs)
-        } else {
-            problem.call(Kernel::Expand, stage, inputs, outputs)
-        }
+        recursion(shape).sweep(cost_to_go, shape.steps + 1, &mut sweep);
+        (sweep.residual, (sweep.slope < T::ZERO).then_some(sweep.slope))
     }
 
     /// Rolls out ever shorter steps into the trial path. Returns how many were refused before one was accepted.
-    fn line_search<P: Program<Real = T>>(
+    fn line_search<M: Needs<T>>(
         &mut self,
-        penalized: &Penalized<P>,
+        penalized: &Penalized<T, M>,
         path: &Trajectory<T>,
         slope: T,
     ) -> Option<usize> {
-        let (problem, plan) = (penalized.problem, penalized.problem.plan());
-        let (nx, nu) = (plan.states, plan.inputs);
+        let (problem, shape) = (penalized.problem, penalized.problem.shape());
+        let (nx, nu) = (shape.states, shape.inputs);
         let mut share = T::ONE;
         for refused in 0..TRIALS {
             self.trial.variables[..nx].copy_from_slice(&path.variables[..nx]);
-            for i in (0..nx).filter(|&i| plan.fixed[i] == 0) {
-                let moved = share.fma(self.gains[plan.steps * gains_per_step(plan) + i], path.variables[i]);
+            for i in (0..nx).filter(|&i| !problem.is_given(i)) {
+                let moved = share.fma(self.gains[shape.steps * gains_per_step(shape) + i], path.variables[i]);
                 self.trial.variables[i] = moved.clamp(problem.lower[i], problem.upper[i]);
             }
             penalized.roll_out(
                 &mut self.trial,
                 #[inline(always)]
                 |step, window| {
-                    let gains = &self.gains[step * gains_per_step(plan)..][..gains_per_step(plan)];
+                    let gains = &self.gains[step * gains_per_step(shape)..][..gains_per_step(shape)];
                     let (old, window) = (&path.variables[step * (nx + nu)..][..nx + nu], &mut window[..nx + nu]);
-                    let (lower, upper) = (&problem.lower[plan.inputs_of(step)], &problem.upper[plan.inputs_of(step)]);
+                    let (lower, upper) = (&problem.lower[shape.inputs_of(step)], &problem.upper[shape.inputs_of(step)]);
                     for i in 0..nu {
                         let mut input = share.fma(gains[i], old[nx + i]);
                         for j in 0..nx {
@@ -248,7 +210,7 @@ impl<'a, T: Real> Riccati<'a, T> {
             if change <= T::of(1e-4) * share * slope + noise(path.merit) {
                 if refused == 0 {
                     let (decay, least) = (T::of(0.2), T::of(1e-5));
-                    vector::update(&mut self.caution[..plan.all_rows()], [], |caution, []| {
+                    vector::update(&mut self.caution[..shape.all_rows()], [], |caution, []| {
                         if caution > least { decay * caution } else { T::ZERO }
                     });
                 }
@@ -256,7 +218,7 @@ impl<'a, T: Real> Riccati<'a, T> {
             }
             let (growth, first) = (T::of(4.0), T::of(0.01));
             vector::update(
-                &mut self.caution[..plan.all_rows()],
+                &mut self.caution[..shape.all_rows()],
                 [path.forces, self.trial.forces],
                 |caution, [now, tried]| {
                     if (now == T::ZERO) & (tried != T::ZERO) {
@@ -271,6 +233,114 @@ impl<'a, T: Real> Riccati<'a, T> {
             share *= if minimum.is_finite() { minimum.clamp(T::of(0.2), T::HALF) } else { T::of(0.2) };
         }
         None
+    }
+}
+
+/// One backward sweep along a rollout, with what it has gathered so far.
+struct Sweep<'a, 'w, T: Real, M: Needs<T>> {
+    penalized: &'a Penalized<'a, T, M>,
+    kernels: &'a M::Expansion,
+    path: &'a Trajectory<'a, T>,
+    gradient: &'a mut [T],
+    gains: &'a mut [T],
+    weights: &'a mut [T],
+    caution: &'a [T],
+    qp: &'a mut StageQp<'w, T>,
+    damping: T,
+    is_exact: bool,
+    residual: T,
+    slope: T,
+}
+
+impl<T: Real, M: Needs<T>> Sweep<'_, '_, T, M> {
+    /// Writes the gradient, and the quadratic model of the cost from this stage on: into `model`, or else the QP.
+    #[inline(always)]
+    fn expand(&mut self, stage: Stage, later: &[T], model: Option<&mut [T]>) {
+        let (problem, path, model) = (self.penalized.problem, self.path, model.unwrap_or(self.qp.model));
+        let (at, window, forces) = (problem.at(stage), &path.variables[stage.window..], &path.forces[stage.rows()]);
+        let (stash, gradient) = (&path.stash[problem.model.stash().first(stage)..], &mut self.gradient[stage.window..]);
+        let caution = &self.caution[stage.rows()];
+        if !self.is_exact && is_lean(stage, forces) && is_lean(stage, caution) {
+            return self.kernels.expand_lean(at, window, stash, later, gradient, model);
+        }
+        let (first, penalties) = (problem.shape().variables() + stage.first_row, self.penalized.penalties);
+        let entries = [forces, &penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
+        vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
+            if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
+        });
+        if self.is_exact {
+            self.kernels.curve(stage.part, at, window, stash, forces, self.weights, later, gradient, model)
+        } else {
+            self.kernels.expand(stage.part, at, window, stash, forces, self.weights, later, gradient, model)
+        }
+    }
+
+    #[inline(always)]
+    fn measure(&mut self, variables: core::ops::Range<usize>) {
+        let problem = self.penalized.problem;
+        for i in variables {
+            let entry = vector::projected_gradient(
+                self.path.variables[i],
+                self.gradient[i],
+                problem.lower[i],
+                problem.upper[i],
+            );
+            self.residual = self.residual.worst(entry.abs());
+        }
+    }
+}
+
+/// A stage that is not convex leaves NaN in the slope, and the sweep goes on for the sake of the gradient.
+impl<T: Real, M: Needs<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
+    #[inline(always)]
+    fn end(&mut self, cost_to_go: &mut [T]) {
+        let shape = self.penalized.problem.shape();
+        if shape.states > 0 {
+            self.expand(shape.end(), &[], Some(cost_to_go));
+        }
+    }
+
+    #[inline(always)]
+    fn step(&mut self, index: usize, later: &[T], cost_to_go: &mut [T]) -> bool {
+        let (problem, kernels, shape) = (self.penalized.problem, self.kernels, self.penalized.problem.shape());
+        let (stage, inputs) = (shape.step(index), shape.inputs_of(index));
+        self.expand(stage, later, None);
+        self.measure(inputs.clone());
+        let gains = &mut self.gains[index * gains_per_step(shape)..];
+        self.slope += self.qp.solve(
+            problem,
+            (inputs.start, shape.inputs),
+            self.path,
+            self.damping,
+            gains,
+            #[inline(always)]
+            |[model, free, held, damping], gains, slopes| {
+                kernels.gains(problem.at(stage), model, free, held, damping, gains, cost_to_go, slopes)
+            },
+        );
+        true
+    }
+
+    #[inline(always)]
+    fn start(&mut self, cost_to_go: &[T]) -> bool {
+        let (problem, kernels, shape) = (self.penalized.problem, self.kernels, self.penalized.problem.shape());
+        if shape.free_start {
+            problem.mask_fixed(self.gradient);
+            self.measure(0..shape.states);
+            self.qp.model[..cost_to_go.len()].copy_from_slice(cost_to_go);
+            let (at, gains) = (problem.at(shape.step(0)), &mut self.gains[shape.steps * gains_per_step(shape)..]);
+            self.slope += self.qp.solve(
+                problem,
+                (0, shape.states),
+                self.path,
+                self.damping,
+                gains,
+                |[model, free, held, damping], gains, slopes| {
+                    kernels.gains_at_start(at, model, free, held, damping, gains, slopes)
+                },
+            );
+        }
+        true
     }
 }
 
@@ -291,19 +361,20 @@ impl<T: Real> StageQp<'_, T> {
     /// Minimizes the model over `count` variables from `first` on, by a primal-dual active-set method.
     /// Returns the slope along the step, or NaN if the model is not convex.
     #[inline(always)]
-    fn solve<P: Program<Real = T>>(
+    fn solve<M: Needs<T>>(
         &mut self,
-        problem: &Problem<P>,
-        stage: Stage,
+        problem: &Problem<T, M>,
         (first, count): (usize, usize),
         path: &Trajectory<T>,
         damping: T,
         gains: &mut [T],
+        mut minimize: impl FnMut([&[T]; 4], &mut [T], &mut [T]),
     ) -> T {
         let (now, lower) = (&path.variables[first..][..count], &problem.lower[first..][..count]);
         let upper = &problem.upper[first..][..count];
         let (free, held, dampings) = (&mut self.free[..count], &mut self.held[..count], &mut self.dampings[..count]);
-        let is_given = |i: usize| stage.variant == variant::START && problem.plan().fixed[i] != 0;
+        // Only the first node has given entries.
+        let is_given = |i: usize| first == 0 && problem.is_given(i);
         for i in 0..count {
             // Damping suits inputs of ordinary size, so a very wide or narrow range scales it.
             let range = upper[i] - lower[i];
@@ -315,8 +386,7 @@ impl<T: Real> StageQp<'_, T> {
             (free[i], held[i]) = (T::from_bool(!blocked && !is_given(i)), T::ZERO);
         }
         for pass in 0..PASSES {
-            let outputs = &mut [&mut *gains, self.cost_to_go, self.slopes];
-            problem.call(Kernel::Gains, stage, &[self.model, free, held, dampings], outputs);
+            minimize([self.model, free, held, dampings], gains, self.slopes);
             let (steps, slopes) = (&gains[..count], &self.slopes[..count + 2]);
             if !(slopes[count + 1] > T::ZERO) {
                 return T::NAN;

@@ -2,9 +2,7 @@
 
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, fixed_point_residual};
-use crate::model::plan::RowKind;
-use crate::model::program::variant;
-use crate::model::{Kernel, Plan, Problem, Program, Stage};
+use crate::model::{Model, Problem, RowKind, Shape, Simulated, Stage};
 use crate::scalar::{Real, vector};
 
 /// A rollout, with what the backward sweep needs from it.
@@ -21,12 +19,14 @@ pub struct Trajectory<'a, T> {
 }
 
 impl<'a, T: Real> Trajectory<'a, T> {
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &impl Simulated<T>, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+
         Self {
-            variables: arena.take(plan.variables()),
-            rows: arena.take(plan.all_rows()),
-            forces: arena.take(plan.all_rows()),
-            stash: arena.take(plan.steps * plan.stash + plan.terminal_stash),
+            variables: arena.take(shape.variables()),
+            rows: arena.take(shape.all_rows()),
+            forces: arena.take(shape.all_rows()),
+            stash: arena.take(model.stash().total(shape)),
             cost: T::ZERO,
             merit: T::ZERO,
         }
@@ -34,31 +34,30 @@ impl<'a, T: Real> Trajectory<'a, T> {
 }
 
 /// The subproblem for fixed penalties and multipliers.
-pub struct Penalized<'a, P: Program> {
-    pub problem: &'a Problem<'a, P>,
+pub struct Penalized<'a, T, M> {
+    pub problem: &'a Problem<'a, T, M>,
     /// One for each row of a step, shared by all steps, then one for each terminal row.
-    pub penalties: &'a [P::Real],
+    pub penalties: &'a [T],
     /// Each row's multiplier divided by its penalty.
-    pub shifts: &'a [P::Real],
+    pub shifts: &'a [T],
 }
 
-impl<T: Real, P: Program<Real = T>> Penalized<'_, P> {
+impl<T: Real, M: Simulated<T>> Penalized<'_, T, M> {
     /// Simulates from the first node. `steer` may set each step's inputs once its state is known.
     #[inline(always)]
     pub fn roll_out(&self, path: &mut Trajectory<T>, mut steer: impl FnMut(usize, &mut [T])) {
-        let (problem, plan) = (self.problem, self.problem.plan());
+        let (problem, shape) = (self.problem, self.problem.shape());
         let (mut cost, mut penalty) = (T::ZERO, T::ZERO);
-        plan.forwards(
+        shape.forwards(
             #[inline(always)]
             |stage| {
                 let window = &mut path.variables[stage.window..];
                 if stage.is_step() {
                     steer(stage.index, window);
                 }
-                let (mut own, rows) = ([T::ZERO], &mut path.rows[stage.rows()]);
-                let stash = &mut path.stash[stage.index * plan.stash..];
-                problem.call(Kernel::Advance, stage, &[], &mut [window, &mut own, rows, stash]);
-                cost += own[0];
+                let (rows, stash) =
+                    (&mut path.rows[stage.rows()], &mut path.stash[problem.model.stash().first(stage)..]);
+                cost += problem.model.advance(stage.part, problem.at(stage), window, rows, stash);
                 penalty += self.penalize(stage, rows, &mut path.forces[stage.rows()]);
             },
         );
@@ -82,17 +81,17 @@ impl<T: Real, P: Program<Real = T>> Penalized<'_, P> {
 
     /// Writes the gradient in the inputs, and the costates in the states.
     pub fn adjoint(&self, path: &Trajectory<T>, gradient: &mut [T]) {
-        let (problem, plan) = (self.problem, self.problem.plan());
-        plan.backwards(
+        let (problem, shape) = (self.problem, self.problem.shape());
+        shape.backwards(
             #[inline(always)]
             |stage| {
-                let forces = &path.forces[stage.rows()];
-                let inputs = &[&path.variables[stage.window..], &path.stash[stage.index * plan.stash..], forces];
-                let outputs = &mut [&mut gradient[stage.window..]];
+                let (window, forces) = (&path.variables[stage.window..], &path.forces[stage.rows()]);
+                let (stash, gradient) =
+                    (&path.stash[problem.model.stash().first(stage)..], &mut gradient[stage.window..]);
                 if is_lean(stage, forces) {
-                    problem.call(Kernel::Adjoint, stage.with(variant::LEAN), inputs, outputs);
+                    problem.model.adjoint_lean(problem.at(stage), window, stash, forces, gradient);
                 } else {
-                    problem.call(Kernel::Adjoint, stage, inputs, outputs);
+                    problem.model.adjoint(stage.part, problem.at(stage), window, stash, forces, gradient);
                 }
             },
         );
@@ -107,43 +106,43 @@ pub fn is_lean<T: Real>(stage: Stage, forces: &[T]) -> bool {
 }
 
 /// The length of a vector of decisions: the first node, then each step's inputs.
-pub fn decision_count<Table>(plan: &Plan<Table>) -> usize {
-    plan.states + plan.steps * plan.inputs
+pub fn decision_count(shape: &Shape) -> usize {
+    shape.states + shape.steps * shape.inputs
 }
 
 /// Picks the decisions out of a vector laid out like the variables.
-pub fn gather<T: Real, P: Program>(program: &P, variables: &[T], decisions: &mut [T]) {
-    let plan = program.plan();
-    let (first, inputs) = decisions.split_at_mut(plan.states);
-    first.copy_from_slice(&variables[..plan.states]);
-    for step in 0..plan.steps {
-        inputs[step * plan.inputs..][..plan.inputs].copy_from_slice(&variables[plan.inputs_of(step)]);
+pub fn gather<T: Real>(model: &impl Model<T>, variables: &[T], decisions: &mut [T]) {
+    let shape = model.shape();
+    let (first, inputs) = decisions.split_at_mut(shape.states);
+    first.copy_from_slice(&variables[..shape.states]);
+    for step in 0..shape.steps {
+        inputs[step * shape.inputs..][..shape.inputs].copy_from_slice(&variables[shape.inputs_of(step)]);
     }
 }
 
 /// The subproblem as a function of the decisions alone, for the proximal subsolvers.
-pub struct Shooting<'a, 'w, P: Program> {
-    pub penalized: &'a Penalized<'a, P>,
-    pub path: &'a mut Trajectory<'w, P::Real>,
-    pub gradient: &'a mut [P::Real],
-    pub lower: &'a [P::Real],
-    pub upper: &'a [P::Real],
+pub struct Shooting<'a, 'w, T, M> {
+    pub penalized: &'a Penalized<'a, T, M>,
+    pub path: &'a mut Trajectory<'w, T>,
+    pub gradient: &'a mut [T],
+    pub lower: &'a [T],
+    pub upper: &'a [T],
     /// Room for one step's rows.
-    pub scratch: &'a mut [P::Real],
+    pub scratch: &'a mut [T],
 }
 
-impl<T: Real, P: Program<Real = T>> Shooting<'_, '_, P> {
+impl<T: Real, M: Simulated<T>> Shooting<'_, '_, T, M> {
     fn has_projected_rows(&self) -> bool {
-        self.penalized.problem.plan().row_kinds.contains(&(RowKind::Projected as u32))
+        self.penalized.problem.structure().row_kinds.contains(&RowKind::Projected)
     }
 }
 
-impl<T: Real, P: Program<Real = T>> Composite<T> for Shooting<'_, '_, P> {
+impl<T: Real, M: Simulated<T>> Composite<T> for Shooting<'_, '_, T, M> {
     fn value(&mut self, x: &[T]) -> T {
-        let plan = self.penalized.problem.plan();
-        self.path.variables[..plan.states].copy_from_slice(&x[..plan.states]);
+        let shape = self.penalized.problem.shape();
+        self.path.variables[..shape.states].copy_from_slice(&x[..shape.states]);
         self.penalized.roll_out(self.path, |step, window| {
-            window[plan.inputs_of(0)].copy_from_slice(&x[plan.states + step * plan.inputs..][..plan.inputs]);
+            window[shape.inputs_of(0)].copy_from_slice(&x[shape.states + step * shape.inputs..][..shape.inputs]);
         });
         self.path.merit
     }
@@ -151,19 +150,21 @@ impl<T: Real, P: Program<Real = T>> Composite<T> for Shooting<'_, '_, P> {
     fn gradient(&mut self, x: &[T], gradient: &mut [T]) -> T {
         let merit = self.value(x);
         self.penalized.adjoint(self.path, self.gradient);
-        gather(self.penalized.problem.program, self.gradient, gradient);
+        gather(self.penalized.problem.model, self.gradient, gradient);
         merit
     }
 
     fn prox(&mut self, _: T, x: &mut [T]) -> T {
         self.confine(x);
-        let (problem, plan) = (self.penalized.problem, self.penalized.problem.plan());
-        for step in 0..if self.has_projected_rows() { plan.steps } else { 0 } {
-            problem.sets_of(plan.step(step), |set| {
+        let (problem, shape) = (self.penalized.problem, self.penalized.problem.shape());
+        for step in 0..if self.has_projected_rows() { shape.steps } else { 0 } {
+            problem.sets_of(shape.step(step), |set| {
                 if problem.is(set.first, RowKind::Projected) {
-                    let place = |row: usize| step * plan.inputs + plan.row_variables[row] as usize - 1;
+                    // The inputs come after the state, both in a window and among the decisions.
+                    let place =
+                        |row: usize| step * shape.inputs + problem.structure().row_variables[row].unwrap_or(0) as usize;
                     set.rows().for_each(|row| self.scratch[row] = x[place(row)]);
-                    set.project(&mut self.scratch[set.rows()], problem.program);
+                    set.project(&mut self.scratch[set.rows()], problem.model);
                     set.rows().for_each(|row| x[place(row)] = self.scratch[row]);
                 }
             });

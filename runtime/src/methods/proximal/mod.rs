@@ -8,8 +8,7 @@ mod panoc;
 use crate::linalg::Arena;
 use crate::methods::Budget;
 use crate::model::Status;
-use crate::model::plan::Subsolver;
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 use lbfgs::Lbfgs;
 
 /// A subproblem.
@@ -53,6 +52,14 @@ pub fn fixed_point_residual<T: Real, C: Composite<T> + ?Sized>(
     vector::assign(scratch, [x, gradient], |[x, g]| x - step * g);
     problem.prox(step, scratch);
     vector::largest([x, scratch, gradient], |[x, moved, g]| if moved == x - step * g { g } else { (x - moved) / step })
+}
+
+/// The method for subproblems.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subsolver {
+    Panoc,
+    Nmpg,
+    Fista,
 }
 
 /// Why a subsolver stopped.
@@ -129,7 +136,7 @@ impl<'a, T: Real> Iterate<'a, T> {
 
     /// Halves `step` until it is safe, and says whether that was possible.
     fn backtrack(&mut self, problem: &mut impl Composite<T>, step: &mut T) -> bool {
-        while *step > T::pick(1e-30, 1e-20) {
+        while *step > T::pick(ByPrecision(1e-30, 1e-20)) {
             self.forward_backward(problem, *step);
             if self.step_is_safe(problem) {
                 return true;
@@ -153,7 +160,7 @@ pub fn noise<T: Real>(cost: T) -> T {
 /// Whether a cost has fallen so far that the problem counts as unbounded.
 #[inline(always)]
 pub fn diverged<T: Real>(cost: T) -> bool {
-    cost < -T::pick(1e20, 1e18)
+    cost < -T::pick(ByPrecision(1e20, 1e18))
 }
 
 /// Notices when neither the cost nor the residual has improved for a while.
@@ -251,7 +258,7 @@ impl<'a, T: Real> Proximal<'a, T> {
             return false;
         }
         let (current, trial) = (&mut self.current, &mut self.trial);
-        let nudge = T::pick(1e-6, 1e-3);
+        let nudge = T::pick(ByPrecision(1e-6, 1e-3));
         vector::assign(trial.x, [current.x, current.gradient], |[x, g]| {
             let size = nudge * x.abs().max(T::ONE);
             if g > T::ZERO { x - size } else { x + size }

@@ -2,7 +2,7 @@
 
 use crate::methods::Budget;
 use crate::methods::proximal::{Composite, Goal, Progress, Proximal, Stop, noise};
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// The weight of the newest cost in the reference that the line search must beat.
 const MONOTONICITY: f64 = 0.2;
@@ -30,7 +30,7 @@ impl<T: Real> Proximal<'_, T> {
                 }
                 spectral *= T::HALF;
                 self.step = self.step.min(spectral);
-                if spectral < T::pick(1e-30, 1e-20) {
+                if spectral < T::pick(ByPrecision(1e-30, 1e-20)) {
                     return Stop::Stalled;
                 }
             };

@@ -1,20 +1,21 @@
 //! Proofs that a quadratic program is infeasible or unbounded, read from the change over an outer iteration.
 
 use super::Workspace;
-use crate::model::{Problem, Program};
-use crate::scalar::{Real, vector};
+use crate::methods::qpalm::Prescaled;
+use crate::model::Problem;
+use crate::scalar::{ByPrecision, Real, vector};
 
 impl<T: Real> Workspace<'_, T> {
     /// Whether the change in the multipliers is a Farkas certificate. It is left in `duals`.
-    pub(super) fn proves_infeasible<P: Program<Real = T>>(
+    pub(super) fn proves_infeasible<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         multipliers: &[T],
         tolerance: T,
     ) -> bool {
-        let plan = problem.plan();
-        let (n, bounded) = (plan.variables(), plan.bounded());
-        let change = &mut self.duals[..plan.multipliers()];
+        let shape = problem.shape();
+        let (n, bounded) = (shape.variables(), shape.bounded());
+        let change = &mut self.duals[..shape.multipliers()];
         vector::assign(change, [self.forces, multipliers], |[new, old]| new - old);
         vector::update(&mut change[..bounded], [self.lower, self.upper], |change, [lower, upper]| {
             if (if change > T::ZERO { upper } else { lower }).is_finite() { change } else { T::ZERO }
@@ -25,28 +26,28 @@ impl<T: Real> Workspace<'_, T> {
             change.guarded_mul(if change > T::ZERO { upper } else { lower })
         });
         support -= vector::dot(&change[n..], self.data.offsets);
-        if plan.states == 0 && !(support < T::ZERO) {
+        if shape.states == 0 && !(support < T::ZERO) {
             return false;
         }
         let (x, pull) = (&self.image[..n], &mut self.product_change[..n]);
         self.data.system.transposed_times(problem, change, pull);
-        support -= (0..plan.states).filter(|&i| plan.fixed[i] != 0).fold(T::ZERO, |total, i| total + pull[i] * x[i]);
+        support -= (0..shape.states).filter(|&i| problem.is_given(i)).fold(T::ZERO, |total, i| total + pull[i] * x[i]);
         problem.mask_fixed(pull);
         // Cᵀδy is not exactly zero, so the proof holds only out to some distance. That must be far beyond here.
         let doubt = vector::sum([pull, x, self.data.scales], |[pull, x, scale]| pull.abs() * x.abs().max(scale));
-        vector::norm(pull) <= T::pick(1e-6, 1e-3) * size
-            && support < -(T::pick(1e4, 1e1) * doubt).max(T::of(0.1) * tolerance * size)
+        vector::norm(pull) <= T::pick(ByPrecision(1e-6, 1e-3)) * size
+            && support < -(T::pick(ByPrecision(1e4, 1e1)) * doubt).max(T::of(0.1) * tolerance * size)
     }
 
     /// Whether the last proximal step is a ray along which the cost falls for ever. It is left in `change`.
-    pub(super) fn proves_unbounded<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
-        let plan = problem.plan();
-        let (n, bounded) = (plan.variables(), plan.bounded());
+    pub(super) fn proves_unbounded<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>) -> bool {
+        let shape = problem.shape();
+        let (n, bounded) = (shape.variables(), shape.bounded());
         vector::assign(&mut self.change[..n], [self.image, self.center], |[x, center]| x - center);
         let length = vector::largest([&self.change[..n], self.data.scales], |[change, scale]| change / scale);
         let descent = -vector::dot(&self.change[..n], self.data.slope);
         // A convex cost can only fall for ever in steps as long as the proximal term allows.
-        if !(length > if self.is_convex() { T::pick(1e2, 1e1) } else { T::ZERO }) {
+        if !(length > if self.is_convex() { T::pick(ByPrecision(1e2, 1e1)) } else { T::ZERO }) {
             return false;
         }
         self.data.system.complete_image(problem, self.change);
@@ -54,7 +55,7 @@ impl<T: Real> Workspace<'_, T> {
         let blocked = vector::largest(entries, |[change, lower, upper, unit]| {
             if (if change > T::ZERO { upper } else { lower }).is_finite() { change * unit.sqrt() } else { T::ZERO }
         });
-        let closeness = T::pick(1e-9, 1e-5) * length;
+        let closeness = T::pick(ByPrecision(1e-9, 1e-5)) * length;
         if !(blocked.max(vector::norm(&self.change[bounded..])) <= closeness) {
             return false;
         }
@@ -62,8 +63,9 @@ impl<T: Real> Workspace<'_, T> {
         let curvature = vector::dot(&self.change[..n], self.product_change);
         let flat = vector::largest([&self.product_change[..n], self.data.scales], |[product, scale]| product * scale);
         let descent = if self.is_convex() { descent } else { descent - vector::dot(&self.change[..n], self.product) };
-        let is_flat = curvature <= T::pick(1e-6, 1e-3) * descent
+        let is_flat = curvature <= T::pick(ByPrecision(1e-6, 1e-3)) * descent
             && (!self.is_convex() || flat <= T::of(100.0) * closeness * self.data.curvature);
-        (descent > T::ZERO && is_flat) || curvature < -T::pick(1e-7, 1e-3) * self.data.curvature * length * length
+        (descent > T::ZERO && is_flat)
+            || curvature < -T::pick(ByPrecision(1e-7, 1e-3)) * self.data.curvature * length * length
     }
 }

@@ -1,12 +1,11 @@
 //! A quadratic problem's constant terms, its scales and its convexity.
 
-use super::{eigen, scaling};
-use crate::linalg::Arena;
-use crate::methods::system::System;
-use crate::methods::system::sparse::Matrices;
-use crate::model::plan::{Backend, Indices};
-use crate::model::{Plan, Problem, Program};
-use crate::scalar::{Real, vector};
+use super::{Curvature, scaling};
+use crate::linalg::{Arena, eigen};
+use crate::methods::qpalm::Prescaled;
+use crate::methods::system::{Backend, System};
+use crate::model::Problem;
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// `minimize ½xᵀHx + qᵀx + constant`, with rows and defects `Cx + offsets`.
 pub struct Quadratic<'a, T> {
@@ -27,14 +26,16 @@ pub struct Quadratic<'a, T> {
 
 impl<'a, T: Real> Quadratic<'a, T> {
     #[inline(always)]
-    pub fn new<Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &impl Prescaled<T>, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+
         Self {
-            system: System::new(plan, arena),
-            slope: arena.take(plan.variables()),
+            system: System::new(model, arena),
+            slope: arena.take(shape.variables()),
             constant: T::ZERO,
-            offsets: arena.take(plan.all_rows() + plan.dynamics()),
-            scales: arena.take(plan.bounded()),
-            metric: arena.take(plan.variables()),
+            offsets: arena.take(shape.all_rows() + shape.dynamics()),
+            scales: arena.take(shape.bounded()),
+            metric: arena.take(shape.variables()),
             curvature: T::ZERO,
             concavity: T::ZERO,
         }
@@ -43,9 +44,9 @@ impl<'a, T: Real> Quadratic<'a, T> {
     /// Reads the problem for its present parameters, and says whether all of it is finite. The first scratch
     /// vector is as long as the multipliers, and the others as the variables.
     #[inline(always)]
-    pub fn load<P: Program<Real = T>>(&mut self, problem: &Problem<P>, scratch: [&mut [T]; 7]) -> bool {
-        let (plan, [long, a, b, c, d, e, f]) = (problem.plan(), scratch);
-        let n = plan.variables();
+    pub fn load<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, scratch: [&mut [T]; 7]) -> bool {
+        let (shape, [long, a, b, c, d, e, f]) = (problem.shape(), scratch);
+        let n = shape.variables();
         self.constant = System::evaluate(problem, self.slope, self.offsets);
         self.system.linearize(problem, a, &long[n..], self.slope);
         scaling::scales(problem, &self.system, self.scales, long);
@@ -55,17 +56,17 @@ impl<'a, T: Real> Quadratic<'a, T> {
         if !vector::norm(&sizes).is_finite() {
             return false;
         }
-        if let Some([curvature, concavity]) = plan.curvature {
-            (self.curvature, self.concavity) = (T::of(curvature), T::of(concavity));
+        if let Some(Curvature { size, concavity }) = problem.model.curvature() {
+            (self.curvature, self.concavity) = (T::of(size), T::of(concavity));
         } else {
             self.analyse(problem, long, [a, b, c, d, e, f].map(|vector| &mut vector[..n]));
         }
         self.curvature.is_finite()
     }
 
-    fn scaled_hessian_times<P: Program<Real = T>>(
+    fn scaled_hessian_times<M: Prescaled<T>>(
         &self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         x: &[T],
         out: &mut [T],
         scratch: &mut [T],
@@ -78,15 +79,15 @@ impl<'a, T: Real> Quadratic<'a, T> {
     }
 
     /// Finds the size of the Hessian, and how far it is from convex.
-    fn analyse<P: Program<Real = T>>(&mut self, problem: &Problem<P>, long: &mut [T], vectors: [&mut [T]; 6]) {
+    fn analyse<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, long: &mut [T], vectors: [&mut [T]; 6]) {
         let [a, b, c, d, e, f] = vectors;
         a.iter_mut().enumerate().for_each(|(i, a)| *a = T::of(1.0 - ((i * 37) % 17) as f64 / 10.0));
         self.scaled_hessian_times(problem, a, b, long);
         (self.curvature, self.concavity) = (vector::norm(b), T::ZERO);
-        if !self.curvature.is_finite() || self.is_diagonally_dominant(problem.plan(), a) {
+        if !self.curvature.is_finite() || self.is_diagonally_dominant(problem.model, a) {
             return;
         }
-        let margin = T::pick(1e-9, 1e-5) * self.curvature.select(self.curvature, T::ONE);
+        let margin = T::pick(ByPrecision(1e-9, 1e-5)) * self.curvature.select(self.curvature, T::ONE);
         long.fill(T::ZERO);
         if self.system.factor(problem, (margin, self.metric), long) {
             return;
@@ -100,11 +101,9 @@ impl<'a, T: Real> Quadratic<'a, T> {
         }
     }
 
-    fn is_diagonally_dominant<Table: Indices>(&self, plan: &Plan<Table>, surplus: &mut [T]) -> bool {
-        if plan.backend == Backend::Kernels {
-            return false;
-        }
-        let hessian = Matrices::new(plan, self.system.data).hessian;
+    fn is_diagonally_dominant(&self, model: &impl Prescaled<T>, surplus: &mut [T]) -> bool {
+        let Backend::Sparse(system) = model.backend() else { return false };
+        let hessian = system.matrices(self.system.data).hessian;
         surplus.fill(T::ZERO);
         for (i, (j, value)) in (0..hessian.lines()).flat_map(|i| hessian.line(i).map(move |entry| (i, entry))) {
             if i == j {
@@ -119,10 +118,10 @@ impl<'a, T: Real> Quadratic<'a, T> {
 
     /// Completes `image` as `[x | rows | defects]`, writes Hx, and returns the cost.
     #[inline]
-    pub fn evaluate<P: Program<Real = T>>(&self, problem: &Problem<P>, image: &mut [T], product: &mut [T]) -> T {
-        let (plan, n) = (problem.plan(), problem.plan().variables());
+    pub fn evaluate<M: Prescaled<T>>(&self, problem: &Problem<T, M>, image: &mut [T], product: &mut [T]) -> T {
+        let (shape, n) = (problem.shape(), problem.shape().variables());
         self.system.complete_image(problem, image);
-        vector::add_scaled(&mut image[n..plan.multipliers()], T::ONE, self.offsets);
+        vector::add_scaled(&mut image[n..shape.multipliers()], T::ONE, self.offsets);
         self.system.hessian_times(problem, image, product);
         self.constant + vector::sum([&image[..n], product, self.slope], |[x, hx, q]| x * T::HALF.fma(hx, q))
     }

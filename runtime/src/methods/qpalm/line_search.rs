@@ -2,7 +2,7 @@
 //!
 //! Newton's method with bisection finds the same root as sorting the breakpoints does, in a few SIMD passes.
 
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 
 const PASSES: usize = 60;
 
@@ -43,7 +43,7 @@ impl<T: Real> Line<'_, T> {
         let (mut step, mut below, mut above) = (T::ONE, (T::ZERO, self.slope), (T::INFINITY, T::INFINITY));
         for pass in 0..PASSES {
             let (first, second) = self.derivatives(step);
-            if !(first.abs() > T::pick(1e-7, 1e-3) * self.slope.abs()) {
+            if !(first.abs() > T::pick(ByPrecision(1e-7, 1e-3)) * self.slope.abs()) {
                 break;
             }
             *if first < T::ZERO { &mut below } else { &mut above } = (step, first);
@@ -57,7 +57,7 @@ impl<T: Real> Line<'_, T> {
             } else {
                 T::HALF * (below.0 + above.0)
             };
-            if (next - step).abs() <= T::pick(1e-12, 1e-6) * step {
+            if (next - step).abs() <= T::pick(ByPrecision(1e-12, 1e-6)) * step {
                 return next;
             }
             step = next;

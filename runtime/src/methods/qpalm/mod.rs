@@ -3,7 +3,7 @@
 
 mod certificates;
 mod data;
-mod eigen;
+
 mod line_search;
 mod newton;
 mod penalties;
@@ -13,10 +13,11 @@ mod stopping;
 pub use data::Quadratic;
 
 use crate::linalg::Arena;
+use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget};
-use crate::model::plan::Indices;
-use crate::model::{Outcome, Plan, Point, Problem, Program, Status};
-use crate::scalar::{Real, vector};
+use crate::model::kernels::Scales;
+use crate::model::{Outcome, Point, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// Full Newton steps that are tried before the method proper.
 const BOLD_STEPS: u32 = 16;
@@ -25,6 +26,25 @@ const NEWTON_STEPS: u32 = 100;
 /// Outer iterations in a row without any gain, after which rounding is blamed.
 const PATIENCE: u32 = 200;
 
+/// A quadratic problem, with what the generator has found out about its matrices.
+pub trait Prescaled<T: Real>: Linearization<T> {
+    /// [`Absent`](crate::model::kernels::Absent) if the scales are found in each solve.
+    type Scaler: Scales<T>;
+
+    fn scaler(&self) -> Option<&Self::Scaler>;
+
+    /// Known if the matrices are constant.
+    fn curvature(&self) -> Option<Curvature>;
+}
+
+/// Of a scaled Hessian.
+#[derive(Clone, Copy, Debug)]
+pub struct Curvature {
+    pub size: f64,
+    /// What it lacks to be convex.
+    pub concavity: f64,
+}
+
 pub struct Qpalm;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,10 +52,6 @@ enum Phase {
     Bold,
     Careful,
 }
-
-/// Finds scales and convexity, which the generator does for constant matrices. The scales come back as the
-/// multipliers, the size of the Hessian as the cost, and its concavity as the dual residual.
-pub struct Analysis;
 
 pub struct Workspace<'a, T> {
     pub data: Quadratic<'a, T>,
@@ -75,14 +91,34 @@ pub struct Workspace<'a, T> {
     proximal: T,
 }
 
-impl Algorithm for Qpalm {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
+impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for Qpalm {
+    type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
-        Workspace {
-            data: Quadratic::new(plan, arena),
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Workspace::new(model, arena)
+    }
+
+    fn run(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        if !work.load(problem) {
+            return work.refuse(problem, point);
+        }
+        work.solve(problem, point, budget)
+    }
+}
+
+impl<'a, T: Real> Workspace<'a, T> {
+    #[inline(always)]
+    pub fn new(model: &impl Prescaled<T>, arena: &mut Arena<'a, T>) -> Self {
+        let shape = model.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
+        Self {
+            data: Quadratic::new(model, arena),
             lower: arena.take(bounded),
             upper: arena.take(bounded),
             image: arena.take(all),
@@ -107,43 +143,10 @@ impl Algorithm for Qpalm {
         }
     }
 
-    fn run<T: Real, P: Program<Real = T>>(
-        mut work: Workspace<T>,
-        problem: &Problem<P>,
-        point: &mut Point<T>,
-        budget: &mut Budget<T>,
-    ) -> Outcome<T> {
-        if !work.load(problem) {
-            return work.refuse(problem, point);
-        }
-        work.solve(problem, point, budget)
-    }
-}
-
-impl Algorithm for Analysis {
-    type Workspace<'a, T: Real> = Workspace<'a, T>;
-
-    fn workspace<'a, T: Real, Table: Indices>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        Qpalm::workspace(plan, arena)
-    }
-
-    fn run<T: Real, P: Program<Real = T>>(
-        mut work: Workspace<T>,
-        problem: &Problem<P>,
-        point: &mut Point<T>,
-        _: &mut Budget<T>,
-    ) -> Outcome<T> {
-        let status = if work.load(problem) { Status::MaxIterations } else { Status::NumericalError };
-        point.multipliers[..work.data.scales.len()].copy_from_slice(work.data.scales);
-        Outcome::new(status, work.data.curvature, work.data.concavity)
-    }
-}
-
-impl<T: Real> Workspace<'_, T> {
     /// Reads the problem and its bounds, and says whether it is finite.
     #[inline(always)]
-    pub fn load<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> bool {
-        let (n, bounded) = (problem.plan().variables(), problem.plan().bounded());
+    pub fn load<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>) -> bool {
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
         self.lower[..bounded].copy_from_slice(&problem.lower[..bounded]);
         self.upper[..bounded].copy_from_slice(&problem.upper[..bounded]);
         let scratch =
@@ -155,8 +158,8 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The outcome for data that are not finite.
-    pub fn refuse<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) -> Outcome<T> {
-        let count = problem.plan().all_rows() + problem.plan().dynamics();
+    pub fn refuse<M: Prescaled<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) -> Outcome<T> {
+        let count = problem.shape().all_rows() + problem.shape().dynamics();
         point.values.copy_from_slice(&self.data.offsets[..count]);
         Outcome::new(Status::NumericalError, T::NAN, T::NAN)
     }
@@ -166,9 +169,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves for the bounds in force.
-    pub fn solve<P: Program<Real = T>>(
+    pub fn solve<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -184,19 +187,19 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
     /// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries.
-    fn bold_steps<P: Program<Real = T>>(
+    fn bold_steps<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
-        let (settings, (n, bounded)) = (budget.settings, (problem.plan().variables(), problem.plan().bounded()));
+        let (settings, (n, bounded)) = (budget.settings, (problem.shape().variables(), problem.shape().bounded()));
         let mut changes = self.update_forces(problem, Phase::Bold);
         for step in 0..BOLD_STEPS {
             budget.spend().ok()?;
             let [_, curvature, length] = self.newton_direction(problem, step > 0)?;
             // Where only the proximal term limits a step, a full one goes much too far.
-            if curvature < T::pick(1e-6, 1e-4) * self.cost_scale * length {
+            if curvature < T::pick(ByPrecision(1e-6, 1e-4)) * self.cost_scale * length {
                 return None;
             }
             self.advance(problem, T::ONE);
@@ -222,15 +225,15 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     #[cold]
-    fn record<P: Program<Real = T>>(&mut self, problem: &Problem<P>, budget: &mut Budget<T>) {
+    fn record<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) {
         let residuals = self.residuals(problem, budget.settings, false);
         budget.note(residuals.primal, residuals.dual);
     }
 
     /// Algorithm 8.6 of the thesis.
-    fn augmented_lagrangian<P: Program<Real = T>>(
+    fn augmented_lagrangian<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
@@ -238,7 +241,7 @@ impl<T: Real> Workspace<'_, T> {
         // How much looser than the final ones the inner tolerance, and that for moving the center, are.
         let (mut inner_slack, mut center_slack) =
             (T::of(0.1) / settings.tolerance, T::of(0.1) / settings.feasibility_tolerance);
-        let (mut best, mut idle, mut follows_dynamics) = (T::INFINITY, 0, problem.plan().states == 0);
+        let (mut best, mut idle, mut follows_dynamics) = (T::INFINITY, 0, problem.shape().states == 0);
         let (mut newton_steps, mut least_gradient, mut fruitless) = (0, T::INFINITY, 0);
         let status = loop {
             let changes = self.update_forces(problem, Phase::Careful);

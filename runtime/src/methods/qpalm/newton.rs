@@ -2,14 +2,15 @@
 
 use super::line_search::Line;
 use super::{Phase, Workspace};
-use crate::model::{Problem, Program};
+use crate::methods::qpalm::Prescaled;
+use crate::model::Problem;
 use crate::scalar::{Real, vector};
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the forces and the active set at the present point. Returns how many weights have changed.
     #[inline(always)]
-    pub(super) fn update_forces<P: Program<Real = T>>(&mut self, problem: &Problem<P>, phase: Phase) -> T {
-        let bounded = problem.plan().bounded();
+    pub(super) fn update_forces<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, phase: Phase) -> T {
+        let bounded = problem.shape().bounded();
         vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
         let entries = [&*self.shifted, self.penalties, self.lower, self.upper];
         vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| {
@@ -27,13 +28,13 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves for the direction. Returns the slope along it, the cost's curvature, and its squared scaled length.
-    pub(super) fn newton_direction<P: Program<Real = T>>(
+    pub(super) fn newton_direction<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         follows_dynamics: bool,
     ) -> Option<[T; 3]> {
-        let plan = problem.plan();
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+        let shape = problem.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
             self.proximal *= T::of(10.0);
             if !(self.proximal < T::of(1e6) * self.cost_scale.max(self.data.concavity)) {
@@ -47,7 +48,7 @@ impl<T: Real> Workspace<'_, T> {
         });
         let gradient = &self.pull[..n];
         vector::assign(&mut self.change[..n], [gradient], |[entry]| -entry);
-        if plan.states > 0 && !follows_dynamics {
+        if shape.states > 0 && !follows_dynamics {
             self.duals[..bounded].fill(T::ZERO);
             vector::assign(&mut self.duals[bounded..all], [&self.image[bounded..]], |[defect]| -defect);
             self.data.system.solve(problem, self.weights, self.change, self.duals);
@@ -64,14 +65,10 @@ impl<T: Real> Workspace<'_, T> {
 
     /// The step that minimizes the augmented Lagrangian along the direction.
     #[inline(always)]
-    pub(super) fn exact_step<P: Program<Real = T>>(
-        &self,
-        problem: &Problem<P>,
-        [slope, curvature, length]: [T; 3],
-    ) -> T {
+    pub(super) fn exact_step<M: Prescaled<T>>(&self, problem: &Problem<T, M>, [slope, curvature, length]: [T; 3]) -> T {
         let Self { shifted, change, penalties, lower, upper, forces, .. } = self;
         let (shifted, curvature) =
-            (&shifted[..problem.plan().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
+            (&shifted[..problem.shape().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
         // Without descent only the costates have anything to gain.
         if slope < T::ZERO {
             Line { slope, curvature, shifted, change, penalties, lower, upper, forces }.minimize()
@@ -81,10 +78,14 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     #[inline(always)]
-    pub(super) fn advance<P: Program<Real = T>>(&mut self, problem: &Problem<P>, step: T) {
-        let plan = problem.plan();
-        vector::add_scaled(&mut self.image[..plan.bounded()], step, self.change);
-        vector::add_scaled(&mut self.product[..plan.variables()], step, self.product_change);
-        vector::add_scaled(&mut self.forces[plan.bounded()..plan.multipliers()], T::ONE, &self.duals[plan.bounded()..]);
+    pub(super) fn advance<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, step: T) {
+        let shape = problem.shape();
+        vector::add_scaled(&mut self.image[..shape.bounded()], step, self.change);
+        vector::add_scaled(&mut self.product[..shape.variables()], step, self.product_change);
+        vector::add_scaled(
+            &mut self.forces[shape.bounded()..shape.multipliers()],
+            T::ONE,
+            &self.duals[shape.bounded()..],
+        );
     }
 }

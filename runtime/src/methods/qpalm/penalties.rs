@@ -3,8 +3,9 @@
 
 use super::stopping::Residuals;
 use super::{Phase, Workspace};
-use crate::model::{Point, Problem, Program};
-use crate::scalar::{Real, vector};
+use crate::methods::qpalm::Prescaled;
+use crate::model::{Point, Problem};
+use crate::scalar::{ByPrecision, Real, vector};
 
 /// σ_init, and the least first penalty.
 const FIRST_PENALTY: f64 = 20.0;
@@ -19,9 +20,9 @@ const EXPECTED_DECREASE: f64 = 0.25;
 
 impl<T: Real> Workspace<'_, T> {
     #[inline]
-    pub(super) fn begin<P: Program<Real = T>>(&mut self, problem: &Problem<P>, point: &Point<T>, phase: Phase) {
-        let plan = problem.plan();
-        let (n, bounded, all) = (plan.variables(), plan.bounded(), plan.multipliers());
+    pub(super) fn begin<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, phase: Phase) {
+        let shape = problem.shape();
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         self.image[..n].copy_from_slice(&point.variables[..n]);
         self.center[..n].copy_from_slice(&point.variables[..n]);
         self.forces[bounded..all].copy_from_slice(&point.multipliers[bounded..all]);
@@ -34,11 +35,11 @@ impl<T: Real> Workspace<'_, T> {
         let (size, unscaled) = (scaled.max(self.data.curvature), plain.max(self.data.curvature * metric));
         (self.cost_scale, self.cost_unit) = (size.select(size, T::ONE), unscaled.select(unscaled.min(T::ONE), T::ONE));
         let (first, boost) = if phase == Phase::Bold {
-            self.proximal = T::pick(1e-10, 1e-6) * self.cost_scale;
-            (T::pick(1e7, 1e3), T::ONE)
+            self.proximal = T::pick(ByPrecision(1e-10, 1e-6)) * self.cost_scale;
+            (T::pick(ByPrecision(1e7, 1e3)), T::ONE)
         } else {
-            self.proximal = self.data.concavity.max(T::pick(1e-7, 1e-4) * self.cost_scale);
-            self.stiffest = T::pick(1e9, 1e4) * self.cost_scale;
+            self.proximal = self.data.concavity.max(T::pick(ByPrecision(1e-7, 1e-4)) * self.cost_scale);
+            self.stiffest = T::pick(ByPrecision(1e9, 1e4)) * self.cost_scale;
             self.last_violations[..bounded].fill(T::ZERO);
             // Rule (8.10): the further the start is from feasible, the softer the first subproblem.
             let entries = [&self.image[..bounded], self.lower, self.upper, self.units];
@@ -48,7 +49,7 @@ impl<T: Real> Workspace<'_, T> {
             });
             (
                 (T::of(FIRST_PENALTY) / (T::HALF * distance).max(T::ONE)).max(T::of(SOFTEST)),
-                T::pick(EQUALITY_BOOST, 10.0),
+                T::pick(ByPrecision(EQUALITY_BOOST, 10.0)),
             )
         };
         let first = first * self.cost_scale.max(self.data.concavity);
@@ -58,27 +59,27 @@ impl<T: Real> Workspace<'_, T> {
         vector::assign(&mut self.shifts[..bounded], [point.multipliers, self.penalties], |[y, penalty]| y / penalty);
     }
 
-    pub(super) fn move_center<P: Program<Real = T>>(&mut self, problem: &Problem<P>, residuals: &Residuals<T>) {
-        let n = problem.plan().variables();
+    pub(super) fn move_center<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, residuals: &Residuals<T>) {
+        let n = problem.shape().variables();
         self.center[..n].copy_from_slice(&self.image[..n]);
         // Once only the proximal term holds the iterates back, it is weakened.
-        let was_raised = self.proximal > T::pick(1e-7, 1e-4) * self.cost_scale;
+        let was_raised = self.proximal > T::pick(ByPrecision(1e-7, 1e-4)) * self.cost_scale;
         let lags = residuals.dual > T::of(10.0) * residuals.gradient
             && (residuals.primal <= residuals.primal_limit || was_raised);
         if self.is_convex() && lags && residuals.distance() > T::ONE {
-            self.proximal = (self.proximal * T::of(0.1)).max(T::pick(1e-12, 1e-6) * self.cost_scale);
+            self.proximal = (self.proximal * T::of(0.1)).max(T::pick(ByPrecision(1e-12, 1e-6)) * self.cost_scale);
         }
     }
 
     /// The multiplier step, and rule (8.9) for the penalties. `stalled` says that rounding ended the subproblem.
-    pub(super) fn update_multipliers<P: Program<Real = T>>(
+    pub(super) fn update_multipliers<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         multipliers: &mut [T],
         residuals: &Residuals<T>,
         stalled: bool,
     ) {
-        let (bounded, all) = (problem.plan().bounded(), problem.plan().multipliers());
+        let (bounded, all) = (problem.shape().bounded(), problem.shape().multipliers());
         multipliers[..all].copy_from_slice(&self.forces[..all]);
         let violations = &mut self.last_weights[..bounded];
         vector::assign(
@@ -95,7 +96,8 @@ impl<T: Real> Workspace<'_, T> {
             self.stiffest = (T::of(0.1) * stiffest).max(self.cost_scale);
             vector::update(penalties, [self.units], |penalty, [unit]| penalty.min(self.stiffest * unit));
         } else if worst > T::ZERO && falls_short {
-            self.stiffest = (self.stiffest * T::of(LEAST_GROWTH)).min(T::pick(1e13, 1e6) * self.cost_scale);
+            self.stiffest =
+                (self.stiffest * T::of(LEAST_GROWTH)).min(T::pick(ByPrecision(1e13, 1e6)) * self.cost_scale);
             let growth = T::of(PENALTY_GROWTH) / worst;
             vector::update(penalties, [violations, self.last_violations, self.units], |penalty, [now, last, unit]| {
                 let grows = (now > T::ZERO) & (now >= T::of(EXPECTED_DECREASE) * last);

@@ -1,32 +1,34 @@
 //! Scales of variables and rows. Newton's method with an exact line search does not care about scaling, so
 //! the data stay as they are, and the scales only set each penalty and each proximal weight.
 
+use crate::linalg::sparse::Matrices;
+use crate::methods::qpalm::Prescaled;
 use crate::methods::system::System;
-use crate::methods::system::sparse::Matrices;
-use crate::model::program::variant;
-use crate::model::{Kernel, Problem, Program};
+use crate::model::Problem;
+use crate::model::kernels::Scales;
 use crate::scalar::{Real, vector};
 
 const RUIZ_ROUNDS: usize = 10;
 
 /// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.
-pub fn scales<T: Real, P: Program<Real = T>>(
-    problem: &Problem<P>,
+pub fn scales<T: Real, M: Prescaled<T>>(
+    problem: &Problem<T, M>,
     system: &System<T>,
     scales: &mut [T],
     scratch: &mut [T],
 ) {
-    let plan = problem.plan();
-    let (columns, rows) = scales.split_at_mut(plan.variables());
-    if !plan.prescaled {
-        return equilibrate(&Matrices::new(plan, system.data), columns, rows, scratch);
-    }
-    problem.call(Kernel::Scales, plan.step(0).with(variant::START), &[system.data], &mut [columns, &mut []]);
-    plan.forwards(
+    let shape = problem.shape();
+    let (columns, rows) = scales.split_at_mut(shape.variables());
+    let Some(scaler) = problem.model.scaler() else {
+        let patterns = problem.model.layout().patterns.unwrap_or_default();
+        return equilibrate(&patterns.with(system.data), columns, rows, scratch);
+    };
+    scaler.scales_at_start(problem.at(shape.step(0)), system.data, columns);
+    shape.forwards(
         #[inline(always)]
         |stage| {
-            let outputs = &mut [&mut columns[stage.window + plan.states..], &mut rows[stage.rows()]];
-            problem.call(Kernel::Scales, stage, &[&system.data[stage.index * plan.data..]], outputs);
+            let (columns, rows) = (&mut columns[stage.window + shape.states..], &mut rows[stage.rows()]);
+            scaler.scales(stage.part, problem.at(stage), system.data_of(problem, stage), columns, rows);
         },
     );
 }

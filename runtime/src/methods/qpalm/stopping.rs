@@ -1,7 +1,8 @@
 //! QPALM's residuals, and the test of a solution: (8.11) of the thesis, and the duality gap.
 
 use super::Workspace;
-use crate::model::{Outcome, Point, Problem, Program, Settings, Status};
+use crate::methods::qpalm::Prescaled;
+use crate::model::{Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{Real, vector};
 
 /// In the user's units, each with the limit that the tolerances set.
@@ -30,18 +31,18 @@ impl<T: Real> Residuals<T> {
 impl<T: Real> Workspace<'_, T> {
     /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
     #[inline(always)]
-    pub(super) fn residuals<P: Program<Real = T>>(
+    pub(super) fn residuals<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         settings: Settings<T>,
         candidate: bool,
     ) -> Residuals<T> {
-        let plan = problem.plan();
-        let (n, bounded) = (plan.variables(), plan.bounded());
+        let shape = problem.shape();
+        let (n, bounded) = (shape.variables(), shape.bounded());
         let (image, product) =
             if candidate { (&*self.change, &*self.product_change) } else { (&*self.image, &*self.product) };
         // A given state's costate is free to balance its gradient.
-        for i in (0..plan.states).filter(|&i| plan.fixed[i] != 0) {
+        for i in (0..shape.states).filter(|&i| problem.is_given(i)) {
             self.pull[i] = -(product[i] + self.data.slope[i]);
         }
         let primal_terms = |[primal, size]: [T; 2], [value, shifted, lower, upper, offset]: [T; 5]| {
@@ -59,7 +60,7 @@ impl<T: Real> Workspace<'_, T> {
         let rows = [&image[n..bounded], &self.shifted[n..], &self.lower[n..], &self.upper[n..], self.data.offsets];
         let of_rows = vector::reduce(rows, primal_terms, T::max);
         let primal = of_bounds[0].max(of_rows[0]).worst(if candidate {
-            vector::norm(&image[bounded..plan.multipliers()])
+            vector::norm(&image[bounded..shape.multipliers()])
         } else {
             T::ZERO
         });
@@ -80,7 +81,7 @@ impl<T: Real> Workspace<'_, T> {
         // A cost that is tiny throughout would meet an absolute tolerance anywhere.
         let unit = self.cost_unit;
         // With sets the problem is no QP, so its tolerances have no relative part.
-        let relative = T::from_bool(plan.sets.is_empty() && plan.terminal_sets.is_empty());
+        let relative = T::from_bool(!problem.structure().has_sets());
         let mut residuals = Residuals {
             primal,
             primal_limit: settings.feasibility_tolerance * relative.fma(of_bounds[1].max(of_rows[1]), T::ONE),
@@ -111,24 +112,24 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Evaluates the candidate afresh: the present point, with its inputs exactly inside their bounds.
     #[inline(always)]
-    fn evaluate_candidate<P: Program<Real = T>>(&mut self, problem: &Problem<P>) -> T {
-        let n = problem.plan().variables();
+    fn evaluate_candidate<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>) -> T {
+        let n = problem.shape().variables();
         self.change[..n].copy_from_slice(&self.image[..n]);
         problem.clamp_inputs(self.change);
         self.data.evaluate(problem, self.change, self.product_change)
     }
 
     #[inline(always)]
-    fn write_candidate<P: Program<Real = T>>(&self, problem: &Problem<P>, point: &mut Point<T>) {
-        let (n, all) = (problem.plan().variables(), problem.plan().multipliers());
+    fn write_candidate<M: Prescaled<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) {
+        let (n, all) = (problem.shape().variables(), problem.shape().multipliers());
         point.variables[..n].copy_from_slice(&self.change[..n]);
         point.values.copy_from_slice(&self.change[n..all]);
     }
 
     /// Repeats the test on the point that would be returned.
-    pub(super) fn confirm<P: Program<Real = T>>(
+    pub(super) fn confirm<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         settings: Settings<T>,
     ) -> Option<Outcome<T>> {
@@ -140,16 +141,16 @@ impl<T: Real> Workspace<'_, T> {
             return None;
         }
         self.write_candidate(problem, point);
-        point.multipliers.copy_from_slice(&self.forces[..problem.plan().multipliers()]);
+        point.multipliers.copy_from_slice(&self.forces[..problem.shape().multipliers()]);
         let allowance = residuals.primal_limit - settings.feasibility_tolerance;
         Some(Outcome { allowance, ..Outcome::new(Status::Solved, cost, residuals.dual) })
     }
 
     /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.
     #[cold]
-    pub(super) fn give_up<P: Program<Real = T>>(
+    pub(super) fn give_up<M: Prescaled<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
         point: &mut Point<T>,
         status: Status,
     ) -> Outcome<T> {

@@ -1,140 +1,172 @@
-//! A Riccati sweep whose stages are generated kernels. A small static problem is its one-step case: an
-//! unrolled sparse LDLᵀ.
+//! The linear system by a Riccati sweep whose stages are generated kernels. A small static problem is its one-step
+//! case: an unrolled sparse LDLᵀ.
 
-use super::dense::Blocks;
-use crate::linalg::Arena;
-use crate::model::plan::Backend;
-use crate::model::program::variant;
-use crate::model::{Kernel, Plan, Problem, Program};
+use super::Factors;
+use crate::linalg::dense::{BlockSizes, Blocks};
+use crate::linalg::riccati::{Recursion, triangle};
+use crate::linalg::{Arena, riccati};
+use crate::methods::system::Linearization;
+use crate::model::kernels::StageAlgebra;
+use crate::model::{Problem, Shape};
 use crate::scalar::Real;
+
+/// Weights that are compared at a time, without a branch.
+const BLOCK: usize = 16;
 
 pub struct StagedFactor<'a, T> {
     factors: &'a mut [T],
-    /// The packed Hessian of the cost to go, at each node.
     cost_to_go: &'a mut [T],
     blocks: Blocks<'a, T>,
 }
 
 #[inline(always)]
-fn triangle<Table>(plan: &Plan<Table>) -> usize {
-    plan.states * (plan.states + 1) / 2
+fn recursion(shape: &Shape) -> Recursion {
+    Recursion { steps: shape.steps, width: triangle(shape.states), keeps_all: true }
+}
+
+#[inline(always)]
+fn block_sizes(shape: &Shape, factors: Factors) -> BlockSizes {
+    if factors.dense_blocks {
+        BlockSizes { states: shape.states, columns: shape.stride() }
+    } else {
+        BlockSizes::default()
+    }
+}
+
+/// How many nodes, from the first, have a cost to go that a change in the weights reaches.
+#[inline(always)]
+fn reach<T: Real>(shape: &Shape, now: &[T], before: &[T]) -> Option<usize> {
+    let last_change = |now: &[T], before: &[T]| {
+        let differs = |(a, b): (&[T], &[T])| a.iter().zip(b).fold(false, |any, (a, b)| any | (a != b));
+        let block = now.chunks(BLOCK).zip(before.chunks(BLOCK)).rposition(differs)?;
+        (BLOCK * block..now.len().min(BLOCK * block + BLOCK)).rfind(|&i| now[i] != before[i])
+    };
+    let n = shape.variables();
+    let by_variables = last_change(&now[..n], &before[..n]).map(|i| (i + shape.inputs) / shape.stride().max(1));
+    let by_rows = last_change(&now[n..], &before[n..])
+        .map(|i| i.checked_div(shape.rows).unwrap_or(shape.steps).min(shape.steps) + 1);
+    by_variables.max(by_rows)
 }
 
 impl<'a, T: Real> StagedFactor<'a, T> {
     #[inline(always)]
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let used = usize::from(plan.backend == Backend::Kernels);
+    pub fn new(shape: &Shape, factors: Factors, arena: &mut Arena<'a, T>) -> Self {
         Self {
-            factors: arena.take(used * (plan.steps * plan.factors + plan.start_factors)),
-            cost_to_go: arena.take((plan.steps + 1) * triangle(plan)),
-            blocks: Blocks::new(plan, arena),
+            factors: arena.take(shape.steps * factors.step + factors.start),
+            cost_to_go: arena.take(recursion(shape).size()),
+            blocks: Blocks::new(block_sizes(shape, factors), arena),
         }
     }
 
-    /// How many steps, from the first, a change in the weights reaches. One more than all means the end too.
+    /// One without memory.
     #[inline(always)]
-    fn reach<Table>(plan: &Plan<Table>, now: &[T], before: &[T]) -> Option<usize> {
-        let last_change = |now: &[T], before: &[T]| {
-            let differs = |(a, b): (&[T], &[T])| a.iter().zip(b).fold(false, |any, (a, b)| any | (a != b));
-            let block = now.chunks(16).zip(before.chunks(16)).rposition(differs)?;
-            (16 * block..now.len().min(16 * block + 16)).rfind(|&i| now[i] != before[i])
-        };
-        let n = plan.variables();
-        let by_variables = last_change(&now[..n], &before[..n]).map(|i| (i + plan.inputs) / plan.stride().max(1));
-        let by_rows = last_change(&now[n..], &before[n..])
-            .map(|i| i.checked_div(plan.rows).unwrap_or(plan.steps).min(plan.steps) + 1);
-        by_variables.max(by_rows)
+    pub fn unused() -> Self {
+        Self::new(&Shape::default(), Factors::default(), &mut Arena::new(&mut []))
     }
 
     /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
     #[inline(always)]
-    pub fn factor<P: Program<Real = T>>(
+    pub fn factor<M: Linearization<T>>(
         &mut self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
+        (kernels, sizes): (&M::Stages, Factors),
         data: &[T],
         weights: &[T],
         before: Option<&[T]>,
     ) -> bool {
-        let plan = problem.plan();
-        let Some(reach) = before.map_or(Some(plan.steps + 1), |before| Self::reach(plan, weights, before)) else {
+        let shape = problem.shape();
+        let Some(nodes) = before.map_or(Some(shape.steps + 1), |before| reach(shape, weights, before)) else {
             return true;
         };
-        let (diagonal, rows) = weights.split_at(plan.variables());
-        let mut inertia = [T::ZERO];
-        if plan.states > 0 && reach > plan.steps {
-            let (end, outputs) =
-                (plan.end(), &mut [&mut [][..], &mut self.cost_to_go[plan.steps * triangle(plan)..], &mut inertia]);
-            problem.call(
-                Kernel::Factor,
-                end,
-                &[&data[plan.steps * plan.data..], &[], &rows[end.rows()], &[], &[]],
-                outputs,
-            );
-        }
-        for index in (0..reach.min(plan.steps)).rev() {
-            let stage = plan.step(index);
-            let (own, later) = self.cost_to_go[index * triangle(plan)..].split_at_mut(triangle(plan));
-            let (data, diagonal, rows) = (&data[index * plan.data..], &diagonal[stage.window..], &rows[stage.rows()]);
-            if plan.dense_blocks {
-                let is_first = before.is_none() && index + 1 == plan.steps;
-                if is_first || plan.data > 0 {
-                    problem.call(Kernel::Transition, stage, &[data], &mut [self.blocks.transition]);
-                }
-                problem.call(Kernel::Arrival, stage, &[data, diagonal, rows, later], &mut [self.blocks.curvature]);
-                self.blocks.multiply(plan);
-            }
-            let outputs = &mut [&mut self.factors[index * plan.factors..], own, &mut inertia];
-            problem.call(Kernel::Factor, stage, &[data, diagonal, rows, later, self.blocks.product], outputs);
-            if inertia[0] != T::ZERO {
-                return false;
-            }
-        }
-        if plan.free_start {
-            let outputs = &mut [&mut self.factors[plan.steps * plan.factors..], &mut [], &mut inertia];
-            problem.call(
-                Kernel::Factor,
-                plan.step(0).with(variant::START),
-                &[&[], diagonal, &[], self.cost_to_go, &[]],
-                outputs,
-            );
-        }
-        inertia[0] == T::ZERO
+        let (diagonal, weights) = weights.split_at(shape.variables());
+        let Self { factors, cost_to_go, blocks } = self;
+        let is_fresh = before.is_none();
+        let mut stages = Elimination { problem, kernels, sizes, data, diagonal, weights, factors, blocks, is_fresh };
+        recursion(shape).sweep(cost_to_go, nodes, &mut stages)
     }
 
     /// Solves in place. `duals` holds the right-hand sides of rows and dynamics, unless `homogeneous`.
     #[inline(always)]
-    pub fn solve<P: Program<Real = T>>(
+    pub fn solve<M: Linearization<T>>(
         &self,
-        problem: &Problem<P>,
+        problem: &Problem<T, M>,
+        (kernels, sizes): (&M::Stages, Factors),
         (data, weights): (&[T], &[T]),
-        direction: &mut [T],
-        duals: &mut [T],
+        (direction, duals): (&mut [T], &mut [T]),
         homogeneous: bool,
     ) {
-        let plan = problem.plan();
-        let (rows, defects) = duals.split_at_mut(plan.all_rows());
+        let shape = problem.shape();
+        let (rows, defects) = duals.split_at_mut(shape.all_rows());
         macro_rules! sweep {
-            ($kernel:expr, $indices:expr) => {
+            ($general:ident, $lean:ident, $indices:expr) => {
                 for index in $indices {
-                    let stage = plan.step(index);
-                    let (factors, later) =
-                        (&self.factors[index * plan.factors..], &self.cost_to_go[(index + 1) * triangle(plan)..]);
-                    let inputs = &[&data[index * plan.data..], factors, later, &weights[stage.rows()]];
-                    let outputs = &mut [
-                        &mut direction[stage.window..],
-                        &mut rows[stage.rows()],
-                        &mut defects[index * plan.states..],
-                    ];
-                    problem.call($kernel, if homogeneous { stage.lean() } else { stage }, inputs, outputs);
+                    let stage = shape.step(index);
+                    let (at, data) = (problem.at(stage), &data[problem.model.layout().data.first(stage)..]);
+                    let (factors, weights) = (&self.factors[index * sizes.step..], &weights[stage.rows()]);
+                    let later = &self.cost_to_go[recursion(shape).first(index + 1)..];
+                    let (window, rows) = (&mut direction[stage.window..], &mut rows[stage.rows()]);
+                    let defects = &mut defects[index * shape.states..];
+                    if homogeneous {
+                        kernels.$lean(at, data, factors, later, weights, window, rows, defects);
+                    } else {
+                        kernels.$general(at, data, factors, later, weights, window, rows, defects);
+                    }
                 }
             };
         }
-        sweep!(Kernel::Backward, (0..plan.steps).rev());
-        if plan.free_start {
-            let inputs = &[&[][..], &self.factors[plan.steps * plan.factors..], &[], &[]];
-            problem.call(Kernel::Forward, plan.step(0).with(variant::START), inputs, &mut [direction]);
+        sweep!(backward, backward_lean, (0..shape.steps).rev());
+        if shape.free_start {
+            kernels.forward_at_start(problem.at(shape.step(0)), &self.factors[shape.steps * sizes.step..], direction);
         }
         problem.mask_fixed(direction);
-        sweep!(Kernel::Forward, 0..plan.steps);
+        sweep!(forward, forward_lean, 0..shape.steps);
+    }
+}
+
+/// The stages of one factorization.
+struct Elimination<'a, 'w, T: Real, M: Linearization<T>> {
+    problem: &'a Problem<'a, T, M>,
+    kernels: &'a M::Stages,
+    sizes: Factors,
+    data: &'a [T],
+    diagonal: &'a [T],
+    weights: &'a [T],
+    factors: &'a mut [T],
+    blocks: &'a mut Blocks<'w, T>,
+    /// Whether the derivatives have changed since the last one.
+    is_fresh: bool,
+}
+
+impl<T: Real, M: Linearization<T>> riccati::Stages<T> for Elimination<'_, '_, T, M> {
+    #[inline(always)]
+    fn end(&mut self, cost_to_go: &mut [T]) {
+        let (problem, end) = (self.problem, self.problem.shape().end());
+        let data = &self.data[problem.model.layout().data.first(end)..];
+        self.kernels.factor_at_end(problem.at(end), data, &self.weights[end.rows()], cost_to_go);
+    }
+
+    #[inline(always)]
+    fn step(&mut self, index: usize, later: &[T], cost_to_go: &mut [T]) -> bool {
+        let (shape, stored, blocks) = (self.problem.shape(), self.problem.model.layout().data, &mut *self.blocks);
+        let stage = shape.step(index);
+        let (at, data) = (self.problem.at(stage), &self.data[stored.first(stage)..]);
+        let (diagonal, weights) = (&self.diagonal[stage.window..], &self.weights[stage.rows()]);
+        if self.sizes.dense_blocks {
+            // Without stored derivatives, all steps have the same dynamics.
+            if stored.step > 0 || self.is_fresh && index + 1 == shape.steps {
+                self.kernels.transition(at, data, blocks.transition);
+            }
+            self.kernels.arrival(at, data, diagonal, weights, later, blocks.curvature);
+            blocks.multiply(block_sizes(shape, self.sizes));
+        }
+        let factors = &mut self.factors[index * self.sizes.step..];
+        self.kernels.factor(at, data, diagonal, weights, later, blocks.product, factors, cost_to_go) == T::ZERO
+    }
+
+    #[inline(always)]
+    fn start(&mut self, cost_to_go: &[T]) -> bool {
+        let shape = self.problem.shape();
+        let (at, factors) = (self.problem.at(shape.step(0)), &mut self.factors[shape.steps * self.sizes.step..]);
+        !shape.free_start || self.kernels.factor_at_start(at, self.diagonal, cost_to_go, factors) == T::ZERO
     }
 }

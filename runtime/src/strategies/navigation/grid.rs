@@ -21,6 +21,12 @@ pub struct Map<T, F> {
 }
 
 impl<T: Real, F: Fn(Point<T>) -> T> Map<T, F> {
+    /// The map for a way between two points, if they are finite.
+    pub fn between(measure: F, from: Point<T>, to: Point<T>) -> Option<Self> {
+        let span = distance(from, to);
+        span.is_finite().then(|| Self { measure, resolution: span / T::of(2.0 * SIDE as f64) })
+    }
+
     /// Whether a line is clear. It may start or end just inside a margin, if it goes no deeper than that.
     pub fn is_clear(&self, from: Point<T>, to: Point<T>, at_end: T, most_samples: usize) -> bool {
         let samples = ((distance(from, to) / self.resolution).to_f64() as usize).saturating_add(1).min(most_samples);

@@ -3,15 +3,10 @@
 
 mod grid;
 
-use crate::model::plan::RowKind;
-use crate::model::program::variant;
-use crate::model::{Fault, Kernel, Program, Report, Status};
+use crate::model::Fault;
 use crate::scalar::Real;
-use crate::solver::{Engine, Start};
 use grid::{Frame, Grid, Map, Point, Search, distance};
 
-/// Steps of a plan that must be clear for its first input to be applied.
-const SAFE_STEPS: usize = 3;
 /// Ticks without progress after which the plan counts as stuck, and ticks between two searches.
 const PATIENCE: u32 = 2;
 const SEARCH_INTERVAL: u32 = 15;
@@ -61,21 +56,6 @@ impl<T: Real> Default for Navigator<T> {
     }
 }
 
-/// The obstacles around the measured state.
-fn map<'a, T: Real, P: Program<Real = T>>(
-    program: &'a P,
-    engine: &'a Engine<T>,
-    span: T,
-) -> Map<T, impl Fn(Point<T>) -> T + use<'a, T, P>> {
-    let (parameters, node) = ([&*engine.parameters, &*engine.stage_parameters], &*engine.variables);
-    let measure = move |at: Point<T>| {
-        let mut depth = [T::ZERO];
-        program.call((Kernel::Blocked, variant::STEP), parameters, &[node, &at], &mut [&mut depth]);
-        depth[0]
-    };
-    Map { measure, resolution: span / T::of(2.0 * grid::SIDE as f64) }
-}
-
 impl<T: Real> Navigator<T> {
     pub const fn new() -> Self {
         let (origin, zero) = ([T::ZERO; 2], T::ZERO);
@@ -98,52 +78,31 @@ impl<T: Real> Navigator<T> {
         self.waypoints[..self.remaining].last().copied()
     }
 
-    /// Runs `solve` towards the present target, and leaves a safe input in the first step.
-    pub fn tick<P: Program<Real = T>>(
+    /// Before a tick's solve: the point to drive towards, or why there is no route. `depth` is the largest ψ at a point.
+    pub(crate) fn aim(
         &mut self,
-        program: &P,
-        (memory, start): (&mut [T], &mut Start),
+        depth: impl Fn(Point<T>) -> T,
+        here: Point<T>,
+        goal: Point<T>,
         tolerance: T,
-        solve: impl FnOnce(&mut [T], &mut Start) -> Report<T>,
-    ) -> (Report<T>, Guidance) {
-        let plan = program.plan();
-        let [goal_at, x, y] = [0, 1, 2].map(|i| plan.navigation[i] as usize);
-        let position =
-            |engine: &Engine<T>, node: usize| [x, y].map(|axis| engine.variables[node * plan.stride() + axis]);
-        let mut engine = Engine::new(plan, memory);
-        engine.read_measurement(program);
-        let (here, goal) = (position(&engine, 0), [engine.parameters[goal_at], engine.parameters[goal_at + 1]]);
-        let span = distance(here, goal);
+    ) -> Result<(Point<T>, Guidance), Fault> {
         self.since_search = self.since_search.saturating_add(1);
         // Whatever is not finite is the solver's to report.
-        let fault =
-            if span.is_finite() { self.review(&map(program, &engine, span), here, goal, tolerance) } else { None };
-        if let Some(fault) = fault {
-            engine.halt(program);
-            *start = Start::Cold;
-            return (Report::refusal(Status::NoRoute, fault), Guidance::Holding);
+        let map = Map::between(depth, here, goal);
+        if let Some(fault) = map.as_ref().and_then(|map| self.review(map, here, goal, tolerance)) {
+            return Err(fault);
         }
-        let target = self.waypoint().filter(|_| span.is_finite()).unwrap_or(goal);
-        engine.parameters[goal_at..][..2].copy_from_slice(&target);
-        let guidance = if self.remaining > 0 { Guidance::Detour } else { Guidance::Direct };
+        let target = self.waypoint().filter(|_| map.is_some()).unwrap_or(goal);
+        Ok((target, if self.remaining > 0 { Guidance::Detour } else { Guidance::Direct }))
+    }
 
-        let report = solve(memory, start);
-        let mut engine = Engine::new(plan, memory);
-        let is_obstacle = |row: usize| {
-            [RowKind::Obstacle, RowKind::Monitor].iter().any(|&kind| plan.row_kinds[row % plan.rows] == kind as u32)
+    /// After the solve, whose plan got to `end`: looks for another route if plans are stuck, and says whether it did.
+    pub(crate) fn reroute(&mut self, depth: impl Fn(Point<T>) -> T, [here, end, target, goal]: [Point<T>; 4]) -> bool {
+        let Some(map) = Map::between(depth, here, goal).filter(|map| self.is_stuck(map, end, target)) else {
+            return false;
         };
-        let is_clear = (0..SAFE_STEPS.min(plan.steps) * plan.rows)
-            .all(|row| !is_obstacle(row) || engine.violations[row] <= tolerance);
-        let is_safe = is_clear && report.objective.is_finite() && report.status != Status::Unbounded;
-        let end = if is_safe && report.status == Status::Solved { position(&engine, plan.steps) } else { here };
-        if span.is_finite() && self.is_stuck(&map(program, &engine, span), end, target) {
-            self.is_walled_off = !self.find_route(&map(program, &engine, span), here, goal);
-            *start = Start::Cold;
-        }
-        if !is_safe {
-            engine.halt(program);
-        }
-        (report, if is_safe { guidance } else { Guidance::Holding })
+        self.is_walled_off = !self.find_route(&map, here, goal);
+        true
     }
 
     /// Checks the goal, and passes the waypoints that are done with. Returns why there is no route.

@@ -1,8 +1,13 @@
 //! The smallest eigenvalue by LOBPCG (Knyazev), for one vector.
 
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 
+/// A bound on the work. An estimate that is cut off is still a lower one.
 const ITERATIONS: usize = 300;
+/// The residual, beside the eigenvalue, at which the estimate is good enough.
+const ACCURACY: ByPrecision = ByPrecision(1e-5, 1e-3);
+/// Six sweeps over a 3 by 3 matrix, in which Jacobi's method converges to rounding.
+const ROTATIONS: usize = 18;
 
 /// A lower estimate of the smallest eigenvalue of the symmetric operator `apply`. `vectors` are six of its size.
 pub fn smallest<T: Real>(mut apply: impl FnMut(&[T], &mut [T]), vectors: [&mut [T]; 6]) -> T {
@@ -19,7 +24,7 @@ pub fn smallest<T: Real>(mut apply: impl FnMut(&[T], &mut [T]), vectors: [&mut [
         vector::assign(w, [ax, x], |[ax, x]| ax - value * x);
         let residual = vector::dot(w, w).sqrt();
         bound = value - residual;
-        if !(residual > T::pick(1e-5, 1e-3) * value.abs()) {
+        if !(residual > T::pick(ACCURACY) * value.abs()) {
             break;
         }
         // With an orthonormal basis the generalized eigenvalue problem becomes a plain one.
@@ -67,7 +72,7 @@ fn remove<T: Real>((vector, image): (&mut [T], &mut [T]), (unit, unit_image): (&
 /// By Jacobi's rotations.
 fn smallest_eigenvector<T: Real>(mut a: [[T; 3]; 3]) -> [T; 3] {
     let mut vectors: [[T; 3]; 3] = core::array::from_fn(|i| core::array::from_fn(|j| T::from_bool(i == j)));
-    for (p, q) in [(0, 1), (0, 2), (1, 2)].into_iter().cycle().take(18) {
+    for (p, q) in [(0, 1), (0, 2), (1, 2)].into_iter().cycle().take(ROTATIONS) {
         if a[p][q] == T::ZERO {
             continue;
         }

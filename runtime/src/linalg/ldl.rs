@@ -1,9 +1,20 @@
 //! A sparse LDLᵀ on a fixed pattern, with the updates of Davis and Hager.
 
-use super::sparse::{Compressed, span};
-use crate::model::Plan;
-use crate::model::plan::Indices;
+use super::sparse::{Compressed, Pattern, span};
 use crate::scalar::Real;
+
+/// The pattern of L below its diagonal, and what it costs to compute.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fill<'a> {
+    pub columns: Pattern<'a>,
+    /// The same entries row by row, and the place of each among the columns'.
+    pub rows: Pattern<'a>,
+    pub places: &'a [u32],
+    /// Multiplications in one factorization.
+    pub work: usize,
+    /// For each column, the entries that a rank-one update from there can touch.
+    pub update_work: &'a [u32],
+}
 
 pub struct Ldl<'a, T> {
     starts: &'a [u32],
@@ -20,14 +31,13 @@ pub struct Ldl<'a, T> {
 
 impl<'a, T: Real> Ldl<'a, T> {
     #[inline(always)]
-    pub fn new<Table: Indices>(plan: &'a Plan<Table>, [lower, inverse_pivots, work]: [&'a mut [T]; 3]) -> Self {
-        let (starts, rows, row_starts) = (&plan.factor_starts, &plan.factor_rows, &plan.factor_row_starts);
+    pub fn new(fill: &Fill<'a>, [lower, inverse_pivots, work]: [&'a mut [T]; 3]) -> Self {
         Self {
-            starts,
-            rows,
-            row_starts,
-            columns: &plan.factor_columns,
-            places: &plan.factor_places,
+            starts: fill.columns.starts,
+            rows: fill.columns.indices,
+            row_starts: fill.rows.starts,
+            columns: fill.rows.indices,
+            places: fill.places,
             lower,
             inverse_pivots,
             work,

@@ -1,17 +1,27 @@
 //! FᵀPF in fixed-size SIMD blocks: the one part of a Riccati step that outgrows straight-line code.
 
 use crate::linalg::Arena;
-use crate::model::Plan;
 use crate::scalar::Real;
 use crate::scalar::vector::LANES;
 
 /// Rows of a product that are built together, so that each loaded block serves several multiply-adds.
 const HEIGHT: usize = 4;
 
-/// The length of a row of F and of the product: a state and its inputs, padded to whole blocks.
-#[inline(always)]
-pub fn padded_width<Table>(plan: &Plan<Table>) -> usize {
-    plan.stride().next_multiple_of(LANES)
+/// The sizes of F.
+#[derive(Clone, Copy, Default)]
+pub struct BlockSizes {
+    /// Its rows: the next state.
+    pub states: usize,
+    /// Its columns: a state and its inputs.
+    pub columns: usize,
+}
+
+impl BlockSizes {
+    /// The length of a row of F and of the product, padded to whole blocks.
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        self.columns.next_multiple_of(LANES)
+    }
 }
 
 pub struct Blocks<'a, T> {
@@ -26,8 +36,8 @@ pub struct Blocks<'a, T> {
 
 impl<'a, T: Real> Blocks<'a, T> {
     #[inline(always)]
-    pub fn new<Table>(plan: &Plan<Table>, arena: &mut Arena<'a, T>) -> Self {
-        let (states, width) = if plan.dense_blocks { (plan.states, padded_width(plan)) } else { (0, 0) };
+    pub fn new(sizes: BlockSizes, arena: &mut Arena<'a, T>) -> Self {
+        let (states, width) = (sizes.states, sizes.width());
         Self {
             transition: arena.take(states * width),
             curvature: arena.take(states * states + HEIGHT),
@@ -37,10 +47,10 @@ impl<'a, T: Real> Blocks<'a, T> {
     }
 
     #[inline(always)]
-    pub fn multiply<Table>(&mut self, plan: &Plan<Table>) {
-        let (states, width) = (plan.states, padded_width(plan));
+    pub fn multiply(&mut self, sizes: BlockSizes) {
+        let (states, width) = (sizes.states, sizes.width());
         transposed_product((self.curvature, states, states), self.transition, self.half, (states, width), false);
-        transposed_product((self.transition, plan.stride(), width), self.half, self.product, (states, width), true);
+        transposed_product((self.transition, sizes.columns, width), self.half, self.product, (states, width), true);
     }
 }
 

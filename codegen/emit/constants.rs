@@ -1,0 +1,142 @@
+//! The runtime's descriptions of a problem, and its options, as constant expressions.
+
+use super::tokens::{integer, real};
+use crate::runtime::linalg::ldl::Fill;
+use crate::runtime::linalg::ordered::Ordering;
+use crate::runtime::linalg::sparse::{Pattern, Patterns};
+use crate::runtime::methods::panoc::Models;
+use crate::runtime::methods::proximal::Subsolver;
+use crate::runtime::methods::qpalm::Curvature;
+use crate::runtime::methods::system::{Factors, Layout};
+use crate::runtime::methods::{alx, condensed, newton, panoc};
+use crate::runtime::model::sets::{SetKind, SetLayout};
+use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure};
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+/// From this length on, a table whose entries are all alike is written as a repetition.
+const REPEATED: usize = 9;
+
+pub trait Constant {
+    fn tokens(&self) -> TokenStream;
+}
+
+impl Constant for bool {
+    fn tokens(&self) -> TokenStream {
+        quote!(#self)
+    }
+}
+
+impl Constant for usize {
+    fn tokens(&self) -> TokenStream {
+        let literal = integer(*self);
+        quote!(#literal)
+    }
+}
+
+impl Constant for u32 {
+    fn tokens(&self) -> TokenStream {
+        (*self as usize).tokens()
+    }
+}
+
+impl Constant for f64 {
+    fn tokens(&self) -> TokenStream {
+        if *self == f64::INFINITY { quote!(f64::INFINITY) } else { real(*self, false) }
+    }
+}
+
+impl<C: Constant> Constant for Option<C> {
+    fn tokens(&self) -> TokenStream {
+        self.as_ref().map(Constant::tokens).map_or(quote!(None), |value| quote!(Some(#value)))
+    }
+}
+
+impl<C: Constant, const N: usize> Constant for [C; N] {
+    fn tokens(&self) -> TokenStream {
+        let entries = self.iter().map(Constant::tokens);
+        quote!([#(#entries),*])
+    }
+}
+
+impl<C: Constant + PartialEq> Constant for &[C] {
+    fn tokens(&self) -> TokenStream {
+        if self.len() >= REPEATED && self.iter().all(|entry| *entry == self[0]) {
+            let (entry, length) = (self[0].tokens(), integer(self.len()));
+            return quote!(&[#entry; #length]);
+        }
+        let entries = self.iter().map(Constant::tokens);
+        quote!(&[#(#entries),*])
+    }
+}
+
+macro_rules! enumerations {
+    ($($type:ident as $path:path,)*) => {$(
+        impl Constant for $type {
+            fn tokens(&self) -> TokenStream {
+                let variant = format_ident!("{}", format!("{self:?}"));
+                quote!($path::#variant)
+            }
+        }
+    )*};
+}
+
+enumerations! {
+    RowKind as model::RowKind,
+    SetKind as model::sets::SetKind,
+    Subsolver as methods::proximal::Subsolver,
+}
+
+/// Every field must be listed, or this does not compile.
+macro_rules! structs {
+    ($($type:ty as $path:path { $($field:ident)* })*) => {$(
+        impl Constant for $type {
+            fn tokens(&self) -> TokenStream {
+                let Self { $($field),* } = self;
+                let fields = [$((format_ident!("{}", stringify!($field)), $field.tokens())),*];
+                let fields = fields.iter().map(|(name, value)| quote!(#name: #value));
+                quote!($path { #(#fields),* })
+            }
+        }
+    )*};
+}
+
+structs! {
+    Shape as model::Shape {
+        steps states inputs rows terminal_rows parameters hoisted stage_parameters set_data terminal_set_data
+        free_start soft maximize
+    }
+    Structure<'_> as model::Structure { given row_kinds row_variables sets terminal_sets }
+    SetLayout as model::sets::SetLayout { kind first_row length first_datum count }
+    PerStage as model::PerStage { step end }
+    Sequence<'_> as model::Sequence { modes order substeps fixed_total_time }
+    Landmarks as model::Landmarks { goal position }
+    Pattern<'_> as linalg::sparse::Pattern { starts indices }
+    Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
+    Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
+    Factors as methods::system::Factors { schur step start dense_blocks }
+    Curvature as methods::qpalm::Curvature { size concavity }
+    Models as methods::panoc::Models { entries has_exact }
+    panoc::Options as methods::panoc::Options { memory initial_penalty }
+    newton::Options as methods::newton::Options { exact_hessian }
+    condensed::Options as methods::condensed::Options { subsolver memory extended soft_equalities search }
+    alx::Options as methods::alx::Options { subsolver memory primal_dual search }
+}
+
+// These two refer to the constant `PATTERNS`, so that its tables are written once.
+
+impl Constant for Layout<'_> {
+    fn tokens(&self) -> TokenStream {
+        let (quadratic, data) = (self.quadratic, self.data.tokens());
+        let patterns = self.patterns.map_or(quote!(None), |_| quote!(Some(PATTERNS)));
+        quote!(methods::system::Layout { quadratic: #quadratic, data: #data, patterns: #patterns })
+    }
+}
+
+impl Constant for Ordering<'_> {
+    fn tokens(&self) -> TokenStream {
+        let (schur, positions, matrix, places) =
+            (self.schur, self.positions.tokens(), self.matrix.tokens(), self.places.tokens());
+        quote!(linalg::ordered::Ordering { patterns: PATTERNS, schur: #schur, positions: #positions, matrix: #matrix, places: #places })
+    }
+}

@@ -1,0 +1,225 @@
+//! A generated problem's implementations of the runtime's traits.
+
+use super::constants::Constant;
+use super::kernel;
+use super::names::ident;
+use super::tokens::integer;
+use crate::formulate::Formulation;
+use crate::formulate::code::{Code, PARAMETER_ARRAYS};
+use crate::formulate::seam::{Body, Kernel, Signature, Variant};
+use crate::model::Algorithm;
+use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote};
+
+/// The traits that the algorithm and navigation need, beyond `Model`.
+pub fn implementations(formulation: &Formulation) -> TokenStream {
+    let (layouts, kernels) = (&formulation.layouts, |owner| kernel_trait(formulation, owner));
+    let own = match formulation.algorithm {
+        Algorithm::Panoc => [simulated(formulation), expanded(formulation)],
+        Algorithm::Qpalm | Algorithm::Condensed => [linearization(formulation), prescaled(formulation)],
+        Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
+        Algorithm::Alx | Algorithm::Pdalx => [simulated(formulation), switched(formulation)],
+    };
+    let navigable = layouts.landmarks.map(|landmarks| {
+        let (landmarks, surroundings) = (landmarks.tokens(), kernels("Surroundings"));
+        quote! {
+            impl model::Navigable<Real> for Problem {
+                #[inline(always)]
+                fn landmarks(&self) -> model::Landmarks { #landmarks }
+            }
+
+            #surroundings
+        }
+    });
+    let setup = kernels("Setup");
+    quote!(#setup #(#own)* #navigable)
+}
+
+fn simulated(formulation: &Formulation) -> TokenStream {
+    let (stash, rollout) = (formulation.layouts.stash.tokens(), kernel_trait(formulation, "Rollout"));
+    quote! {
+        impl model::Simulated<Real> for Problem {
+            #[inline(always)]
+            fn stash(&self) -> model::PerStage { #stash }
+        }
+
+        #rollout
+    }
+}
+
+fn switched(formulation: &Formulation) -> TokenStream {
+    let (sequence, modes) = (formulation.layouts.sequence.view().tokens(), kernel_trait(formulation, "Modes"));
+    quote! {
+        impl model::Switched<Real> for Problem {
+            #[inline(always)]
+            fn sequence(&self) -> model::Sequence<'_> { #sequence }
+        }
+
+        #modes
+    }
+}
+
+/// The type that has a trait's kernels if the problem `has` them, and its implementation.
+fn optional(formulation: &Formulation, owner: &str, has: bool) -> (TokenStream, TokenStream) {
+    if has {
+        (quote!(Self), kernel_trait(formulation, owner))
+    } else {
+        (quote!(model::kernels::Absent), TokenStream::new())
+    }
+}
+
+fn expanded(formulation: &Formulation) -> TokenStream {
+    let models = formulation.layouts.models.as_ref().map(Constant::tokens);
+    let (owner, kernels) = optional(formulation, "Expansion", models.is_some());
+    let expansion = models.map_or(quote!(None), |models| quote!(Some((self, #models))));
+    quote! {
+        impl methods::panoc::Expanded<Real> for Problem {
+            type Expansion = #owner;
+
+            #[inline(always)]
+            fn expansion(&self) -> Option<(&Self::Expansion, methods::panoc::Models)> { #expansion }
+        }
+
+        #kernels
+    }
+}
+
+fn prescaled(formulation: &Formulation) -> TokenStream {
+    let linear = &formulation.layouts.linear;
+    let (owner, kernels) = optional(formulation, "Scales", linear.prescaled);
+    let (scaler, curvature) =
+        (if linear.prescaled { quote!(Some(self)) } else { quote!(None) }, linear.curvature.tokens());
+    quote! {
+        impl methods::qpalm::Prescaled<Real> for Problem {
+            type Scaler = #owner;
+
+            #[inline(always)]
+            fn scaler(&self) -> Option<&Self::Scaler> { #scaler }
+
+            #[inline(always)]
+            fn curvature(&self) -> Option<methods::qpalm::Curvature> { #curvature }
+        }
+
+        #kernels
+    }
+}
+
+fn linearization(formulation: &Formulation) -> TokenStream {
+    let linear = &formulation.layouts.linear;
+    let (owner, algebra) = optional(formulation, "StageAlgebra", linear.ordered.is_none());
+    let (layout, derivatives) = (linear.view().tokens(), kernel_trait(formulation, "Derivatives"));
+    let patterns = linear.view().patterns.map(|patterns| patterns.tokens()).into_iter();
+    let (tables, backend) = match linear.ordering().zip(linear.fill()) {
+        Some((ordering, fill)) => {
+            let (ordering, fill) = (ordering.tokens(), fill.tokens());
+            let tables = quote! {
+                #[doc = " The linear system in the order of elimination."]
+                const ORDERING: linalg::ordered::Ordering = #ordering;
+
+                #[doc = " The pattern of its factor."]
+                const FILL: linalg::ldl::Fill = #fill;
+            };
+            let factorizer = quote!(linalg::ordered::Factorizer::Tables(&FILL));
+            (tables, quote!(Sparse(linalg::ordered::Sparse { ordering: &ORDERING, factorizer: #factorizer })))
+        }
+        None => {
+            let factors = linear.factors.tokens();
+            (TokenStream::new(), quote!(Stages(self, #factors)))
+        }
+    };
+    let linalg = linear.patterns.as_ref().map(|_| {
+        quote!(
+            use super::runtime::linalg;
+        )
+    });
+    quote! {
+        #linalg
+        #(#[doc = " The patterns of the Hessian and the Jacobian."] const PATTERNS: linalg::sparse::Patterns = #patterns;)*
+        #tables
+
+        impl methods::system::Linearization<Real> for Problem {
+            type Stages = #owner;
+
+            #[inline(always)]
+            fn layout(&self) -> &methods::system::Layout<'_> { &#layout }
+
+            #[inline(always)]
+            fn backend(&self) -> methods::system::Backend<'_, Real, Self::Stages> { methods::system::Backend::#backend }
+        }
+
+        #derivatives
+        #algebra
+    }
+}
+
+/// The implementation of one kernel trait. A kernel that is missing leaves its method out, which does not compile.
+fn kernel_trait(formulation: &Formulation, owner: &str) -> TokenStream {
+    let kernels = Kernel::ALL.iter().filter(|kernel| kernel.signature().owner == owner);
+    let (methods, owner) = (kernels.filter_map(|&kernel| method(formulation, kernel)), ident(owner));
+    quote!(impl model::kernels::#owner<Real> for Problem { #(#methods)* })
+}
+
+fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {
+    let signature = kernel.signature();
+    let find = |kernel, variant| formulation.codes.iter().find(|code| code.id == (kernel, variant));
+    let (mut arms, mut used) = (Vec::new(), Vec::new());
+    for variant in signature.variants(formulation.layouts.sequence.modes) {
+        let statements = match kernel.body(variant, &formulation.shape, find)? {
+            Body::Runs(code) if !code.instructions.is_empty() => call(code, &signature, &mut used),
+            Body::Runs(_) | Body::Empty => signature.returns.map(|_| quote!(0.0)).unwrap_or_default(),
+            Body::Unreachable => quote!(unreachable!("the algorithm does not need this for such a problem")),
+        };
+        arms.push((variant, statements));
+    }
+    let body = if arms.iter().all(|(_, statements)| statements.to_string() == arms[0].1.to_string()) {
+        arms.swap_remove(0).1
+    } else {
+        let (selector, last) = (signature.selector?.0, arms.len() - 1);
+        let arm = |(variant, statements): &(Variant, TokenStream)| {
+            let pattern = match *variant {
+                Variant::Step => quote!(model::Part::Step),
+                Variant::End => quote!(model::Part::End),
+                Variant::Mode(mode) if mode == last => quote!(_),
+                Variant::Mode(mode) => integer(mode).into_token_stream(),
+            };
+            quote!(#pattern => { #statements })
+        };
+        used.push(selector);
+        let (selector, arms) = (ident(selector), arms.iter().map(arm));
+        quote!(match #selector { #(#arms)* })
+    };
+    let argument = |name: &str, kind: TokenStream| {
+        let name = if used.contains(&name) { ident(name) } else { format_ident!("_{name}") };
+        quote!(#name: #kind)
+    };
+    let selector = signature
+        .selector
+        .map(|(name, kind)| argument(name, if kind == "Part" { quote!(model::Part) } else { quote!(usize) }));
+    let arguments = (selector.into_iter().chain([argument("parameters", quote!(Parameters<Real>))]))
+        .chain(signature.reads.iter().map(|name| argument(name, quote!(&[Real]))))
+        .chain(signature.takes.map(|name| argument(name, quote!(Real))))
+        .chain(signature.writes.iter().map(|name| argument(name, quote!(&mut [Real]))));
+    let (name, result) = (ident(signature.name), signature.returns.map(|_| quote!(-> Real)));
+    Some(quote!(#[inline(always)] fn #name(&self, #(#arguments),*) #result { #body }))
+}
+
+/// Passes a kernel the arrays that it touches, and notes their names in `used`.
+fn call(code: &Code, signature: &Signature, used: &mut Vec<&'static str>) -> TokenStream {
+    let extents = kernel::extents(code);
+    let argument = |array: usize| {
+        let name = ident(code.arrays[array]);
+        used.push(if array < PARAMETER_ARRAYS { "parameters" } else { code.arrays[array] });
+        match array {
+            0 => quote!(head(parameters.shared)),
+            1 => quote!(head(parameters.own)),
+            _ if signature.takes == Some(code.arrays[array]) => quote!(&[#name]),
+            _ if signature.returns == Some(code.arrays[array]) => quote!(&mut #name),
+            _ if array < code.first_output => quote!(head(#name)),
+            _ => quote!(head_mut(#name)),
+        }
+    };
+    let arguments: Vec<_> = (0..extents.len()).filter(|&array| extents[array] > 0).map(argument).collect();
+    let function = ident(&code.name());
+    let call = quote!(kernels::#function(#(#arguments),*););
+    signature.returns.map(ident).map_or(call.clone(), |result| quote!(let mut #result = [0.0]; #call #result[0]))
+}

@@ -1,0 +1,149 @@
+//! What the runtime's traits say about a problem beside its shape, with the tables that they borrow.
+
+use crate::runtime::linalg::ldl::Fill;
+use crate::runtime::linalg::ordered::Ordering;
+use crate::runtime::linalg::sparse::{Pattern, Patterns};
+use crate::runtime::methods::panoc::Models;
+use crate::runtime::methods::qpalm::Curvature;
+use crate::runtime::methods::system::{Factors, Layout};
+use crate::runtime::model::sets::SetLayout;
+use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure};
+
+/// An algorithm fills in those that it needs.
+#[derive(Clone, Default)]
+pub struct Layouts {
+    pub structure: StructureTables,
+    pub stash: PerStage,
+    pub models: Option<Models>,
+    pub linear: Linear,
+    pub sequence: SequenceTable,
+    pub landmarks: Option<Landmarks>,
+}
+
+/// The linearized problem, and how it is factorized.
+#[derive(Clone, Default)]
+pub struct Linear {
+    pub quadratic: bool,
+    pub data: PerStage,
+    pub patterns: Option<PatternTables>,
+    /// Without this, kernels factorize.
+    pub ordered: Option<OrderingTables>,
+    pub factors: Factors,
+    /// Whether a kernel gives the scales.
+    pub prescaled: bool,
+    pub curvature: Option<Curvature>,
+}
+
+impl Linear {
+    pub fn view(&self) -> Layout<'_> {
+        Layout { quadratic: self.quadratic, data: self.data, patterns: self.patterns.as_ref().map(PatternTables::view) }
+    }
+
+    pub fn ordering(&self) -> Option<Ordering<'_>> {
+        let OrderingTables { schur, positions, matrix, places, .. } = self.ordered.as_ref()?;
+        Some(Ordering {
+            patterns: self.patterns.as_ref()?.view(),
+            schur: *schur,
+            positions,
+            matrix: matrix.view(),
+            places,
+        })
+    }
+
+    /// Without this, a library factorizes the ordered matrix.
+    pub fn fill(&self) -> Option<Fill<'_>> {
+        let FillTables { columns, rows, places, work, update_work } = self.ordered.as_ref()?.fill.as_ref()?;
+        Some(Fill { columns: columns.view(), rows: rows.view(), places, work: *work, update_work })
+    }
+
+    /// The entries in all of its tables.
+    pub fn entries(&self) -> usize {
+        let of = |pattern: Pattern| pattern.starts.len() + pattern.indices.len();
+        self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
+            + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
+            + self
+                .fill()
+                .map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + fill.update_work.len())
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct StructureTables {
+    pub given: Vec<bool>,
+    pub row_kinds: Vec<RowKind>,
+    pub row_variables: Vec<Option<u32>>,
+    pub sets: Vec<SetLayout>,
+    pub terminal_sets: Vec<SetLayout>,
+}
+
+impl StructureTables {
+    pub fn view(&self) -> Structure<'_> {
+        let Self { given, row_kinds, row_variables, sets, terminal_sets } = self;
+        Structure { given, row_kinds, row_variables, sets, terminal_sets }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct SequenceTable {
+    pub modes: usize,
+    pub order: Vec<u32>,
+    pub substeps: usize,
+    pub fixed_total_time: bool,
+}
+
+impl SequenceTable {
+    pub fn view(&self) -> Sequence<'_> {
+        Sequence {
+            modes: self.modes,
+            order: &self.order,
+            substeps: self.substeps,
+            fixed_total_time: self.fixed_total_time,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct PatternTable {
+    pub starts: Vec<u32>,
+    pub indices: Vec<u32>,
+}
+
+impl PatternTable {
+    pub fn view(&self) -> Pattern<'_> {
+        Pattern { starts: &self.starts, indices: &self.indices }
+    }
+
+    pub fn lines(&self) -> usize {
+        self.starts.len() - 1
+    }
+}
+
+#[derive(Clone)]
+pub struct PatternTables {
+    pub hessian: PatternTable,
+    pub jacobian: PatternTable,
+}
+
+impl PatternTables {
+    pub fn view(&self) -> Patterns<'_> {
+        Patterns { hessian: self.hessian.view(), jacobian: self.jacobian.view() }
+    }
+}
+
+#[derive(Clone)]
+pub struct OrderingTables {
+    pub schur: bool,
+    pub positions: Vec<u32>,
+    pub matrix: PatternTable,
+    pub places: Vec<u32>,
+    pub fill: Option<FillTables>,
+}
+
+#[derive(Clone)]
+pub struct FillTables {
+    pub columns: PatternTable,
+    pub rows: PatternTable,
+    pub places: Vec<u32>,
+    pub work: usize,
+    pub update_work: Vec<u32>,
+}

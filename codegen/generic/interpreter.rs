@@ -1,0 +1,144 @@
+//! A formulation as a model of the runtime, with sizes known only at run time.
+
+use super::kernels::Tapes;
+use crate::formulate::Formulation;
+use crate::formulate::code::Code;
+use crate::formulate::layouts::Layouts;
+use crate::formulate::qps::Transfer;
+use crate::formulate::tuning::Tuning;
+use crate::runtime::linalg::ldl::Fill;
+use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
+use crate::runtime::methods::panoc::{Expanded, Models};
+use crate::runtime::methods::qpalm::{Curvature, Prescaled};
+use crate::runtime::methods::system::{Backend, Layout, Linearization};
+use crate::runtime::methods::{Configured, alx, condensed, newton, panoc};
+use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
+use crate::runtime::scalar::{Number, Real};
+
+/// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
+pub struct Interpreter<'a, N: Number> {
+    pub(super) tapes: Tapes<'a, N>,
+    shape: Shape,
+    layouts: &'a Layouts,
+    tuning: Tuning,
+    structure: Structure<'a>,
+    layout: Layout<'a>,
+    ordering: Option<Ordering<'a>>,
+    fill: Option<Fill<'a>>,
+    /// Only the command line has one.
+    external: Option<Box<dyn ExternalFactor<N::Real> + 'a>>,
+}
+
+impl<'a, N: Number> Interpreter<'a, N> {
+    pub fn new(formulation: &'a Formulation) -> Self {
+        let Formulation { shape, layouts, tuning, codes, transfers, .. } = formulation;
+        Self::from_parts(shape, layouts, tuning.clone(), codes, transfers)
+    }
+
+    pub fn from_parts(
+        shape: &Shape,
+        layouts: &'a Layouts,
+        tuning: Tuning,
+        codes: &[Code],
+        transfers: &'a [Transfer],
+    ) -> Self {
+        let ordering = layouts.linear.ordering();
+        Self {
+            tapes: Tapes::new(shape, layouts.sequence.modes, codes, transfers),
+            shape: *shape,
+            layouts,
+            tuning,
+            structure: layouts.structure.view(),
+            layout: layouts.linear.view(),
+            ordering,
+            fill: layouts.linear.fill(),
+            #[cfg(feature = "cli")]
+            external: ordering.map(|ordering| Box::new(super::supernodal::Supernodal::new(ordering.matrix)) as _),
+            #[cfg(not(feature = "cli"))]
+            external: None,
+        }
+    }
+}
+
+impl<T: Real> Model<T> for Interpreter<'_, T> {
+    #[inline(always)]
+    fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    #[inline(always)]
+    fn structure(&self) -> &Structure<'_> {
+        &self.structure
+    }
+}
+
+impl<T: Real> Simulated<T> for Interpreter<'_, T> {
+    fn stash(&self) -> PerStage {
+        self.layouts.stash
+    }
+}
+
+impl<T: Real> Expanded<T> for Interpreter<'_, T> {
+    type Expansion = Self;
+
+    fn expansion(&self) -> Option<(&Self, Models)> {
+        self.layouts.models.map(|models| (self, models))
+    }
+}
+
+impl<T: Real> Switched<T> for Interpreter<'_, T> {
+    fn sequence(&self) -> Sequence<'_> {
+        self.layouts.sequence.view()
+    }
+}
+
+impl<T: Real> Navigable<T> for Interpreter<'_, T> {
+    fn landmarks(&self) -> Landmarks {
+        self.layouts.landmarks.unwrap_or_default()
+    }
+}
+
+impl<T: Real> Linearization<T> for Interpreter<'_, T> {
+    type Stages = Self;
+
+    fn layout(&self) -> &Layout<'_> {
+        &self.layout
+    }
+
+    #[inline(always)]
+    fn backend(&self) -> Backend<'_, T, Self> {
+        let Some(ordering) = &self.ordering else { return Backend::Stages(self, self.layouts.linear.factors) };
+        let factorizer = match (&self.fill, &self.external) {
+            (Some(fill), _) => Factorizer::Tables(fill),
+            (None, external) => {
+                Factorizer::External(external.as_deref().expect("only the command line orders for a library"))
+            }
+        };
+        Backend::Sparse(Sparse { ordering, factorizer })
+    }
+}
+
+impl<T: Real> Prescaled<T> for Interpreter<'_, T> {
+    type Scaler = Self;
+
+    fn scaler(&self) -> Option<&Self> {
+        self.layouts.linear.prescaled.then_some(self)
+    }
+
+    fn curvature(&self) -> Option<Curvature> {
+        self.layouts.linear.curvature
+    }
+}
+
+macro_rules! configured {
+    ($($field:ident: $options:ty),*) => {$(
+        impl<N: Number> Configured<$options> for Interpreter<'_, N> {
+            #[inline(always)]
+            fn options(&self) -> &$options {
+                &self.tuning.$field
+            }
+        }
+    )*};
+}
+
+configured!(panoc: panoc::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);

@@ -1,0 +1,122 @@
+//! The runtime's kernel traits, on tapes.
+
+use super::tape::Tape;
+use crate::formulate::code::Code;
+use crate::formulate::qps::{Source, Transfer};
+use crate::formulate::seam::{Body, Kernel, Variant};
+use crate::runtime::model::Shape;
+use crate::runtime::model::kernels::Parameters;
+use crate::runtime::scalar::Number;
+
+enum Runner<'a, N> {
+    Tape(Tape<N>),
+    Copies(&'a [Source]),
+}
+
+/// A problem's kernels for one type of number.
+pub struct Tapes<'a, N> {
+    /// By kernel, then by variant. `None` is a kernel that the algorithm does not need.
+    runners: Vec<Vec<Option<Runner<'a, N>>>>,
+}
+
+impl<'a, N: Number> Tapes<'a, N> {
+    pub fn new(shape: &Shape, modes: usize, codes: &[Code], transfers: &'a [Transfer]) -> Self {
+        let runner = |kernel: Kernel, variant: Variant| {
+            if let Some(transfer) = transfers.iter().find(|transfer| transfer.kernel == kernel) {
+                return Some(Runner::Copies(&transfer.outputs));
+            }
+            match kernel
+                .body(variant, shape, |kernel, variant| codes.iter().find(|code| code.id == (kernel, variant)))?
+            {
+                Body::Runs(code) => Some(Runner::Tape(Tape::new(code, &kernel.signature().arrays()))),
+                Body::Empty => Some(Runner::Copies(&[])),
+                Body::Unreachable => None,
+            }
+        };
+        let variants = |&kernel: &Kernel| {
+            kernel.signature().variants(modes).into_iter().map(|variant| runner(kernel, variant)).collect()
+        };
+        Self { runners: Kernel::ALL.iter().map(variants).collect() }
+    }
+
+    #[inline(never)]
+    pub fn run(
+        &self,
+        kernel: Kernel,
+        variant: Variant,
+        parameters: Parameters<N>,
+        reads: &[&[N]],
+        writes: &mut [&mut [N]],
+    ) {
+        let index = match variant {
+            Variant::Step => 0,
+            Variant::End => 1,
+            Variant::Mode(mode) => mode,
+        };
+        match self.runners[kernel as usize][index].as_ref().expect("a formulation has the kernels of its algorithm") {
+            Runner::Tape(tape) => tape.run(parameters, reads, writes),
+            Runner::Copies(sources) => {
+                writes.iter_mut().zip(*sources).for_each(|(out, source)| copy(source, parameters, out))
+            }
+        }
+    }
+}
+
+fn copy<N: Number>(source: &Source, parameters: Parameters<N>, out: &mut [N]) {
+    match source {
+        Source::Constants(values) => out.iter_mut().zip(values).for_each(|(entry, &value)| *entry = N::of(value)),
+        Source::Parameters(range, factor) => {
+            let values = &parameters.shared[range.clone()];
+            out.iter_mut().zip(values).for_each(|(entry, &value)| *entry = N::of(*factor) * N::splat(value));
+        }
+    }
+}
+
+mod traits {
+    use super::super::Interpreter;
+    use crate::formulate::seam::{Kernel, Variant, for_each_kernel};
+    use crate::runtime::model::{Part, kernels};
+    use crate::runtime::scalar::Number;
+
+    macro_rules! variant {
+        () => {
+            Variant::Step
+        };
+        ($selector:ident) => {
+            Variant::from($selector)
+        };
+    }
+
+    macro_rules! number {
+        ($name:ident) => {
+            N
+        };
+    }
+
+    macro_rules! implement {
+        ($($owner:ident {$(
+            $kernel:ident = $name:ident $([$selector:ident: $type:ty])?:
+                reads($($read:ident),*) $(takes($taken:ident))? writes($($written:ident),*) $(-> $result:ident)?;
+        )*})*) => {$(
+            impl<N: Number> kernels::$owner<N> for Interpreter<'_, N> {$(
+                #[inline(always)]
+                fn $name(
+                    &self,
+                    $($selector: $type,)?
+                    parameters: kernels::Parameters<N>,
+                    $($read: &[N],)*
+                    $($taken: N,)?
+                    $($written: &mut [N],)*
+                ) $(-> number!($result))? {
+                    $(let mut $result = [N::ZERO];)?
+                    let (reads, writes): (&[&[N]], &mut [&mut [N]]) =
+                        (&[$($read,)* $(&[$taken])?], &mut [$($written,)* $(&mut $result)?]);
+                    self.tapes.run(Kernel::$kernel, variant!($($selector)?), parameters, reads, writes);
+                    $($result[0])?
+                }
+            )*}
+        )*};
+    }
+
+    for_each_kernel!(implement);
+}

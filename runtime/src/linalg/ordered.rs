@@ -1,0 +1,282 @@
+//! A static problem's linear system in a fill-reducing order, with a factorization that is updated where that is
+//! cheaper than starting again.
+
+use super::ldl::{Fill, Ldl};
+use super::sparse::{Matrices, Pattern, Patterns, span};
+use crate::linalg::Arena;
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// Rounds of iterative refinement in one solve.
+const REFINEMENTS: usize = 3;
+/// A round must cut the residual to this share, or the next would gain nothing.
+const REFINEMENT_GAIN: f64 = 0.1;
+/// A residual this small beside the right-hand side needs no refinement.
+const ACCURATE: ByPrecision = ByPrecision(1e-9, 1e-4);
+/// One that stays above this shows that the factors have lost too many digits.
+const USABLE: ByPrecision = ByPrecision(1e-6, 1e-3);
+
+/// The symbolic part of the system.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ordering<'a> {
+    pub patterns: Patterns<'a>,
+    /// Whether rows are folded into the Hessian, instead of staying in a KKT matrix.
+    pub schur: bool,
+    /// Where each variable, and in a KKT matrix each row, comes in the order of elimination.
+    pub positions: &'a [u32],
+    /// The upper triangle of the ordered matrix, column by column, each ending on the diagonal.
+    pub matrix: Pattern<'a>,
+    /// Where in that matrix each Hessian entry goes, and then each Jacobian entry or product of two.
+    pub places: &'a [u32],
+}
+
+impl Ordering<'_> {
+    #[inline(always)]
+    fn variables(&self) -> usize {
+        self.patterns.hessian.starts.len() - 1
+    }
+
+    /// How many pivots are negative when the problem is convex.
+    #[inline(always)]
+    fn expected_negatives(&self) -> usize {
+        self.positions.len() - self.variables()
+    }
+
+    /// Where the update for a change in the weight of a variable or a row begins.
+    #[inline]
+    fn first_position(&self, index: usize) -> Option<usize> {
+        let Some(row) = index.checked_sub(self.variables()).filter(|_| self.schur) else {
+            return Some(self.positions[index] as usize);
+        };
+        self.patterns.jacobian.line(row).iter().map(|&j| self.positions[j as usize] as usize).min()
+    }
+}
+
+/// A library's factorization of the ordered matrix, which keeps its own memory.
+pub trait ExternalFactor<T> {
+    /// Returns the number of negative pivots.
+    fn factor(&self, matrix: &[T]) -> Option<usize>;
+
+    fn solve(&self, vector: &mut [T]);
+}
+
+/// Who factorizes the ordered matrix.
+#[derive(Clone, Copy)]
+pub enum Factorizer<'a, T> {
+    Tables(&'a Fill<'a>),
+    External(&'a dyn ExternalFactor<T>),
+}
+
+/// An ordered system, and the way to factorize it.
+#[derive(Clone, Copy)]
+pub struct Sparse<'a, T> {
+    pub ordering: &'a Ordering<'a>,
+    pub factorizer: Factorizer<'a, T>,
+}
+
+impl<'a, T> Sparse<'a, T> {
+    #[inline(always)]
+    pub fn matrices(&self, data: &'a [T]) -> Matrices<'a, T> {
+        self.ordering.patterns.with(data)
+    }
+}
+
+pub struct SparseFactor<'a, T> {
+    matrix: &'a mut [T],
+    lower: &'a mut [T],
+    inverse_pivots: &'a mut [T],
+    work: &'a mut [T],
+    /// In the order of elimination.
+    target: &'a mut [T],
+    solution: &'a mut [T],
+    residual: &'a mut [T],
+    /// Whether the factors have been updated since they were computed.
+    is_updated: bool,
+    /// Whether a solve with these factors needed no refinement, so that later ones need not be checked.
+    is_proven: bool,
+}
+
+impl<'a, T: Real> SparseFactor<'a, T> {
+    #[inline(always)]
+    pub fn new(Sparse { ordering, factorizer }: Sparse<T>, arena: &mut Arena<'a, T>) -> Self {
+        let size = ordering.positions.len();
+        let entries = if let Factorizer::Tables(fill) = factorizer { fill.columns.indices.len() } else { 0 };
+        Self {
+            matrix: arena.take(ordering.matrix.indices.len()),
+            lower: arena.take(entries),
+            inverse_pivots: arena.take(size),
+            work: arena.take(size),
+            target: arena.take(size),
+            solution: arena.take(size),
+            residual: arena.take(size),
+            is_updated: false,
+            is_proven: false,
+        }
+    }
+
+    /// One without memory.
+    #[inline(always)]
+    pub fn unused() -> Self {
+        let (ordering, fill) = (&Ordering::default(), &Fill::default());
+        Self::new(Sparse { ordering, factorizer: Factorizer::Tables(fill) }, &mut Arena::new(&mut []))
+    }
+
+    #[inline(always)]
+    fn ldl<'s>(&'s mut self, fill: &Fill<'s>) -> Ldl<'s, T> {
+        Ldl::new(fill, [self.lower, self.inverse_pivots, self.work])
+    }
+
+    /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
+    pub fn factor(&mut self, system: Sparse<T>, data: &[T], weights: &[T], before: Option<&[T]>) -> bool {
+        if before == Some(weights) {
+            return true;
+        }
+        let (ordering, matrices) = (system.ordering, system.matrices(data));
+        self.is_proven = false;
+        self.assemble(ordering, &matrices, weights);
+        if let (Some(before), Factorizer::Tables(fill)) = (before, system.factorizer)
+            && is_worth_updating(ordering, fill, weights, before)
+        {
+            self.update(ordering, fill, &matrices, weights, before);
+            if self.ldl(fill).negative_pivots() == Some(ordering.expected_negatives()) {
+                return true;
+            }
+        }
+        self.refactor(system)
+    }
+
+    fn refactor(&mut self, Sparse { ordering, factorizer }: Sparse<T>) -> bool {
+        self.is_updated = false;
+        let negatives = match factorizer {
+            Factorizer::External(factor) => factor.factor(self.matrix),
+            Factorizer::Tables(fill) => {
+                let mut ldl = Ldl::new(fill, [self.lower, self.inverse_pivots, self.work]);
+                ldl.factor(&ordering.matrix.with(self.matrix));
+                ldl.negative_pivots()
+            }
+        };
+        negatives == Some(ordering.expected_negatives())
+    }
+
+    fn assemble(&mut self, ordering: &Ordering, matrices: &Matrices<T>, weights: &[T]) {
+        let (diagonal, rows) = weights.split_at(ordering.variables());
+        let on_diagonal = |index: usize| ordering.matrix.starts[ordering.positions[index] as usize + 1] as usize - 1;
+        self.matrix.fill(T::ZERO);
+        let (for_hessian, mut places) = ordering.places.split_at(matrices.hessian.indices.len());
+        for_hessian
+            .iter()
+            .zip(matrices.hessian.values)
+            .for_each(|(&place, &value)| self.matrix[place as usize] = value);
+        diagonal.iter().enumerate().for_each(|(i, &value)| self.matrix[on_diagonal(i)] += value);
+        for (i, &weight) in rows.iter().enumerate() {
+            let values = &matrices.jacobian.values[span(matrices.jacobian.starts, i)];
+            let own;
+            (own, places) =
+                places.split_at(if ordering.schur { values.len() * (values.len() + 1) / 2 } else { values.len() });
+            if !ordering.schur {
+                self.matrix[on_diagonal(diagonal.len() + i)] =
+                    if weight == T::ZERO { -T::ONE } else { -T::ONE / weight };
+            }
+            if weight != T::ZERO && ordering.schur {
+                let products =
+                    values.iter().enumerate().flat_map(|(k, &a)| values[k..].iter().map(move |&b| weight * a * b));
+                products.zip(own).for_each(|(product, &place)| self.matrix[place as usize] += product);
+            } else if weight != T::ZERO {
+                own.iter().zip(values).for_each(|(&place, &value)| self.matrix[place as usize] = value);
+            }
+        }
+    }
+
+    fn update(&mut self, ordering: &Ordering, fill: &Fill, matrices: &Matrices<T>, weights: &[T], before: &[T]) {
+        self.is_updated = true;
+        let mut ldl = self.ldl(fill);
+        let (n, position) = (ordering.variables(), |index: usize| ordering.positions[index] as usize);
+        // Growth goes first, so that the matrix never passes through a worse conditioned one.
+        let changes = |grows: bool| {
+            (0..weights.len()).filter(move |&i| weights[i] != before[i] && (weights[i] > before[i]) == grows)
+        };
+        for i in changes(true).chain(changes(false)) {
+            let (old, new) = (before[i], weights[i]);
+            if i >= n && (ordering.schur || old == T::ZERO) {
+                matrices.jacobian.line(i - n).for_each(|(j, value)| ldl.work[position(j)] = value);
+            }
+            if i >= n && ordering.schur {
+                if let Some(first) = ordering.first_position(i) {
+                    ldl.update(first, new - old);
+                }
+            } else if i >= n && old == T::ZERO {
+                ldl.work[position(i)] = -T::ONE / new;
+                ldl.add_row(position(i));
+            } else if i >= n && new == T::ZERO {
+                ldl.delete_row(position(i));
+            } else {
+                ldl.work[position(i)] = T::ONE;
+                ldl.update(position(i), if i < n { new - old } else { T::ONE / old - T::ONE / new });
+            }
+        }
+    }
+
+    /// Solves in place. `duals` takes part only with a KKT matrix.
+    pub fn solve(&mut self, system: Sparse<T>, weights: &[T], direction: &mut [T], duals: &mut [T]) {
+        let (ordering, n) = (system.ordering, direction.len());
+        let (of_variables, of_rows) = ordering.positions.split_at(n);
+        of_variables.iter().zip(&*direction).for_each(|(&position, &value)| self.target[position as usize] = value);
+        for ((&position, &value), &weight) in of_rows.iter().zip(&*duals).zip(&weights[n..]) {
+            self.target[position as usize] = weight.select(value, T::ZERO);
+        }
+        if self.is_proven {
+            core::mem::swap(&mut self.residual, &mut self.target);
+            self.substitute(system);
+            core::mem::swap(&mut self.residual, &mut self.solution);
+        } else if !self.refine(system) && self.is_updated {
+            // Downdates have cancelled too many digits.
+            self.refactor(system);
+            self.refine(system);
+        }
+        of_variables.iter().zip(direction).for_each(|(&position, value)| *value = self.solution[position as usize]);
+        of_rows.iter().zip(duals).for_each(|(&position, value)| *value = self.solution[position as usize]);
+    }
+
+    /// Applies the inverse of the factors to the residual.
+    #[inline(always)]
+    fn substitute(&mut self, system: Sparse<T>) {
+        match system.factorizer {
+            Factorizer::External(factor) => factor.solve(self.residual),
+            Factorizer::Tables(fill) => {
+                Ldl::new(fill, [self.lower, self.inverse_pivots, self.work]).solve(self.residual)
+            }
+        }
+    }
+
+    /// Solves with iterative refinement, and says whether the residual became small.
+    fn refine(&mut self, system: Sparse<T>) -> bool {
+        let size = vector::norm(self.target);
+        self.solution.fill(T::ZERO);
+        self.residual.copy_from_slice(self.target);
+        let mut error = T::INFINITY;
+        for round in 0..=REFINEMENTS {
+            self.substitute(system);
+            vector::update(self.residual, [self.solution], |correction, [old]| old + correction);
+            self.work.fill(T::ZERO);
+            system.ordering.matrix.with(self.matrix).add_symmetric_times(self.residual, self.work);
+            let new_error = vector::largest([self.target, self.work], |[target, reached]| target - reached);
+            if round == 0 || new_error < error {
+                core::mem::swap(&mut self.solution, &mut self.residual);
+            }
+            let gains = new_error < T::of(REFINEMENT_GAIN) * error;
+            error = new_error.min(error);
+            self.is_proven = round == 0 && error < T::pick(ACCURATE) * size;
+            if !gains || error <= T::pick(ACCURATE) * size {
+                break;
+            }
+            vector::assign(self.residual, [self.target, self.work], |[target, reached]| target - reached);
+        }
+        self.work.fill(T::ZERO);
+        error <= T::pick(USABLE) * size
+    }
+}
+
+fn is_worth_updating<T: Real>(ordering: &Ordering, fill: &Fill, weights: &[T], before: &[T]) -> bool {
+    let changed = (0..weights.len()).filter(|&i| weights[i] != before[i]);
+    let mut work = changed.filter_map(|i| ordering.first_position(i)).map(|first| 2 * fill.update_work[first] as usize);
+    work.try_fold(fill.work, usize::checked_sub).is_some()
+}

@@ -1,0 +1,98 @@
+//! Sparse matrices with a fixed pattern.
+
+use crate::scalar::Real;
+use core::ops::Range;
+
+#[inline(always)]
+pub fn span(starts: &[u32], line: usize) -> Range<usize> {
+    starts[line] as usize..starts[line + 1] as usize
+}
+
+/// Where a sparse matrix has entries, line by line. Lines are its rows or its columns.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pattern<'a> {
+    /// Where each line begins among the indices, and where the last one ends.
+    pub starts: &'a [u32],
+    pub indices: &'a [u32],
+}
+
+impl<'a> Pattern<'a> {
+    #[inline(always)]
+    pub fn line(self, line: usize) -> &'a [u32] {
+        &self.indices[span(self.starts, line)]
+    }
+
+    #[inline(always)]
+    pub fn with<T>(self, values: &'a [T]) -> Compressed<'a, T> {
+        Compressed { starts: self.starts, indices: self.indices, values }
+    }
+}
+
+/// A pattern with its values.
+#[derive(Clone, Copy)]
+pub struct Compressed<'a, T> {
+    pub starts: &'a [u32],
+    pub indices: &'a [u32],
+    pub values: &'a [T],
+}
+
+impl<T: Real> Compressed<'_, T> {
+    #[inline(always)]
+    pub fn lines(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    #[inline(always)]
+    pub fn line(&self, line: usize) -> impl Iterator<Item = (usize, T)> + Clone {
+        let entries = span(self.starts, line);
+        self.indices[entries.clone()].iter().zip(&self.values[entries]).map(|(&index, &value)| (index as usize, value))
+    }
+
+    pub fn times(&self, x: &[T], out: &mut [T]) {
+        for (i, out) in out[..self.lines()].iter_mut().enumerate() {
+            *out = self.line(i).fold(T::ZERO, |total, (j, value)| value.fma(x[j], total));
+        }
+    }
+
+    pub fn add_transposed_times(&self, y: &[T], out: &mut [T]) {
+        for (i, &factor) in y[..self.lines()].iter().enumerate().filter(|(_, factor)| **factor != T::ZERO) {
+            self.line(i).for_each(|(j, value)| out[j] = value.fma(factor, out[j]));
+        }
+    }
+
+    /// Adds the product with the symmetric matrix of which this is one triangle.
+    pub fn add_symmetric_times(&self, x: &[T], out: &mut [T]) {
+        for i in 0..self.lines() {
+            let (own, mut total) = (x[i], T::ZERO);
+            for (j, value) in self.line(i) {
+                total = value.fma(x[j], total);
+                if j != i {
+                    out[j] = value.fma(own, out[j]);
+                }
+            }
+            out[i] += total;
+        }
+    }
+}
+
+/// The derivatives of a static problem.
+pub struct Matrices<'a, T> {
+    pub hessian: Compressed<'a, T>,
+    pub jacobian: Compressed<'a, T>,
+}
+
+/// Their patterns, row by row. The Hessian has only its upper triangle.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Patterns<'a> {
+    pub hessian: Pattern<'a>,
+    pub jacobian: Pattern<'a>,
+}
+
+impl<'a> Patterns<'a> {
+    /// `data` holds the Hessian's values, and then the Jacobian's.
+    #[inline(always)]
+    pub fn with<T>(&self, data: &'a [T]) -> Matrices<'a, T> {
+        let (hessian, jacobian) = data.split_at(self.hessian.indices.len());
+        Matrices { hessian: self.hessian.with(hessian), jacobian: self.jacobian.with(jacobian) }
+    }
+}

@@ -1,0 +1,202 @@
+//! The kernels of a problem, which generated code and the interpreter both implement.
+//!
+//! A kernel is straight-line code for one stage, and keeps nothing between calls. The traits are generic in their
+//! [`Number`], so a model can offer the same kernel for one stage and for several in
+//! [`Lanes`](crate::scalar::Lanes). A slice may be longer than the kernel needs.
+#![allow(clippy::too_many_arguments, reason = "each array is named, and is borrowed on its own")]
+
+use super::shape::Part;
+use crate::scalar::Number;
+
+/// The parameters that a stage sees.
+#[derive(Clone, Copy)]
+pub struct Parameters<'a, N: Number> {
+    /// Those of all stages, and then the hoisted values.
+    pub shared: &'a [N::Real],
+    /// Those of the stage's first node, and then of its last.
+    pub own: &'a [N],
+}
+
+/// Stands for kernels that a problem does not have. There is no such value, so nothing can call them.
+pub enum Absent {}
+
+macro_rules! kernels {
+    ($($(#[$doc:meta])* pub trait $name:ident {
+        $($(#[$kernel_doc:meta])* fn $kernel:ident(&self $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)?;)*
+    })*) => {$(
+        $(#[$doc])*
+        pub trait $name<N: Number> {
+            $($(#[$kernel_doc])* fn $kernel(&self $(, $argument: $type)*) $(-> $result)?;)*
+        }
+
+        impl<N: Number> $name<N> for Absent {
+            $(fn $kernel(&self $(, _: $type)*) $(-> $result)? { match *self {} })*
+        }
+    )*};
+}
+
+kernels! {
+    /// What depends on the parameters alone. Every problem has these.
+    pub trait Setup {
+        /// Values that several kernels would otherwise compute again.
+        fn hoist(&self, parameters: Parameters<N>, hoisted: &mut [N]);
+        /// Of a step's inputs and its next state.
+        fn bounds(&self, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N]);
+        /// Of the first node. A given state has its value as both bounds.
+        fn bounds_at_start(&self, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N]);
+        /// The cold start of a step's inputs and its next state.
+        fn guess(&self, parameters: Parameters<N>, guess: &mut [N]);
+        fn guess_at_start(&self, parameters: Parameters<N>, guess: &mut [N]);
+        /// The bounds of the rows, and the numbers that describe their sets.
+        fn limits(&self, part: Part, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N], sets: &mut [N]);
+        /// What soft constraints add to the cost, and to the rows' violations. The end reads the last step's window.
+        fn penalty(&self, part: Part, parameters: Parameters<N>, window: &[N], violations: &mut [N]) -> N;
+    }
+
+    /// Simulation, and its gradient by an adjoint sweep. `stash` carries costly results from the one to the other.
+    pub trait Rollout {
+        /// Writes the next state into the window, and returns the cost.
+        fn advance(&self, part: Part, parameters: Parameters<N>, window: &mut [N], rows: &mut [N], stash: &mut [N]) -> N;
+        /// The gradient of the cost plus `forces` times the rows. It takes the costate from the gradient's last part.
+        fn adjoint(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], stash: &[N], forces: &[N], gradient: &mut [N],
+        );
+        /// The same for a step whose forces are all zero.
+        fn adjoint_lean(&self, parameters: Parameters<N>, window: &[N], stash: &[N], forces: &[N], gradient: &mut [N]);
+    }
+
+    /// A Riccati step on a rollout. A cost to go is its slope, and then the upper triangle of its Hessian.
+    pub trait Expansion {
+        /// The adjoint, and a quadratic `model` of the cost from here on, in which `weights` penalize the rows. The
+        /// end's model is a cost to go.
+        fn expand(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], stash: &[N], forces: &[N], weights: &[N],
+            cost_to_go: &[N], gradient: &mut [N], model: &mut [N],
+        );
+        /// The same for a step without forces and weights.
+        fn expand_lean(
+            &self, parameters: Parameters<N>, window: &[N], stash: &[N], cost_to_go: &[N], gradient: &mut [N],
+            model: &mut [N],
+        );
+        /// The same with all the curvature that the problem offers, which may be that of the dynamics and the rows.
+        fn curve(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], stash: &[N], forces: &[N], weights: &[N],
+            cost_to_go: &[N], gradient: &mut [N], model: &mut [N],
+        );
+        /// Minimizes a step's model over the inputs that are `free`, while the others move by `held`. `gains` gets
+        /// the step and the feedback; `slopes` the model's slope in each input, along the step, and the least pivot.
+        fn gains(
+            &self, parameters: Parameters<N>, model: &[N], free: &[N], held: &[N], damping: &[N], gains: &mut [N],
+            cost_to_go: &mut [N], slopes: &mut [N],
+        );
+        /// The same for a free first node, whose model is its cost to go.
+        fn gains_at_start(
+            &self, parameters: Parameters<N>, model: &[N], free: &[N], held: &[N], damping: &[N], gains: &mut [N],
+            slopes: &mut [N],
+        );
+    }
+
+    /// Values and derivatives for multiple shooting, in which no stage waits for another. A quadratic problem gives
+    /// them at zero.
+    pub trait Derivatives {
+        /// Writes the rows and the defects of the dynamics, and returns the cost.
+        fn evaluate(&self, part: Part, parameters: Parameters<N>, window: &[N], rows: &mut [N], defects: &mut [N]) -> N;
+        /// Adds the cost's gradient, and stores as `data` the entries of derivatives that vary.
+        fn linearize(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], multipliers: &[N], costates: &[N],
+            gradient: &mut [N], data: &mut [N],
+        );
+    }
+
+    /// Products with a stage's stored derivatives, and its Riccati step. A cost to go is the upper triangle of its
+    /// Hessian: `later` at a step's last node.
+    pub trait StageAlgebra {
+        /// Adds the Hessian times a direction.
+        fn hessian(&self, part: Part, parameters: Parameters<N>, data: &[N], direction: &[N], product: &mut [N]);
+        /// The Jacobian times a direction.
+        fn jacobian(
+            &self, part: Part, parameters: Parameters<N>, data: &[N], direction: &[N], rows: &mut [N], defects: &mut [N],
+        );
+        /// The same without the dynamics.
+        fn jacobian_lean(&self, part: Part, parameters: Parameters<N>, data: &[N], direction: &[N], rows: &mut [N]);
+        /// Adds the transposed Jacobian times multipliers.
+        fn transposed(
+            &self, part: Part, parameters: Parameters<N>, data: &[N], multipliers: &[N], costates: &[N],
+            product: &mut [N],
+        );
+        /// The same without the dynamics.
+        fn transposed_lean(&self, part: Part, parameters: Parameters<N>, data: &[N], multipliers: &[N], product: &mut [N]);
+        /// For a product in dense blocks: the dynamics as a matrix with padded rows.
+        fn transition(&self, parameters: Parameters<N>, data: &[N], transition: &mut [N]);
+        /// For the same: all the curvature at a step's last node, as a square matrix.
+        fn arrival(
+            &self, parameters: Parameters<N>, data: &[N], diagonal: &[N], weights: &[N], later: &[N], curvature: &mut [N],
+        );
+        fn factor_at_end(&self, parameters: Parameters<N>, data: &[N], weights: &[N], cost_to_go: &mut [N]);
+        /// Eliminates a step's inputs. Returns zero if the pivots have the signs of a convex problem.
+        fn factor(
+            &self, parameters: Parameters<N>, data: &[N], diagonal: &[N], weights: &[N], later: &[N], product: &[N],
+            factors: &mut [N], cost_to_go: &mut [N],
+        ) -> N;
+        /// The same for a free first node.
+        fn factor_at_start(&self, parameters: Parameters<N>, diagonal: &[N], later: &[N], factors: &mut [N]) -> N;
+        /// Reduces a step's part of a right-hand side in place.
+        fn backward(
+            &self, parameters: Parameters<N>, data: &[N], factors: &[N], later: &[N], weights: &[N], window: &mut [N],
+            rows: &mut [N], defects: &mut [N],
+        );
+        /// Turns that into the solution.
+        fn forward(
+            &self, parameters: Parameters<N>, data: &[N], factors: &[N], later: &[N], weights: &[N], window: &mut [N],
+            rows: &mut [N], defects: &mut [N],
+        );
+        /// As `backward`, taking the right-hand sides of rows and dynamics for zero.
+        fn backward_lean(
+            &self, parameters: Parameters<N>, data: &[N], factors: &[N], later: &[N], weights: &[N], window: &mut [N],
+            rows: &mut [N], defects: &mut [N],
+        );
+        fn forward_lean(
+            &self, parameters: Parameters<N>, data: &[N], factors: &[N], later: &[N], weights: &[N], window: &mut [N],
+            rows: &mut [N], defects: &mut [N],
+        );
+        fn forward_at_start(&self, parameters: Parameters<N>, factors: &[N], window: &mut [N]);
+    }
+
+    /// Scales that bring variables and rows to about size 1.
+    pub trait Scales {
+        /// Of a step's inputs and its next state, and of the stage's rows.
+        fn scales(&self, part: Part, parameters: Parameters<N>, data: &[N], variables: &mut [N], rows: &mut [N]);
+        fn scales_at_start(&self, parameters: Parameters<N>, data: &[N], variables: &mut [N]);
+    }
+
+    /// The modes of a switched system. A static problem with nonsmooth prices counts as mode 0.
+    pub trait Modes {
+        /// One integration step.
+        fn flow(&self, mode: usize, parameters: Parameters<N>, state: &[N], length: N, next: &mut [N]);
+        /// Takes the costate back over that step, and returns the slope in its length.
+        fn pullback(&self, mode: usize, parameters: Parameters<N>, state: &[N], length: N, costate: &mut [N]) -> N;
+        /// Of each input: the price of not being zero, the price of its size, and its dwell time.
+        fn prices(&self, mode: usize, parameters: Parameters<N>, fixed: &mut [N], per_unit: &mut [N], dwell: &mut [N]);
+        fn total_time(&self, parameters: Parameters<N>) -> N;
+    }
+
+    /// What navigation asks about the measured `node`.
+    pub trait Surroundings {
+        /// The largest ψ if the vehicle were at `position`.
+        fn blocked(&self, parameters: Parameters<N>, node: &[N], position: &[N]) -> N;
+        /// The inputs that hold it still.
+        fn halt(&self, parameters: Parameters<N>, node: &[N], inputs: &mut [N]);
+    }
+}
+
+/// The start of a kernel's argument, as the array that the kernel reads.
+#[inline(always)]
+pub fn head<T, const N: usize>(slice: &[T]) -> &[T; N] {
+    slice.first_chunk().expect("the layouts size every buffer for its kernels")
+}
+
+/// The start of a kernel's argument, as the array that the kernel writes.
+#[inline(always)]
+pub fn head_mut<T, const N: usize>(slice: &mut [T]) -> &mut [T; N] {
+    slice.first_chunk_mut().expect("the layouts size every buffer for its kernels")
+}

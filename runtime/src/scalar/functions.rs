@@ -1,0 +1,36 @@
+//! [`Number`]'s operations as plain functions, which is how kernels read best. As methods of a concrete type they
+//! would also be shadowed by those of `std`.
+
+use super::Number;
+
+macro_rules! functions {
+    ($($name:ident($($argument:ident),*) -> $result:ty;)*) => {$(
+        #[doc = concat!("[`Number::", stringify!($name), "`]")]
+        #[inline(always)]
+        pub fn $name<N: Number>($($argument: N),*) -> $result {
+            N::$name($($argument),*)
+        }
+    )*};
+}
+
+functions! {
+    abs(x) -> N;
+    sign(x) -> N;
+    sqrt(x) -> N;
+    sin_cos(angle) -> (N, N);
+    asin(x) -> N;
+    acos(x) -> N;
+    atan(x) -> N;
+    sinh(x) -> N;
+    cosh(x) -> N;
+    tanh(x) -> N;
+    exp(x) -> N;
+    ln(x) -> N;
+    atan2(y, x) -> N;
+    powf(base, exponent) -> N;
+    max(a, b) -> N;
+    min(a, b) -> N;
+    guarded_mul(a, b) -> N;
+    fma(a, b, addend) -> N;
+    select(condition, yes, no) -> N;
+}

@@ -1,0 +1,168 @@
+//! `f32` and `f64` as the numbers of a solver.
+
+use super::{Number, Real, trig};
+
+macro_rules! from_libm {
+    ($type:ty: $($method:ident = $function:ident),*) => {$(
+        #[inline]
+        fn $method(self) -> Self {
+            libm::Libm::<$type>::$function(self)
+        }
+    )*};
+}
+
+/// Stable `core` has neither a fused multiply-add nor a square root, and `libm` reaches the instructions
+/// through a call that cannot be inlined or vectorized. See "Unsafe code" in docs/architecture.md.
+///
+/// `target_feature` also keeps these from being inlined before they are reduced to one instruction, which
+/// would make a large kernel take ten times as long to compile.
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod instructions {
+    use core::arch::x86_64::*;
+
+    #[inline]
+    #[target_feature(enable = "fma")]
+    #[cfg(target_feature = "fma")]
+    pub fn fma_f64(a: f64, b: f64, c: f64) -> f64 {
+        _mm_cvtsd_f64(_mm_fmadd_sd(_mm_set_sd(a), _mm_set_sd(b), _mm_set_sd(c)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "fma")]
+    #[cfg(target_feature = "fma")]
+    pub fn fma_f32(a: f32, b: f32, c: f32) -> f32 {
+        _mm_cvtss_f32(_mm_fmadd_ss(_mm_set_ss(a), _mm_set_ss(b), _mm_set_ss(c)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "sse2")]
+    pub fn sqrt_f64(a: f64) -> f64 {
+        _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set_sd(a)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "sse2")]
+    pub fn sqrt_f32(a: f32) -> f32 {
+        _mm_cvtss_f32(_mm_sqrt_ps(_mm_set_ss(a)))
+    }
+}
+
+macro_rules! real {
+    ($type:ident, $fma:ident, $sqrt:ident) => {
+        impl Number for $type {
+            type Real = Self;
+
+            const ZERO: Self = 0.0;
+            const ONE: Self = 1.0;
+
+            from_libm!($type: asin = asin, acos = acos, atan = atan, sinh = sinh, cosh = cosh, tanh = tanh);
+            from_libm!($type: exp = exp, ln = log);
+
+            #[inline(always)]
+            fn splat(value: Self) -> Self {
+                value
+            }
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as $type
+            }
+
+            #[inline(always)]
+            fn abs(self) -> Self {
+                $type::abs(self)
+            }
+
+            #[inline(always)]
+            #[allow(unsafe_code)]
+            fn sqrt(self) -> Self {
+                #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+                // SAFETY: the intrinsics touch no memory, and the `cfg` proves that the instructions exist.
+                return unsafe { instructions::$sqrt(self) };
+                #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+                libm::Libm::<$type>::sqrt(self)
+            }
+
+            #[inline(always)]
+            #[allow(unsafe_code)]
+            fn fma(self, factor: Self, addend: Self) -> Self {
+                #[cfg(all(target_arch = "x86_64", target_feature = "fma"))]
+                // SAFETY: as for `sqrt`.
+                return unsafe { instructions::$fma(self, factor, addend) };
+                #[cfg(not(all(target_arch = "x86_64", target_feature = "fma")))]
+                return self * factor + addend;
+            }
+
+            #[inline(always)]
+            fn sin_cos(self) -> (Self, Self) {
+                trig::$type::sin_cos(self)
+            }
+
+            #[inline]
+            fn atan2(self, x: Self) -> Self {
+                libm::Libm::<$type>::atan2(self, x)
+            }
+
+            #[inline]
+            fn powf(self, exponent: Self) -> Self {
+                libm::Libm::<$type>::pow(self, exponent)
+            }
+
+            #[inline(always)]
+            fn max(self, other: Self) -> Self {
+                if self < other { other } else { self }
+            }
+
+            #[inline(always)]
+            fn min(self, other: Self) -> Self {
+                if self > other { other } else { self }
+            }
+
+            #[inline(always)]
+            fn less(self, other: Self) -> Self {
+                Self::from_bool(self < other)
+            }
+
+            #[inline(always)]
+            fn less_equal(self, other: Self) -> Self {
+                Self::from_bool(self <= other)
+            }
+
+            #[inline(always)]
+            fn equal(self, other: Self) -> Self {
+                Self::from_bool(self == other)
+            }
+
+            #[inline(always)]
+            fn select(self, yes: Self, no: Self) -> Self {
+                if self != 0.0 { yes } else { no }
+            }
+        }
+
+        impl Real for $type {
+            const HALF: Self = 0.5;
+            const INFINITY: Self = $type::INFINITY;
+            const NAN: Self = $type::NAN;
+            const EPSILON: Self = $type::EPSILON;
+            const SINGLE: bool = size_of::<$type>() == 4;
+
+            #[inline(always)]
+            fn to_f64(self) -> f64 {
+                self as f64
+            }
+
+            #[inline(always)]
+            fn is_finite(self) -> bool {
+                $type::is_finite(self)
+            }
+
+            #[inline(always)]
+            fn is_nan(self) -> bool {
+                $type::is_nan(self)
+            }
+        }
+    };
+}
+
+real!(f64, fma_f64, sqrt_f64);
+real!(f32, fma_f32, sqrt_f32);
