@@ -4,13 +4,14 @@ use super::tokens::{integer, real};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
-use crate::runtime::methods::panoc::Models;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Layout};
-use crate::runtime::methods::{alx, condensed, newton, panoc};
+use crate::runtime::methods::{alx, condensed, newton, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure};
+use crate::runtime::strategies::shooting;
+use crate::runtime::strategies::shooting::Models;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -19,6 +20,11 @@ const REPEATED: usize = 9;
 
 pub trait Constant {
     fn tokens(&self) -> TokenStream;
+}
+
+/// A struct whose type generated code can name.
+pub trait Named: Constant {
+    fn path(&self) -> TokenStream;
 }
 
 impl Constant for bool {
@@ -42,7 +48,7 @@ impl Constant for u32 {
 
 impl Constant for f64 {
     fn tokens(&self) -> TokenStream {
-        if *self == f64::INFINITY { quote!(f64::INFINITY) } else { real(*self, false) }
+        real(*self, false)
     }
 }
 
@@ -98,6 +104,12 @@ macro_rules! structs {
                 quote!($path { #(#fields),* })
             }
         }
+
+        impl Named for $type {
+            fn path(&self) -> TokenStream {
+                quote!($path)
+            }
+        }
     )*};
 }
 
@@ -116,8 +128,11 @@ structs! {
     Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }
-    Models as methods::panoc::Models { entries has_exact }
-    panoc::Options as methods::panoc::Options { memory initial_penalty }
+    Models as strategies::shooting::Models { entries has_exact }
+    penalty::Options as methods::penalty::Options {
+        initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink memory
+    }
+    shooting::Options as strategies::shooting::Options { initial_penalty memory }
     newton::Options as methods::newton::Options { exact_hessian }
     condensed::Options as methods::condensed::Options { subsolver memory extended soft_equalities search }
     alx::Options as methods::alx::Options { subsolver memory primal_dual search }

@@ -1,12 +1,13 @@
 //! `kernels.rs` and `problem.rs` of a generated crate: its kernels, and the problem as the runtime sees it.
 
-use super::constants::Constant;
+use super::constants::{Constant, Named};
 use super::names::ident;
 use super::tokens::{integer, real};
 use super::{kernel, seam};
 use crate::formulate::Formulation;
 
-use crate::model::Algorithm;
+use crate::formulate::tuning::for_each_method;
+use crate::model::Algorithm::*;
 use proc_macro2::TokenStream;
 use quote::quote;
 
@@ -29,26 +30,32 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
     }
 }
 
+/// The runtime's type for the algorithm, and the implementations that give it its options.
+fn method(formulation: &Formulation) -> (TokenStream, TokenStream) {
+    let configured = |options: &&dyn Named| {
+        let (path, value) = (options.path(), options.tokens());
+        quote! {
+            impl methods::Configured<#path> for Problem {
+                #[inline(always)]
+                fn options(&self) -> &#path { &#value }
+            }
+        }
+    };
+    let tuning = &formulation.tuning;
+    macro_rules! choose {
+        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
+            match (formulation.algorithm, tuning.is_plain) {
+                $($pattern => (quote!($method), [$(&tuning.$options as &dyn Named),*].iter().map(configured).collect()),)*
+            }
+        };
+    }
+    for_each_method!(choose)
+}
+
 pub fn problem(formulation: &Formulation) -> TokenStream {
     let Formulation { settings, interface, single_precision, .. } = formulation;
     let (shape, structure) = (formulation.shape.tokens(), formulation.layouts.structure.view().tokens());
-    let tuning = &formulation.tuning;
-    let (module, method, options) = match formulation.algorithm {
-        Algorithm::Panoc => (quote!(methods::panoc), quote!(Panoc), Some(tuning.panoc.tokens())),
-        Algorithm::Qpalm => (quote!(methods::qpalm), quote!(Qpalm), None),
-        Algorithm::Ipm => (quote!(methods::newton), quote!(Ipm), Some(tuning.newton.tokens())),
-        Algorithm::Nip => (quote!(methods::newton), quote!(Nip), Some(tuning.newton.tokens())),
-        Algorithm::Condensed => (quote!(methods::condensed), quote!(Condensed), Some(tuning.condensed.tokens())),
-        Algorithm::Alx | Algorithm::Pdalx => (quote!(methods::alx), quote!(Alx), Some(tuning.alx.tokens())),
-    };
-    let configured = options.map(|options| {
-        quote! {
-            impl methods::Configured<#module::Options> for Problem {
-                #[inline(always)]
-                fn options(&self) -> &#module::Options { &#options }
-            }
-        }
-    });
+    let (method, configured) = method(formulation);
     let navigate = formulation.layouts.landmarks.map(|_| {
         quote! {
             #[doc = " One tick of navigation around that."]
@@ -63,6 +70,11 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
                 super::runtime::solver::navigate(navigator, self, state, settings.feasibility_tolerance, solve)
             }
         }
+    });
+    let strategies = (!formulation.tuning.is_plain).then(|| {
+        quote!(
+            use super::runtime::strategies;
+        )
     });
     let implementations = seam::implementations(formulation);
     let (memory, projections) = (integer(formulation.memory), integer(interface.projections.len()));
@@ -88,7 +100,8 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
 
     use super::runtime::methods::{self, Observer};
-    use super::runtime::model;
+        use super::runtime::model;
+        #strategies
     #[allow(unused_imports)]
     use super::runtime::model::kernels::{Parameters, head, head_mut};
     use super::runtime::solver::report::Labels;
@@ -130,7 +143,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
             #[doc = " Solves for the parameters at the start of `memory`."]
             #[inline(never)]
             pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
-                Engine::new(&SHAPE, &mut memory[..MEMORY]).solve::<#module::#method, _>(self, start, settings, observer)
+                Engine::new(&SHAPE, &mut memory[..MEMORY]).solve::<#method, _>(self, start, settings, observer)
         }
 
         #navigate

@@ -15,6 +15,7 @@ use quote::{ToTokens, format_ident, quote};
 pub fn implementations(formulation: &Formulation) -> TokenStream {
     let (layouts, kernels) = (&formulation.layouts, |owner| kernel_trait(formulation, owner));
     let own = match formulation.algorithm {
+        Algorithm::Panoc if formulation.tuning.is_plain => [simulated(formulation), TokenStream::new()],
         Algorithm::Panoc => [simulated(formulation), expanded(formulation)],
         Algorithm::Qpalm | Algorithm::Condensed => [linearization(formulation), prescaled(formulation)],
         Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
@@ -73,11 +74,11 @@ fn expanded(formulation: &Formulation) -> TokenStream {
     let (owner, kernels) = optional(formulation, "Expansion", models.is_some());
     let expansion = models.map_or(quote!(None), |models| quote!(Some((self, #models))));
     quote! {
-        impl methods::panoc::Expanded<Real> for Problem {
+        impl strategies::shooting::Expanded<Real> for Problem {
             type Expansion = #owner;
 
             #[inline(always)]
-            fn expansion(&self) -> Option<(&Self::Expansion, methods::panoc::Models)> { #expansion }
+            fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> { #expansion }
         }
 
         #kernels

@@ -3,11 +3,11 @@
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
-use crate::runtime::methods::panoc::Models;
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Layout};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure};
+use crate::runtime::strategies::shooting::Models;
 
 /// An algorithm fills in those that it needs.
 #[derive(Clone, Default)]

@@ -178,9 +178,9 @@ fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settin
     }
     let iterations = match algorithm {
         Algorithm::Ipm | Algorithm::Nip => 3000,
-        Algorithm::Panoc => 20_000,
+        Algorithm::Panoc if !options.plain => 20_000,
         Algorithm::Qpalm => 100_000,
-        Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx => 1_000_000,
+        Algorithm::Panoc | Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx => 1_000_000,
     };
     let [tolerance, feasibility] = given.map(|(_, value)| value.unwrap_or(usual));
     (Settings::new(tolerance, feasibility, options.max_iterations.unwrap_or(iterations)), warnings)

@@ -10,8 +10,8 @@ use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, ONE, Op, ZERO};
 use crate::model::options::Direction;
 use crate::model::{Dynamics, Options};
-use crate::runtime::methods::panoc::Models;
 use crate::runtime::model::{PerStage, RowKind};
+use crate::runtime::strategies::shooting::Models;
 
 /// Beyond about this many operations in a stage, the recursion costs more to build than it saves.
 const LARGEST_RECURSION: usize = 30_000;
@@ -25,6 +25,9 @@ pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> R
     let mut routines: Vec<Routine> = sweeps.iter().flat_map(Sweep::first_order).collect();
     layouts.stash = stash(&sweeps);
 
+    if options.plain {
+        return Ok(routines);
+    }
     let projects = layouts.structure.row_kinds.contains(&RowKind::Projected);
     if projects && options.direction.is_some_and(|direction| direction != Direction::Lbfgs) {
         return Err(options.place("direction").error("with a set on the inputs, the direction must be `lbfgs`"));

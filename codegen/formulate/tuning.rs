@@ -1,14 +1,27 @@
 //! The runtime's options for each algorithm, from the spec's settings.
 
 use super::layouts::Layouts;
-use crate::model::{Algorithm, Options};
+use crate::model::{Algorithm, Options, options};
 use crate::runtime::methods::proximal::Subsolver;
-use crate::runtime::methods::{alx, condensed, newton, panoc};
+use crate::runtime::methods::{alx, condensed, newton, penalty};
+use crate::runtime::strategies::shooting;
+
+/// `$defaults`, with those of the named fields that the spec sets, and then the other fields that are given.
+macro_rules! configured {
+    ($options:ident, $defaults:expr; $($name:ident)*; $($field:ident: $value:expr),*) => {{
+        let mut own = $defaults;
+        $(own.$name = $options.parameter(stringify!($name)).map_or(own.$name, |value| value as _);)*
+        $(own.$field = $value;)*
+        own
+    }};
+}
 
 /// Only those of the chosen algorithm are used.
 #[derive(Clone)]
 pub struct Tuning {
-    pub panoc: panoc::Options,
+    pub is_plain: bool,
+    pub penalty: penalty::Options,
+    pub shooting: shooting::Options,
     pub newton: newton::Options,
     pub condensed: condensed::Options,
     pub alx: alx::Options,
@@ -16,17 +29,43 @@ pub struct Tuning {
 
 impl Tuning {
     pub fn new(options: &Options, algorithm: Algorithm, layouts: &Layouts) -> Self {
-        let (subsolver, search) = (options.subsolver.unwrap_or(Subsolver::Panoc), options.search.unwrap_or(true));
-        let memory = if subsolver == Subsolver::Panoc { options.memory.unwrap_or(10) } else { 0 };
+        let subsolver = match options.subsolver {
+            None | Some(options::Subsolver::Panoc) => Subsolver::PanocPlus,
+            Some(options::Subsolver::Nmpg) => Subsolver::Nmpg,
+            Some(options::Subsolver::Fista) if options.plain => Subsolver::Fista,
+            Some(options::Subsolver::Fista) => Subsolver::RestartedFista,
+        };
+        let pairs = options.memory.unwrap_or(penalty::Options::DEFAULT.memory);
+        let (memory, search) =
+            (if subsolver == Subsolver::PanocPlus { pairs } else { 0 }, options.search.unwrap_or(true));
+        let shooting =
+            if layouts.models.is_some() { shooting::Options::WITH_FEEDBACK } else { shooting::Options::DEFAULT };
         let Options { extended, soft_equalities, exact_hessian, .. } = *options;
         Self {
-            panoc: panoc::Options {
-                memory: options.memory.unwrap_or(if layouts.models.is_some() { 5 } else { 10 }),
-                initial_penalty: options.initial_penalty.unwrap_or(0.1),
-            },
+            is_plain: options.plain,
+            penalty: configured!(options, penalty::Options::DEFAULT;
+                initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink; memory: pairs),
+            shooting: configured!(options, shooting; initial_penalty; memory: options.memory.unwrap_or(shooting.memory)),
             newton: newton::Options { exact_hessian },
             condensed: condensed::Options { subsolver, memory, extended, soft_equalities, search },
             alx: alx::Options { subsolver, memory, primal_dual: algorithm == Algorithm::Pdalx, search },
         }
     }
 }
+
+/// Calls `$then!` with a table of what each algorithm runs: the pattern of the algorithm and of `plain`, the type in
+/// the runtime, and the fields of [`Tuning`] that it reads.
+macro_rules! for_each_method {
+    ($then:ident) => {
+        $then! {
+            (Panoc, true) => methods::penalty::PenaltyPanoc [penalty],
+            (Panoc, false) => strategies::shooting::RestartedPanoc [shooting],
+            (Qpalm, _) => methods::qpalm::Qpalm [],
+            (Ipm, _) => methods::newton::Ipm [newton],
+            (Nip, _) => methods::newton::Nip [newton],
+            (Condensed, _) => methods::condensed::Condensed [condensed],
+            (Alx | Pdalx, _) => methods::alx::Alx [alx],
+        }
+    };
+}
+pub(crate) use for_each_method;

@@ -8,12 +8,13 @@ use crate::formulate::qps::Transfer;
 use crate::formulate::tuning::Tuning;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
-use crate::runtime::methods::panoc::{Expanded, Models};
 use crate::runtime::methods::qpalm::{Curvature, Prescaled};
 use crate::runtime::methods::system::{Backend, Layout, Linearization};
-use crate::runtime::methods::{Configured, alx, condensed, newton, panoc};
+use crate::runtime::methods::{Configured, alx, condensed, newton, penalty};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::{Number, Real};
+use crate::runtime::strategies::shooting;
+use crate::runtime::strategies::shooting::{Expanded, Models};
 
 /// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
 pub struct Interpreter<'a, N: Number> {
@@ -141,4 +142,4 @@ macro_rules! configured {
     )*};
 }
 
-configured!(panoc: panoc::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);
+configured!(penalty: penalty::Options, shooting: shooting::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);

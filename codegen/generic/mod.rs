@@ -15,48 +15,53 @@ use crate::formulate::code::Code;
 use crate::formulate::layouts::Layouts;
 use crate::formulate::qps::Transfer;
 use crate::formulate::seam::Kernel;
-use crate::formulate::tuning::Tuning;
+use crate::formulate::tuning::{Tuning, for_each_method};
 use crate::limits;
-use crate::model::{Algorithm, Options};
+use crate::model::Algorithm::*;
+use crate::model::Options;
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::qpalm::{self, Curvature};
+use crate::runtime::methods::{self, Observer};
 use crate::runtime::model::kernels::{Parameters, Setup};
-use crate::runtime::model::{Problem, Shape};
-use crate::runtime::solver::Engine;
-
-/// Evaluates `$body` with `$method` naming the runtime's type for a formulation's algorithm.
-macro_rules! with_method {
-    ($formulation:expr, $method:ident => $body:expr) => {{
-        use $crate::model::Algorithm;
-        use $crate::runtime::methods;
-        macro_rules! with {
-            ($type:ty) => {{
-                type $method = $type;
-                $body
-            }};
-        }
-        match $formulation.algorithm {
-            Algorithm::Panoc => with!(methods::panoc::Panoc),
-            Algorithm::Qpalm => with!(methods::qpalm::Qpalm),
-            Algorithm::Ipm => with!(methods::newton::Ipm),
-            Algorithm::Nip => with!(methods::newton::Nip),
-            Algorithm::Condensed => with!(methods::condensed::Condensed),
-            Algorithm::Alx | Algorithm::Pdalx => with!(methods::alx::Alx),
-        }
-    }};
-}
-pub(crate) use with_method;
+use crate::runtime::model::{Problem, Report, Settings, Shape};
+use crate::runtime::scalar::Real;
+use crate::runtime::solver::{Engine, Start};
+use crate::runtime::strategies;
 
 /// The scalars in a solver's workspace, counted by the code that lays it out.
 pub fn memory(formulation: &Formulation) -> usize {
     let Formulation { shape, layouts, tuning, .. } = formulation;
     let model = Interpreter::<f64>::from_parts(shape, layouts, tuning.clone(), &[], &[]);
-    with_method!(formulation, Method => Engine::size::<Method, _>(&model))
+    macro_rules! size {
+        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
+            match (formulation.algorithm, tuning.is_plain) {
+                $($pattern => Engine::size::<$method, _>(&model),)*
+            }
+        };
+    }
+    for_each_method!(size)
+}
+
+/// Solves for the parameters in `engine`, by the formulation's algorithm.
+pub fn solve<T: Real>(
+    (formulation, model): (&Formulation, &Interpreter<T>),
+    (engine, start): (Engine<T>, &mut Start),
+    settings: Settings<T>,
+    observer: &mut dyn Observer<T>,
+) -> Report<T> {
+    macro_rules! solve {
+        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
+            match (formulation.algorithm, formulation.tuning.is_plain) {
+                $($pattern => engine.solve::<$method, _>(model, start, settings, observer),)*
+            }
+        };
+    }
+    for_each_method!(solve)
 }
 
 /// Runs the runtime's own analysis of constant matrices. It is the formulation's [`Analyst`](crate::formulate::Analyst).
 pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<f64>, Curvature)> {
-    let tuning = Tuning::new(&Options::default(), Algorithm::Qpalm, layouts);
+    let tuning = Tuning::new(&Options::default(), Qpalm, layouts);
     // The values at zero do not matter, and a default of a parameter could make them infinite.
     let values = [Transfer { kernel: Kernel::Evaluate, outputs: Vec::new() }];
     let model = &Interpreter::<f64>::from_parts(shape, layouts, tuning, codes, &values);

@@ -11,6 +11,7 @@ mod dynamics;
 mod evaluate;
 mod obstacles;
 pub mod options;
+mod papers;
 pub mod qps;
 mod sets;
 mod tensor;

@@ -1,9 +1,10 @@
 //! The `solver` section.
 
 use super::evaluate::Scope;
+use super::papers::*;
 use crate::error::{Error, Place, Result};
 use crate::limits;
-use crate::runtime::methods::proximal::Subsolver;
+
 use crate::spec::document::Item;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +33,15 @@ impl Algorithm {
         Self::ALL[self as usize].0
     }
 
-    /// The settings of its own that it reads.
+    /// The settings that it reads with `plain: true`: choices that its paper offers, and its paper's parameters.
+    fn plain_settings(self) -> [&'static [&'static str]; 2] {
+        match self {
+            Self::Panoc => [&["memory"], PANOC],
+            _ => [self.settings(), &[]],
+        }
+    }
+
+    /// Those that it reads otherwise.
     fn settings(self) -> &'static [&'static str] {
         match self {
             Self::Panoc => &["direction", "memory", "initial_penalty"],
@@ -44,14 +53,29 @@ impl Algorithm {
     }
 }
 
-pub const SHARED_SETTINGS: [&str; 7] =
-    ["algorithm", "tolerance", "feasibility_tolerance", "max_iterations", "time_limit", "precision", "between_nodes"];
+const SHARED_SETTINGS: [&str; 8] = [
+    "algorithm",
+    "plain",
+    "tolerance",
+    "feasibility_tolerance",
+    "max_iterations",
+    "time_limit",
+    "precision",
+    "between_nodes",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     GaussNewton,
     Newton,
     Lbfgs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subsolver {
+    Panoc,
+    Nmpg,
+    Fista,
 }
 
 /// What the spec says; the formulation fills in the rest.
@@ -62,18 +86,21 @@ pub struct Options {
     pub feasibility_tolerance: Option<f64>,
     pub max_iterations: Option<u32>,
     pub time_limit: Option<f64>,
+    /// Whether to run the algorithm as its paper states it.
+    pub plain: bool,
     pub single_precision: bool,
     /// Points between two nodes at which obstacles hold too.
     pub between_nodes: usize,
     pub direction: Option<Direction>,
     pub memory: Option<usize>,
-    pub initial_penalty: Option<f64>,
+
     pub schur: Option<bool>,
     pub exact_hessian: Option<bool>,
     pub extended: bool,
     pub soft_equalities: bool,
     pub subsolver: Option<Subsolver>,
     pub search: Option<bool>,
+    parameters: Parameters,
     /// The settings that were written, and where.
     written: Vec<(String, Place)>,
 }
@@ -82,7 +109,9 @@ impl Options {
     pub fn read(scope: &mut Scope, section: Option<&Item>) -> Result<Self> {
         let mut options = Self::default();
         let Some(section) = section else { return Ok(options) };
-        let own = Algorithm::ALL.iter().flat_map(|(_, algorithm)| algorithm.settings()).copied();
+        let own = Algorithm::ALL
+            .iter()
+            .flat_map(|(_, algorithm)| [algorithm.settings(), &algorithm.plain_settings().concat()].concat());
         let mut known: Vec<&str> = SHARED_SETTINGS.into_iter().chain(own).collect();
         known.sort_unstable();
         known.dedup();
@@ -105,7 +134,7 @@ impl Options {
             "tolerance" => self.tolerance = positive()?,
             "feasibility_tolerance" => self.feasibility_tolerance = positive()?,
             "time_limit" => self.time_limit = positive()?,
-            "initial_penalty" => self.initial_penalty = positive()?,
+            "plain" => self.plain = item.flag()?,
             "max_iterations" => self.max_iterations = Some(scope.count(item, 0, limits::ITERATIONS)? as u32),
             "between_nodes" => self.between_nodes = scope.count(item, 0, limits::SMALL_COUNT)?,
             "memory" => self.memory = Some(scope.count(item, 1, limits::SMALL_COUNT)?),
@@ -123,12 +152,18 @@ impl Options {
                 ];
                 self.direction = Some(item.choice(key, &choices)?);
             }
-            _ => {
+            "subsolver" => {
                 let choices = [("panoc", Subsolver::Panoc), ("nmpg", Subsolver::Nmpg), ("fista", Subsolver::Fista)];
                 self.subsolver = Some(item.choice(key, &choices)?);
             }
+            _ => self.parameters.read(scope, key, item)?,
         }
         Ok(())
+    }
+
+    /// The value that the spec gives one of the papers' parameters.
+    pub fn parameter(&self, name: &str) -> Option<f64> {
+        self.parameters.get(name)
     }
 
     /// Where a setting was written.
@@ -136,10 +171,23 @@ impl Options {
         self.written.iter().find(|(written, _)| written == key).map(|(_, place)| place.clone()).unwrap_or_default()
     }
 
-    /// A warning for each setting that belongs to another algorithm.
+    /// A warning for each setting that has no effect on this algorithm.
     pub fn unused(&self, algorithm: Algorithm) -> impl Iterator<Item = Error> {
-        let is_read = move |key: &str| SHARED_SETTINGS.contains(&key) || algorithm.settings().contains(&key);
-        let unused = self.written.iter().filter(move |(key, _)| !is_read(key));
-        unused.map(move |(key, place)| place.error(format!("`{}` does not use the setting `{key}`", algorithm.name())))
+        let (name, usual, plain) = (algorithm.name(), algorithm.settings(), algorithm.plain_settings().concat());
+        self.written.iter().filter_map(move |(key, place)| {
+            let key = key.as_str();
+            // The paper's direction is L-BFGS, so asking for that is no conflict.
+            let is_papers =
+                key == "direction" && algorithm == Algorithm::Panoc && self.direction == Some(Direction::Lbfgs);
+            let warning = place.error(format!("`{name}` does not use the setting `{key}`"));
+            match (usual.contains(&key), plain.contains(&key) || is_papers, self.plain) {
+                (true, _, false) | (_, true, true) => None,
+                (true, false, true) => Some(warning.help("it belongs to an addition that `plain: true` leaves out")),
+                (false, true, false) => {
+                    Some(warning.help("it is a parameter of the paper's method; add `plain: true`"))
+                }
+                (false, false, _) => (!SHARED_SETTINGS.contains(&key)).then_some(warning),
+            }
+        })
     }
 }

@@ -4,6 +4,7 @@
 
 use super::runtime::methods::{self, Observer};
 use super::runtime::model;
+use super::runtime::strategies;
 
 #[allow(unused_imports)]
 use super::runtime::model::kernels::{Parameters, head, head_mut};

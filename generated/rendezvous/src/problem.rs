@@ -4,6 +4,7 @@
 
 use super::runtime::methods::{self, Observer};
 use super::runtime::model;
+use super::runtime::strategies;
 
 #[allow(unused_imports)]
 use super::runtime::model::kernels::{Parameters, head, head_mut};
@@ -103,7 +104,7 @@ impl methods::Configured<methods::alx::Options> for Problem {
     #[inline(always)]
     fn options(&self) -> &methods::alx::Options {
         &methods::alx::Options {
-            subsolver: methods::proximal::Subsolver::Panoc,
+            subsolver: methods::proximal::Subsolver::PanocPlus,
             memory: 10,
             primal_dual: true,
             search: true,

@@ -4,6 +4,7 @@
 
 use super::runtime::methods::{self, Observer};
 use super::runtime::model;
+use super::runtime::strategies;
 
 #[allow(unused_imports)]
 use super::runtime::model::kernels::{Parameters, head, head_mut};
@@ -88,16 +89,19 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
-            .solve::<methods::panoc::Panoc, _>(self, start, settings, observer)
+            .solve::<
+                strategies::shooting::RestartedPanoc,
+                _,
+            >(self, start, settings, observer)
     }
 }
 
-impl methods::Configured<methods::panoc::Options> for Problem {
+impl methods::Configured<strategies::shooting::Options> for Problem {
     #[inline(always)]
-    fn options(&self) -> &methods::panoc::Options {
-        &methods::panoc::Options {
-            memory: 5,
+    fn options(&self) -> &strategies::shooting::Options {
+        &strategies::shooting::Options {
             initial_penalty: 0.1,
+            memory: 5,
         }
     }
 }
@@ -258,14 +262,14 @@ impl model::kernels::Rollout<Real> for Problem {
     }
 }
 
-impl methods::panoc::Expanded<Real> for Problem {
+impl strategies::shooting::Expanded<Real> for Problem {
     type Expansion = Self;
 
     #[inline(always)]
-    fn expansion(&self) -> Option<(&Self::Expansion, methods::panoc::Models)> {
+    fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> {
         Some((
             self,
-            methods::panoc::Models {
+            strategies::shooting::Models {
                 entries: 15,
                 has_exact: true,
             },

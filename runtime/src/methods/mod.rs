@@ -1,19 +1,22 @@
-//! Each paper's algorithm.
+//! Each paper's algorithm as it is published, which is what `plain: true` runs. Their steps are public, since
+//! the [strategies](crate::strategies) are built from them.
 
 pub mod alx;
 mod budget;
 pub mod condensed;
 pub mod newton;
-pub mod panoc;
+pub mod penalty;
 pub mod proximal;
 pub mod qpalm;
+mod stagnation;
 pub mod system;
 
 pub use budget::{Budget, Observer};
+pub use stagnation::{Progress, Rule, Stagnation, diverged, noise};
 
 use crate::linalg::Arena;
 use crate::model::{Outcome, Point, Problem};
-use crate::scalar::{ByPrecision, Real, vector};
+use crate::scalar::{ByPrecision, Real};
 
 /// A way to solve the problems `M`. What it needs of them is its bound on `M`.
 pub trait Algorithm<T: Real, M> {
@@ -35,9 +38,5 @@ pub trait Configured<Options> {
     fn options(&self) -> &Options;
 }
 
-/// The share of the tolerance to aim for, given the gradient at a cold start. Where the cost is flat throughout, as it
-/// is in huge variables, points far from the solution would meet the tolerance itself.
-pub fn strictness<T: Real>(gradient: &[T]) -> T {
-    let size = T::of(10.0) * vector::norm(gradient);
-    if size > T::ZERO { size.clamp(T::pick(ByPrecision(1e-4, 1e-1)), T::ONE) } else { T::ONE }
-}
+/// The safeguard on multipliers and penalties: beyond it their products would overflow.
+pub const MAX_MULTIPLIER: ByPrecision = ByPrecision(1e20, 1e12);

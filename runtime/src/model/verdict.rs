@@ -151,7 +151,10 @@ impl<T: Real> Outcome<T> {
     }
 }
 
+/// The multiple of the precision, beside the variables, that a violation can owe to rounding.
+const ROUNDING: f64 = 1e3;
+
 /// Whether rounding explains a violation. A tolerance that is out of reach is no conflict between constraints.
 pub fn is_rounding<T: Real>(violation: T, variables: &[T]) -> bool {
-    violation <= T::of(1e3) * T::EPSILON * vector::norm(variables)
+    violation <= T::of(ROUNDING) * T::EPSILON * vector::norm(variables)
 }

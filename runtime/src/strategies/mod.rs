@@ -1,3 +1,21 @@
-//! What we add around the methods.
+//! What we add around the methods, and what runs unless a spec says `plain: true`.
 
+mod free_entries;
 pub mod navigation;
+pub mod shooting;
+
+pub use free_entries::FreeEntries;
+
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// A gradient below the inverse of this counts as flat.
+const FLATNESS: f64 = 10.0;
+/// The least share of the tolerance that rounding still lets a method reach.
+const STRICTEST: ByPrecision = ByPrecision(1e-4, 1e-1);
+
+/// The share of the tolerance to aim for, given the gradient at a cold start. Where the cost is flat throughout, as it
+/// is in huge variables, points far from the solution would meet the tolerance itself.
+pub fn strictness<T: Real>(gradient: &[T]) -> T {
+    let size = T::of(FLATNESS) * vector::norm(gradient);
+    if size > T::ZERO { size.clamp(T::pick(STRICTEST), T::ONE) } else { T::ONE }
+}

@@ -7,10 +7,11 @@ mod search;
 mod subproblem;
 
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Proximal, Stop, Subsolver};
-use crate::methods::{Algorithm, Budget, Configured, strictness};
+use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
+use crate::methods::{Algorithm, Budget, Configured};
 use crate::model::{Fault, Outcome, Point, Problem, Status, Switched};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::{FreeEntries, strictness};
 use schedule::Schedule;
 use subproblem::{Evaluator, Subproblem, constraint_count};
 
@@ -52,6 +53,7 @@ enum Effort {
 pub struct Workspace<'a, T> {
     state: Subproblem<'a, T>,
     proximal: Proximal<'a, T>,
+    lbfgs: Lbfgs<'a, T>,
     schedule: Schedule<'a, T>,
     /// The best feasible point so far, its multipliers, and its cost corrected to first order for its violation.
     best: &'a mut [T],
@@ -70,13 +72,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Alx {
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
         let shape = model.shape();
         let (n, count) = (shape.variables(), constraint_count(shape));
+        let size = n + if model.options().primal_dual { count } else { 0 };
         Workspace {
             state: Subproblem::new(model, arena),
-            proximal: Proximal::new(
-                n + if model.options().primal_dual { count } else { 0 },
-                model.options().memory,
-                arena,
-            ),
+            proximal: Proximal::new(size, arena),
+            lbfgs: Lbfgs::new(size, model.options().memory, arena),
             schedule: Schedule::new(shape, arena),
             best: arena.take(n),
             best_multipliers: arena.take(count),
@@ -242,7 +242,7 @@ impl<T: Real> Workspace<'_, T> {
             };
             let goal = Goal { tolerance: (accuracy * self.scale).max(tolerance) * self.strictness, iterations };
             let stop = self.proximal.minimize(
-                problem.model.options().subsolver,
+                (problem.model.options().subsolver, &mut FreeEntries::new(&mut self.lbfgs)),
                 &mut Evaluator { problem, state },
                 goal,
                 budget,

@@ -10,11 +10,12 @@ mod subproblem;
 
 use super::qpalm;
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Proximal, Stop, Subsolver};
+use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
 use crate::methods::qpalm::Prescaled;
 use crate::methods::{Algorithm, Budget, Configured};
 use crate::model::{Outcome, Point, Problem, Status, is_rounding};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::FreeEntries;
 use subproblem::{Evaluator, Subproblem};
 
 /// 1/κμ: the weight grows by this factor when the violation has not fallen to κV of the last one.
@@ -70,6 +71,7 @@ pub struct Workspace<'a, T> {
     qp: qpalm::Workspace<'a, T>,
     state: Subproblem<'a, T>,
     proximal: Proximal<'a, T>,
+    lbfgs: Lbfgs<'a, T>,
     /// `[variables | rows | defects]` of a candidate, and its multipliers.
     trial: &'a mut [T],
     trial_multipliers: &'a mut [T],
@@ -84,6 +86,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
         let shape = model.shape();
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
+        let size = bounded + if model.options().extended { n } else { 0 };
         Workspace {
             qp: qpalm::Qpalm::workspace(model, arena),
             state: Subproblem {
@@ -99,11 +102,8 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
                 forces: arena.take(all),
                 product: arena.take(n),
             },
-            proximal: Proximal::new(
-                bounded + if model.options().extended { n } else { 0 },
-                model.options().memory,
-                arena,
-            ),
+            proximal: Proximal::new(size, arena),
+            lbfgs: Lbfgs::new(size, model.options().memory, arena),
             trial: arena.take(all),
             trial_multipliers: arena.take(all),
             saved_bounds: [arena.take(bounded), arena.take(bounded)],
@@ -197,7 +197,7 @@ impl<T: Real> Workspace<'_, T> {
             }
             let iterations = if alternates { SEARCH_ITERATIONS } else { goal.iterations };
             let stop = self.proximal.minimize(
-                problem.model.options().subsolver,
+                (problem.model.options().subsolver, &mut FreeEntries::new(&mut self.lbfgs)),
                 &mut evaluator,
                 Goal { iterations, ..goal },
                 budget,

@@ -1,7 +1,7 @@
 //! Backtracking on the ℓ1 merit function: the cost plus a weight times all that is not yet an equation's zero.
 
 use super::{Iterate, Smoothing, Workspace, gap};
-use crate::methods::proximal::noise;
+use crate::methods::noise;
 use crate::methods::system::Linearization;
 use crate::model::Problem;
 use crate::scalar::{Real, vector};

@@ -14,10 +14,11 @@ pub use ipm::Ipm;
 pub use nip::Nip;
 
 use crate::linalg::Arena;
+use crate::methods::Configured;
 use crate::methods::system::{Linearization, System};
-use crate::methods::{Configured, strictness};
 use crate::model::{Point, Problem, Shape, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::strictness;
 
 /// The options of `ipm` and `nip`.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,9 +1,8 @@
 //! The test of the original, unsmoothed KKT conditions, and the verdict when they cannot be met.
 
 use super::{Workspace, gap};
-use crate::methods::Budget;
-use crate::methods::proximal::diverged;
 use crate::methods::system::Linearization;
+use crate::methods::{Budget, diverged};
 use crate::model::{Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 

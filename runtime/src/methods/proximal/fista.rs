@@ -1,11 +1,17 @@
-//! FISTA (Beck and Teboulle) with backtracking, restarted when the momentum points uphill.
+//! FISTA (Beck and Teboulle) with backtracking.
 
-use crate::methods::Budget;
-use crate::methods::proximal::{Composite, Goal, Progress, Proximal, Stop};
+use crate::methods::proximal::{Composite, Goal, Proximal, Stop};
+use crate::methods::{Budget, Progress};
 use crate::scalar::{Real, vector};
 
 impl<T: Real> Proximal<'_, T> {
-    pub(super) fn fista(&mut self, problem: &mut impl Composite<T>, goal: Goal<T>, budget: &mut Budget<T>) -> Stop {
+    pub(super) fn fista(
+        &mut self,
+        restarts: bool,
+        problem: &mut impl Composite<T>,
+        goal: Goal<T>,
+        budget: &mut Budget<T>,
+    ) -> Stop {
         let mut progress = Progress::default();
         // `direction` holds the previous forward-backward point.
         self.direction.copy_from_slice(self.current.stepped);
@@ -17,10 +23,11 @@ impl<T: Real> Proximal<'_, T> {
             iteration += 1;
             let current = &mut self.current;
             let points = [&*current.x, current.stepped, self.direction];
-            if vector::sum(points, |[x, stepped, previous]| (x - stepped) * (stepped - previous)) > T::ZERO {
+            if restarts && vector::sum(points, |[x, stepped, previous]| (x - stepped) * (stepped - previous)) > T::ZERO
+            {
                 t = T::ONE;
             }
-            let next_t = T::HALF + (T::of(0.25) + t * t).sqrt();
+            let next_t = T::HALF + (T::HALF * T::HALF + t * t).sqrt();
             let momentum = (t - T::ONE) / next_t;
             t = next_t;
             vector::assign(current.x, [current.stepped, self.direction], |[x, old]| momentum.fma(x - old, x));

@@ -1,11 +1,13 @@
-//! Limited-memory BFGS, restricted to the entries that are free.
+//! Limited-memory BFGS on the fixed-point residual. It can be restricted to some of the entries.
 
+use super::Iterate;
 use crate::linalg::Arena;
+use crate::methods::proximal::{Composite, Direction};
 use crate::scalar::vector::LANES;
 use crate::scalar::{Real, vector};
 
 pub struct Lbfgs<'a, T> {
-    /// A ring of pairs: a change in x, then the change in the gradient.
+    /// A ring of pairs: a change in x, then the change in the residual.
     pairs: &'a mut [T],
     /// For each pair, 1/sᵀy over the free entries (0 to skip it) and the first loop's coefficient.
     scalars: &'a mut [T],
@@ -45,8 +47,20 @@ impl<'a, T: Real> Lbfgs<'a, T> {
         write(&mut before[s..][..n], &mut after[..n]);
     }
 
+    /// Writes the way from the forward-backward point to the quasi-Newton one, if there is curvature to use.
+    pub fn way_from(&mut self, at: &Iterate<T>, step: T, way: &mut [T]) -> bool {
+        let inverse = T::ONE / step;
+        vector::assign(way, [at.x, at.stepped, at.gradient, self.free], |[x, stepped, g, free]| {
+            // The gradient itself is exact where the difference would have lost its digits.
+            free * if stepped == x - step * g { -g } else { (stepped - x) * inverse }
+        });
+        let has_curvature = self.apply(way);
+        vector::update(way, [at.x, at.stepped, self.free], |d, [x, stepped, free]| d + free * (x - stepped));
+        has_curvature
+    }
+
     /// Multiplies `q`, which is zero where pinned, by the inverse Hessian. Without a usable pair it says no.
-    pub fn apply(&mut self, q: &mut [T]) -> bool {
+    fn apply(&mut self, q: &mut [T]) -> bool {
         let n = q.len();
         let mut scale = None;
         for age in 0..self.stored {
@@ -76,5 +90,30 @@ impl<'a, T: Real> Lbfgs<'a, T> {
             }
         }
         true
+    }
+}
+
+impl<T: Real> Direction<T> for Lbfgs<'_, T> {
+    fn reset(&mut self) {
+        self.clear();
+        self.free.fill(T::ONE);
+    }
+
+    fn propose(&mut self, _: &impl Composite<T>, at: &Iterate<T>, step: T, way: &mut [T]) -> bool {
+        self.way_from(at, step, way)
+    }
+
+    /// Stores the pair of the secant condition (3.9).
+    fn learn(&mut self, _: &impl Composite<T>, [old, new]: [&Iterate<T>; 2], step: T, _: bool) -> T {
+        let inverse = T::ONE / step;
+        self.push(|s, y| {
+            vector::assign(s, [new.x, old.x], |[new, old]| new - old);
+            vector::assign(y, [s, new.stepped, old.stepped], |[s, new, old]| (s - (new - old)) * inverse);
+        });
+        T::ONE
+    }
+
+    fn step_changed(&mut self, _: &impl Composite<T>) {
+        self.clear();
     }
 }

@@ -1,15 +1,27 @@
 //! Subsolvers for `minimize f(x) + g(x)`, where f is smooth and g has a cheap proximal map.
 
 mod fista;
+mod iterate;
 mod lbfgs;
 mod nmpg;
 mod panoc;
 
+pub use iterate::Iterate;
+pub use lbfgs::Lbfgs;
+pub use panoc::Direction;
+
 use crate::linalg::Arena;
-use crate::methods::Budget;
+use crate::methods::{Budget, Progress, diverged};
 use crate::model::Status;
 use crate::scalar::{ByPrecision, Real, vector};
-use lbfgs::Lbfgs;
+use iterate::STEP_SHARE;
+
+/// The relative distance at which a second gradient gives the first Lipschitz estimate.
+const NUDGE: ByPrecision = ByPrecision(1e-6, 1e-3);
+/// The least such estimate, which keeps the first step finite where the cost is linear.
+const LEAST_LIPSCHITZ: f64 = 1e-12;
+/// Iterations without any gain after which rounding is blamed. Nonmonotone searches need many.
+const PATIENCE: u32 = 100;
 
 /// A subproblem.
 pub trait Composite<T: Real> {
@@ -57,9 +69,14 @@ pub fn fixed_point_residual<T: Real, C: Composite<T> + ?Sized>(
 /// The method for subproblems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Subsolver {
+    /// As in Hermans's thesis.
     Panoc,
+    /// With a nonmonotone line search, and the test of the step size inside it (De Marchi and Themelis).
+    PanocPlus,
     Nmpg,
     Fista,
+    /// Drops the momentum whenever it points uphill.
+    RestartedFista,
 }
 
 /// Why a subsolver stopped.
@@ -81,119 +98,12 @@ pub struct Goal<T> {
     pub iterations: u32,
 }
 
-/// A point with its forward-backward step.
-struct Iterate<'a, T> {
-    x: &'a mut [T],
-    gradient: &'a mut [T],
-    /// prox(x − γ∇f(x))
-    stepped: &'a mut [T],
-    f: T,
-    /// g at `stepped`.
-    g: T,
-    /// The quadratic model of f at `stepped`, which bounds f if the step is short enough.
-    model: T,
-    /// ‖stepped − x‖²
-    distance: T,
-}
-
-/// The step is this share of the inverse of the Lipschitz estimate.
-const STEP_SHARE: f64 = 0.95;
-
-impl<'a, T: Real> Iterate<'a, T> {
-    fn new(size: usize, arena: &mut Arena<'a, T>) -> Self {
-        let (x, gradient, stepped) = (arena.take(size), arena.take(size), arena.take(size));
-        Self { x, gradient, stepped, f: T::ZERO, g: T::ZERO, model: T::ZERO, distance: T::ZERO }
-    }
-
-    fn evaluate(&mut self, problem: &mut impl Composite<T>) {
-        self.f = problem.gradient(self.x, self.gradient);
-    }
-
-    fn is_finite(&self) -> bool {
-        self.f.is_finite() && vector::norm(self.gradient).is_finite()
-    }
-
-    fn forward_backward(&mut self, problem: &mut impl Composite<T>, step: T) {
-        vector::assign(self.stepped, [self.x, self.gradient], |[x, g]| x - step * g);
-        self.g = problem.prox(step, self.stepped);
-        let sums = |[slope, distance]: [T; 2], [x, stepped, g]: [T; 3]| {
-            [g.fma(stepped - x, slope), (stepped - x).fma(stepped - x, distance)]
-        };
-        let [slope, distance] = vector::reduce([self.x, self.stepped, self.gradient], sums, |a, b| a + b);
-        self.distance = distance;
-        self.model = self.f + slope + T::of(STEP_SHARE / 2.0) * distance / step;
-    }
-
-    /// The forward-backward envelope.
-    fn envelope(&self, step: T) -> T {
-        self.model + self.g + T::of((1.0 - STEP_SHARE) / 2.0) * self.distance / step
-    }
-
-    /// Whether the model bounds f at the stepped point. Outside f's domain it does not.
-    fn step_is_safe(&self, problem: &mut impl Composite<T>) -> bool {
-        problem.value(self.stepped) <= self.model + noise(self.f)
-    }
-
-    /// Halves `step` until it is safe, and says whether that was possible.
-    fn backtrack(&mut self, problem: &mut impl Composite<T>, step: &mut T) -> bool {
-        while *step > T::pick(ByPrecision(1e-30, 1e-20)) {
-            self.forward_backward(problem, *step);
-            if self.step_is_safe(problem) {
-                return true;
-            }
-            *step *= T::HALF;
-        }
-        false
-    }
-
-    fn residual(&self, step: T) -> T {
-        vector::largest([self.x, self.stepped], |[x, stepped]| x - stepped) / step
-    }
-}
-
-/// The rounding error to expect in a cost.
-#[inline(always)]
-pub fn noise<T: Real>(cost: T) -> T {
-    T::of(16.0) * T::EPSILON * cost.abs()
-}
-
-/// Whether a cost has fallen so far that the problem counts as unbounded.
-#[inline(always)]
-pub fn diverged<T: Real>(cost: T) -> bool {
-    cost < -T::pick(ByPrecision(1e20, 1e18))
-}
-
-/// Notices when neither the cost nor the residual has improved for a while.
-pub struct Progress<T> {
-    cost: T,
-    residual: T,
-    idle: u32,
-}
-
-impl<T: Real> Default for Progress<T> {
-    fn default() -> Self {
-        Self { cost: T::INFINITY, residual: T::INFINITY, idle: 0 }
-    }
-}
-
-impl<T: Real> Progress<T> {
-    /// Records an iteration and returns how many in a row have gained nothing.
-    pub fn idle_for(&mut self, cost: T, residual: T) -> u32 {
-        let gained = cost < self.cost - noise(cost) || residual < T::of(0.99) * self.residual;
-        if gained {
-            (self.cost, self.residual) = (self.cost.min(cost), self.residual.min(residual));
-        }
-        self.idle = if gained { 0 } else { self.idle + 1 };
-        self.idle
-    }
-}
-
 /// The memory of a subsolver, and its result.
 pub struct Proximal<'a, T> {
     current: Iterate<'a, T>,
     trial: Iterate<'a, T>,
     direction: &'a mut [T],
-    lbfgs: Lbfgs<'a, T>,
+
     /// γ
     step: T,
     /// The stationarity of the result.
@@ -203,12 +113,12 @@ pub struct Proximal<'a, T> {
 }
 
 impl<'a, T: Real> Proximal<'a, T> {
-    pub fn new(size: usize, memory: usize, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(size: usize, arena: &mut Arena<'a, T>) -> Self {
         Self {
             current: Iterate::new(size, arena),
             trial: Iterate::new(size, arena),
             direction: arena.take(size),
-            lbfgs: Lbfgs::new(size, memory, arena),
+
             step: T::ONE,
             residual: T::INFINITY,
             cost: T::INFINITY,
@@ -226,10 +136,11 @@ impl<'a, T: Real> Proximal<'a, T> {
     }
 
     /// Minimizes from [`Self::point`]. The result lies in g's domain, and `problem` was last evaluated there.
+    /// Only PANOC asks for a direction.
     #[inline(always)]
     pub fn minimize(
         &mut self,
-        method: Subsolver,
+        (method, direction): (Subsolver, &mut impl Direction<T>),
         problem: &mut impl Composite<T>,
         goal: Goal<T>,
         budget: &mut Budget<T>,
@@ -239,9 +150,13 @@ impl<'a, T: Real> Proximal<'a, T> {
             return Stop::Failed(Status::NumericalError);
         }
         let stop = match method {
-            Subsolver::Panoc => self.panoc(problem, goal, budget),
+            Subsolver::Panoc | Subsolver::PanocPlus => {
+                self.panoc(method == Subsolver::PanocPlus, direction, problem, goal, budget)
+            }
             Subsolver::Nmpg => self.nmpg(problem, goal, budget),
-            Subsolver::Fista => self.fista(problem, goal, budget),
+            Subsolver::Fista | Subsolver::RestartedFista => {
+                self.fista(method == Subsolver::RestartedFista, problem, goal, budget)
+            }
         };
         if stop != Stop::Converged {
             self.measure_stepped(problem);
@@ -258,7 +173,7 @@ impl<'a, T: Real> Proximal<'a, T> {
             return false;
         }
         let (current, trial) = (&mut self.current, &mut self.trial);
-        let nudge = T::pick(ByPrecision(1e-6, 1e-3));
+        let nudge = T::pick(NUDGE);
         vector::assign(trial.x, [current.x, current.gradient], |[x, g]| {
             let size = nudge * x.abs().max(T::ONE);
             if g > T::ZERO { x - size } else { x + size }
@@ -267,7 +182,7 @@ impl<'a, T: Real> Proximal<'a, T> {
         let gap = |a: &[T], b: &[T]| vector::sum([a, b], |[a, b]| (a - b) * (a - b)).sqrt();
         let lipschitz = gap(trial.gradient, current.gradient) / gap(trial.x, current.x);
         let usable = lipschitz.is_finite() && lipschitz > T::ZERO;
-        self.step = if usable { T::of(STEP_SHARE) / lipschitz.max(T::of(1e-12)) } else { T::ONE };
+        self.step = if usable { T::of(STEP_SHARE) / lipschitz.max(T::of(LEAST_LIPSCHITZ)) } else { T::ONE };
         current.backtrack(problem, &mut self.step)
     }
 
@@ -298,7 +213,7 @@ impl<'a, T: Real> Proximal<'a, T> {
         if diverged(cost) {
             return Err(Stop::Failed(Status::Unbounded));
         }
-        if progress.idle_for(cost, residual) > 100 {
+        if progress.idle_for(cost, residual) > PATIENCE {
             return Err(Stop::Stalled);
         }
         if iteration >= goal.iterations {

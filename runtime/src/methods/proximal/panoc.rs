@@ -1,96 +1,115 @@
-//! PANOC (Stella et al.), with the step-size test inside a nonmonotone line search as in PANOC+ (De Marchi
-//! and Themelis).
+//! PANOC: Algorithm 3.2 of Hermans's thesis, and its variant PANOC+.
 
-use super::STEP_SHARE;
-use crate::methods::Budget;
-use crate::methods::proximal::{Composite, Goal, Progress, Proximal, Stop, noise};
+use super::Iterate;
+use super::iterate::STEP_SHARE;
+use crate::methods::proximal::{Composite, Goal, Proximal, Stop};
+use crate::methods::{Budget, Progress, noise};
 use crate::scalar::{Real, vector};
 
-/// The line search tries τ = 1, ½, … this many times before it takes the plain proximal gradient step.
-const TRIALS: u32 = 8;
-/// The weight of the newest envelope in the reference that the line search must beat.
+/// The line search tries α = 1, ½, … this many times before it takes the plain proximal gradient step.
+const TRIALS: u32 = 30;
+/// PANOC+ gives up sooner. The thesis sets no limit, and its plain steps crawl once γ has become short.
+const PLUS_TRIALS: u32 = 8;
+/// In PANOC+, the weight of the newest envelope in the reference that the line search must beat.
 const MONOTONICITY: f64 = 0.5;
 
+/// Where PANOC's fast steps come from. The paper's is [`Lbfgs`](super::Lbfgs).
+pub trait Direction<T: Real> {
+    /// Begins a subproblem.
+    fn reset(&mut self);
+
+    /// Writes the way from the forward-backward point to the fast one, and says whether there is one.
+    fn propose(&mut self, problem: &impl Composite<T>, at: &Iterate<T>, step: T, way: &mut [T]) -> bool;
+
+    /// May move a point that the line search is about to try.
+    fn confine(&self, _problem: &impl Composite<T>, _point: &mut [T]) {}
+
+    /// Learns from the move between two iterates, which may have followed its proposal. Returns a factor on γ.
+    fn learn(&mut self, problem: &impl Composite<T>, iterates: [&Iterate<T>; 2], step: T, followed: bool) -> T;
+
+    /// γ has changed, and the fixed-point residual with it.
+    fn step_changed(&mut self, problem: &impl Composite<T>);
+}
+
 enum Search {
-    Accepted { quasi_newton: bool },
+    /// The trial point is the next iterate, and may lie along the proposal.
+    Accepted {
+        followed: bool,
+    },
     StepTooLong,
 }
 
 impl<T: Real> Proximal<'_, T> {
-    pub(super) fn panoc(&mut self, problem: &mut impl Composite<T>, goal: Goal<T>, budget: &mut Budget<T>) -> Stop {
-        self.lbfgs.clear();
-        let mut progress = Progress::default();
+    pub(super) fn panoc(
+        &mut self,
+        is_plus: bool,
+        direction: &mut impl Direction<T>,
+        problem: &mut impl Composite<T>,
+        goal: Goal<T>,
+        budget: &mut Budget<T>,
+    ) -> Stop {
+        direction.reset();
+        let (mut progress, mut iteration) = (Progress::default(), 0);
         let mut reference = self.current.envelope(self.step);
-        let mut iteration = 0;
         loop {
+            // Steps 2 to 5: the forward-backward point is at hand, and its residual may be small enough.
             if let Err(stop) = self.check(problem, (iteration, goal), &mut progress, budget) {
                 return stop;
             }
             iteration += 1;
-            let curved = self.quasi_newton_direction(problem);
-            let mut next_step = self.step;
-            match self.line_search(problem, curved, reference) {
-                Search::StepTooLong => next_step *= T::HALF,
-                Search::Accepted { quasi_newton } => {
-                    if curved && !quasi_newton {
-                        self.lbfgs.clear();
-                    }
-                    self.remember_pair(problem.pins_entries());
-                    core::mem::swap(&mut self.current, &mut self.trial);
-                    reference += T::of(MONOTONICITY) * (self.current.envelope(self.step) - reference);
-                    if !curved && iteration > 1 {
-                        // Flat ground: the Lipschitz estimate may come from a steeper place.
-                        next_step *= T::of(4.0);
-                    }
+            // Step 6.
+            let has_proposal = direction.propose(problem, &self.current, self.step, self.direction);
+            // Step 7.
+            let mut factor = T::HALF;
+            if let Search::Accepted { followed } =
+                self.line_search(is_plus, direction, problem, has_proposal, reference)
+            {
+                factor = direction.learn(problem, [&self.current, &self.trial], self.step, followed);
+                core::mem::swap(&mut self.current, &mut self.trial);
+                let envelope = self.current.envelope(self.step);
+                reference = if is_plus { reference + T::of(MONOTONICITY) * (envelope - reference) } else { envelope };
+                // Step 3bis, unless the line search has taken it.
+                if !is_plus && !followed && !self.current.step_is_safe(problem) {
+                    factor = T::HALF;
                 }
             }
-            if next_step != self.step {
-                self.step = next_step;
+            if factor != T::ONE {
+                self.step *= factor;
                 if !self.current.backtrack(problem, &mut self.step) {
                     return Stop::Stalled;
                 }
                 reference = self.current.envelope(self.step);
-                if !problem.pins_entries() && curved {
-                    self.lbfgs.clear();
-                }
+                direction.step_changed(problem);
             }
         }
     }
 
-    /// Writes the step from the forward-backward point to the quasi-Newton point, if there is curvature to use.
-    fn quasi_newton_direction(&mut self, problem: &impl Composite<T>) -> bool {
-        let (current, step) = (&self.current, self.step);
-        let n = self.direction.len();
-        let (x, gradient, stepped) = (&current.x[..n], &current.gradient[..n], &current.stepped[..n]);
-        let is_all_free = !problem.pins_entries();
-        for (i, free) in self.lbfgs.free[..n].iter_mut().enumerate() {
-            *free = T::from_bool(is_all_free | problem.is_free(i, x[i] - step * gradient[i], stepped[i]));
-        }
-        let inverse = T::ONE / step;
-        vector::assign(self.direction, [x, stepped, gradient, self.lbfgs.free], |[x, stepped, g, free]| {
-            // The gradient itself is exact where the difference would have lost its digits.
-            free * if stepped == x - step * g { -g } else { (stepped - x) * inverse }
-        });
-        let curved = self.lbfgs.apply(self.direction);
-        vector::update(self.direction, [x, stepped, self.lbfgs.free], |d, [x, stepped, free]| d + free * (x - stepped));
-        curved
-    }
-
-    fn line_search(&mut self, problem: &mut impl Composite<T>, curved: bool, reference: T) -> Search {
+    /// Finds a trial point that meets (3.10), the sufficient decrease of the envelope.
+    fn line_search(
+        &mut self,
+        is_plus: bool,
+        direction: &impl Direction<T>,
+        problem: &mut impl Composite<T>,
+        has_proposal: bool,
+        reference: T,
+    ) -> Search {
         let (current, trial, step) = (&self.current, &mut self.trial, self.step);
+        // σ is half of what the forward-backward step is sure to gain.
         let required = reference - T::of((1.0 - STEP_SHARE) / 4.0) * current.distance / step + noise(reference);
         let mut share = T::ONE;
-        for _ in 0..if curved { TRIALS } else { 0 } {
+        let trials = if is_plus { PLUS_TRIALS } else { TRIALS };
+        for _ in 0..if has_proposal { trials } else { 0 } {
             vector::assign(trial.x, [current.stepped, self.direction], |[stepped, d]| share.fma(d, stepped));
-            problem.confine(trial.x);
+            direction.confine(problem, trial.x);
             trial.evaluate(problem);
             trial.forward_backward(problem, step);
             if trial.envelope(step) <= required {
+                // Where γ is too long for a point, its envelope bounds nothing.
                 if trial.step_is_safe(problem) {
-                    return Search::Accepted { quasi_newton: true };
+                    return Search::Accepted { followed: true };
                 }
                 // A steep place that is no better than here should not shorten every later step.
-                if trial.f <= current.f {
+                if is_plus && trial.f <= current.f {
                     return Search::StepTooLong;
                 }
             }
@@ -99,19 +118,7 @@ impl<T: Real> Proximal<'_, T> {
         trial.x.copy_from_slice(current.stepped);
         trial.evaluate(problem);
         trial.forward_backward(problem, step);
-        let safe = trial.is_finite() && trial.step_is_safe(problem);
-        if safe { Search::Accepted { quasi_newton: false } } else { Search::StepTooLong }
-    }
-
-    fn remember_pair(&mut self, pins_entries: bool) {
-        let (old, new, inverse) = (&self.current, &self.trial, T::ONE / self.step);
-        self.lbfgs.push(|s, y| {
-            vector::assign(s, [new.x, old.x], |[new, old]| new - old);
-            if pins_entries {
-                vector::assign(y, [new.gradient, old.gradient], |[new, old]| new - old);
-            } else {
-                vector::assign(y, [s, new.stepped, old.stepped], |[s, new, old]| (s - (new - old)) * inverse);
-            }
-        });
+        let is_usable = trial.is_finite() && (!is_plus || trial.step_is_safe(problem));
+        if is_usable { Search::Accepted { followed: false } } else { Search::StepTooLong }
     }
 }

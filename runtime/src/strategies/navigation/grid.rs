@@ -6,6 +6,9 @@ use crate::scalar::Real;
 pub const SIDE: usize = 80;
 const CELLS: usize = SIDE * SIDE;
 const UNSEEN: u16 = u16::MAX;
+/// The most points at which a line is tested: between neighbours, and from a cell close to the goal.
+const EDGE_SAMPLES: usize = 16;
+const GOAL_SAMPLES: usize = 64;
 
 pub type Point<T> = [T; 2];
 
@@ -122,12 +125,14 @@ impl Grid {
             if usize::from(moves) + estimate(cell) < bound {
                 continue;
             }
-            if estimate(cell) <= 2 && map.is_clear(frame.point(cell), goal, at_goal, 64) {
+            if estimate(cell) <= 2 && map.is_clear(frame.point(cell), goal, at_goal, GOAL_SAMPLES) {
                 return Search::Found(cell);
             }
             reached_edge |= neighbours(cell).count() < 4;
             for next in neighbours(cell) {
-                if moves + 1 < self.moves[next] && map.is_clear(frame.point(cell), frame.point(next), T::ZERO, 16) {
+                if moves + 1 < self.moves[next]
+                    && map.is_clear(frame.point(cell), frame.point(next), T::ZERO, EDGE_SAMPLES)
+                {
                     (self.moves[next], self.parents[next]) = (moves + 1, cell as u16);
                     let stack = if estimate(next) < estimate(cell) { &mut now } else { &mut later };
                     *stack += 1;

@@ -3,6 +3,7 @@
 
 mod grid;
 
+use crate::methods::{Rule, Stagnation};
 use crate::model::Fault;
 use crate::scalar::Real;
 use grid::{Frame, Grid, Map, Point, Search, distance};
@@ -12,7 +13,19 @@ const PATIENCE: u32 = 2;
 const SEARCH_INTERVAL: u32 = 15;
 /// How often a grid may double in width.
 const GROWTHS: usize = 6;
+/// The corners of a route that are kept.
 const WAYPOINTS: usize = 48;
+/// For the distance that plans leave to their target, which may shrink slowly while the vehicle turns.
+const APPROACH: Rule = Rule { share: 0.995, adds_up: true };
+/// A goal that moves by this share of its distance is a new one, and not the same one drifting.
+const NEW_GOAL: f64 = 0.1;
+/// A waypoint within this many grid spacings has been reached: about one diagonal.
+const REACHED: f64 = 1.5;
+/// The first grid's width, beside the distance to the goal.
+const FIRST_WIDTH: f64 = 1.5;
+/// The most points at which a line of sight is tested: to a target, and across one grid.
+const SIGHT_SAMPLES: usize = 4 * grid::SIDE;
+const CORNER_SAMPLES: usize = 2 * grid::SIDE;
 
 /// What a tick's first input does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,9 +57,8 @@ pub struct Navigator<T> {
     goal: Point<T>,
     has_goal: bool,
     is_walled_off: bool,
-    /// How near a plan has come to the present target, and for how many ticks none has come nearer.
-    nearest: T,
-    idle: u32,
+    /// How near a plan has come to the present target.
+    approach: Stagnation<T>,
     since_search: u32,
 }
 
@@ -67,8 +79,7 @@ impl<T: Real> Navigator<T> {
             goal: origin,
             has_goal: false,
             is_walled_off: false,
-            nearest: zero,
-            idle: 0,
+            approach: Stagnation::with_record(zero),
             since_search: 0,
         }
     }
@@ -117,43 +128,40 @@ impl<T: Real> Navigator<T> {
             self.has_goal = false;
             return Some(Fault::GoalBlocked);
         }
-        let sees = |to: Point<T>| map.is_clear(here, to, (map.measure)(to), 4 * grid::SIDE);
+        let sees = |to: Point<T>| map.is_clear(here, to, (map.measure)(to), SIGHT_SAMPLES);
         let is_new = !self.has_goal || self.goal != goal;
         if is_new || self.is_walled_off && self.since_search >= SEARCH_INTERVAL {
             // The solver gets its chance first, unless a detour is under way.
             let was_on_detour = self.remaining > 0;
             self.is_walled_off = !sees(goal) && !self.find_route(map, here, goal);
             self.remaining = if was_on_detour && !sees(goal) { self.remaining } else { 0 };
-            if !self.has_goal || distance(self.goal, goal) > T::of(0.1) * distance(here, goal) {
-                (self.nearest, self.idle) = (T::INFINITY, 0);
+            if !self.has_goal || distance(self.goal, goal) > T::of(NEW_GOAL) * distance(here, goal) {
+                self.approach = Stagnation::default();
             }
             (self.goal, self.has_goal, self.since_search) =
                 (goal, true, if self.is_walled_off { 0 } else { SEARCH_INTERVAL });
         }
         while let Some(waypoint) = self.waypoint() {
             let after = if self.remaining > 1 { self.waypoints[self.remaining - 2] } else { goal };
-            if !(distance(here, waypoint) <= T::of(1.5) * self.spacing || sees(after)) {
+            if !(distance(here, waypoint) <= T::of(REACHED) * self.spacing || sees(after)) {
                 break;
             }
-            (self.remaining, self.nearest, self.idle) = (self.remaining - 1, T::INFINITY, 0);
+            (self.remaining, self.approach) = (self.remaining - 1, Stagnation::default());
         }
         self.is_walled_off.then_some(Fault::WalledOff)
     }
 
     /// Whether plans have stopped coming nearer to a target that is out of their sight.
     fn is_stuck(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, end: Point<T>, target: Point<T>) -> bool {
-        let left = distance(end, target);
-        self.idle = if left < T::of(0.995) * self.nearest { 0 } else { self.idle.saturating_add(1) };
-        self.nearest = if self.idle == 0 { left } else { self.nearest };
-        self.idle >= PATIENCE
+        self.approach.observe(APPROACH, distance(end, target), false) >= PATIENCE
             && self.since_search >= SEARCH_INTERVAL
-            && !map.is_clear(end, target, (map.measure)(target), 4 * grid::SIDE)
+            && !map.is_clear(end, target, (map.measure)(target), SIGHT_SAMPLES)
     }
 
     /// Searches ever wider grids, and keeps the path's corners as waypoints. Says whether there is a path.
     fn find_route(&mut self, map: &Map<T, impl Fn(Point<T>) -> T>, here: Point<T>, goal: Point<T>) -> bool {
-        (self.remaining, self.since_search, self.nearest, self.idle) = (0, 0, T::INFINITY, 0);
-        let mut width = T::of(1.5) * distance(here, goal);
+        (self.remaining, self.since_search, self.approach) = (0, 0, Stagnation::default());
+        let mut width = T::of(FIRST_WIDTH) * distance(here, goal);
         for _ in 0..=GROWTHS {
             let frame = Frame::new(here, goal, width);
             match self.grid.search(map, frame, goal) {
@@ -175,7 +183,7 @@ impl<T: Real> Navigator<T> {
         let (mut anchor, mut previous) = (goal, goal);
         self.spacing = frame.spacing;
         for point in self.grid.path_from(last).map(|cell| frame.point(cell)) {
-            if !map.is_clear(point, anchor, (map.measure)(anchor), 2 * grid::SIDE) && previous != anchor {
+            if !map.is_clear(point, anchor, (map.measure)(anchor), CORNER_SAMPLES) && previous != anchor {
                 if self.remaining == WAYPOINTS {
                     // The far end of a long route is found again on the way.
                     self.waypoints.copy_within(1.., 0);

@@ -2,18 +2,16 @@
 //!
 //! Without the feedback a change in an early input can be amplified so much that only tiny steps succeed.
 
-use super::shooting::{Penalized, Trajectory, is_lean};
-use super::{Models, Needs};
+use super::stage_qp::StageQp;
 use crate::linalg::riccati::{Recursion, triangle};
 use crate::linalg::{Arena, riccati};
-use crate::methods::Budget;
-use crate::methods::proximal::{Goal, Progress, Stop, diverged, noise};
+use crate::methods::penalty::shooting::{Penalized, Trajectory, is_lean};
+use crate::methods::proximal::{Goal, Stop};
+use crate::methods::{Budget, Progress, diverged, noise};
 use crate::model::kernels::Expansion;
-use crate::model::{Problem, Shape, Simulated, Stage, Status};
+use crate::model::{Shape, Simulated, Stage, Status};
 use crate::scalar::{Real, vector};
 
-/// Passes of a stage's active-set method. In the second half entries are only added, so that it ends.
-const PASSES: usize = 8;
 /// Trial steps of one line search.
 const TRIALS: usize = 6;
 /// Failures in a row after which PANOC's own step takes over.
@@ -21,19 +19,46 @@ const PATIENCE: u32 = 10;
 
 /// Gauss-Newton finds the better minima, but where this many steps are short or slow it lacks curvature that matters.
 const POOR_STEPS_BEFORE_EXACT: u32 = 5;
+/// A whole step that leaves more than this share of the residual is slow.
+const SLOW: f64 = 0.3;
+/// Armijo's share of the decrease that the model promises.
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+/// A refused step is cut to between this share and half.
+const DEEPEST_CUT: f64 = 0.2;
+/// The unit of damping is this share of the residual, so that it vanishes at a solution.
+const DAMPING_UNIT: f64 = 1e-2;
+/// The factor on the damping and its least value in that unit: after a whole step, after one cut, after more, and
+/// after a search that failed.
+const DAMPING_RULES: [(f64, f64); 4] = [(0.2, 0.0), (2.0, 0.5), (4.0, 1.0), (20.0, 100.0)];
+/// While penalties are still to change, a gain below these shares of the penalty and of the cost is not worth a step.
+const NEGLIGIBLE_OF_PENALTY: f64 = 0.04;
+const NEGLIGIBLE_OF_COST: f64 = 1e-3;
+/// A row's caution begins at this value and grows by this factor with each step that runs into it.
+const FIRST_CAUTION: f64 = 0.01;
+const CAUTION_GROWTH: f64 = 4.0;
+/// It decays by this factor with each whole step, and is dropped below this value, so that lean kernels serve again.
+const CAUTION_DECAY: f64 = 0.2;
+const LEAST_CAUTION: f64 = 1e-5;
 
-/// A box QP in the inputs of one stage.
-struct StageQp<'a, T> {
-    model: &'a mut [T],
-    free: &'a mut [T],
-    held: &'a mut [T],
-    dampings: &'a mut [T],
-    /// The model's slope in each input at the step, then its slope along the step, then the least pivot.
-    slopes: &'a mut [T],
+/// A problem that may offer quadratic models of its stages.
+pub trait Expanded<T: Real>: Simulated<T> {
+    /// [`Absent`](crate::model::kernels::Absent) if L-BFGS gives all directions.
+    type Expansion: Expansion<T>;
+
+    fn expansion(&self) -> Option<(&Self::Expansion, Models)>;
 }
 
-pub struct Riccati<'a, T> {
-    pub trial: Trajectory<'a, T>,
+/// What those models are like.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Models {
+    /// Entries in the Hessian of a step's.
+    pub entries: usize,
+    /// Whether there is an exact one to turn to when Gauss-Newton steps are short.
+    pub has_exact: bool,
+}
+
+pub struct Feedback<'a, T> {
+    trial: Trajectory<'a, T>,
     /// For each step the change in the inputs and then the feedback matrix; last, the change in the first node.
     gains: &'a mut [T],
     weights: &'a mut [T],
@@ -59,23 +84,16 @@ fn recursion(shape: &Shape) -> Recursion {
     Recursion { steps: shape.steps, width: shape.states + triangle(shape.states), keeps_all: false }
 }
 
-impl<'a, T: Real> Riccati<'a, T> {
+impl<'a, T: Real> Feedback<'a, T> {
     pub fn new(model: &impl Simulated<T>, models: Models, arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
 
-        let widest = shape.inputs.max(shape.states);
         Self {
             trial: Trajectory::new(model, arena),
             gains: arena.take(shape.steps * gains_per_step(shape) + shape.states),
             weights: arena.take(shape.rows.max(shape.terminal_rows)),
             caution: arena.take(shape.all_rows()),
-            qp: StageQp {
-                model: arena.take(shape.stride() + models.entries),
-                free: arena.take(widest),
-                held: arena.take(widest),
-                dampings: arena.take(widest),
-                slopes: arena.take(widest + 2),
-            },
+            qp: StageQp::new(shape, models.entries, arena),
             cost_to_go: arena.take(recursion(shape).size()),
             damping: T::ZERO,
             short_steps: 0,
@@ -90,7 +108,7 @@ impl<'a, T: Real> Riccati<'a, T> {
     }
 
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
-    pub fn minimize<M: Needs<T>>(
+    pub fn minimize<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,
         expansion: (&M::Expansion, Models),
@@ -119,24 +137,22 @@ impl<'a, T: Real> Riccati<'a, T> {
             }
             iteration += 1;
             let trials = slope.and_then(|slope| self.line_search(penalized, path, slope));
-            let least = T::of(1e-2) * residual.min(T::ONE);
-            self.damping = match trials {
-                Some(0) => self.damping * T::of(0.2),
-                Some(1) => (self.damping * T::of(2.0)).max(T::HALF * least),
-                Some(_) => (self.damping * T::of(4.0)).max(least),
-                None => (self.damping * T::of(20.0)).max(T::of(100.0) * least),
-            };
+            let (factor, least) = DAMPING_RULES[trials.map_or(3, |refused| refused.min(2))];
+            let unit = T::of(DAMPING_UNIT) * residual.min(T::ONE);
+            self.damping = (self.damping * T::of(factor)).max(T::of(least) * unit);
             self.short_steps += u32::from(!rough && trials != Some(0));
-            self.slow_steps += u32::from(!rough && trials == Some(0) && residual > T::of(0.3) * last_residual);
+            self.slow_steps += u32::from(!rough && trials == Some(0) && residual > T::of(SLOW) * last_residual);
             last_residual = residual;
             failures = if trials.is_some() { 0 } else { failures + 1 };
             if trials.is_some() {
                 core::mem::swap(path, &mut self.trial);
             }
-            // While the penalties are still to change, a gain that is small beside them is not worth a step.
+
             let is_negligible = rough
                 && slope.is_some_and(|slope| {
-                    -slope < T::of(0.04) * (path.merit - path.cost) + T::of(1e-3) * path.cost.abs()
+                    -slope
+                        < T::of(NEGLIGIBLE_OF_PENALTY) * (path.merit - path.cost)
+                            + T::of(NEGLIGIBLE_OF_COST) * path.cost.abs()
                 });
             if iteration >= goal.iterations || is_negligible {
                 return (Stop::Paused, residual);
@@ -146,7 +162,7 @@ impl<'a, T: Real> Riccati<'a, T> {
 
     /// One sweep for the gradient and the gains. Returns the stationarity, and the slope along the direction
     /// if the damped model is convex.
-    fn sweep_back<M: Needs<T>>(
+    fn sweep_back<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,
         (kernels, models): (&M::Expansion, Models),
@@ -175,7 +191,7 @@ impl<'a, T: Real> Riccati<'a, T> {
     }
 
     /// Rolls out ever shorter steps into the trial path. Returns how many were refused before one was accepted.
-    fn line_search<M: Needs<T>>(
+    fn line_search<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,
         path: &Trajectory<T>,
@@ -207,16 +223,16 @@ impl<'a, T: Real> Riccati<'a, T> {
                 },
             );
             let change = self.trial.merit - path.merit;
-            if change <= T::of(1e-4) * share * slope + noise(path.merit) {
+            if change <= T::of(SUFFICIENT_DECREASE) * share * slope + noise(path.merit) {
                 if refused == 0 {
-                    let (decay, least) = (T::of(0.2), T::of(1e-5));
+                    let (decay, least) = (T::of(CAUTION_DECAY), T::of(LEAST_CAUTION));
                     vector::update(&mut self.caution[..shape.all_rows()], [], |caution, []| {
                         if caution > least { decay * caution } else { T::ZERO }
                     });
                 }
                 return Some(refused);
             }
-            let (growth, first) = (T::of(4.0), T::of(0.01));
+            let (growth, first) = (T::of(CAUTION_GROWTH), T::of(FIRST_CAUTION));
             vector::update(
                 &mut self.caution[..shape.all_rows()],
                 [path.forces, self.trial.forces],
@@ -230,14 +246,14 @@ impl<'a, T: Real> Riccati<'a, T> {
             );
             // The minimum of the parabola through what is known, kept within safe limits.
             let minimum = -T::HALF * slope * share / (change - slope * share);
-            share *= if minimum.is_finite() { minimum.clamp(T::of(0.2), T::HALF) } else { T::of(0.2) };
+            share *= if minimum.is_finite() { minimum.clamp(T::of(DEEPEST_CUT), T::HALF) } else { T::of(DEEPEST_CUT) };
         }
         None
     }
 }
 
 /// One backward sweep along a rollout, with what it has gathered so far.
-struct Sweep<'a, 'w, T: Real, M: Needs<T>> {
+struct Sweep<'a, 'w, T: Real, M: Expanded<T>> {
     penalized: &'a Penalized<'a, T, M>,
     kernels: &'a M::Expansion,
     path: &'a Trajectory<'a, T>,
@@ -252,7 +268,7 @@ struct Sweep<'a, 'w, T: Real, M: Needs<T>> {
     slope: T,
 }
 
-impl<T: Real, M: Needs<T>> Sweep<'_, '_, T, M> {
+impl<T: Real, M: Expanded<T>> Sweep<'_, '_, T, M> {
     /// Writes the gradient, and the quadratic model of the cost from this stage on: into `model`, or else the QP.
     #[inline(always)]
     fn expand(&mut self, stage: Stage, later: &[T], model: Option<&mut [T]>) {
@@ -291,7 +307,7 @@ impl<T: Real, M: Needs<T>> Sweep<'_, '_, T, M> {
 }
 
 /// A stage that is not convex leaves NaN in the slope, and the sweep goes on for the sake of the gradient.
-impl<T: Real, M: Needs<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
+impl<T: Real, M: Expanded<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
     #[inline(always)]
     fn end(&mut self, cost_to_go: &mut [T]) {
         let shape = self.penalized.problem.shape();
@@ -310,7 +326,7 @@ impl<T: Real, M: Needs<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
         self.slope += self.qp.solve(
             problem,
             (inputs.start, shape.inputs),
-            self.path,
+            self.path.variables,
             self.damping,
             gains,
             #[inline(always)]
@@ -332,7 +348,7 @@ impl<T: Real, M: Needs<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
             self.slope += self.qp.solve(
                 problem,
                 (0, shape.states),
-                self.path,
+                self.path.variables,
                 self.damping,
                 gains,
                 |[model, free, held, damping], gains, slopes| {
@@ -347,68 +363,12 @@ impl<T: Real, M: Needs<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
 /// Clamps, and lands exactly on a bound that the step from `old` missed only by rounding.
 #[inline(always)]
 fn snap<T: Real>(input: T, old: T, lower: T, upper: T) -> T {
-    let margin = T::of(2.0) * T::EPSILON * old.abs();
+    let margin = (T::EPSILON + T::EPSILON) * old.abs();
     if input - margin <= lower {
         lower
     } else if input + margin >= upper {
         upper
     } else {
         input
-    }
-}
-
-impl<T: Real> StageQp<'_, T> {
-    /// Minimizes the model over `count` variables from `first` on, by a primal-dual active-set method.
-    /// Returns the slope along the step, or NaN if the model is not convex.
-    #[inline(always)]
-    fn solve<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        (first, count): (usize, usize),
-        path: &Trajectory<T>,
-        damping: T,
-        gains: &mut [T],
-        mut minimize: impl FnMut([&[T]; 4], &mut [T], &mut [T]),
-    ) -> T {
-        let (now, lower) = (&path.variables[first..][..count], &problem.lower[first..][..count]);
-        let upper = &problem.upper[first..][..count];
-        let (free, held, dampings) = (&mut self.free[..count], &mut self.held[..count], &mut self.dampings[..count]);
-        // Only the first node has given entries.
-        let is_given = |i: usize| first == 0 && problem.is_given(i);
-        for i in 0..count {
-            // Damping suits inputs of ordinary size, so a very wide or narrow range scales it.
-            let range = upper[i] - lower[i];
-            let unit =
-                if range.is_finite() && range > T::ZERO { range.clamp(T::HALF, T::of(20.0)) / range } else { T::ONE };
-            dampings[i] = damping * unit * unit;
-            let slope = self.model[i];
-            let blocked = ((now[i] <= lower[i]) & (slope > T::ZERO)) | ((now[i] >= upper[i]) & (slope < T::ZERO));
-            (free[i], held[i]) = (T::from_bool(!blocked && !is_given(i)), T::ZERO);
-        }
-        for pass in 0..PASSES {
-            minimize([self.model, free, held, dampings], gains, self.slopes);
-            let (steps, slopes) = (&gains[..count], &self.slopes[..count + 2]);
-            if !(slopes[count + 1] > T::ZERO) {
-                return T::NAN;
-            }
-            let mut settled = true;
-            for i in 0..count {
-                let (down, up) = (lower[i] - now[i], upper[i] - now[i]);
-                if free[i] != T::ZERO {
-                    if (steps[i] < down) | (steps[i] > up) {
-                        (free[i], held[i], settled) = (T::ZERO, steps[i].clamp(down, up), false);
-                    }
-                } else if pass < PASSES / 2
-                    && !is_given(i)
-                    && vector::projected_gradient(held[i], slopes[i], down, up) != T::ZERO
-                {
-                    (free[i], held[i], settled) = (T::ONE, T::ZERO, false);
-                }
-            }
-            if settled {
-                break;
-            }
-        }
-        self.slopes[count]
     }
 }
