@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::formulate::{self, Formulation, Target};
 use crate::graph::{Differentiator, Graph};
 use crate::input::qps;
-use crate::model::{self, Model};
+use crate::model::{self, Algorithm, Model};
 use crate::spec::Spec;
 use crate::{generic, limits};
 
@@ -27,7 +27,11 @@ fn formulate(
 ) -> Result<(Option<Model>, Formulation)> {
     let graph = Graph::new(differentiator);
     let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
-        let model = model::build(&spec, graph)?;
+        let mut model = model::build(&spec, graph)?;
+        // The thesis knows no horizon, and treats dynamics like any other row.
+        if model.options.plain && formulate::choose(&model)?.algorithm == Algorithm::Qpalm {
+            model.penalize_dynamics();
+        }
         return formulate::formulate(&model, target, generic::analyse).map(|formulation| (Some(model), formulation));
     };
     let heading = model::qps::heading(&spec, graph)?;

@@ -5,7 +5,7 @@ use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
 use crate::runtime::methods::proximal::Subsolver;
-use crate::runtime::methods::qpalm::Curvature;
+use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Factors, Layout};
 use crate::runtime::methods::{alx, condensed, newton, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
@@ -133,6 +133,10 @@ structs! {
         initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink memory
     }
     shooting::Options as strategies::shooting::Options { initial_penalty memory }
+    qpalm::Options as methods::qpalm::Options {
+        initial_penalty max_penalty penalty_growth expected_decrease initial_proximal proximal_growth max_proximal
+        initial_tolerance tolerance_shrink scaling inner_iterations
+    }
     newton::Options as methods::newton::Options { exact_hessian }
     condensed::Options as methods::condensed::Options { subsolver memory extended soft_equalities search }
     alx::Options as methods::alx::Options { subsolver memory primal_dual search }

@@ -17,6 +17,7 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
     let own = match formulation.algorithm {
         Algorithm::Panoc if formulation.tuning.is_plain => [simulated(formulation), TokenStream::new()],
         Algorithm::Panoc => [simulated(formulation), expanded(formulation)],
+        Algorithm::Qpalm if formulation.tuning.is_plain => [linearization(formulation), TokenStream::new()],
         Algorithm::Qpalm | Algorithm::Condensed => [linearization(formulation), prescaled(formulation)],
         Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
         Algorithm::Alx | Algorithm::Pdalx => [simulated(formulation), switched(formulation)],
@@ -91,7 +92,7 @@ fn prescaled(formulation: &Formulation) -> TokenStream {
     let (scaler, curvature) =
         (if linear.prescaled { quote!(Some(self)) } else { quote!(None) }, linear.curvature.tokens());
     quote! {
-        impl methods::qpalm::Prescaled<Real> for Problem {
+        impl strategies::qpalm::Prescaled<Real> for Problem {
             type Scaler = #owner;
 
             #[inline(always)]

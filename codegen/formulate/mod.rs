@@ -26,6 +26,7 @@ use crate::model::{Algorithm, Model, Options};
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::model::{Settings, Shape};
 use choose::Choice;
+pub use choose::choose;
 use code::Code;
 use interface::Interface;
 use layouts::Layouts;
@@ -74,7 +75,7 @@ impl Formulation {
 }
 
 pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Formulation> {
-    let (choice, options) = (choose::choose(model)?, &model.options);
+    let (choice, options) = (choose(model)?, &model.options);
     let algorithm = choice.algorithm;
     let mut stages = Stages::new(model, algorithm);
     if matches!(algorithm, Algorithm::Panoc | Algorithm::Alx | Algorithm::Pdalx) {

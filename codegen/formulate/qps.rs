@@ -95,7 +95,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     };
     let mut formulation = configure(choice, options, (shape, layouts), Vec::new(), interface);
     formulation.transfers = transfers.into_iter().map(|(kernel, outputs)| Transfer { kernel, outputs }).collect();
-    formulation.has_fallback = options.algorithm.is_none();
+    formulation.has_fallback = options.algorithm.is_none() && !options.plain;
     formulation.analysis_seconds = began.elapsed().as_secs_f64();
     Ok(formulation)
 }

@@ -49,10 +49,12 @@ pub fn formulate(
     let has_constant_matrices =
         has_constant_cost && parts.iter().all(|part| is_constant(&part.jacobian) && is_constant(&part.dynamics));
     let is_scaled = matches!(algorithm, Algorithm::Qpalm | Algorithm::Condensed);
-    let analyst = (is_scaled && has_constant_matrices).then_some(analyst);
+    // The thesis's scales are others than ours, and are found in each solve.
+    let is_plain_qpalm = options.plain && algorithm == Algorithm::Qpalm;
+    let analyst = (is_scaled && has_constant_matrices && !is_plain_qpalm).then_some(analyst);
     match &mut parts[..] {
         [step, end] => {
-            with_horizon(&stages.shape(), [step, end], is_scaled, layouts, routines);
+            with_horizon(&stages.shape(), [step, end], is_scaled && !is_plain_qpalm, layouts, routines);
             if let Some(analyst) = analyst {
                 analyse(stages, analyst, layouts, routines);
             }

@@ -3,7 +3,7 @@
 use super::layouts::Layouts;
 use crate::model::{Algorithm, Options, options};
 use crate::runtime::methods::proximal::Subsolver;
-use crate::runtime::methods::{alx, condensed, newton, penalty};
+use crate::runtime::methods::{alx, condensed, newton, penalty, qpalm};
 use crate::runtime::strategies::shooting;
 
 /// `$defaults`, with those of the named fields that the spec sets, and then the other fields that are given.
@@ -22,6 +22,7 @@ pub struct Tuning {
     pub is_plain: bool,
     pub penalty: penalty::Options,
     pub shooting: shooting::Options,
+    pub qpalm: qpalm::Options,
     pub newton: newton::Options,
     pub condensed: condensed::Options,
     pub alx: alx::Options,
@@ -46,6 +47,9 @@ impl Tuning {
             penalty: configured!(options, penalty::Options::DEFAULT;
                 initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink; memory: pairs),
             shooting: configured!(options, shooting; initial_penalty; memory: options.memory.unwrap_or(shooting.memory)),
+            qpalm: configured!(options, qpalm::Options::DEFAULT;
+                initial_penalty max_penalty penalty_growth expected_decrease initial_proximal proximal_growth max_proximal
+                initial_tolerance tolerance_shrink scaling inner_iterations;),
             newton: newton::Options { exact_hessian },
             condensed: condensed::Options { subsolver, memory, extended, soft_equalities, search },
             alx: alx::Options { subsolver, memory, primal_dual: algorithm == Algorithm::Pdalx, search },
@@ -60,7 +64,8 @@ macro_rules! for_each_method {
         $then! {
             (Panoc, true) => methods::penalty::PenaltyPanoc [penalty],
             (Panoc, false) => strategies::shooting::RestartedPanoc [shooting],
-            (Qpalm, _) => methods::qpalm::Qpalm [],
+            (Qpalm, true) => methods::qpalm::Qpalm [qpalm],
+            (Qpalm, false) => strategies::qpalm::GuardedQpalm [],
             (Ipm, _) => methods::newton::Ipm [newton],
             (Nip, _) => methods::newton::Nip [newton],
             (Condensed, _) => methods::condensed::Condensed [condensed],

@@ -82,7 +82,7 @@ pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<
         set_data: &[],
     };
     let mut work = qpalm::Workspace::new(model, &mut Arena::new(&mut memory));
-    let is_finite = work.load(&problem);
+    let is_finite = strategies::qpalm::load(&mut work, &problem);
     is_finite
         .then(|| (work.data.scales.to_vec(), Curvature { size: work.data.curvature, concavity: work.data.concavity }))
 }

@@ -85,8 +85,12 @@ pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
     builder.read_variables()?;
     builder.read_definitions()?;
     let (mut dynamics, dt) = builder.read_dynamics()?;
-    if options.soft_equalities && !options.extended {
-        builder.loosen(&mut dynamics);
+    if options.soft_equalities
+        && !options.extended
+        && let Some((defects, rows)) = dynamics.loosen(&builder.scope.graph, &root.place)
+    {
+        builder.inputs.push(defects);
+        builder.constraints.push(rows);
     }
     let cost = builder.read_cost()?;
     builder.read_constraints()?;

@@ -3,7 +3,7 @@
 use super::build::{Builder, Kind};
 use super::evaluate::Scope;
 use super::tensor::{Shape, Tensor};
-use super::{Constraint, Piece, Range, Role};
+use super::{Constraint, Piece, Range, Role, Variable};
 use crate::error::{Place, Result};
 use crate::graph::{Node, ZERO, class};
 use crate::limits;
@@ -121,7 +121,7 @@ impl Builder<'_> {
         if count == 0 {
             return Ok((cost, vec![ZERO; rows.len()]));
         }
-        let mut slack = self.unbounded("slack", Role::Slack, Shape::Vector(count));
+        let mut slack = Variable::unbounded(&self.scope.graph, "slack", Role::Slack, Shape::Vector(count));
         slack.lower = vec![ZERO; count];
         let in_rows =
             if is_terminal { self.carry(&slack, None, vec![ZERO; count]).arrival } else { slack.symbols.clone() };

@@ -4,10 +4,33 @@ use super::build::{Builder, Kind};
 use super::tensor::{Shape, Tensor};
 use super::{Parameter, Role, Variable};
 use crate::error::{Place, Result};
-use crate::graph::{Node, ZERO, class};
+use crate::graph::{Graph, Node, ZERO, class};
 use crate::input::{table, text};
 use crate::limits;
 use crate::spec::document::{Content, Entry, Item};
+
+impl Variable {
+    /// A new variable without bounds, which starts at zero.
+    pub fn unbounded(graph: &Graph, name: &str, role: Role, shape: Shape) -> Self {
+        let size = shape.size();
+        let symbols = |suffix: &str| {
+            let symbols = graph.symbols(if role == Role::State { class::STATE } else { class::INPUT }, size);
+            graph.name_all(&symbols, &format!("{name}{suffix}"));
+            symbols
+        };
+        Self {
+            name: name.to_owned(),
+            role,
+            shape,
+            symbols: symbols(""),
+            arrival: if matches!(role, Role::State | Role::Previous) { symbols("_next") } else { Vec::new() },
+            lower: vec![graph.constant(f64::NEG_INFINITY); size],
+            upper: vec![graph.constant(f64::INFINITY); size],
+            guess: vec![ZERO; size],
+            initial: None,
+        }
+    }
+}
 
 impl<'a> Builder<'a> {
     pub fn section(&self, key: &str) -> Result<&'a [Entry]> {
@@ -151,27 +174,6 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// A new variable without bounds, which starts at zero.
-    pub fn unbounded(&self, name: &str, role: Role, shape: Shape) -> Variable {
-        let (graph, size) = (&self.scope.graph, shape.size());
-        let symbols = |suffix: &str| {
-            let symbols = graph.symbols(if role == Role::State { class::STATE } else { class::INPUT }, size);
-            graph.name_all(&symbols, &format!("{name}{suffix}"));
-            symbols
-        };
-        Variable {
-            name: name.to_owned(),
-            role,
-            shape,
-            symbols: symbols(""),
-            arrival: if matches!(role, Role::State | Role::Previous) { symbols("_next") } else { Vec::new() },
-            lower: vec![graph.constant(f64::NEG_INFINITY); size],
-            upper: vec![graph.constant(f64::INFINITY); size],
-            guess: vec![ZERO; size],
-            initial: None,
-        }
-    }
-
     fn declare(&mut self, entry: &Entry, role: Role) -> Result<Variable> {
         let own: &[&str] = match role {
             Role::State | Role::Input => &["initial"],
@@ -180,7 +182,8 @@ impl<'a> Builder<'a> {
         };
         let fields = entry.value.fields(&[&["size", "min", "max", "guess"], own].concat())?;
         let size = fields.get("size").map(|size| self.scope.count(size, 1, limits::SIZE)).transpose()?;
-        let mut variable = self.unbounded(&entry.key, role, size.map_or(Shape::Scalar, Shape::Vector));
+        let mut variable =
+            Variable::unbounded(&self.scope.graph, &entry.key, role, size.map_or(Shape::Scalar, Shape::Vector));
         let size = variable.shape.size();
         if let Some(item) = fields.get("initial") {
             let nodes = self.scope.filled(item, size)?;
@@ -236,7 +239,7 @@ impl<'a> Builder<'a> {
     /// Adds a state that holds `input`'s last value, starting from `initial`.
     pub fn carry(&mut self, input: &Variable, symbols: Option<Vec<Node>>, initial: Vec<Node>) -> Variable {
         let name = format!("prev_{}", input.name);
-        let mut state = self.unbounded(&name, Role::Previous, input.shape);
+        let mut state = Variable::unbounded(&self.scope.graph, &name, Role::Previous, input.shape);
         state.symbols = symbols.unwrap_or(state.symbols);
         self.scope.graph.name_all(&state.symbols, &name);
         (state.guess, state.initial) = (input.guess.clone(), Some(initial));

@@ -2,8 +2,8 @@
 
 use super::build::{Builder, Kind};
 use super::tensor::Shape;
-use super::{Constraint, Dynamics, Mode, Ode, Piece, Range, Role, Switching, flatten};
-use crate::error::Result;
+use super::{Constraint, Dynamics, Mode, Model, Ode, Piece, Range, Role, Switching, Variable, flatten};
+use crate::error::{Place, Result};
 use crate::graph::{Binary, Graph, Node, ONE, ZERO};
 use crate::limits;
 use crate::spec::document::Item;
@@ -124,19 +124,6 @@ impl Builder<'_> {
         Ok((dynamics, dt))
     }
 
-    /// Lets the dynamics miss by an input that an equality holds at zero, so that they can be penalized like it.
-    pub fn loosen(&mut self, dynamics: &mut Dynamics) {
-        let (Dynamics::Explicit { next: nodes, .. } | Dynamics::Implicit { defects: nodes, .. }) = dynamics else {
-            return;
-        };
-        let defects = self.unbounded("defect", Role::Slack, Shape::Vector(nodes.len()));
-        *nodes = self.scope.graph.zip(Binary::Add, nodes, &defects.symbols);
-        let pieces =
-            defects.symbols.iter().map(|&value| Piece::Range(Range { value, lower: ZERO, upper: ZERO })).collect();
-        self.constraints.push(Constraint::plain("dynamics".to_owned(), &self.root.place, pieces));
-        self.inputs.push(defects);
-    }
-
     fn read_time(&mut self, item: &Item) -> Result<Node> {
         let node = self.scope.scalar(item)?;
         if self.scope.graph.value(node).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
@@ -177,7 +164,7 @@ impl Builder<'_> {
             section.get("total_time").map(|item| self.read_time(item).and(self.scope.uniform(item))).transpose()?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS[..2])?;
 
-        let mut durations = self.unbounded("durations", Role::Duration, Shape::Scalar);
+        let mut durations = Variable::unbounded(&self.scope.graph, "durations", Role::Duration, Shape::Scalar);
         durations.lower = vec![ZERO];
         durations.guess = vec![self.scope.graph.scale(1.0 / self.steps as f64, total_time.unwrap_or(ONE))];
         self.inputs.push(durations);
@@ -198,6 +185,28 @@ impl Builder<'_> {
                 names[index]
             ))),
             _ => Ok(node),
+        }
+    }
+}
+
+impl Dynamics {
+    /// Lets them miss by an input that an equality holds at zero, so that they can be penalized like it. Returns both.
+    pub(super) fn loosen(&mut self, graph: &Graph, place: &Place) -> Option<(Variable, Constraint)> {
+        let (Self::Explicit { next: nodes, .. } | Self::Implicit { defects: nodes, .. }) = self else { return None };
+        let defects = Variable::unbounded(graph, "defect", Role::Slack, Shape::Vector(nodes.len()));
+        *nodes = graph.zip(Binary::Add, nodes, &defects.symbols);
+        let pieces =
+            defects.symbols.iter().map(|&value| Piece::Range(Range { value, lower: ZERO, upper: ZERO })).collect();
+        Some((defects, Constraint::plain("dynamics".to_owned(), place, pieces)))
+    }
+}
+
+impl Model {
+    /// Makes the defects of the dynamics constraint rows.
+    pub fn penalize_dynamics(&mut self) {
+        if let Some((defects, rows)) = self.dynamics.loosen(&self.graph, &self.options.place("plain")) {
+            self.inputs.push(defects);
+            self.constraints.push(rows);
         }
     }
 }

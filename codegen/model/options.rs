@@ -37,6 +37,7 @@ impl Algorithm {
     fn plain_settings(self) -> [&'static [&'static str]; 2] {
         match self {
             Self::Panoc => [&["memory"], PANOC],
+            Self::Qpalm => [&["system"], QPALM],
             _ => [self.settings(), &[]],
         }
     }

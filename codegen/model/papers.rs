@@ -8,6 +8,19 @@ use std::collections::BTreeMap;
 
 pub const PANOC: &[&str] =
     &["initial_penalty", "penalty_growth", "max_penalty", "initial_tolerance", "tolerance_shrink"];
+pub const QPALM: &[&str] = &[
+    "initial_penalty",
+    "max_penalty",
+    "penalty_growth",
+    "expected_decrease",
+    "initial_proximal",
+    "proximal_growth",
+    "max_proximal",
+    "initial_tolerance",
+    "tolerance_shrink",
+    "scaling",
+    "inner_iterations",
+];
 
 #[derive(Clone, Default)]
 pub struct Parameters(BTreeMap<String, f64>);

@@ -4,10 +4,11 @@
 
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::newton::{self, Ipm};
-use crate::runtime::methods::qpalm::{Prescaled, Workspace};
+use crate::runtime::methods::qpalm::Workspace;
 use crate::runtime::methods::{Algorithm, Budget};
 use crate::runtime::model::{Outcome, Point, Problem, Status};
 use crate::runtime::scalar::Real;
+use crate::runtime::strategies::qpalm::{Prescaled, load, solve};
 
 /// The iterations that each method gets before QPALM has the rest.
 const QPALM_ITERATIONS: u32 = 1000;
@@ -28,10 +29,10 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        if !work.load(problem) {
-            return work.refuse(problem, point);
+        if !load(&mut work, problem) {
+            return work.data.refuse(point);
         }
-        let first = budget.at_most(QPALM_ITERATIONS, |budget| work.solve(problem, point, budget));
+        let first = budget.at_most(QPALM_ITERATIONS, |budget| solve(&mut work, problem, point, budget));
         if !matches!(first.status, Status::MaxIterations | Status::NumericalError) {
             return first;
         }
@@ -42,9 +43,9 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
             return first;
         }
         // The two methods share the interpreter's factors, so QPALM's are stale.
-        work.load(problem);
+        load(&mut work, problem);
         point.warm = true;
-        work.solve(problem, point, budget)
+        solve(&mut work, problem, point, budget)
     }
 }
 

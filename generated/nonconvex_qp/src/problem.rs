@@ -98,7 +98,7 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
-            .solve::<methods::qpalm::Qpalm, _>(self, start, settings, observer)
+            .solve::<strategies::qpalm::GuardedQpalm, _>(self, start, settings, observer)
     }
 }
 
@@ -444,7 +444,7 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     ) {}
 }
 
-impl methods::qpalm::Prescaled<Real> for Problem {
+impl strategies::qpalm::Prescaled<Real> for Problem {
     type Scaler = Self;
 
     #[inline(always)]

@@ -6,6 +6,7 @@ pub mod eigen;
 pub mod ldl;
 pub mod ordered;
 pub mod riccati;
+pub mod ruiz;
 pub mod sparse;
 
 pub use arena::Arena;

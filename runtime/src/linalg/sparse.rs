@@ -48,6 +48,12 @@ impl<T: Real> Compressed<'_, T> {
         self.indices[entries.clone()].iter().zip(&self.values[entries]).map(|(&index, &value)| (index as usize, value))
     }
 
+    /// Calls `visit` with the line, the index and the value of each entry.
+    #[inline(always)]
+    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, T)) {
+        (0..self.lines()).for_each(|i| self.line(i).for_each(|(j, value)| visit(i, j, value)));
+    }
+
     pub fn times(&self, x: &[T], out: &mut [T]) {
         for (i, out) in out[..self.lines()].iter_mut().enumerate() {
             *out = self.line(i).fold(T::ZERO, |total, (j, value)| value.fma(x[j], total));

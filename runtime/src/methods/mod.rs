@@ -40,3 +40,6 @@ pub trait Configured<Options> {
 
 /// The safeguard on multipliers and penalties: beyond it their products would overflow.
 pub const MAX_MULTIPLIER: ByPrecision = ByPrecision(1e20, 1e12);
+
+/// The rounding error in a duality gap, as a multiple of the precision in its terms.
+pub const GAP_ROUNDING: f64 = 100.0;

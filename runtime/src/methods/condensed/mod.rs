@@ -11,11 +11,11 @@ mod subproblem;
 use super::qpalm;
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
-use crate::methods::qpalm::Prescaled;
 use crate::methods::{Algorithm, Budget, Configured};
 use crate::model::{Outcome, Point, Problem, Status, is_rounding};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::FreeEntries;
+use crate::strategies::qpalm::Prescaled;
 use subproblem::{Evaluator, Subproblem};
 
 /// 1/κμ: the weight grows by this factor when the violation has not fallen to κV of the last one.
@@ -88,7 +88,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let size = bounded + if model.options().extended { n } else { 0 };
         Workspace {
-            qp: qpalm::Qpalm::workspace(model, arena),
+            qp: qpalm::Workspace::new(model, arena),
             state: Subproblem {
                 weights: arena.take(bounded),
                 movable: arena.take(bounded),
@@ -117,8 +117,8 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        if !work.qp.load(problem) || work.qp.data.concavity > T::ZERO {
-            return work.qp.refuse(problem, point);
+        if !crate::strategies::qpalm::load(&mut work.qp, problem) || work.qp.data.concavity > T::ZERO {
+            return work.qp.data.refuse(point);
         }
         let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
         loop {

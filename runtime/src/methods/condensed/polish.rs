@@ -41,7 +41,8 @@ impl<T: Real> Workspace<'_, T> {
         let settings = budget.settings;
         // Making zeros exact afterwards moves the other rows, which needs room.
         budget.settings.feasibility_tolerance *= T::pick(ByPrecision(0.03, 0.3));
-        let outcome = budget.at_most(iterations, |budget| self.qp.solve(problem, &mut trial, budget));
+        let outcome = budget
+            .at_most(iterations, |budget| crate::strategies::qpalm::solve(&mut self.qp, problem, &mut trial, budget));
         budget.settings = settings;
         outcome
     }

@@ -1,13 +1,48 @@
 //! Proofs that a quadratic program is infeasible or unbounded, read from the change over an outer iteration.
 
-use super::Workspace;
-use crate::methods::qpalm::Prescaled;
-use crate::model::Problem;
+use super::{Residuals, Workspace};
+use crate::methods::system::Linearization;
+use crate::model::{Problem, Settings, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
+/// In a Farkas certificate δy, Cᵀδy may be this share of δy.
+const FARKAS_RESIDUAL: ByPrecision = ByPrecision(1e-6, 1e-3);
+/// It must hold out to this many times the present point's size, and by this share of the feasibility tolerance.
+const FARKAS_REACH: ByPrecision = ByPrecision(1e4, 1e1);
+const FARKAS_MARGIN: f64 = 0.1;
+/// The scaled length from which a step of a convex problem may be a ray.
+const RAY_LENGTH: ByPrecision = ByPrecision(1e2, 1e1);
+/// How far a ray may run into a constraint, for each unit of its length.
+const RAY_BLOCKING: ByPrecision = ByPrecision(1e-9, 1e-5);
+/// The Hessian times a flat ray may be this much larger, beside the Hessian's size.
+const RAY_BENDING: f64 = 100.0;
+/// The curvature along a flat ray, beside its descent; and along a concave one, beside the Hessian's size.
+const RAY_FLATNESS: ByPrecision = ByPrecision(1e-6, 1e-3);
+const RAY_CONCAVITY: ByPrecision = ByPrecision(1e-7, 1e-3);
+
 impl<T: Real> Workspace<'_, T> {
+    /// The verdict that the change since `multipliers` and the center proves. Its certificate replaces the forces.
+    pub(super) fn certificate<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        multipliers: &[T],
+        residuals: &Residuals<T>,
+        settings: Settings<T>,
+    ) -> Option<Status> {
+        let is_feasible = residuals.primal <= residuals.primal_limit;
+        if !is_feasible && self.proves_infeasible(problem, multipliers, settings.feasibility_tolerance) {
+            core::mem::swap(&mut self.forces, &mut self.duals);
+            return Some(Status::Infeasible);
+        }
+        if is_feasible && self.proves_unbounded(problem) {
+            core::mem::swap(&mut self.forces, &mut self.change);
+            return Some(Status::Unbounded);
+        }
+        None
+    }
+
     /// Whether the change in the multipliers is a Farkas certificate. It is left in `duals`.
-    pub(super) fn proves_infeasible<M: Prescaled<T>>(
+    fn proves_infeasible<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         multipliers: &[T],
@@ -35,19 +70,19 @@ impl<T: Real> Workspace<'_, T> {
         problem.mask_fixed(pull);
         // Cᵀδy is not exactly zero, so the proof holds only out to some distance. That must be far beyond here.
         let doubt = vector::sum([pull, x, self.data.scales], |[pull, x, scale]| pull.abs() * x.abs().max(scale));
-        vector::norm(pull) <= T::pick(ByPrecision(1e-6, 1e-3)) * size
-            && support < -(T::pick(ByPrecision(1e4, 1e1)) * doubt).max(T::of(0.1) * tolerance * size)
+        vector::norm(pull) <= T::pick(FARKAS_RESIDUAL) * size
+            && support < -(T::pick(FARKAS_REACH) * doubt).max(T::of(FARKAS_MARGIN) * tolerance * size)
     }
 
     /// Whether the last proximal step is a ray along which the cost falls for ever. It is left in `change`.
-    pub(super) fn proves_unbounded<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>) -> bool {
+    fn proves_unbounded<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
         let shape = problem.shape();
         let (n, bounded) = (shape.variables(), shape.bounded());
         vector::assign(&mut self.change[..n], [self.image, self.center], |[x, center]| x - center);
         let length = vector::largest([&self.change[..n], self.data.scales], |[change, scale]| change / scale);
         let descent = -vector::dot(&self.change[..n], self.data.slope);
         // A convex cost can only fall for ever in steps as long as the proximal term allows.
-        if !(length > if self.is_convex() { T::pick(ByPrecision(1e2, 1e1)) } else { T::ZERO }) {
+        if !(length > if self.is_convex() { T::pick(RAY_LENGTH) } else { T::ZERO }) {
             return false;
         }
         self.data.system.complete_image(problem, self.change);
@@ -55,7 +90,7 @@ impl<T: Real> Workspace<'_, T> {
         let blocked = vector::largest(entries, |[change, lower, upper, unit]| {
             if (if change > T::ZERO { upper } else { lower }).is_finite() { change * unit.sqrt() } else { T::ZERO }
         });
-        let closeness = T::pick(ByPrecision(1e-9, 1e-5)) * length;
+        let closeness = T::pick(RAY_BLOCKING) * length;
         if !(blocked.max(vector::norm(&self.change[bounded..])) <= closeness) {
             return false;
         }
@@ -63,9 +98,8 @@ impl<T: Real> Workspace<'_, T> {
         let curvature = vector::dot(&self.change[..n], self.product_change);
         let flat = vector::largest([&self.product_change[..n], self.data.scales], |[product, scale]| product * scale);
         let descent = if self.is_convex() { descent } else { descent - vector::dot(&self.change[..n], self.product) };
-        let is_flat = curvature <= T::pick(ByPrecision(1e-6, 1e-3)) * descent
-            && (!self.is_convex() || flat <= T::of(100.0) * closeness * self.data.curvature);
-        (descent > T::ZERO && is_flat)
-            || curvature < -T::pick(ByPrecision(1e-7, 1e-3)) * self.data.curvature * length * length
+        let is_flat = curvature <= T::pick(RAY_FLATNESS) * descent
+            && (!self.is_convex() || flat <= T::of(RAY_BENDING) * closeness * self.data.curvature);
+        (descent > T::ZERO && is_flat) || curvature < -T::pick(RAY_CONCAVITY) * self.data.curvature * length * length
     }
 }

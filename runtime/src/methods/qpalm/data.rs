@@ -1,11 +1,22 @@
 //! A quadratic problem's constant terms, its scales and its convexity.
 
-use super::{Curvature, scaling};
 use crate::linalg::{Arena, eigen};
-use crate::methods::qpalm::Prescaled;
-use crate::methods::system::{Backend, System};
-use crate::model::Problem;
+use crate::methods::system::{Backend, Linearization, System};
+use crate::model::{Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+
+/// Concavity below this share of the Hessian's size is rounding.
+const CONVEXITY_MARGIN: ByPrecision = ByPrecision(1e-9, 1e-5);
+/// The factor on LOBPCG's estimate that makes the shifted Hessian definite, and not merely semidefinite.
+const EIGENVALUE_MARGIN: f64 = 1.01;
+
+/// Of a scaled Hessian.
+#[derive(Clone, Copy, Debug)]
+pub struct Curvature {
+    pub size: f64,
+    /// What it lacks to be convex.
+    pub concavity: f64,
+}
 
 /// `minimize ½xᵀHx + qᵀx + constant`, with rows and defects `Cx + offsets`.
 pub struct Quadratic<'a, T> {
@@ -26,7 +37,7 @@ pub struct Quadratic<'a, T> {
 
 impl<'a, T: Real> Quadratic<'a, T> {
     #[inline(always)]
-    pub fn new(model: &impl Prescaled<T>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
 
         Self {
@@ -41,22 +52,28 @@ impl<'a, T: Real> Quadratic<'a, T> {
         }
     }
 
-    /// Reads the problem for its present parameters, and says whether all of it is finite. The first scratch
-    /// vector is as long as the multipliers, and the others as the variables.
+    /// Reads the problem for its present parameters, and says whether all of it is finite. `scale` writes the scales, and the curvature is found unless it is
+    /// `known`. The first three scratch vectors are as long as the multipliers, and the others as the variables.
     #[inline(always)]
-    pub fn load<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, scratch: [&mut [T]; 7]) -> bool {
+    pub fn load<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        known: Option<Curvature>,
+        scale: impl FnOnce(&System<T>, &mut [T], [&mut [T]; 3]),
+        scratch: [&mut [T]; 7],
+    ) -> bool {
         let (shape, [long, a, b, c, d, e, f]) = (problem.shape(), scratch);
         let n = shape.variables();
         self.constant = System::evaluate(problem, self.slope, self.offsets);
         self.system.linearize(problem, a, &long[n..], self.slope);
-        scaling::scales(problem, &self.system, self.scales, long);
+        scale(&self.system, self.scales, [long, a, b]);
         vector::assign(&mut self.metric[..n], [self.scales], |[scale]| T::ONE / (scale * scale));
         let sizes =
             [vector::norm(&self.slope[..n]), vector::norm(self.offsets), vector::norm(self.system.data), self.constant];
         if !vector::norm(&sizes).is_finite() {
             return false;
         }
-        if let Some(Curvature { size, concavity }) = problem.model.curvature() {
+        if let Some(Curvature { size, concavity }) = known {
             (self.curvature, self.concavity) = (T::of(size), T::of(concavity));
         } else {
             self.analyse(problem, long, [a, b, c, d, e, f].map(|vector| &mut vector[..n]));
@@ -64,7 +81,13 @@ impl<'a, T: Real> Quadratic<'a, T> {
         self.curvature.is_finite()
     }
 
-    fn scaled_hessian_times<M: Prescaled<T>>(
+    /// The outcome for data that are not finite, or that the method cannot take.
+    pub fn refuse(&self, point: &mut Point<T>) -> Outcome<T> {
+        point.values.copy_from_slice(self.offsets);
+        Outcome::new(Status::NumericalError, T::NAN, T::NAN)
+    }
+
+    fn scaled_hessian_times<M: Linearization<T>>(
         &self,
         problem: &Problem<T, M>,
         x: &[T],
@@ -79,29 +102,30 @@ impl<'a, T: Real> Quadratic<'a, T> {
     }
 
     /// Finds the size of the Hessian, and how far it is from convex.
-    fn analyse<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, long: &mut [T], vectors: [&mut [T]; 6]) {
+    fn analyse<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, long: &mut [T], vectors: [&mut [T]; 6]) {
         let [a, b, c, d, e, f] = vectors;
+        // Any vector without a pattern shows the size.
         a.iter_mut().enumerate().for_each(|(i, a)| *a = T::of(1.0 - ((i * 37) % 17) as f64 / 10.0));
         self.scaled_hessian_times(problem, a, b, long);
         (self.curvature, self.concavity) = (vector::norm(b), T::ZERO);
         if !self.curvature.is_finite() || self.is_diagonally_dominant(problem.model, a) {
             return;
         }
-        let margin = T::pick(ByPrecision(1e-9, 1e-5)) * self.curvature.select(self.curvature, T::ONE);
+        let margin = T::pick(CONVEXITY_MARGIN) * self.curvature.select(self.curvature, T::ONE);
         long.fill(T::ZERO);
         if self.system.factor(problem, (margin, self.metric), long) {
             return;
         }
         let smallest = eigen::smallest(|x, out| self.scaled_hessian_times(problem, x, out, long), [a, b, c, d, e, f]);
-        self.concavity = (-T::of(1.01) * smallest).max(margin);
+        self.concavity = (-T::of(EIGENVALUE_MARGIN) * smallest).max(margin);
         // LOBPCG can settle on another eigenvalue; a factorization cannot be mistaken.
         long.fill(T::ZERO);
         while self.concavity.is_finite() && !self.system.factor(problem, (self.concavity, self.metric), long) {
-            self.concavity *= T::of(2.0);
+            self.concavity += self.concavity;
         }
     }
 
-    fn is_diagonally_dominant(&self, model: &impl Prescaled<T>, surplus: &mut [T]) -> bool {
+    fn is_diagonally_dominant(&self, model: &impl Linearization<T>, surplus: &mut [T]) -> bool {
         let Backend::Sparse(system) = model.backend() else { return false };
         let hessian = system.matrices(self.system.data).hessian;
         surplus.fill(T::ZERO);
@@ -118,7 +142,7 @@ impl<'a, T: Real> Quadratic<'a, T> {
 
     /// Completes `image` as `[x | rows | defects]`, writes Hx, and returns the cost.
     #[inline]
-    pub fn evaluate<M: Prescaled<T>>(&self, problem: &Problem<T, M>, image: &mut [T], product: &mut [T]) -> T {
+    pub fn evaluate<M: Linearization<T>>(&self, problem: &Problem<T, M>, image: &mut [T], product: &mut [T]) -> T {
         let (shape, n) = (problem.shape(), problem.shape().variables());
         self.system.complete_image(problem, image);
         vector::add_scaled(&mut image[n..shape.multipliers()], T::ONE, self.offsets);

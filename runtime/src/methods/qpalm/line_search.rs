@@ -4,7 +4,12 @@
 
 use crate::scalar::{ByPrecision, Real, vector};
 
+/// Enough for bisection alone to reach rounding.
 const PASSES: usize = 60;
+/// A derivative this small beside the first one counts as zero.
+const FLAT: ByPrecision = ByPrecision(1e-7, 1e-3);
+/// So does a change this small beside the step.
+const SETTLED: ByPrecision = ByPrecision(1e-12, 1e-6);
 
 /// A line through the augmented Lagrangian.
 pub struct Line<'a, T> {
@@ -43,7 +48,7 @@ impl<T: Real> Line<'_, T> {
         let (mut step, mut below, mut above) = (T::ONE, (T::ZERO, self.slope), (T::INFINITY, T::INFINITY));
         for pass in 0..PASSES {
             let (first, second) = self.derivatives(step);
-            if !(first.abs() > T::pick(ByPrecision(1e-7, 1e-3)) * self.slope.abs()) {
+            if !(first.abs() > T::pick(FLAT) * self.slope.abs()) {
                 break;
             }
             *if first < T::ZERO { &mut below } else { &mut above } = (step, first);
@@ -57,7 +62,7 @@ impl<T: Real> Line<'_, T> {
             } else {
                 T::HALF * (below.0 + above.0)
             };
-            if (next - step).abs() <= T::pick(ByPrecision(1e-12, 1e-6)) * step {
+            if (next - step).abs() <= T::pick(SETTLED) * step {
                 return next;
             }
             step = next;

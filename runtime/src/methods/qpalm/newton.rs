@@ -1,26 +1,38 @@
 //! The semismooth Newton step on the augmented Lagrangian.
 
+use super::Workspace;
 use super::line_search::Line;
-use super::{Phase, Workspace};
-use crate::methods::qpalm::Prescaled;
+use crate::methods::system::Linearization;
 use crate::model::Problem;
 use crate::scalar::{Real, vector};
+
+/// The factor on the proximal weight when rounding spoils a factorization, and its limit beside the cost's scale.
+const RESCUE_GROWTH: f64 = 10.0;
+const RESCUE_LIMIT: f64 = 1e6;
+
+/// How an inequality that lies right on its bound counts. In (8.2) it is active.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AtBound {
+    Active,
+    Free,
+}
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the forces and the active set at the present point. Returns how many weights have changed.
     #[inline(always)]
-    pub(super) fn update_forces<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, phase: Phase) -> T {
+    pub fn update_forces<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, at_bound: AtBound) -> T {
         let bounded = problem.shape().bounded();
         vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
         let entries = [&*self.shifted, self.penalties, self.lower, self.upper];
         vector::assign(&mut self.forces[..bounded], entries, |[shifted, penalty, lower, upper]| {
             penalty * (shifted - shifted.clamp(lower, upper))
         });
-        // A cold start often lies right on its bounds. A bold step lets go of those, and a careful one does not.
+
         core::mem::swap(&mut self.weights, &mut self.last_weights);
         vector::assign(&mut self.weights[..bounded], entries, |[shifted, penalty, lower, upper]| {
             let is_outside = (shifted < lower) | (shifted > upper) | (lower == upper);
-            let is_active = if phase == Phase::Bold { is_outside } else { (shifted <= lower) | (shifted >= upper) };
+            let is_active =
+                if at_bound == AtBound::Free { is_outside } else { (shifted <= lower) | (shifted >= upper) };
             if is_active { penalty } else { T::ZERO }
         });
         self.data.system.transposed_times(problem, self.forces, self.pull);
@@ -28,7 +40,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves for the direction. Returns the slope along it, the cost's curvature, and its squared scaled length.
-    pub(super) fn newton_direction<M: Prescaled<T>>(
+    pub fn newton_direction<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         follows_dynamics: bool,
@@ -36,8 +48,8 @@ impl<T: Real> Workspace<'_, T> {
         let shape = problem.shape();
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
-            self.proximal *= T::of(10.0);
-            if !(self.proximal < T::of(1e6) * self.cost_scale.max(self.data.concavity)) {
+            self.proximal *= T::of(RESCUE_GROWTH);
+            if !(self.proximal < T::of(RESCUE_LIMIT) * self.cost_scale.max(self.data.concavity)) {
                 return None;
             }
         }
@@ -65,7 +77,7 @@ impl<T: Real> Workspace<'_, T> {
 
     /// The step that minimizes the augmented Lagrangian along the direction.
     #[inline(always)]
-    pub(super) fn exact_step<M: Prescaled<T>>(&self, problem: &Problem<T, M>, [slope, curvature, length]: [T; 3]) -> T {
+    pub fn exact_step<M: Linearization<T>>(&self, problem: &Problem<T, M>, [slope, curvature, length]: [T; 3]) -> T {
         let Self { shifted, change, penalties, lower, upper, forces, .. } = self;
         let (shifted, curvature) =
             (&shifted[..problem.shape().bounded()], self.proximal.fma(length, curvature).max(T::ZERO));
@@ -78,7 +90,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     #[inline(always)]
-    pub(super) fn advance<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>, step: T) {
+    pub fn advance<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, step: T) {
         let shape = problem.shape();
         vector::add_scaled(&mut self.image[..shape.bounded()], step, self.change);
         vector::add_scaled(&mut self.product[..shape.variables()], step, self.product_change);

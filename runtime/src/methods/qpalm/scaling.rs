@@ -1,67 +1,62 @@
-//! Scales of variables and rows. Newton's method with an exact line search does not care about scaling, so
-//! the data stay as they are, and the scales only set each penalty and each proximal weight.
+//! Ruiz's equilibration of the constraints alone, as in section 8.3.2. A bound is scaled with its variable.
 
-use crate::linalg::sparse::Matrices;
-use crate::methods::qpalm::Prescaled;
-use crate::methods::system::System;
+use crate::linalg::ruiz;
+use crate::methods::system::{Backend, Linearization, System};
 use crate::model::Problem;
-use crate::model::kernels::Scales;
-use crate::scalar::{Real, vector};
+use crate::model::kernels::StageAlgebra;
+use crate::scalar::Real;
 
-const RUIZ_ROUNDS: usize = 10;
-
-/// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.
-pub fn scales<T: Real, M: Prescaled<T>>(
+/// Writes D, and then the E of the rows. The scratch vectors are as long as the multipliers.
+pub fn of_constraints<T: Real, M: Linearization<T>>(
     problem: &Problem<T, M>,
     system: &System<T>,
+    rounds: usize,
     scales: &mut [T],
-    scratch: &mut [T],
+    [with_dynamics, sizes, probe]: [&mut [T]; 3],
 ) {
-    let shape = problem.shape();
-    let (columns, rows) = scales.split_at_mut(shape.variables());
-    let Some(scaler) = problem.model.scaler() else {
-        let patterns = problem.model.layout().patterns.unwrap_or_default();
-        return equilibrate(&patterns.with(system.data), columns, rows, scratch);
-    };
-    scaler.scales_at_start(problem.at(shape.step(0)), system.data, columns);
-    shape.forwards(
-        #[inline(always)]
-        |stage| {
-            let (columns, rows) = (&mut columns[stage.window + shape.states..], &mut rows[stage.rows()]);
-            scaler.scales(stage.part, problem.at(stage), system.data_of(problem, stage), columns, rows);
-        },
-    );
+    let mut matrix = Constraints { problem, system, probe };
+    ruiz::equilibrate(&mut matrix, (with_dynamics, problem.shape().variables()), (rounds, T::ZERO), sizes);
+    scales.copy_from_slice(&with_dynamics[..scales.len()]);
 }
 
-/// Ruiz's equilibration of the constraints. The Hessian's diagonal counts too, or a variable with only tiny
-/// coefficients would get a huge scale.
-fn equilibrate<T: Real>(matrices: &Matrices<T>, columns: &mut [T], rows: &mut [T], largest: &mut [T]) {
-    let shrink =
-        |scale: T, size: T| if size > T::ZERO { (scale / size.sqrt()).clamp(T::of(1e-8), T::of(1e8)) } else { scale };
-    let largest = &mut largest[..columns.len()];
-    columns.fill(T::ONE);
-    rows.fill(T::ONE);
-    let curvature =
-        |j: usize| matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs());
-    let (total, count) = (0..columns.len())
-        .map(curvature)
-        .fold((T::ZERO, T::ZERO), |(total, count), entry| (total + entry, count + entry.sign()));
-    let weight = total.select(T::of(0.1) * count / total, T::ZERO);
-    for _ in 0..RUIZ_ROUNDS {
-        (0..columns.len()).for_each(|j| largest[j] = weight * curvature(j) * columns[j] * columns[j]);
-        let mut imbalance = T::ZERO;
-        for (i, scale) in rows.iter_mut().enumerate() {
-            let mut own = T::ZERO;
-            for (j, value) in matrices.jacobian.line(i) {
-                let size = (*scale * value * columns[j]).abs();
-                (own, largest[j]) = (own.max(size), largest[j].max(size));
+/// The Jacobian of the rows and the dynamics.
+struct Constraints<'a, T, M> {
+    problem: &'a Problem<'a, T, M>,
+    system: &'a System<'a, T>,
+    probe: &'a mut [T],
+}
+
+impl<T: Real, M: Linearization<T>> ruiz::Entries<T> for Constraints<'_, T, M> {
+    fn for_each(&mut self, mut visit: impl FnMut(usize, usize, T)) {
+        let (problem, shape) = (self.problem, self.problem.shape());
+        if let Some(patterns) = problem.model.layout().patterns {
+            return patterns.with(self.system.data).jacobian.for_each(visit);
+        }
+        // Kernels have only products, so each column of a stage is found as that with a unit vector.
+        let Backend::Stages(kernels, _) = problem.model.backend() else { return };
+        let (unit, rest) = self.probe.split_at_mut(shape.variables());
+        let (rows, defects) = rest.split_at_mut(shape.all_rows());
+        shape.forwards(|stage| {
+            let (width, equations) =
+                if stage.is_step() { (shape.stride() + shape.states, shape.states) } else { (shape.states, 0) };
+            for j in 0..width {
+                (0..width).for_each(|k| unit[k] = T::from_bool(k == j));
+                kernels.jacobian(
+                    stage.part,
+                    problem.at(stage),
+                    self.system.data_of(problem, stage),
+                    unit,
+                    rows,
+                    defects,
+                );
+                stage.rows().zip(&*rows).for_each(|(i, &value)| visit(i, stage.window + j, value));
+                let first = shape.all_rows() + stage.index * shape.states;
+                (first..first + equations).zip(&*defects).for_each(|(i, &value)| visit(i, stage.window + j, value));
             }
-            *scale = shrink(*scale, own);
-            imbalance = imbalance.max(own.select((own - T::ONE).abs(), T::ZERO));
-        }
-        vector::update(columns, [largest], |scale, [size]| shrink(scale, size));
-        if imbalance.max(vector::largest([largest], |[size]| size.select(size - T::ONE, T::ZERO))) < T::of(0.1) {
-            break;
-        }
+        });
+    }
+
+    fn floor(&self, _: usize, _: T) -> T {
+        T::ZERO
     }
 }

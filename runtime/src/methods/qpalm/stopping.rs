@@ -1,7 +1,8 @@
 //! QPALM's residuals, and the test of a solution: (8.11) of the thesis, and the duality gap.
 
 use super::Workspace;
-use crate::methods::qpalm::Prescaled;
+use crate::methods::GAP_ROUNDING;
+use crate::methods::system::Linearization;
 use crate::model::{Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{Real, vector};
 
@@ -31,7 +32,7 @@ impl<T: Real> Residuals<T> {
 impl<T: Real> Workspace<'_, T> {
     /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
     #[inline(always)]
-    pub(super) fn residuals<M: Prescaled<T>>(
+    pub fn residuals<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         settings: Settings<T>,
@@ -103,7 +104,7 @@ impl<T: Real> Workspace<'_, T> {
                 (force * (value - shifted.clamp(lower, upper))).abs()
             });
             let cost = T::HALF.fma(quadratic, linear);
-            let rounding = T::of(100.0) * T::EPSILON * (quadratic.abs() + linear.abs());
+            let rounding = T::of(GAP_ROUNDING) * T::EPSILON * (quadratic.abs() + linear.abs());
             (residuals.gap, residuals.primal_gap) = (by_dual.abs() + by_primal, by_primal);
             residuals.gap_limit = settings.tolerance.fma(unit + cost.abs(), rounding);
         }
@@ -112,7 +113,7 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Evaluates the candidate afresh: the present point, with its inputs exactly inside their bounds.
     #[inline(always)]
-    fn evaluate_candidate<M: Prescaled<T>>(&mut self, problem: &Problem<T, M>) -> T {
+    fn evaluate_candidate<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> T {
         let n = problem.shape().variables();
         self.change[..n].copy_from_slice(&self.image[..n]);
         problem.clamp_inputs(self.change);
@@ -120,14 +121,14 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     #[inline(always)]
-    fn write_candidate<M: Prescaled<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) {
+    fn write_candidate<M: Linearization<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) {
         let (n, all) = (problem.shape().variables(), problem.shape().multipliers());
         point.variables[..n].copy_from_slice(&self.change[..n]);
         point.values.copy_from_slice(&self.change[n..all]);
     }
 
     /// Repeats the test on the point that would be returned.
-    pub(super) fn confirm<M: Prescaled<T>>(
+    pub fn confirm<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
@@ -148,7 +149,7 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.
     #[cold]
-    pub(super) fn give_up<M: Prescaled<T>>(
+    pub fn give_up<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,

@@ -1,0 +1,122 @@
+//! `algorithm: qpalm`: a few full active-set steps, and then QPALM with rules that watch for rounding.
+
+mod rules;
+mod scaling;
+
+pub use scaling::Prescaled;
+
+use crate::linalg::Arena;
+use crate::methods::qpalm::{AtBound, Workspace};
+use crate::methods::system::Linearization;
+use crate::methods::{Algorithm, Budget};
+use crate::model::{Outcome, Point, Problem};
+use crate::scalar::{ByPrecision, Real, vector};
+use rules::{Guarded, OPTIONS, measure_cost};
+
+/// Full Newton steps that are tried before the method proper.
+const BOLD_STEPS: u32 = 16;
+/// Their scaled penalty and proximal weight: as near to an active-set method as rounding allows.
+const BOLD_PENALTY: ByPrecision = ByPrecision(1e7, 1e3);
+const BOLD_PROXIMAL: ByPrecision = ByPrecision(1e-10, 1e-6);
+/// With less scaled curvature than this only the proximal term limits a step, and a full one goes much too far.
+const LEAST_CURVATURE: ByPrecision = ByPrecision(1e-6, 1e-4);
+/// From this step on they are given up, if more than so many constraints change, and more than this share of the last.
+const SETTLING_STEPS: u32 = 4;
+const FEW_CHANGES: f64 = 20.0;
+const SETTLING: f64 = 0.7;
+
+pub struct GuardedQpalm;
+
+impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
+    type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Workspace::new(model, arena)
+    }
+
+    fn run(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        if load(&mut work, problem) { solve(&mut work, problem, point, budget) } else { work.data.refuse(point) }
+    }
+}
+
+/// Reads the problem and its bounds, and says whether it is finite.
+#[inline(always)]
+pub fn load<T: Real, M: Prescaled<T>>(work: &mut Workspace<T>, problem: &Problem<T, M>) -> bool {
+    work.load(
+        problem,
+        problem.model.curvature(),
+        #[inline(always)]
+        |system, scales, [sizes, ..]| scaling::scales(problem, system, scales, sizes),
+    )
+}
+
+/// Solves for the bounds in force.
+pub fn solve<T: Real, M: Linearization<T>>(
+    work: &mut Workspace<T>,
+    problem: &Problem<T, M>,
+    point: &mut Point<T>,
+    budget: &mut Budget<T>,
+) -> Outcome<T> {
+    if work.is_convex()
+        && work.data.curvature > T::ZERO
+        && let Some(outcome) = bold_steps(work, problem, point, budget)
+    {
+        return outcome;
+    }
+    work.iterate(problem, (&OPTIONS, Guarded::default()), point, budget)
+}
+
+/// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
+/// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries.
+fn bold_steps<T: Real, M: Linearization<T>>(
+    work: &mut Workspace<T>,
+    problem: &Problem<T, M>,
+    point: &mut Point<T>,
+    budget: &mut Budget<T>,
+) -> Option<Outcome<T>> {
+    let (settings, (n, bounded)) = (budget.settings, (problem.shape().variables(), problem.shape().bounded()));
+    measure_cost(work, problem, point);
+    work.proximal = T::pick(BOLD_PROXIMAL) * work.cost_scale;
+    work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * work.cost_scale, T::ONE);
+    // A cold start often lies right on its bounds, and a full step should be free to leave them.
+    let mut changes = work.update_forces(problem, AtBound::Free);
+    for step in 0..BOLD_STEPS {
+        budget.spend().ok()?;
+        let [_, curvature, length] = work.newton_direction(problem, step > 0)?;
+
+        if curvature < T::pick(LEAST_CURVATURE) * work.cost_scale * length {
+            return None;
+        }
+        work.advance(problem, T::ONE);
+        let last_changes = core::mem::replace(&mut changes, work.update_forces(problem, AtBound::Free));
+        if budget.observer.is_recording() {
+            record(work, problem, budget);
+        }
+        if changes == T::ZERO {
+            if let Some(outcome) = work.confirm(problem, point, settings) {
+                return Some(outcome);
+            }
+            // What is left of the penalties' and the proximal term's effect goes with one multiplier step.
+            work.center[..n].copy_from_slice(&work.image[..n]);
+            vector::assign(&mut work.shifts[..bounded], [work.forces, work.penalties], |[force, penalty]| {
+                force / penalty
+            });
+            work.update_forces(problem, AtBound::Free);
+        } else if step >= SETTLING_STEPS && changes > T::of(FEW_CHANGES).max(T::of(SETTLING) * last_changes) {
+            return None;
+        }
+    }
+    None
+}
+
+#[cold]
+fn record<T: Real, M: Linearization<T>>(work: &mut Workspace<T>, problem: &Problem<T, M>, budget: &mut Budget<T>) {
+    let residuals = work.residuals(problem, budget.settings, false);
+    budget.note(residuals.primal, residuals.dual);
+}
