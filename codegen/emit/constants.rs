@@ -4,14 +4,15 @@ use super::tokens::{integer, real};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
+use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Factors, Layout};
-use crate::runtime::methods::{alx, condensed, newton, penalty};
+use crate::runtime::methods::{alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure};
-use crate::runtime::strategies::shooting;
 use crate::runtime::strategies::shooting::Models;
+use crate::runtime::strategies::{newton, shooting};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -137,7 +138,14 @@ structs! {
         initial_penalty max_penalty penalty_growth expected_decrease initial_proximal proximal_growth max_proximal
         initial_tolerance tolerance_shrink scaling inner_iterations
     }
-    newton::Options as methods::newton::Options { exact_hessian }
+    Backtracking as methods::newton::Backtracking { merit_weight merit_margin step_shrink sufficient_decrease min_step }
+    ipm::Options as methods::ipm::Options { initial_barrier barrier_shrink final_barrier max_step exact_hessian line_search }
+    nip::Options as methods::nip::Options {
+        initial_relaxation final_relaxation initial_smoothing final_smoothing schedule_shrink schedule_power
+        correctors initial_tolerance initial_feasibility regularization dual_regularization
+        exact_hessian line_search
+    }
+    newton::Options as strategies::newton::Options { exact_hessian }
     condensed::Options as methods::condensed::Options { subsolver memory extended soft_equalities search }
     alx::Options as methods::alx::Options { subsolver memory primal_dual search }
 }

@@ -2,9 +2,10 @@
 
 use super::layouts::Layouts;
 use crate::model::{Algorithm, Options, options};
+use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
-use crate::runtime::methods::{alx, condensed, newton, penalty, qpalm};
-use crate::runtime::strategies::shooting;
+use crate::runtime::methods::{alx, condensed, ipm, nip, penalty, qpalm};
+use crate::runtime::strategies::{newton, shooting};
 
 /// `$defaults`, with those of the named fields that the spec sets, and then the other fields that are given.
 macro_rules! configured {
@@ -23,6 +24,8 @@ pub struct Tuning {
     pub penalty: penalty::Options,
     pub shooting: shooting::Options,
     pub qpalm: qpalm::Options,
+    pub ipm: ipm::Options,
+    pub nip: nip::Options,
     pub newton: newton::Options,
     pub condensed: condensed::Options,
     pub alx: alx::Options,
@@ -42,6 +45,7 @@ impl Tuning {
         let shooting =
             if layouts.models.is_some() { shooting::Options::WITH_FEEDBACK } else { shooting::Options::DEFAULT };
         let Options { extended, soft_equalities, exact_hessian, .. } = *options;
+        let line_search = configured!(options, Backtracking::DEFAULT; merit_weight merit_margin step_shrink sufficient_decrease min_step;);
         Self {
             is_plain: options.plain,
             penalty: configured!(options, penalty::Options::DEFAULT;
@@ -50,6 +54,12 @@ impl Tuning {
             qpalm: configured!(options, qpalm::Options::DEFAULT;
                 initial_penalty max_penalty penalty_growth expected_decrease initial_proximal proximal_growth max_proximal
                 initial_tolerance tolerance_shrink scaling inner_iterations;),
+            ipm: configured!(options, ipm::Options::DEFAULT; initial_barrier barrier_shrink final_barrier max_step;
+                line_search: line_search, exact_hessian: exact_hessian.unwrap_or(ipm::Options::DEFAULT.exact_hessian)),
+            nip: configured!(options, nip::Options::DEFAULT;
+                initial_relaxation final_relaxation initial_smoothing final_smoothing schedule_shrink schedule_power
+                correctors initial_tolerance initial_feasibility regularization dual_regularization;
+                line_search: line_search, exact_hessian: exact_hessian.unwrap_or(nip::Options::DEFAULT.exact_hessian)),
             newton: newton::Options { exact_hessian },
             condensed: condensed::Options { subsolver, memory, extended, soft_equalities, search },
             alx: alx::Options { subsolver, memory, primal_dual: algorithm == Algorithm::Pdalx, search },
@@ -66,8 +76,10 @@ macro_rules! for_each_method {
             (Panoc, false) => strategies::shooting::RestartedPanoc [shooting],
             (Qpalm, true) => methods::qpalm::Qpalm [qpalm],
             (Qpalm, false) => strategies::qpalm::GuardedQpalm [],
-            (Ipm, _) => methods::newton::Ipm [newton],
-            (Nip, _) => methods::newton::Nip [newton],
+            (Ipm, true) => methods::ipm::Ipm [ipm],
+            (Ipm, false) => strategies::newton::GuardedIpm [newton],
+            (Nip, true) => methods::nip::Nip [nip],
+            (Nip, false) => strategies::newton::PacedNip [newton],
             (Condensed, _) => methods::condensed::Condensed [condensed],
             (Alx | Pdalx, _) => methods::alx::Alx [alx],
         }

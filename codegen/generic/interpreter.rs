@@ -10,12 +10,12 @@ use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
 use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Backend, Layout, Linearization};
-use crate::runtime::methods::{Configured, alx, condensed, newton, penalty};
+use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::{Number, Real};
 use crate::runtime::strategies::qpalm::Prescaled;
-use crate::runtime::strategies::shooting;
 use crate::runtime::strategies::shooting::{Expanded, Models};
+use crate::runtime::strategies::{newton, shooting};
 
 /// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
 pub struct Interpreter<'a, N: Number> {
@@ -143,4 +143,4 @@ macro_rules! configured {
     )*};
 }
 
-configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);
+configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);

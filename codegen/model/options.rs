@@ -38,6 +38,8 @@ impl Algorithm {
         match self {
             Self::Panoc => [&["memory"], PANOC],
             Self::Qpalm => [&["system"], QPALM],
+            Self::Ipm => [self.settings(), IPM],
+            Self::Nip => [self.settings(), NIP],
             _ => [self.settings(), &[]],
         }
     }

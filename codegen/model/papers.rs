@@ -21,6 +21,35 @@ pub const QPALM: &[&str] = &[
     "scaling",
     "inner_iterations",
 ];
+pub const IPM: &[&str] = &[
+    "initial_barrier",
+    "barrier_shrink",
+    "final_barrier",
+    "max_step",
+    "merit_weight",
+    "merit_margin",
+    "step_shrink",
+    "sufficient_decrease",
+    "min_step",
+];
+pub const NIP: &[&str] = &[
+    "initial_relaxation",
+    "final_relaxation",
+    "initial_smoothing",
+    "final_smoothing",
+    "schedule_shrink",
+    "schedule_power",
+    "correctors",
+    "initial_tolerance",
+    "initial_feasibility",
+    "regularization",
+    "dual_regularization",
+    "merit_weight",
+    "merit_margin",
+    "step_shrink",
+    "sufficient_decrease",
+    "min_step",
+];
 
 #[derive(Clone, Default)]
 pub struct Parameters(BTreeMap<String, f64>);
@@ -42,7 +71,9 @@ impl Parameters {
         let (is_allowed, range) = match name {
             "scaling" => (true, ""),
             "proximal_growth" | "schedule_power" => (value >= 1.0 && value.is_finite(), "at least 1 and finite"),
-            "regularization_shrink" | "bound_margin" => (value > 0.0 && value <= 1.0, "above 0 and at most 1"),
+            "regularization_shrink" | "min_step" | "bound_margin" => {
+                (value > 0.0 && value <= 1.0, "above 0 and at most 1")
+            }
 
             _ if name.ends_with("_growth") => (value > 1.0 && value.is_finite(), "above 1 and finite"),
             _ if name.ends_with("_shrink") || name.ends_with("_decrease") || name == "merit_margin" => {

@@ -3,11 +3,11 @@
 //! Where multipliers are huge, QPALM takes many thousands of steps and the interior-point method a few dozen.
 
 use crate::runtime::linalg::Arena;
-use crate::runtime::methods::newton::{self, Ipm};
 use crate::runtime::methods::qpalm::Workspace;
 use crate::runtime::methods::{Algorithm, Budget};
 use crate::runtime::model::{Outcome, Point, Problem, Status};
 use crate::runtime::scalar::Real;
+use crate::runtime::strategies::newton::{self, GuardedIpm};
 use crate::runtime::strategies::qpalm::{Prescaled, load, solve};
 
 /// The iterations that each method gets before QPALM has the rest.
@@ -57,11 +57,11 @@ fn interior_point<T: Real, M: newton::Needs<T>>(
 ) -> Option<Outcome<T>> {
     budget.spend().ok()?;
     let mut counter = Arena::<T>::new(&mut []);
-    Ipm::workspace(problem.model, &mut counter);
+    GuardedIpm::workspace(problem.model, &mut counter);
     let sizes = [counter.taken(), point.variables.len(), point.multipliers.len(), point.values.len()];
     let [memory, variables, multipliers, values] = &mut sizes.map(|size| vec![T::ZERO; size]);
-    let work = Ipm::workspace(problem.model, &mut Arena::new(memory));
-    let outcome = Ipm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
+    let work = GuardedIpm::workspace(problem.model, &mut Arena::new(memory));
+    let outcome = GuardedIpm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
     (outcome.status == Status::Solved).then(|| {
         point.variables.copy_from_slice(variables);
         point.multipliers.copy_from_slice(multipliers);

@@ -4,7 +4,9 @@
 pub mod alx;
 mod budget;
 pub mod condensed;
+pub mod ipm;
 pub mod newton;
+pub mod nip;
 pub mod penalty;
 pub mod proximal;
 pub mod qpalm;

@@ -2,6 +2,7 @@
 
 mod free_entries;
 pub mod navigation;
+pub mod newton;
 pub mod qpalm;
 pub mod shooting;
 

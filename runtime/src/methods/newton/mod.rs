@@ -3,37 +3,28 @@
 //! `ipm` and `nip` share the step, its regularization, the line search and the stopping test. They differ in
 //! how they smooth each inequality's complementarity, and in how they drive that smoothing to zero.
 
-mod ipm;
-mod line_search;
-mod nip;
-mod predictor;
+mod merit;
 mod step;
 mod stopping;
+mod watchdog;
 
-pub use ipm::Ipm;
-pub use nip::Nip;
+pub use merit::Backtracking;
+pub use watchdog::Watchdog;
 
 use crate::linalg::Arena;
-use crate::methods::Configured;
 use crate::methods::system::{Linearization, System};
-use crate::model::{Point, Problem, Shape, Status};
+use crate::model::{Point, Problem, Shape};
 use crate::scalar::{ByPrecision, Real, vector};
-use crate::strategies::strictness;
 
-/// The options of `ipm` and `nip`.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
-    /// Whether the constraints' curvature is used, if the spec says.
-    pub exact_hessian: Option<bool>,
-}
-
-/// What a Newton method needs of a problem.
-pub trait Needs<T: Real>: Linearization<T> + Configured<Options> {}
-
-impl<T: Real, M: Linearization<T> + Configured<Options>> Needs<T> for M {}
+/// The weight that stands in for an exact equality, and the least shift of the Hessian: both as far as rounding allows.
+const EQUALITY_WEIGHT: ByPrecision = ByPrecision(1e9, 1e4);
+const LEAST_SHIFT: ByPrecision = ByPrecision(1e-10, 1e-6);
 
 /// A smoothed form of `gap ≥ 0`, `multiplier ≥ 0`, `gap·multiplier = 0`, for one side of one constraint.
-trait Smoothing<T: Real>: Copy {
+pub trait Smoothing<T: Real>: Copy {
+    /// Whether a step also removes the residuals, and does not merely follow a change in the smoothing.
+    const CORRECTS: bool = true;
+
     /// Zero exactly where the smoothed condition holds.
     fn residual(self, gap: T, multiplier: T) -> T;
 
@@ -41,7 +32,10 @@ trait Smoothing<T: Real>: Copy {
     fn linearize(self, gap: T, multiplier: T) -> (T, T);
 
     /// The multiplier after a step whose first-order effect is `change`.
-    fn advance(self, multiplier: T, change: T) -> T;
+    #[inline(always)]
+    fn advance(self, multiplier: T, change: T) -> T {
+        multiplier + change
+    }
 
     /// What the sides add to the cost in the merit function, up to a constant.
     fn barrier(self, _multipliers: &[T]) -> T {
@@ -55,19 +49,19 @@ trait Smoothing<T: Real>: Copy {
 }
 
 /// A primal-dual point with its values.
-struct Iterate<'a, T> {
+pub struct Iterate<'a, T> {
     /// `[variables | rows | defects]`
-    image: &'a mut [T],
+    pub image: &'a mut [T],
     /// The multipliers of lower and of upper sides; 1 where there is no such side.
-    sides: [&'a mut [T]; 2],
+    pub sides: [&'a mut [T]; 2],
     /// The multipliers of equalities and dynamics, in their places among all multipliers.
-    equalities: &'a mut [T],
-    cost: T,
+    pub equalities: &'a mut [T],
+    pub cost: T,
 }
 
 impl<'a, T: Real> Iterate<'a, T> {
     #[inline(always)]
-    fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> Self {
         let (bounded, all) = (shape.bounded(), shape.multipliers());
         Self {
             image: arena.take(all),
@@ -77,7 +71,7 @@ impl<'a, T: Real> Iterate<'a, T> {
         }
     }
 
-    fn copy_from(&mut self, other: &Self) {
+    pub fn copy_from(&mut self, other: &Self) {
         self.image.copy_from_slice(other.image);
         (0..2).for_each(|side| self.sides[side].copy_from_slice(other.sides[side]));
         self.equalities.copy_from_slice(other.equalities);
@@ -85,63 +79,54 @@ impl<'a, T: Real> Iterate<'a, T> {
     }
 }
 
-/// Tries the quick way, then without the warm start, and then cautiously, while attempts get stuck.
-fn attempts<T: Real>(point: &mut Point<T>, mut attempt: impl FnMut(&Point<T>, bool) -> Status) -> Status {
-    let (mut status, was_warm) = (attempt(point, false), point.warm);
-    for is_cautious in [false, true].into_iter().skip(usize::from(!was_warm)) {
-        if matches!(status, Status::Infeasible | Status::NumericalError) {
-            point.warm = false;
-            point.multipliers.fill(T::ZERO);
-            let again = attempt(point, is_cautious);
-            // A conflict that one attempt has found stands, if the next merely gets stuck.
-            status = if again == Status::NumericalError { status } else { again };
-        }
-    }
-    status
-}
-
 /// The distance to a lower (0) or an upper (1) bound, positive inside.
 #[inline(always)]
-fn gap<T: Real>(side: usize, value: T, bound: T) -> T {
+pub fn gap<T: Real>(side: usize, value: T, bound: T) -> T {
     if side == 0 { value - bound } else { bound - value }
 }
 
 pub struct Workspace<'a, T> {
-    system: System<'a, T>,
-    current: Iterate<'a, T>,
-    trial: Iterate<'a, T>,
+    pub system: System<'a, T>,
+    pub current: Iterate<'a, T>,
+    pub trial: Iterate<'a, T>,
     /// The bounds of lower and upper sides; infinite where there is none, as in an equality.
-    bounds: [&'a mut [T]; 2],
+    pub bounds: [&'a mut [T]; 2],
     /// The value that each equality must have, and NaN for anything else.
-    targets: &'a mut [T],
+    pub targets: &'a mut [T],
     /// The net multiplier of every bound, row and defect.
-    multipliers: &'a mut [T],
+    pub multipliers: &'a mut [T],
     /// Of the cost, and of the Lagrangian.
-    gradient: &'a mut [T],
-    stationarity: &'a mut [T],
-    weights: &'a mut [T],
+    pub gradient: &'a mut [T],
+    pub stationarity: &'a mut [T],
+    pub weights: &'a mut [T],
     /// The Newton step: of the image, the net multipliers and the sides' multipliers.
-    change: &'a mut [T],
-    duals: &'a mut [T],
-    side_changes: [&'a mut [T]; 2],
+    pub change: &'a mut [T],
+    pub duals: &'a mut [T],
+    pub side_changes: [&'a mut [T]; 2],
     /// All ones: the shape of the regularization.
-    ones: &'a mut [T],
+    pub ones: &'a mut [T],
     /// A quadratic problem's linear cost, its rows and defects at zero, and its cost there.
-    slope: &'a mut [T],
-    offsets: &'a mut [T],
-    constant: T,
-    /// The size of the cost, if it is far from 1.
-    scale: T,
-    /// The cost at a cold start, if it is tiny but not zero, and otherwise 1.
-    cost_unit: T,
-    strictness: T,
-    regularization: T,
-    merit: line_search::Merit<T>,
+    pub slope: &'a mut [T],
+    pub offsets: &'a mut [T],
+    pub constant: T,
+    /// The units of the tests and of the regularization, which are all 1 in the papers: the size of the cost, the same
+    /// for complementarity, and the share of the tolerance to aim for.
+    pub scale: T,
+    pub cost_unit: T,
+    pub strictness: T,
+    pub equality_weight: T,
+    pub least_shift: T,
+    /// A shift of the Hessian that a line search asks for.
+    pub damping: T,
+    /// The last shift that the inertia asked for.
+    pub regularization: T,
+    /// The cost and the infeasibility of the current point under the present smoothing, if a line search has left them.
+    pub known_merit: Option<(T, T)>,
 }
 
 impl<'a, T: Real> Workspace<'a, T> {
     #[inline(always)]
-    fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let if_quadratic = usize::from(model.layout().quadratic);
@@ -165,13 +150,16 @@ impl<'a, T: Real> Workspace<'a, T> {
             scale: T::ONE,
             cost_unit: T::ONE,
             strictness: T::ONE,
+            equality_weight: T::pick(EQUALITY_WEIGHT),
+            least_shift: T::pick(LEAST_SHIFT),
+            damping: T::ZERO,
             regularization: T::ZERO,
-            merit: line_search::Merit::default(),
+            known_merit: None,
         }
     }
 
     /// Sorts the constraints into equalities and sides.
-    fn load<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+    pub fn load<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
         let given = [problem.lower, problem.upper];
         vector::assign(self.targets, given, |[lower, upper]| if lower == upper { lower } else { T::NAN });
         vector::assign(self.bounds[0], given, |[lower, upper]| if lower == upper { -T::INFINITY } else { lower });
@@ -184,16 +172,9 @@ impl<'a, T: Real> Workspace<'a, T> {
     }
 
     /// Starts from `point`, with each variable at least `margin` inside its bounds. Says whether it is finite.
-    fn begin<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, margin: T) -> bool {
+    pub fn begin<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, margin: T) -> bool {
         let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
-        self.cost_unit = T::ONE;
-        if !point.warm {
-            self.trial.image[..n].copy_from_slice(point.variables);
-            self.evaluate_trial(problem);
-            let size = T::of(100.0) * self.trial.cost.abs();
-            self.cost_unit =
-                if T::ZERO < size && size < T::ONE { size.max(T::pick(ByPrecision(1e-6, 1e-1))) } else { T::ONE };
-        }
+
         vector::assign(
             &mut self.trial.image[..n],
             [point.variables, problem.lower, problem.upper],
@@ -212,21 +193,12 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.evaluate_trial(problem);
         core::mem::swap(&mut self.current, &mut self.trial);
         self.linearize(problem, false);
-        let size = vector::norm(self.gradient).max(self.current.cost.abs().min(T::ONE));
-        self.scale = if size > T::ZERO && !point.warm {
-            size.min(T::ONE).max(size * T::of(1e-2)).max(T::of(1e-9))
-        } else {
-            T::ONE
-        };
-
-        self.strictness = if point.warm { T::ONE } else { strictness(self.gradient) };
-        self.regularization = T::ZERO;
-        self.merit.restart();
-        vector::norm(&[self.current.cost, size, vector::norm(self.current.image)]).is_finite()
+        (self.regularization, self.damping, self.known_merit) = (T::ZERO, T::ZERO, None);
+        vector::norm(&[self.current.cost, vector::norm(self.gradient), vector::norm(self.current.image)]).is_finite()
     }
 
     /// Sets each side's multiplier from its gap and from the multiplier that `point` has for it.
-    fn start_sides(&mut self, point: &Point<T>, start: impl Fn(T, T) -> T) {
+    pub fn start_sides(&mut self, point: &Point<T>, start: impl Fn(T, T) -> T) {
         for side in 0..2 {
             vector::assign(
                 self.current.sides[side],
@@ -242,7 +214,30 @@ impl<'a, T: Real> Workspace<'a, T> {
         }
     }
 
-    fn evaluate_trial<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+    /// Changes the multiplier of every side that exists.
+    #[inline(always)]
+    pub fn map_sides(&mut self, change: impl Fn(T) -> T) {
+        for side in 0..2 {
+            vector::update(self.current.sides[side], [self.bounds[side]], |multiplier, [bound]| {
+                if bound.is_finite() { change(multiplier) } else { T::ONE }
+            });
+        }
+        self.known_merit = None;
+    }
+
+    /// Makes the trial point the current one.
+    #[inline(always)]
+    pub fn accept_trial(&mut self) {
+        core::mem::swap(&mut self.current, &mut self.trial);
+    }
+
+    /// Whether the problem is defined at the trial point.
+    #[inline(always)]
+    pub fn is_trial_finite(&self) -> bool {
+        (self.trial.cost + vector::norm(self.trial.image)).is_finite()
+    }
+
+    pub fn evaluate_trial<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
         let n = problem.shape().variables();
         self.trial.cost = if problem.model.layout().quadratic {
             self.system.complete_image(problem, self.trial.image);
@@ -260,7 +255,7 @@ impl<'a, T: Real> Workspace<'a, T> {
     }
 
     /// Computes the net multipliers and all derivatives at the current point.
-    fn linearize<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, exact_hessian: bool) {
+    pub fn linearize<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, exact_hessian: bool) {
         let (shape, current) = (problem.shape(), &self.current);
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let terms = [&*current.equalities, current.sides[0], current.sides[1], self.bounds[0], self.bounds[1]];

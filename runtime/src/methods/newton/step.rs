@@ -5,6 +5,16 @@ use crate::methods::system::Linearization;
 use crate::model::Problem;
 use crate::scalar::{ByPrecision, Real, vector};
 
+/// The search for a shift that gives the right inertia: its first value, and the share of the last one to begin with.
+const FIRST_SHIFT: f64 = 1e-4;
+const SHIFT_DECAY: f64 = 3.0;
+/// Its factors: at least, when no shift has been needed yet, and otherwise.
+const LEAST_SHIFT_GROWTH: f64 = 4.0;
+const FIRST_SHIFT_GROWTH: f64 = 30.0;
+const SHIFT_GROWTH: f64 = 6.0;
+/// A Hessian that this does not mend is not finite.
+const LARGEST_SHIFT: ByPrecision = ByPrecision(1e20, 1e12);
+
 /// A side's W and e, or zeros if there is no such side.
 #[inline(always)]
 fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, [value, bound, multiplier]: [T; 3]) -> (T, T) {
@@ -15,24 +25,20 @@ fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, [value, bound,
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the step at the point that was linearized. Says whether there is one.
-    pub(super) fn direction<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        smoothing: impl Smoothing<T>,
-    ) -> bool {
+    pub fn direction<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
         self.direction_with(problem, smoothing, |_, _| {})
     }
 
     /// The same, after `adjust` has changed by how much each row should move. It also gets the trial's image.
-    pub(super) fn direction_with<M: Linearization<T>>(
+    pub fn direction_with<M: Linearization<T>, S: Smoothing<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        smoothing: impl Smoothing<T>,
+        smoothing: S,
         adjust: impl FnOnce(&mut [T], &[T]),
     ) -> bool {
         let shape = problem.shape();
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
-        let (current, stiffness) = (&self.current, T::pick(ByPrecision(1e9, 1e4)) * self.scale);
+        let (current, stiffness) = (&self.current, self.equality_weight * self.scale);
         let (image, targets) = (&current.image[..bounded], &self.targets[..bounded]);
         let ([lower, upper], [below, above]) =
             (self.bounds.each_ref().map(|b| &b[..bounded]), current.sides.each_ref().map(|s| &s[..bounded]));
@@ -47,6 +53,15 @@ impl<T: Real> Workspace<'_, T> {
         }
         vector::assign(&mut self.duals[bounded..all], [&current.image[bounded..]], |[defect]| -defect);
         vector::assign(&mut self.change[..n], [self.stationarity], |[entry]| -entry);
+        if !S::CORRECTS {
+            self.change[..n].fill(T::ZERO);
+            self.duals[bounded..all].fill(T::ZERO);
+            vector::update(
+                &mut self.duals[..bounded],
+                [self.targets],
+                |wanted, [target]| if target.is_nan() { wanted } else { T::ZERO },
+            );
+        }
         adjust(self.duals, self.trial.image);
         if !self.factor_with_right_inertia(problem) {
             return false;
@@ -56,33 +71,19 @@ impl<T: Real> Workspace<'_, T> {
         vector::norm(&self.change[..n]).is_finite() && vector::norm(&self.duals[..all]).is_finite()
     }
 
-    /// The second-order correction of a full step: aims off by what the rows' and dynamics' curvature added.
-    pub(super) fn correct_for_curvature<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        smoothing: impl Smoothing<T>,
-    ) -> bool {
-        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
-        vector::update(
-            &mut self.trial.image[n..bounded],
-            [&self.current.image[n..], &self.change[n..]],
-            |reached, [now, change]| reached - now - change,
-        );
-        self.direction_with(problem, smoothing, |wanted, missed| {
-            vector::add_scaled(&mut wanted[n..], -T::ONE, &missed[n..])
-        })
-    }
-
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.
     fn factor_with_right_inertia<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
-        let least = T::pick(ByPrecision(1e-10, 1e-6)) * self.scale * self.strictness;
-        let mut shift = least.max(self.merit.damping * self.scale);
-        let mut next =
-            if self.regularization == T::ZERO { T::of(1e-4) * self.scale } else { self.regularization / T::of(3.0) };
+        let least = self.least_shift * self.scale * self.strictness;
+        let mut shift = least.max(self.damping * self.scale);
+        let mut next = if self.regularization == T::ZERO {
+            T::of(FIRST_SHIFT) * self.scale
+        } else {
+            self.regularization / T::of(SHIFT_DECAY)
+        };
         while !self.system.factor(problem, (shift, self.ones), self.weights) {
-            shift = next.max(T::of(4.0) * shift);
-            next = shift * T::of(if self.regularization == T::ZERO { 30.0 } else { 6.0 });
-            if !(shift < T::pick(ByPrecision(1e20, 1e12)) * self.scale) {
+            shift = next.max(T::of(LEAST_SHIFT_GROWTH) * shift);
+            next = shift * T::of(if self.regularization == T::ZERO { FIRST_SHIFT_GROWTH } else { SHIFT_GROWTH });
+            if !(shift < T::pick(LARGEST_SHIFT) * self.scale) {
                 return false;
             }
         }
@@ -118,12 +119,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Evaluates the point at `share` of the step as the trial point.
-    pub(super) fn step_to<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        smoothing: impl Smoothing<T>,
-        share: T,
-    ) {
+    pub fn step_to<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>, share: T) {
         let shape = problem.shape();
         let (current, trial) = (&self.current, &mut self.trial);
         vector::assign(&mut trial.image[..shape.variables()], [current.image, self.change], |[x, change]| {

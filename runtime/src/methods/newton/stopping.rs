@@ -1,27 +1,19 @@
-//! The test of the original, unsmoothed KKT conditions, and the verdict when they cannot be met.
+//! The test of the original, unsmoothed KKT conditions.
 
 use super::{Workspace, gap};
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, diverged};
+use crate::methods::{Budget, GAP_ROUNDING};
 use crate::model::{Outcome, Point, Problem, Settings, Status};
-use crate::scalar::{ByPrecision, Real, vector};
+use crate::scalar::{Real, vector};
 
-/// Watches for iterations that lead nowhere.
-pub struct Watchdog<T> {
-    least_violation: T,
-    /// Iterations since the violation last fell by much.
-    since: u32,
-}
-
-impl<T: Real> Default for Watchdog<T> {
-    fn default() -> Self {
-        Self { least_violation: T::INFINITY, since: 0 }
-    }
-}
+/// The factor on the strictness each time that it alone is in the way.
+const EASING: f64 = 1.2;
+/// Multipliers whose mean is above this loosen the test of a subproblem, as in IPOPT.
+const TYPICAL_MULTIPLIER: f64 = 100.0;
 
 impl<T: Real> Workspace<'_, T> {
     /// The largest violation of a bound, a row or the dynamics.
-    pub(super) fn violation<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> T {
+    pub fn violation<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> T {
         let (n, bounded, image) = (problem.shape().variables(), problem.shape().bounded(), &*self.current.image);
         let outside = vector::largest([&image[..n], problem.lower, problem.upper], |[x, lower, upper]| {
             vector::excess(x, lower, upper)
@@ -30,7 +22,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// The tolerances on stationarity and feasibility. A quadratic program's are relative too.
-    pub(super) fn limits<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> (T, T) {
+    pub fn limits<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> (T, T) {
         let (mut dual, mut primal) = (self.scale.min(T::ONE), T::ONE);
         if problem.model.layout().quadratic {
             dual += vector::norm(self.gradient);
@@ -39,6 +31,11 @@ impl<T: Real> Workspace<'_, T> {
             primal += size.min(T::ONE / settings.feasibility_tolerance.sqrt());
         }
         (settings.tolerance * dual, settings.feasibility_tolerance * primal)
+    }
+
+    /// The multipliers' mean size, beside a typical one.
+    pub fn multiplier_scale(&self) -> T {
+        vector::sum([self.multipliers], |[y]| y.abs()) / T::of(TYPICAL_MULTIPLIER * self.multipliers.len() as f64)
     }
 
     /// How far the sides are from complementary: a multiplier must be small unless its gap is.
@@ -75,11 +72,11 @@ impl<T: Real> Workspace<'_, T> {
         let terms = vector::sum([&image[..n], self.gradient, self.slope], |[x, g, q]| (x * g).abs() + (x * q).abs());
         let size = self.scale.min(T::ONE) + (self.current.cost - self.constant).abs();
         by_dual.abs() + (by_equalities + by_dynamics).abs()
-            <= settings.tolerance.fma(size, T::of(100.0) * T::EPSILON * terms)
+            <= settings.tolerance.fma(size, T::of(GAP_ROUNDING) * T::EPSILON * terms)
     }
 
     /// Whether the linearized point solves the problem, with its inputs exactly inside their bounds.
-    pub(super) fn is_solved<M: Linearization<T>>(
+    pub fn is_solved<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         budget: &mut Budget<T>,
@@ -95,18 +92,18 @@ impl<T: Real> Workspace<'_, T> {
         {
             return false;
         }
-        // The stricter test is only an aim, so it eases each time that it alone is in the way.
+        // The stricter test is only an aim.
         if self.strictness < T::ONE
             && dual.max(self.complementarity(problem)) > self.strictness * budget.settings.tolerance
         {
-            self.strictness *= T::of(1.2);
+            self.strictness *= T::of(EASING);
             return false;
         }
         if !self.clamp(problem) {
             return true;
         }
         self.linearize(problem, exact_hessian);
-        self.merit.forget();
+        self.known_merit = None;
         vector::norm(self.stationarity) <= dual_limit && self.violation(problem) <= primal_limit
     }
 
@@ -121,69 +118,7 @@ impl<T: Real> Workspace<'_, T> {
         moved
     }
 
-    /// Whether the multipliers are a Farkas certificate for linear constraints, out to far beyond the present point.
-    fn proves_infeasible(&self) -> bool {
-        let (image, bounded) = (&*self.current.image, self.targets.len());
-        let entries = [&*self.targets, self.bounds[0], self.bounds[1], image, self.multipliers];
-        let missed = vector::sum(entries, |[target, lower, upper, value, y]| {
-            y.guarded_mul(
-                value
-                    - if !target.is_nan() {
-                        target
-                    } else if y > T::ZERO {
-                        upper
-                    } else {
-                        lower
-                    },
-            )
-        });
-        let doubt = vector::sum([self.stationarity, self.gradient, image], |[total, own, x]| {
-            (total - own).abs() * x.abs().max(T::ONE)
-        });
-        missed + vector::dot(&image[bounded..], &self.multipliers[bounded..]) > T::pick(ByPrecision(1e3, 1e1)) * doubt
-    }
-
-    /// Takes an iteration, unless a limit is reached or the iterates are going nowhere.
-    pub(super) fn proceed<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        watchdog: &mut Watchdog<T>,
-        budget: &mut Budget<T>,
-    ) -> Result<(), Status> {
-        let entries = [&*self.targets, self.bounds[0], self.bounds[1], self.current.image];
-        let of_rows = vector::largest(entries, |[target, lower, upper, value]| {
-            if target.is_nan() { vector::excess(value, lower, upper) } else { value - target }
-        });
-        let violation = of_rows.worst(vector::norm(&self.current.image[self.targets.len()..]));
-        let feasible = violation <= self.limits(problem, budget.settings).1;
-        if feasible || violation < T::of(0.9) * watchdog.least_violation {
-            *watchdog = Watchdog { least_violation: if feasible { T::INFINITY } else { violation }, since: 0 };
-        }
-        watchdog.since += 1;
-        // Multipliers that dwarf the cost, and cancel each other, show that the constraints are in conflict.
-        let (size, pull) =
-            (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
-        let conflicts = !feasible
-            && size > T::pick(ByPrecision(1e8, 1e4)) * self.scale
-            && pull <= T::pick(ByPrecision(1e-4, 1e-2)) * size
-            && (!problem.model.layout().quadratic || self.proves_infeasible());
-        if conflicts && (watchdog.since > 20 || size > T::pick(ByPrecision(1e30, 1e15))) {
-            return Err(Status::Infeasible);
-        }
-        if diverged(self.current.cost)
-            || vector::norm(self.current.image) > T::pick(ByPrecision(1e12, 1e8))
-                && feasible
-                && self.current.cost < -T::pick(ByPrecision(1e11, 1e7)) * self.scale
-        {
-            return Err(if feasible { Status::Unbounded } else { Status::NumericalError });
-        }
-        if !pull.is_finite() || watchdog.since > 400 || self.merit.damping > T::of(1e12) {
-            return Err(if conflicts { Status::Infeasible } else { Status::NumericalError });
-        }
-        budget.spend()
-    }
-
-    pub(super) fn finish<M: Linearization<T>>(
+    pub fn finish<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,

@@ -3,9 +3,10 @@
 //! There is no line search. A first solve predicts how far ρ can fall, as in Mehrotra's method, and a second one
 //! with the same factors takes the step.
 
+use super::Guarded;
 use super::ipm::Barrier;
-use super::{Smoothing, Workspace, gap};
 use crate::methods::Budget;
+use crate::methods::newton::{Smoothing, gap};
 use crate::methods::system::Linearization;
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
@@ -17,6 +18,12 @@ const DEEPEST: f64 = 0.01;
 /// A step this short shows that ρ fell before the multipliers had grown, so the next one aims much higher.
 const JAMMED: f64 = 0.1;
 const RETREAT: f64 = 100.0;
+/// A step goes this share of the way to where a slack or a multiplier would vanish.
+const TO_THE_BOUNDARY: f64 = 0.99;
+/// A ρ below this has passed every tolerance that can be reached.
+const FLOOR: ByPrecision = ByPrecision(1e-22, 1e-10);
+/// A Hessian that this shift makes definite counts as convex.
+const CONVEXITY_MARGIN: ByPrecision = ByPrecision(1e-7, 1e-4);
 
 /// A step that aims to multiply ρ by `target`, and of which `share` is taken.
 #[derive(Clone, Copy)]
@@ -57,7 +64,7 @@ impl<T: Real> Smoothing<T> for Aim<T> {
     }
 }
 
-impl<T: Real> Workspace<'_, T> {
+impl<T: Real> Guarded<'_, T> {
     /// Gives no verdict but `solved` and the limits, and none for a nonconvex problem.
     pub(super) fn predict_and_step<M: Linearization<T>>(
         &mut self,
@@ -68,8 +75,8 @@ impl<T: Real> Workspace<'_, T> {
         (self.begin(problem, point, T::ZERO) && self.is_convex(problem)).then_some(())?;
         let (mut barrier, mut is_jammed) = (self.start_from_least_squares(problem, point)?, false);
         for _ in 0..STEPS {
-            self.linearize(problem, true);
-            if self.is_solved(problem, budget, true) {
+            self.core.linearize(problem, true);
+            if self.core.is_solved(problem, budget, true) {
                 return Some(Status::Solved);
             }
             if let Err(status) = budget.spend() {
@@ -80,7 +87,7 @@ impl<T: Real> Workspace<'_, T> {
             let aim = self.aim(problem, barrier, target)?;
             self.take(problem, aim);
             (barrier, is_jammed) = (aim.reached(), aim.share < T::of(JAMMED));
-            if barrier.0 < self.scale.min(T::ONE) * T::pick(ByPrecision(1e-22, 1e-10)) {
+            if barrier.0 < self.core.scale.min(T::ONE) * T::pick(FLOOR) {
                 break;
             }
         }
@@ -88,27 +95,31 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     fn is_convex<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
-        self.weights.fill(T::ZERO);
-        self.system.factor(problem, (T::pick(ByPrecision(1e-7, 1e-4)) * self.scale, self.ones), self.weights)
+        self.core.weights.fill(T::ZERO);
+        self.core.system.factor(
+            problem,
+            (T::pick(CONVEXITY_MARGIN) * self.core.scale, self.core.ones),
+            self.core.weights,
+        )
     }
 
     /// Computes the step, and the share of it that keeps every slack and multiplier positive.
     fn aim<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, from: Barrier<T>, target: T) -> Option<Aim<T>> {
         let aim = Aim { from, target, share: T::ONE };
-        self.direction(problem, aim).then_some(())?;
+        self.core.direction(problem, aim).then_some(())?;
         let fall = |side: usize| {
-            let entries = [&*self.bounds[side], self.current.sides[side], self.side_changes[side]];
+            let entries = [&*self.core.bounds[side], self.core.current.sides[side], self.core.side_changes[side]];
             vector::largest(entries, |[bound, multiplier, change]| {
                 let growth = change / multiplier;
                 if bound.is_finite() { (-growth).max(T::ONE - target + growth).max(T::ZERO) } else { T::ZERO }
             })
         };
-        Some(Aim { share: (T::of(0.99) / fall(0).max(fall(1))).min(T::ONE), ..aim })
+        Some(Aim { share: (T::of(TO_THE_BOUNDARY) / fall(0).max(fall(1))).min(T::ONE), ..aim })
     }
 
     fn take<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, aim: Aim<T>) {
-        self.step_to(problem, aim, aim.share);
-        core::mem::swap(&mut self.current, &mut self.trial);
+        self.core.step_to(problem, aim, aim.share);
+        self.core.accept_trial();
     }
 
     /// Meets the equalities with every side pulled to its bound. The largest gap there sizes slacks and multipliers.
@@ -117,16 +128,16 @@ impl<T: Real> Workspace<'_, T> {
         problem: &Problem<T, M>,
         point: &Point<T>,
     ) -> Option<Barrier<T>> {
-        self.linearize(problem, true);
+        self.core.linearize(problem, true);
         let aim = self.aim(problem, Barrier(T::ONE, T::ONE), T::ZERO)?;
         self.take(problem, Aim { share: T::ONE, ..aim });
         let widest = |side: usize| {
-            vector::largest([self.bounds[side], self.current.image], |[bound, value]| {
+            vector::largest([self.core.bounds[side], self.core.current.image], |[bound, value]| {
                 if bound.is_finite() { gap(side, value, bound) } else { T::ZERO }
             })
         };
         let size = widest(0).max(widest(1)).max(T::ONE);
-        self.start_sides(point, |_, _| size);
+        self.core.start_sides(point, |_, _| size);
         Some(Barrier(size * size, T::ONE))
     }
 }
