@@ -12,7 +12,7 @@ use crate::runtime::methods::{alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure};
 use crate::runtime::strategies::shooting::Models;
-use crate::runtime::strategies::{newton, shooting};
+use crate::runtime::strategies::{self, newton, shooting};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -146,7 +146,12 @@ structs! {
         exact_hessian line_search
     }
     newton::Options as strategies::newton::Options { exact_hessian }
-    condensed::Options as methods::condensed::Options { subsolver memory extended soft_equalities search }
+    condensed::Form as methods::condensed::Form { subsolver memory extended soft_equalities }
+    condensed::Options as methods::condensed::Options {
+        initial_penalty penalty_growth expected_decrease initial_tolerance tolerance_shrink
+        regularization regularization_shrink max_multiplier
+    }
+    strategies::condensed::Options as strategies::condensed::Options { search }
     alx::Options as methods::alx::Options { subsolver memory primal_dual search }
 }
 

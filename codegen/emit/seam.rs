@@ -17,7 +17,9 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
     let own = match formulation.algorithm {
         Algorithm::Panoc if formulation.tuning.is_plain => [simulated(formulation), TokenStream::new()],
         Algorithm::Panoc => [simulated(formulation), expanded(formulation)],
-        Algorithm::Qpalm if formulation.tuning.is_plain => [linearization(formulation), TokenStream::new()],
+        Algorithm::Qpalm | Algorithm::Condensed if formulation.tuning.is_plain => {
+            [linearization(formulation), TokenStream::new()]
+        }
         Algorithm::Qpalm | Algorithm::Condensed => [linearization(formulation), prescaled(formulation)],
         Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
         Algorithm::Alx | Algorithm::Pdalx => [simulated(formulation), switched(formulation)],

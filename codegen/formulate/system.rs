@@ -68,6 +68,9 @@ pub fn formulate(
         _ => &[],
     };
     routines.retain(|routine| !unused.contains(&routine.id.0));
+    // The plain condensed method had our scales only to have its convexity checked.
+    routines.retain(|routine| !(options.plain && routine.id.0.signature().owner == "Scales"));
+    layouts.linear.prescaled &= !options.plain;
     graph.check()
 }
 

@@ -5,7 +5,7 @@ use crate::model::{Algorithm, Options, options};
 use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::{alx, condensed, ipm, nip, penalty, qpalm};
-use crate::runtime::strategies::{newton, shooting};
+use crate::runtime::strategies::{self, newton, shooting};
 
 /// `$defaults`, with those of the named fields that the spec sets, and then the other fields that are given.
 macro_rules! configured {
@@ -27,7 +27,9 @@ pub struct Tuning {
     pub ipm: ipm::Options,
     pub nip: nip::Options,
     pub newton: newton::Options,
+    pub condensed_form: condensed::Form,
     pub condensed: condensed::Options,
+    pub polish: strategies::condensed::Options,
     pub alx: alx::Options,
 }
 
@@ -61,7 +63,11 @@ impl Tuning {
                 correctors initial_tolerance initial_feasibility regularization dual_regularization;
                 line_search: line_search, exact_hessian: exact_hessian.unwrap_or(nip::Options::DEFAULT.exact_hessian)),
             newton: newton::Options { exact_hessian },
-            condensed: condensed::Options { subsolver, memory, extended, soft_equalities, search },
+            condensed_form: condensed::Form { subsolver, memory, extended, soft_equalities },
+            condensed: configured!(options, condensed::Options::DEFAULT;
+                initial_penalty penalty_growth expected_decrease initial_tolerance tolerance_shrink
+                regularization regularization_shrink max_multiplier;),
+            polish: strategies::condensed::Options { search },
             alx: alx::Options { subsolver, memory, primal_dual: algorithm == Algorithm::Pdalx, search },
         }
     }
@@ -80,7 +86,8 @@ macro_rules! for_each_method {
             (Ipm, false) => strategies::newton::GuardedIpm [newton],
             (Nip, true) => methods::nip::Nip [nip],
             (Nip, false) => strategies::newton::PacedNip [newton],
-            (Condensed, _) => methods::condensed::Condensed [condensed],
+            (Condensed, true) => methods::condensed::Condensed [condensed_form condensed],
+            (Condensed, false) => strategies::condensed::PolishedCondensed [condensed_form polish],
             (Alx | Pdalx, _) => methods::alx::Alx [alx],
         }
     };

@@ -15,7 +15,7 @@ use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Sha
 use crate::runtime::scalar::{Number, Real};
 use crate::runtime::strategies::qpalm::Prescaled;
 use crate::runtime::strategies::shooting::{Expanded, Models};
-use crate::runtime::strategies::{newton, shooting};
+use crate::runtime::strategies::{self, newton, shooting};
 
 /// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
 pub struct Interpreter<'a, N: Number> {
@@ -143,4 +143,4 @@ macro_rules! configured {
     )*};
 }
 
-configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed: condensed::Options, alx: alx::Options);
+configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed_form: condensed::Form, condensed: condensed::Options, polish: strategies::condensed::Options, alx: alx::Options);

@@ -40,6 +40,7 @@ impl Algorithm {
             Self::Qpalm => [&["system"], QPALM],
             Self::Ipm => [self.settings(), IPM],
             Self::Nip => [self.settings(), NIP],
+            Self::Condensed => [&["system", "formulation", "equalities", "subsolver", "memory"], CONDENSED],
             _ => [self.settings(), &[]],
         }
     }

@@ -50,6 +50,16 @@ pub const NIP: &[&str] = &[
     "sufficient_decrease",
     "min_step",
 ];
+pub const CONDENSED: &[&str] = &[
+    "initial_penalty",
+    "penalty_growth",
+    "expected_decrease",
+    "initial_tolerance",
+    "tolerance_shrink",
+    "regularization",
+    "regularization_shrink",
+    "max_multiplier",
+];
 
 #[derive(Clone, Default)]
 pub struct Parameters(BTreeMap<String, f64>);

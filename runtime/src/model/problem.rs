@@ -1,7 +1,7 @@
 //! One instance of a problem, as algorithms see it: a model with its parameters and bounds, stage by stage.
 
 use crate::model::kernels::Parameters;
-use crate::model::sets::Set;
+use crate::model::sets::{Set, SetKind, SetLayout};
 use crate::model::{Model, RowKind, Shape, Stage, Structure};
 use crate::scalar::{Real, vector};
 
@@ -55,6 +55,23 @@ impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
         for layout in if stage.is_step() { self.structure().sets } else { self.structure().terminal_sets } {
             visit(Set::new(layout, &self.set_data[stage.index * shape.set_data..]));
         }
+    }
+
+    /// Whether every set is a union of boxes.
+    #[inline(always)]
+    pub fn are_all_sets_boxes(&self) -> bool {
+        let is_curved =
+            |set: &SetLayout| matches!(set.kind, SetKind::Ball | SetKind::Simplex | SetKind::Cone | SetKind::Custom);
+        !self.structure().sets.iter().chain(self.structure().terminal_sets).any(is_curved)
+    }
+
+    /// Visits every set with its place among the bounds.
+    #[inline(always)]
+    pub fn each_set(&self, mut visit: impl FnMut(Set<'a, T>, core::ops::Range<usize>)) {
+        self.shape().forwards(|stage| {
+            let first = self.shape().variables() + stage.first_row;
+            self.sets_of(stage, |set| visit(set, first + set.first..first + set.first + set.length));
+        });
     }
 
     /// Moves a stage's `rows` to the nearest point that meets their bounds and sets.

@@ -1,42 +1,30 @@
-//! `algorithm: condensed`: De Marchi's augmented Lagrangian for a convex quadratic cost with Cx in sets that
-//! are known by their projections.
+//! De Marchi's augmented Lagrangian for a convex quadratic cost with Cx in sets that are known by their projections.
 //!
 //! The paper scales the cost by μ; here the constraints are weighted by 1/μ instead, which is the same
-//! subproblem with multipliers and tolerances in the user's units.
+//! subproblem with multipliers and tolerances in the user's units. In the paper's, a small μ meets any tolerance.
 
-mod pieces;
-mod polish;
 mod subproblem;
 
-use super::qpalm;
+pub use subproblem::Evaluator;
+
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
-use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Outcome, Point, Problem, Status, is_rounding};
+use crate::methods::qpalm::Quadratic;
+use crate::methods::system::Linearization;
+use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
+use crate::model::{Outcome, Point, Problem, Settings, Status, is_rounding};
 use crate::scalar::{ByPrecision, Real, vector};
-use crate::strategies::FreeEntries;
-use crate::strategies::qpalm::Prescaled;
-use subproblem::{Evaluator, Subproblem};
+use subproblem::Subproblem;
 
-/// 1/κμ: the weight grows by this factor when the violation has not fallen to κV of the last one.
-const PENALTY_GROWTH: f64 = 4.0;
-const EXPECTED_DECREASE: f64 = 0.7;
-/// The first weight, relative to the cost's curvature. A weak one keeps the first subproblems nearly convex.
-const FIRST_PENALTY: f64 = 1e-2;
+/// A hard equality's weight, beside the cost's curvature or the penalty: as near to exact as rounding allows.
+pub const HARD: ByPrecision = ByPrecision(1e7, 1e3);
+/// Outer iterations without a gain, and the penalty, at which a run is given up.
+pub const PATIENCE: u32 = 40;
+pub const STIFFEST: ByPrecision = ByPrecision(1e14, 1e7);
 
-/// While pieces are still being chosen, the weight grows slowly, with this many cheap rounds at each value.
-const SEARCH_GROWTH: f64 = 2.0;
-const SEARCH_ROUNDS: u32 = 40;
-/// The subsolver need not converge then either.
-const SEARCH_ITERATIONS: u32 = 10;
-/// A plain attempt that is stuck keeps each weight for this many rounds, so that multipliers build up and flip a piece.
-const PLAIN_ROUNDS: u32 = 4;
-/// The relaxation is only a start, so it is not worth many iterations.
-const RELAXATION_ITERATIONS: u32 = 40;
-
-/// The options of `condensed`.
+/// The six configurations that section 5 of the paper compares.
 #[derive(Clone, Copy, Debug)]
-pub struct Options {
+pub struct Form {
     pub subsolver: Subsolver,
     /// Pairs that L-BFGS keeps.
     pub memory: usize,
@@ -44,246 +32,175 @@ pub struct Options {
     pub extended: bool,
     /// Penalize equalities like any other constraint.
     pub soft_equalities: bool,
-    /// Whether to look for better local minima.
-    pub search: bool,
 }
 
-/// What the condensed method needs of a problem.
-pub trait Needs<T: Real>: Prescaled<T> + Configured<Options> {}
+/// The data of Algorithm 3.1. Its ϵ_d is `tolerance` and its ϵ_p `feasibility_tolerance`.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// 1/μ₁, and 1/κ_μ which is the factor on it.
+    pub initial_penalty: f64,
+    pub penalty_growth: f64,
+    /// κ_V: the violation must shrink to this share in one outer iteration, or the penalty grows.
+    pub expected_decrease: f64,
+    /// ε₁ and κ_ε
+    pub initial_tolerance: f64,
+    pub tolerance_shrink: f64,
+    /// ρ₁ and κ_ρ
+    pub regularization: f64,
+    pub regularization_shrink: f64,
+    /// The bound of the safeguarding box Y.
+    pub max_multiplier: f64,
+}
 
-impl<T: Real, M: Prescaled<T> + Configured<Options>> Needs<T> for M {}
+impl Options {
+    /// The values of section 5.
+    pub const DEFAULT: Self = Self {
+        initial_penalty: 1.0,
+        penalty_growth: 4.0,
+        expected_decrease: 0.9,
+        initial_tolerance: 1.0,
+        tolerance_shrink: 0.5,
+        regularization: 1e-6,
+        regularization_shrink: 1.0,
+        max_multiplier: 1e20,
+    };
+}
+
+/// What the method's steps need of a problem.
+pub trait Needs<T: Real>: Linearization<T> + Configured<Form> {
+    #[inline(always)]
+    fn form(&self) -> &Form {
+        self.options()
+    }
+}
+
+impl<T: Real, M: Linearization<T> + Configured<Form>> Needs<T> for M {}
 
 pub struct Condensed;
 
-/// Nonconvex sets can trap one run of the outer loop at an infeasible point, so a conflict counts only after the last.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Attempt {
-    /// From the last solution.
-    Warm,
-    /// From the relaxation, with a weak weight and cheap rounds that choose the pieces.
-    Searching,
-    /// From the relaxation, with a firm weight and without those rounds, which can diverge.
-    Plain,
-}
-
 pub struct Workspace<'a, T> {
-    /// Solves the convex relaxation and the pieces. Its data and its factorization serve the subproblems too.
-    qp: qpalm::Workspace<'a, T>,
-    state: Subproblem<'a, T>,
-    proximal: Proximal<'a, T>,
-    lbfgs: Lbfgs<'a, T>,
-    /// `[variables | rows | defects]` of a candidate, and its multipliers.
-    trial: &'a mut [T],
-    trial_multipliers: &'a mut [T],
-    saved_bounds: [&'a mut [T]; 2],
-    has_polished: bool,
+    pub state: Subproblem<'a, T>,
+    pub proximal: Proximal<'a, T>,
+    pub lbfgs: Lbfgs<'a, T>,
 }
 
-impl<T: Real, M: Needs<T>> Algorithm<T, M> for Condensed {
-    type Workspace<'a> = Workspace<'a, T>;
+impl<T: Real, M: Needs<T> + Configured<Options>> Algorithm<T, M> for Condensed {
+    type Workspace<'a> = (Quadratic<'a, T>, Workspace<'a, T>);
 
     #[inline(always)]
-    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let shape = model.shape();
-        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
-        let size = bounded + if model.options().extended { n } else { 0 };
-        Workspace {
-            qp: qpalm::Workspace::new(model, arena),
-            state: Subproblem {
-                weights: arena.take(bounded),
-                movable: arena.take(bounded),
-                shifts: arena.take(all),
-                penalty: T::ONE,
-                proximal: T::ZERO,
-                center: arena.take(all),
-                center_cost: T::ZERO,
-                center_gradient: arena.take(n),
-                change: arena.take(all),
-                forces: arena.take(all),
-                product: arena.take(n),
-            },
-            proximal: Proximal::new(size, arena),
-            lbfgs: Lbfgs::new(size, model.options().memory, arena),
-            trial: arena.take(all),
-            trial_multipliers: arena.take(all),
-            saved_bounds: [arena.take(bounded), arena.take(bounded)],
-            has_polished: false,
-        }
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Self::Workspace<'a> {
+        (Quadratic::new(model, arena), Workspace::new(model, arena))
     }
 
     fn run(
-        mut work: Workspace<T>,
+        (mut data, mut work): Self::Workspace<'_>,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        if !crate::strategies::qpalm::load(&mut work.qp, problem) || work.qp.data.concavity > T::ZERO {
-            return work.qp.data.refuse(point);
+        let Subproblem { shifts, center, change, forces, center_gradient, product, weights, .. } = &mut work.state;
+        let scratch = [&mut **shifts, center, change, forces, center_gradient, product, weights];
+        // The paper scales nothing.
+        if !data.load(problem, None, |_, scales, _| scales.fill(T::ONE), scratch) || data.concavity > T::ZERO {
+            return data.refuse(point);
         }
-        let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
-        loop {
-            if attempt != Attempt::Warm
-                && let Some(verdict) = work.relax(problem, point, budget)
-            {
-                return verdict;
-            }
-            let outcome = work.outer_loop(problem, point, attempt, budget);
-            attempt = match (attempt, outcome.status) {
-                (Attempt::Warm, Status::Infeasible) => Attempt::Searching,
-                (Attempt::Searching, Status::Infeasible) => Attempt::Plain,
-                _ => return work.finish(problem, point, outcome, budget),
-            };
-            // What a failed attempt leaves may be huge, so only a given state is kept.
-
-            (0..point.variables.len()).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
-            point.multipliers.fill(T::ZERO);
-            (work.has_polished, point.warm) = (false, false);
-        }
+        let outcome = work.iterate(&mut data, problem, problem.model.options(), point, budget);
+        work.state.center[..point.variables.len()].copy_from_slice(point.variables);
+        let dual = work.settle(&data, problem, point);
+        work.finish(point, Outcome { dual_residual: outcome.dual_residual.worst(dual), ..outcome })
     }
 }
 
-impl<T: Real> Workspace<'_, T> {
-    /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too.
-    fn relax<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        point: &mut Point<T>,
-        budget: &mut Budget<T>,
-    ) -> Option<Outcome<T>> {
-        pieces::enclose(problem, self.qp.lower, self.qp.upper);
-        let relaxed = self.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
-        if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
-            self.adopt_trial(point);
+impl<'a, T: Real> Workspace<'a, T> {
+    #[inline(always)]
+    pub fn new(model: &impl Needs<T>, arena: &mut Arena<'a, T>) -> Self {
+        let (shape, form) = (model.shape(), model.form());
+        let size = shape.bounded() + if form.extended { shape.variables() } else { 0 };
+        Self {
+            state: Subproblem::new(shape, arena),
+            proximal: Proximal::new(size, arena),
+            lbfgs: Lbfgs::new(size, form.memory, arena),
         }
-        let has_sets = problem.structure().has_sets();
-        if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
-            return Some(relaxed);
-        }
-        if relaxed.status != Status::Solved {
-            point.multipliers.fill(T::ZERO);
-        }
-        None
     }
 
-    /// Algorithm 3.1 of the paper. It ends early once the pieces that it has settled on can be solved exactly.
-    fn outer_loop<M: Needs<T>>(
+    /// Algorithm 3.1.
+    fn iterate<M: Needs<T>>(
         &mut self,
+        data: &mut Quadratic<T>,
         problem: &Problem<T, M>,
+        options: &Options,
         point: &mut Point<T>,
-        attempt: Attempt,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        let (shape, settings) = (problem.shape(), budget.settings);
-        let scale = self.begin(problem, point);
-        self.state.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
-        let (mut last_violation, mut least_violation, mut stuck) = (T::INFINITY, T::INFINITY, 0);
-        let mut goal = Goal {
-            tolerance: scale.max(settings.tolerance),
-            iterations: if problem.model.options().extended { 5000 } else { 100 },
-        };
+        let settings = budget.settings;
+        self.begin(data, problem, point);
+        let [mut penalty, mut rho, mut epsilon] =
+            [options.initial_penalty, options.regularization, options.initial_tolerance].map(T::of);
+        // Step 1.
+        let (mut last_violation, mut stagnation) = (T::INFINITY, Stagnation::default());
         loop {
-            if !self.prepare(problem, point.multipliers, scale) {
+            // Step 3. The center is the last solution already.
+            (self.state.penalty, self.state.proximal) = (penalty, rho * penalty);
+            let limit = T::of(options.max_multiplier).min(T::pick(MAX_MULTIPLIER));
+            if !self.prepare(data, problem, point.multipliers, [T::pick(HARD) * penalty, limit]) {
                 return Outcome::new(Status::NumericalError, self.state.center_cost, T::NAN);
             }
-            let mut evaluator = Evaluator { problem, data: &mut self.qp.data, state: &mut self.state };
-            // Once exact solves have been tried and have failed, only convergence counts.
-            let alternates = problem.model.options().search
-                && !problem.model.options().extended
-                && attempt == Attempt::Searching
-                && !self.has_polished
-                && last_violation > T::of(1e3) * settings.feasibility_tolerance;
-            if alternates {
-                evaluator.alternate(self.proximal.point(), SEARCH_ROUNDS, budget);
-            }
-            let iterations = if alternates { SEARCH_ITERATIONS } else { goal.iterations };
-            let stop = self.proximal.minimize(
-                (problem.model.options().subsolver, &mut FreeEntries::new(&mut self.lbfgs)),
-                &mut evaluator,
-                Goal { iterations, ..goal },
-                budget,
-            );
-            let (violation, dual) = self.take_step(problem, point);
+            // Step 4.
+            let (subsolver, goal) = (problem.model.form().subsolver, Goal { tolerance: epsilon, iterations: u32::MAX });
+            let subproblem = &mut Evaluator { problem, data, state: &mut self.state };
+            let stop = self.proximal.minimize((subsolver, &mut self.lbfgs), subproblem, goal, budget);
+            // Steps 5 to 7.
+            let (violation, dual) = self.take_step(data, problem, point);
             budget.note(violation, dual);
-            let cost = self.state.center_cost;
-            let outcome = |status| Outcome::new(status, cost, dual);
+            // Step 8, and the limits.
             let is_feasible = violation <= settings.feasibility_tolerance;
-            let converged = is_feasible && dual <= settings.tolerance;
-            if let Stop::Failed(status) = stop {
-                return outcome(status);
-            }
-            if let Err(status) = budget.spend() {
-                return outcome(status);
-            }
-            let size = vector::norm(&self.state.center[shape.variables()..shape.bounded()]).max(T::of(1e-3));
-            let is_settled =
-                problem.model.options().search && (attempt == Attempt::Warm || violation <= T::of(1e-2) * size);
-            if (converged || is_settled)
-                && pieces::are_all_boxes(problem)
-                && let Some(polished) = self.polish(problem, point, budget)
-            {
-                return polished;
-            }
-            if converged {
-                return outcome(Status::Solved);
-            }
-            stuck = if violation < T::of(0.9) * least_violation || is_feasible && stop != Stop::Stalled {
-                0
-            } else {
-                stuck + 1
+            let stuck = stagnation.observe(Rule::OUTER, violation, is_feasible && stop != Stop::Stalled);
+            let verdict = match stop {
+                _ if is_feasible && dual <= settings.tolerance => Err(Status::Solved),
+                Stop::Failed(status) => Err(status),
+                _ if stuck > PATIENCE || penalty > T::pick(STIFFEST) => Err(give_up(violation, point, settings)),
+                _ => budget.spend(),
             };
-            least_violation = least_violation.min(violation);
-            if stuck > 40 || self.state.penalty > T::pick(ByPrecision(1e14, 1e7)) * scale {
-                let polished = if pieces::are_all_boxes(problem) { self.polish(problem, point, budget) } else { None };
-                let is_conflict = !is_feasible && !is_rounding(violation, point.variables);
-                return polished.unwrap_or(outcome(if is_conflict {
-                    Status::Infeasible
-                } else {
-                    Status::NumericalError
-                }));
+            if let Err(status) = verdict {
+                return Outcome::new(status, self.state.center_cost, dual);
             }
-            if !alternates && violation <= settings.feasibility_tolerance.max(T::of(EXPECTED_DECREASE) * last_violation)
-            {
-                goal.tolerance = (T::of(0.25) * goal.tolerance).max(T::HALF * settings.tolerance);
-                goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
-            } else if attempt != Attempt::Plain || stuck % PLAIN_ROUNDS == 0 {
-                self.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
+            // Steps 9 to 13.
+            if violation <= settings.feasibility_tolerance.max(T::of(options.expected_decrease) * last_violation) {
+                epsilon = T::of(options.tolerance_shrink) * epsilon.max(settings.tolerance);
+            } else {
+                (rho, penalty) = (rho * T::of(options.regularization_shrink), penalty * T::of(options.penalty_growth));
             }
-            goal.tolerance = goal.tolerance.min(self.state.penalty * violation).max(T::HALF * settings.tolerance);
             last_violation = violation;
         }
     }
 
-    /// Sets the first center and z. Returns the size of the cost's curvature.
-    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> T {
-        let (shape, state) = (problem.shape(), &mut self.state);
-        let (n, bounded) = (shape.variables(), shape.bounded());
-        let equal = problem.model.options().soft_equalities || problem.model.options().extended;
+    /// Sets the first center, and z⁰ to the projection of its image.
+    pub fn begin<M: Needs<T>>(&mut self, data: &mut Quadratic<T>, problem: &Problem<T, M>, point: &Point<T>) {
+        let (shape, form, state) = (problem.shape(), problem.model.form(), &mut self.state);
+        let equal = form.soft_equalities || form.extended;
         vector::assign(state.movable, [problem.lower, problem.upper], |[lower, upper]| {
             T::from_bool((lower.is_finite() || upper.is_finite()) && (lower != upper || equal))
         });
-        pieces::each_set(problem, |_, rows| state.movable[rows].fill(T::ONE));
-        state.center[..n].copy_from_slice(point.variables);
-        self.evaluate_center(problem);
-        let (z, x) = self.proximal.point().split_at_mut(bounded);
-        z.copy_from_slice(&self.state.center[..bounded]);
+        problem.each_set(|_, rows| state.movable[rows].fill(T::ONE));
+        state.center[..shape.variables()].copy_from_slice(point.variables);
+        self.evaluate_center(data, problem);
+        let (z, x) = self.proximal.point().split_at_mut(shape.bounded());
+        z.copy_from_slice(&self.state.center[..shape.bounded()]);
         x.copy_from_slice(&point.variables[..x.len()]);
-        Evaluator { problem, data: &mut self.qp.data, state: &mut self.state }.prox(T::ONE, z);
-        let size = (self.qp.data.curvature * vector::norm(self.qp.data.metric))
-            .max(T::of(1e-3) * vector::norm(self.qp.data.slope));
-        size.select(size, T::ONE)
+        Evaluator { problem, data, state: &mut self.state }.prox(T::ONE, z);
     }
 
-    fn evaluate_center<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
-        let state = &mut self.state;
-        state.center_cost = self.qp.data.evaluate(problem, state.center, state.center_gradient);
-        vector::add_scaled(state.center_gradient, T::ONE, self.qp.data.slope);
-    }
-
-    /// Sets the weights and the safeguarded shifts, and factorizes if the weights have changed.
-    fn prepare<M: Needs<T>>(&mut self, problem: &Problem<T, M>, multipliers: &[T], scale: T) -> bool {
+    /// Sets the weights, with `hard` for equalities, and the shifts of multipliers within `limit`. Factorizes if the
+    /// weights have changed, and says whether that was possible.
+    pub fn prepare<M: Needs<T>>(
+        &mut self,
+        data: &mut Quadratic<T>,
+        problem: &Problem<T, M>,
+        multipliers: &[T],
+        [hard, limit]: [T; 2],
+    ) -> bool {
         let (state, bounded) = (&mut self.state, problem.shape().bounded());
-        let (penalty, limit) = (state.penalty, T::pick(ByPrecision(1e20, 1e12)));
-        let hard = (T::pick(ByPrecision(1e7, 1e3)) * scale).max(penalty);
+        let penalty = state.penalty;
         vector::assign(state.weights, [state.movable, problem.lower, problem.upper], |[movable, lower, upper]| {
             movable.select(penalty, if lower == upper { hard } else { T::ZERO })
         });
@@ -292,17 +209,25 @@ impl<T: Real> Workspace<'_, T> {
             weight.select(y.clamp(-limit, limit) / weight, T::ZERO)
         });
         vector::assign(of_dynamics, [&multipliers[bounded..]], |[y]| y.clamp(-limit, limit) / penalty);
-        state.proximal =
-            T::pick(ByPrecision(1e-7, 1e-4)) * self.qp.data.curvature.select(self.qp.data.curvature, scale);
-        problem.model.options().extended
-            || self.qp.data.system.factor(problem, (state.proximal, self.qp.data.metric), state.weights)
+        problem.model.form().extended || data.system.factor(problem, (state.proximal, data.metric), state.weights)
+    }
+
+    pub fn evaluate_center<M: Needs<T>>(&mut self, data: &Quadratic<T>, problem: &Problem<T, M>) {
+        let state = &mut self.state;
+        state.center_cost = data.evaluate(problem, state.center, state.center_gradient);
+        vector::add_scaled(state.center_gradient, T::ONE, data.slope);
     }
 
     /// Makes the subproblem's solution the new center and result. Returns its primal and dual residuals.
-    fn take_step<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>) -> (T, T) {
+    pub fn take_step<M: Needs<T>>(
+        &mut self,
+        data: &Quadratic<T>,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+    ) -> (T, T) {
         let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
         vector::add_scaled(&mut self.state.center[..n], T::ONE, self.state.change);
-        self.evaluate_center(problem);
+        self.evaluate_center(data, problem);
         let state = &mut self.state;
         point.variables.copy_from_slice(&state.center[..n]);
         point.values.copy_from_slice(&state.center[n..]);
@@ -310,47 +235,35 @@ impl<T: Real> Workspace<'_, T> {
         let entries = [&state.center[..bounded], self.proximal.point(), state.weights];
         let violation = vector::largest(entries, |[value, z, weight]| weight.select(value - z, T::ZERO))
             .worst(vector::norm(&state.center[bounded..]));
-        (violation, self.stationarity(problem, point).worst(self.proximal.residual))
+        (violation, self.stationarity(data, problem, point).worst(self.proximal.residual))
     }
 
     /// ‖∇f + Cᵀy‖ at the center.
-    fn stationarity<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> T {
-        self.qp.data.system.transposed_times(problem, point.multipliers, self.state.product);
+    pub fn stationarity<M: Needs<T>>(&mut self, data: &Quadratic<T>, problem: &Problem<T, M>, point: &Point<T>) -> T {
+        data.system.transposed_times(problem, point.multipliers, self.state.product);
         vector::add_scaled(self.state.product, T::ONE, self.state.center_gradient);
         problem.mask_fixed(self.state.product);
         vector::norm(self.state.product)
     }
 
-    /// Makes zeros exact, if the solution stays within the tolerances, and keeps the inputs inside their bounds.
-    fn finish<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        point: &mut Point<T>,
-        mut outcome: Outcome<T>,
-        budget: &Budget<T>,
-    ) -> Outcome<T> {
-        let (n, settings) = (problem.shape().variables(), budget.settings);
-        for snaps in [true, false] {
-            self.state.center[..n].copy_from_slice(point.variables);
-            if snaps {
-                self.trial[..point.values.len()].copy_from_slice(point.values);
-                pieces::snap(problem, self.trial, &mut self.state.center[..n]);
-            }
-            problem.clamp_inputs(self.state.center);
-            self.evaluate_center(problem);
-            let (values, defects) = self.state.center[n..].split_at(problem.shape().all_rows());
-            let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
-            let dual = self.stationarity(problem, point);
+    /// Puts the center's inputs inside their bounds, evaluates it, and returns its stationarity.
+    pub fn settle<M: Needs<T>>(&mut self, data: &Quadratic<T>, problem: &Problem<T, M>, point: &Point<T>) -> T {
+        problem.clamp_inputs(self.state.center);
+        self.evaluate_center(data, problem);
+        self.stationarity(data, problem, point)
+    }
 
-            let holds = violation <= settings.feasibility_tolerance + outcome.allowance
-                && dual <= settings.tolerance.max(outcome.dual_residual);
-            if holds || !snaps || outcome.status != Status::Solved {
-                outcome.dual_residual = outcome.dual_residual.worst(dual);
-                break;
-            }
-        }
-        point.variables.copy_from_slice(&self.state.center[..n]);
-        point.values.copy_from_slice(&self.state.center[n..]);
+    /// Makes the center the result.
+    pub fn finish(&self, point: &mut Point<T>, outcome: Outcome<T>) -> Outcome<T> {
+        let (variables, values) = self.state.center.split_at(point.variables.len());
+        point.variables.copy_from_slice(variables);
+        point.values.copy_from_slice(values);
         Outcome { cost: self.state.center_cost, ..outcome }
     }
+}
+
+/// The verdict of a run that gets no further.
+pub fn give_up<T: Real>(violation: T, point: &Point<T>, settings: Settings<T>) -> Status {
+    let is_conflict = !(violation <= settings.feasibility_tolerance || is_rounding(violation, point.variables));
+    if is_conflict { Status::Infeasible } else { Status::NumericalError }
 }

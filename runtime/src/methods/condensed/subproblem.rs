@@ -1,10 +1,10 @@
 //! The augmented Lagrangian subproblem in its two forms. `z` is the copy of Cx that must lie in the sets.
 
 use super::Needs;
-use crate::methods::Budget;
+use crate::linalg::Arena;
 use crate::methods::proximal::Composite;
 use crate::methods::qpalm::Quadratic;
-use crate::model::Problem;
+use crate::model::{Problem, Shape};
 use crate::scalar::{Real, vector};
 
 /// What stays fixed during one subproblem, and the values at the point last evaluated.
@@ -29,13 +29,33 @@ pub struct Subproblem<'a, T> {
     pub product: &'a mut [T],
 }
 
-pub struct Evaluator<'a, 'w, T, M> {
+impl<'a, T: Real> Subproblem<'a, T> {
+    #[inline(always)]
+    pub fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> Self {
+        let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
+        Self {
+            weights: arena.take(bounded),
+            movable: arena.take(bounded),
+            shifts: arena.take(all),
+            penalty: T::ONE,
+            proximal: T::ZERO,
+            center: arena.take(all),
+            center_cost: T::ZERO,
+            center_gradient: arena.take(n),
+            change: arena.take(all),
+            forces: arena.take(all),
+            product: arena.take(n),
+        }
+    }
+}
+
+pub struct Evaluator<'a, 'd, 'w, T, M> {
     pub problem: &'a Problem<'a, T, M>,
-    pub data: &'a mut Quadratic<'w, T>,
+    pub data: &'a mut Quadratic<'d, T>,
     pub state: &'a mut Subproblem<'w, T>,
 }
 
-impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
+impl<T: Real, M: Needs<T>> Evaluator<'_, '_, '_, T, M> {
     /// The cost and the proximal term after the change.
     fn cost(&mut self) -> T {
         let (state, n) = (&mut *self.state, self.problem.shape().variables());
@@ -50,26 +70,8 @@ impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
             })
     }
 
-    /// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
-    /// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
-    pub fn alternate(&mut self, z: &mut [T], rounds: u32, budget: &mut Budget<T>) {
-        let bounded = self.problem.shape().bounded();
-        for _ in (0..rounds).take_while(|_| budget.spend().is_ok()) {
-            self.eliminate(z);
-            let state = &mut *self.state;
-            let entries = [&*state.center, state.change, z, state.movable];
-            vector::update(&mut state.shifts[..bounded], entries, |shift, [center, change, z, movable]| {
-                movable.fma(center + change - z, shift)
-            });
-            vector::assign(&mut z[..bounded], [state.center, state.change, state.shifts], |[center, change, shift]| {
-                center + change + shift
-            });
-            self.prox(T::ONE, z);
-        }
-    }
-
     /// Finds the best x for this z, by one solve with the cached factorization.
-    fn eliminate(&mut self, z: &[T]) {
+    pub fn eliminate(&mut self, z: &[T]) {
         let (state, shape) = (&mut *self.state, self.problem.shape());
         let (n, bounded) = (shape.variables(), shape.bounded());
         vector::assign(&mut state.change[..n], [state.center_gradient], |[gradient]| -gradient);
@@ -113,16 +115,16 @@ impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
     }
 }
 
-impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
+impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, '_, T, M> {
     fn value(&mut self, point: &[T]) -> T {
-        if self.problem.model.options().extended { self.extended(point) } else { self.condensed(point) }
+        if self.problem.model.form().extended { self.extended(point) } else { self.condensed(point) }
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
         let (value, shape) = (self.value(point), self.problem.shape());
         let (of_z, of_x) = gradient.split_at_mut(shape.bounded());
         vector::assign(of_z, [self.state.forces, self.state.movable], |[force, movable]| -force * movable);
-        if self.problem.model.options().extended {
+        if self.problem.model.form().extended {
             self.data.system.transposed_times(self.problem, self.state.forces, of_x);
             vector::update(of_x, [self.state.product, self.state.center_gradient], |pull, [product, gradient]| {
                 pull + product + gradient
@@ -142,6 +144,6 @@ impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     }
 
     fn pins_entries(&self) -> bool {
-        super::pieces::are_all_boxes(self.problem)
+        self.problem.are_all_sets_boxes()
     }
 }

@@ -1,34 +1,13 @@
 //! Sets as boxes: the box around a set, and the piece of a set that a point is nearest to. Either one turns
 //! the problem into a convex quadratic program.
 
-use crate::model::sets::{Set, SetKind, SetLayout};
+use crate::model::sets::SetKind;
 use crate::model::{Model, Problem};
 use crate::scalar::{Real, vector};
-use core::ops::Range;
-
-/// Whether every set is a union of boxes.
-#[inline(always)]
-pub fn are_all_boxes<T: Real, M: Model<T>>(problem: &Problem<T, M>) -> bool {
-    let is_curved =
-        |set: &SetLayout| matches!(set.kind, SetKind::Ball | SetKind::Simplex | SetKind::Cone | SetKind::Custom);
-    !problem.structure().sets.iter().chain(problem.structure().terminal_sets).any(is_curved)
-}
-
-/// Visits every set with its place among the bounds.
-#[inline(always)]
-pub fn each_set<'a, T: Real, M: Model<T>>(
-    problem: &Problem<'a, T, M>,
-    mut visit: impl FnMut(Set<'a, T>, Range<usize>),
-) {
-    problem.shape().forwards(|stage| {
-        let first = problem.shape().variables() + stage.first_row;
-        problem.sets_of(stage, |set| visit(set, first + set.first..first + set.first + set.length));
-    });
-}
 
 /// Bounds each set's rows by the smallest box that is known to hold it.
 pub fn enclose<T: Real, M: Model<T>>(problem: &Problem<T, M>, lower: &mut [T], upper: &mut [T]) {
-    each_set(problem, |set, rows| {
+    problem.each_set(|set, rows| {
         let (lower, upper) = (&mut lower[rows.clone()], &mut upper[rows]);
         let (least, most) = match set.kind {
             SetKind::Ball => (-set.data[0], set.data[0]),
@@ -56,7 +35,7 @@ pub fn choose_nearest<T: Real, M: Model<T>>(
     upper: &mut [T],
 ) -> Option<usize> {
     let mut changed = None;
-    each_set(problem, |set, rows| {
+    problem.each_set(|set, rows| {
         let (point, lower, upper) = (&mut point[rows.clone()], &mut lower[rows.clone()], &mut upper[rows.clone()]);
         let mut set_bounds = |i: usize, bounds: (T, T)| {
             changed = changed.or(((lower[i], upper[i]) != bounds).then_some(rows.start));

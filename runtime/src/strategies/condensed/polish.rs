@@ -1,6 +1,6 @@
 //! The exact solve on one piece of each set, and a bounded search over neighbouring pieces.
 
-use super::{Needs, Workspace, pieces};
+use super::{Needs, Workspace, pieces, qpalm};
 use crate::methods::Budget;
 use crate::model::sets::{Set, SetKind};
 use crate::model::{Outcome, Point, Problem, Status};
@@ -15,6 +15,22 @@ const IMPROVEMENTS: u32 = 32;
 const CANDIDATES: u32 = 8;
 /// Fewer are tried beside a pivot, and after a warm start, whose pieces the last solve has searched.
 const FEW_CANDIDATES: u32 = 3;
+/// The pieces are solved to this share of the feasibility tolerance, since making zeros exact afterwards moves the
+/// other rows.
+const ROOM_TO_SNAP: ByPrecision = ByPrecision(0.03, 0.3);
+/// A point in two pieces at once is moved along its multiplier: by this share of its shift before the first solve, and
+/// by this many feasibility tolerances after one.
+const FIRST_NUDGE: f64 = 1e-3;
+const NUDGE: f64 = 10.0;
+/// Multipliers count as no smaller than this, so that nothing is divided by zero.
+const LEAST_MULTIPLIER: f64 = 1e-30;
+/// A cost has changed when it has moved by this many tolerances of its size, which counts as more by the next.
+const CHANGE: f64 = 10.0;
+const LEAST_COST: f64 = 1e-3;
+/// A pivot may raise the cost by this share of a change.
+const PIVOT_LOSS: f64 = 0.1;
+/// Of two sets equally far from a pivot, this makes the later one the nearer.
+const TIE_BREAK: f64 = 0.25;
 
 /// Another piece for one set: a box of a union, or an entry that takes the place of the weakest one kept.
 struct Flip<'a, T> {
@@ -39,10 +55,9 @@ impl<T: Real> Workspace<'_, T> {
         self.trial_multipliers.copy_from_slice(point.multipliers);
         let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
         let settings = budget.settings;
-        // Making zeros exact afterwards moves the other rows, which needs room.
-        budget.settings.feasibility_tolerance *= T::pick(ByPrecision(0.03, 0.3));
-        let outcome = budget
-            .at_most(iterations, |budget| crate::strategies::qpalm::solve(&mut self.qp, problem, &mut trial, budget));
+
+        budget.settings.feasibility_tolerance *= T::pick(ROOM_TO_SNAP);
+        let outcome = budget.at_most(iterations, |budget| qpalm::solve(&mut self.qp, problem, &mut trial, budget));
         budget.settings = settings;
         outcome
     }
@@ -54,17 +69,19 @@ impl<T: Real> Workspace<'_, T> {
         point.multipliers.copy_from_slice(self.trial_multipliers);
     }
 
-    /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no solution.
+    /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no
+    /// solution, or if a set has no such pieces.
     pub(super) fn polish<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
+        problem.are_all_sets_boxes().then_some(())?;
         let bounded = problem.shape().bounded();
-        self.trial[..bounded].copy_from_slice(&self.proximal.point()[..bounded]);
+        self.trial[..bounded].copy_from_slice(&self.core.proximal.point()[..bounded]);
         // A point in two pieces at once goes to the one that its multiplier points to.
-        vector::add_scaled(&mut self.trial[..bounded], T::of(1e-3) / self.state.penalty, point.multipliers);
+        vector::add_scaled(&mut self.trial[..bounded], T::of(FIRST_NUDGE) / self.core.state.penalty, point.multipliers);
         if pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper).is_none() && self.has_polished {
             return None;
         }
@@ -73,7 +90,7 @@ impl<T: Real> Workspace<'_, T> {
             .filter(|outcome| outcome.status == Status::Solved)?;
         self.adopt_trial(point);
         for _ in 0..IMPROVEMENTS {
-            let search = problem.model.options().search;
+            let search = problem.model.searches();
             if !(self.pivot(problem, point, &mut best, budget)
                 || search && self.flip(problem, point, &mut best, None, budget))
             {
@@ -120,8 +137,8 @@ impl<T: Real> Workspace<'_, T> {
     ) -> bool {
         let (n, bounded, before) = (problem.shape().variables(), problem.shape().bounded(), best.cost);
         self.save_bounds();
-        let nudge = T::of(10.0) * budget.settings.feasibility_tolerance
-            / vector::norm(&point.multipliers[n..bounded]).max(T::of(1e-30));
+        let nudge = T::of(NUDGE) * budget.settings.feasibility_tolerance
+            / vector::norm(&point.multipliers[n..bounded]).max(T::of(LEAST_MULTIPLIER));
         let entries = [&*point.values, &self.qp.lower[n..], &self.qp.upper[n..], &point.multipliers[n..]];
         vector::assign(&mut self.trial[n..bounded], entries, |[value, lower, upper, y]| {
             nudge.fma(y, value.clamp(lower, upper))
@@ -129,9 +146,9 @@ impl<T: Real> Workspace<'_, T> {
         let Some(place) = pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper) else {
             return false;
         };
-        self.try_pieces(problem, (point, best), -T::of(0.1), budget)
+        self.try_pieces(problem, (point, best), -T::of(PIVOT_LOSS), budget)
             && (best.cost < before - least_change(best, budget)
-                || problem.model.options().search && self.flip(problem, point, best, Some(place), budget))
+                || problem.model.searches() && self.flip(problem, point, best, Some(place), budget))
     }
 
     /// Tries other pieces, one set at a time: those beside `near`, or else those that are close and that the
@@ -178,12 +195,13 @@ impl<T: Real> Workspace<'_, T> {
         tolerance: T,
     ) -> Option<Flip<'a, T>> {
         let (n, mut choice) = (problem.shape().variables(), None::<Flip<T>>);
-        pieces::each_set(problem, |set, rows| {
+        problem.each_set(|set, rows| {
             let (values, forces) = (&point.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
             let (lower, upper) = (&self.qp.lower[rows.clone()], &self.qp.upper[rows.clone()]);
             let mut offer = |promise: T, target: usize, weakest: usize| {
-                let closeness =
-                    |near: usize| T::of(f64::from(near != rows.start) / (rows.start as f64 - near as f64 - 0.25).abs());
+                let closeness = |near: usize| {
+                    T::of(f64::from(near != rows.start) / (rows.start as f64 - near as f64 - TIE_BREAK).abs())
+                };
                 let promise = near.map_or(promise, closeness);
                 if promise > T::ZERO && promise < ceiling && choice.as_ref().is_none_or(|flip| promise > flip.promise) {
                     choice = Some(Flip { promise, set, rows: rows.clone(), target, weakest });
@@ -211,5 +229,5 @@ impl<T: Real> Workspace<'_, T> {
 
 /// The least change in the cost that is more than the tolerance allows by itself.
 fn least_change<T: Real>(best: &Outcome<T>, budget: &Budget<T>) -> T {
-    T::of(10.0) * budget.settings.tolerance * (best.cost.abs() + T::of(1e-3))
+    T::of(CHANGE) * budget.settings.tolerance * (best.cost.abs() + T::of(LEAST_COST))
 }

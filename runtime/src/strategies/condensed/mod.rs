@@ -1,0 +1,291 @@
+//! `algorithm: condensed`: the method from its convex relaxation, with cheap rounds while the sets' pieces are being
+//! chosen, and exact solves on those pieces at the end.
+
+mod pieces;
+mod polish;
+
+use super::qpalm;
+use crate::linalg::Arena;
+use crate::methods::condensed::{self, Evaluator, HARD, PATIENCE, STIFFEST, give_up};
+use crate::methods::proximal::{Composite, Goal, Stop};
+use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
+use crate::model::{Outcome, Point, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::FreeEntries;
+use crate::strategies::qpalm::Prescaled;
+
+/// The weight grows when the violation has not fallen to this share of the last one, which is sooner than in the paper.
+const EXPECTED_DECREASE: f64 = 0.7;
+const PENALTY_GROWTH: f64 = condensed::Options::DEFAULT.penalty_growth;
+/// Otherwise this is the factor on the subproblem's tolerance.
+const TOLERANCE_SHRINK: f64 = 0.25;
+/// The subsolver's iterations at first, in the condensed and in the extended form.
+const FIRST_ITERATIONS: u32 = 100;
+const FIRST_EXTENDED_ITERATIONS: u32 = 5000;
+/// The proximal weight, beside the cost's curvature.
+const PROXIMAL: ByPrecision = ByPrecision(1e-7, 1e-4);
+/// A cost without much curvature is sized by this share of its slope.
+const SLOPE_SHARE: f64 = 1e-3;
+/// Pieces are still being chosen while the violation is this many times the tolerance.
+const UNDECIDED: f64 = 1e3;
+/// They have settled once it is this share of the rows' size, which counts as no less than the next.
+const SETTLED: f64 = 1e-2;
+const LEAST_SIZE: f64 = 1e-3;
+/// The first weight, relative to the cost's curvature. A weak one keeps the first subproblems nearly convex.
+const FIRST_PENALTY: f64 = 1e-2;
+
+/// While pieces are still being chosen, the weight grows slowly, with this many cheap rounds at each value.
+const SEARCH_GROWTH: f64 = 2.0;
+const SEARCH_ROUNDS: u32 = 40;
+/// The subsolver need not converge then either.
+const SEARCH_ITERATIONS: u32 = 10;
+/// A firm attempt that is stuck keeps each weight for this many rounds, so that multipliers build up and flip a piece.
+const FIRM_ROUNDS: u32 = 4;
+/// The relaxation is only a start, so it is not worth many iterations.
+const RELAXATION_ITERATIONS: u32 = 40;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Whether to look for better local minima.
+    pub search: bool,
+}
+
+/// What `condensed` needs of a problem.
+pub trait Needs<T: Real>: condensed::Needs<T> + Prescaled<T> + Configured<Options> {
+    #[inline(always)]
+    fn searches(&self) -> bool {
+        Configured::<Options>::options(self).search
+    }
+}
+
+impl<T: Real, M: condensed::Needs<T> + Prescaled<T> + Configured<Options>> Needs<T> for M {}
+
+pub struct PolishedCondensed;
+
+pub struct Workspace<'a, T> {
+    /// Solves the convex relaxation and the pieces. Its data and its factorization serve the subproblems too.
+    qp: crate::methods::qpalm::Workspace<'a, T>,
+    core: condensed::Workspace<'a, T>,
+    /// `[variables | rows | defects]` of a candidate, and its multipliers.
+    trial: &'a mut [T],
+    trial_multipliers: &'a mut [T],
+    saved_bounds: [&'a mut [T]; 2],
+    has_polished: bool,
+}
+
+/// Nonconvex sets can trap one run of the outer loop at an infeasible point, so a conflict counts only after the last.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Attempt {
+    /// From the last solution.
+    Warm,
+    /// From the relaxation, with a weak weight and cheap rounds that choose the pieces.
+    Searching,
+    /// From the relaxation, with a firm weight and without those rounds, which can diverge.
+    Firm,
+}
+
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
+    type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let (bounded, all) = (model.shape().bounded(), model.shape().multipliers());
+        Workspace {
+            qp: crate::methods::qpalm::Workspace::new(model, arena),
+            core: condensed::Workspace::new(model, arena),
+            trial: arena.take(all),
+            trial_multipliers: arena.take(all),
+            saved_bounds: [arena.take(bounded), arena.take(bounded)],
+            has_polished: false,
+        }
+    }
+
+    fn run(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        if !qpalm::load(&mut work.qp, problem) || work.qp.data.concavity > T::ZERO {
+            return work.qp.data.refuse(point);
+        }
+        let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
+        loop {
+            if attempt != Attempt::Warm
+                && let Some(verdict) = work.relax(problem, point, budget)
+            {
+                return verdict;
+            }
+            let outcome = work.outer_loop(problem, point, attempt, budget);
+            attempt = match (attempt, outcome.status) {
+                (Attempt::Warm, Status::Infeasible) => Attempt::Searching,
+                (Attempt::Searching, Status::Infeasible) => Attempt::Firm,
+                _ => return work.finish(problem, point, outcome, budget),
+            };
+            // What a failed attempt leaves may be huge, so only a given state is kept.
+
+            (0..point.variables.len()).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
+            point.multipliers.fill(T::ZERO);
+            (work.has_polished, point.warm) = (false, false);
+        }
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too.
+    fn relax<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Option<Outcome<T>> {
+        pieces::enclose(problem, self.qp.lower, self.qp.upper);
+        let relaxed = self.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
+        if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
+            self.adopt_trial(point);
+        }
+        let has_sets = problem.structure().has_sets();
+        if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
+            return Some(relaxed);
+        }
+        if relaxed.status != Status::Solved {
+            point.multipliers.fill(T::ZERO);
+        }
+        None
+    }
+
+    /// One attempt. It ends early once the pieces that it has settled on can be solved exactly.
+    fn outer_loop<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        attempt: Attempt,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        let (settings, is_extended, searches) =
+            (budget.settings, problem.model.form().extended, problem.model.searches());
+        let (scale, feasibility) = (self.begin(problem, point, attempt), settings.feasibility_tolerance);
+        let (mut last_violation, mut stagnation) = (T::INFINITY, Stagnation::default());
+        let iterations = if is_extended { FIRST_EXTENDED_ITERATIONS } else { FIRST_ITERATIONS };
+        let mut goal = Goal { tolerance: scale.max(settings.tolerance), iterations };
+        loop {
+            let weights = [(T::pick(HARD) * scale).max(self.core.state.penalty), T::pick(MAX_MULTIPLIER)];
+            if !self.core.prepare(&mut self.qp.data, problem, point.multipliers, weights) {
+                return Outcome::new(Status::NumericalError, self.core.state.center_cost, T::NAN);
+            }
+            // Once exact solves have been tried and have failed, only convergence counts.
+            let may_alternate = searches && !is_extended && attempt == Attempt::Searching && !self.has_polished;
+            let alternates = may_alternate && last_violation > T::of(UNDECIDED) * feasibility;
+            let stop = self.minimize(problem, goal, alternates, budget);
+            let (violation, dual) = self.core.take_step(&self.qp.data, problem, point);
+            budget.note(violation, dual);
+            let cost = self.core.state.center_cost;
+            if let Err(status) = if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() } {
+                return Outcome::new(status, cost, dual);
+            }
+            let converged = violation <= feasibility && dual <= settings.tolerance;
+            let is_settled =
+                searches && (attempt == Attempt::Warm || violation <= T::of(SETTLED) * self.size_of_rows(problem));
+            if (converged || is_settled)
+                && let Some(polished) = self.polish(problem, point, budget)
+            {
+                return polished;
+            }
+            if converged {
+                return Outcome::new(Status::Solved, cost, dual);
+            }
+            let stuck = stagnation.observe(Rule::OUTER, violation, violation <= feasibility && stop != Stop::Stalled);
+            if stuck > PATIENCE || self.core.state.penalty > T::pick(STIFFEST) * scale {
+                let polished = self.polish(problem, point, budget);
+                return polished.unwrap_or(Outcome::new(give_up(violation, point, settings), cost, dual));
+            }
+            if !alternates && violation <= feasibility.max(T::of(EXPECTED_DECREASE) * last_violation) {
+                goal.tolerance *= T::of(TOLERANCE_SHRINK);
+                goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
+            } else if attempt != Attempt::Firm || stuck % FIRM_ROUNDS == 0 {
+                self.core.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
+            }
+            goal.tolerance = goal.tolerance.min(self.core.state.penalty * violation).max(T::HALF * settings.tolerance);
+            last_violation = violation;
+        }
+    }
+
+    /// Begins an attempt, and returns the size of the cost's curvature.
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, attempt: Attempt) -> T {
+        self.core.begin(&mut self.qp.data, problem, point);
+        let (data, state) = (&self.qp.data, &mut self.core.state);
+        let size = (data.curvature * vector::norm(data.metric)).max(T::of(SLOPE_SHARE) * vector::norm(data.slope));
+        let scale = size.select(size, T::ONE);
+        state.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
+        state.proximal = T::pick(PROXIMAL) * data.curvature.select(data.curvature, scale);
+        scale
+    }
+
+    fn size_of_rows<M: Needs<T>>(&self, problem: &Problem<T, M>) -> T {
+        vector::norm(&self.core.state.center[problem.shape().variables()..problem.shape().bounded()])
+            .max(T::of(LEAST_SIZE))
+    }
+
+    /// Solves the subproblem, or if it `alternates` takes cheap rounds and a few steps on it.
+    fn minimize<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        mut goal: Goal<T>,
+        alternates: bool,
+        budget: &mut Budget<T>,
+    ) -> Stop {
+        let condensed::Workspace { state, proximal, lbfgs } = &mut self.core;
+        let subproblem = &mut Evaluator { problem, data: &mut self.qp.data, state };
+        if alternates {
+            alternate(subproblem, proximal.point(), budget);
+            goal.iterations = SEARCH_ITERATIONS;
+        }
+        proximal.minimize((problem.model.form().subsolver, &mut FreeEntries::new(lbfgs)), subproblem, goal, budget)
+    }
+
+    /// Makes zeros exact, if the solution stays within the tolerances, and keeps the inputs inside their bounds.
+    fn finish<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        mut outcome: Outcome<T>,
+        budget: &Budget<T>,
+    ) -> Outcome<T> {
+        let (n, settings, core) = (problem.shape().variables(), budget.settings, &mut self.core);
+        for snaps in [true, false] {
+            core.state.center[..n].copy_from_slice(point.variables);
+            if snaps {
+                self.trial[..point.values.len()].copy_from_slice(point.values);
+                pieces::snap(problem, self.trial, &mut core.state.center[..n]);
+            }
+            let dual = core.settle(&self.qp.data, problem, point);
+            let (values, defects) = core.state.center[n..].split_at(problem.shape().all_rows());
+            let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
+            let holds = violation <= settings.feasibility_tolerance + outcome.allowance
+                && dual <= settings.tolerance.max(outcome.dual_residual);
+            if holds || !snaps || outcome.status != Status::Solved {
+                outcome.dual_residual = outcome.dual_residual.worst(dual);
+                break;
+            }
+        }
+        core.finish(point, outcome)
+    }
+}
+
+/// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
+/// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
+fn alternate<T: Real, M: Needs<T>>(subproblem: &mut Evaluator<T, M>, z: &mut [T], budget: &mut Budget<T>) {
+    let bounded = subproblem.problem.shape().bounded();
+    for _ in (0..SEARCH_ROUNDS).take_while(|_| budget.spend().is_ok()) {
+        subproblem.eliminate(z);
+        let state = &mut *subproblem.state;
+        let entries = [&*state.center, state.change, z, state.movable];
+        vector::update(&mut state.shifts[..bounded], entries, |shift, [center, change, z, movable]| {
+            movable.fma(center + change - z, shift)
+        });
+        vector::assign(&mut z[..bounded], [state.center, state.change, state.shifts], |[center, change, shift]| {
+            center + change + shift
+        });
+        subproblem.prox(T::ONE, z);
+    }
+}
