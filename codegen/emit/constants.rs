@@ -152,7 +152,13 @@ structs! {
         regularization regularization_shrink max_multiplier
     }
     strategies::condensed::Options as strategies::condensed::Options { search }
-    alx::Options as methods::alx::Options { subsolver memory primal_dual search }
+    alx::Form as methods::alx::Form { primal_dual subsolver memory }
+    alx::Options as methods::alx::Options {
+        initial_penalty initial_bound initial_feasibility initial_tolerance penalty_growth bound_growth
+        bound_margin margin_penalty_growth margin_bound_growth feasibility_power tolerance_power
+        feasibility_reset_power tolerance_reset_power inner_iterations
+    }
+    strategies::alx::Options as strategies::alx::Options { search }
 }
 
 // These two refer to the constant `PATTERNS`, so that its tables are written once.

@@ -10,6 +10,11 @@ use crate::graph::{Graph, Node, NodeMap, Op, Unary, ZERO};
 use crate::model::{Dynamics, Switching};
 
 pub fn formulate(stages: &mut Stages, layouts: &mut Layouts) -> Result<Vec<Routine>> {
+    let options = &stages.model.options;
+    if options.plain && options.parameter("initial_penalty").is_some_and(|penalty| penalty <= 1.0) {
+        let error = options.place("initial_penalty").error("here `initial_penalty` must be above 1");
+        return Err(error.help("it is 1/μ₀, and powers of μ are what tightens the tolerances"));
+    }
     let mut routines = match &stages.model.dynamics {
         Dynamics::Switched(switching) => {
             layouts.sequence = SequenceTable {

@@ -30,7 +30,9 @@ pub struct Tuning {
     pub condensed_form: condensed::Form,
     pub condensed: condensed::Options,
     pub polish: strategies::condensed::Options,
+    pub alx_form: alx::Form,
     pub alx: alx::Options,
+    pub search: strategies::alx::Options,
 }
 
 impl Tuning {
@@ -68,7 +70,12 @@ impl Tuning {
                 initial_penalty penalty_growth expected_decrease initial_tolerance tolerance_shrink
                 regularization regularization_shrink max_multiplier;),
             polish: strategies::condensed::Options { search },
-            alx: alx::Options { subsolver, memory, primal_dual: algorithm == Algorithm::Pdalx, search },
+            alx_form: alx::Form { primal_dual: algorithm == Algorithm::Pdalx, subsolver, memory },
+            alx: configured!(options, alx::Options::DEFAULT;
+                initial_penalty initial_bound initial_feasibility initial_tolerance penalty_growth bound_growth
+                bound_margin margin_penalty_growth margin_bound_growth feasibility_power tolerance_power
+                feasibility_reset_power tolerance_reset_power inner_iterations;),
+            search: strategies::alx::Options { search },
         }
     }
 }
@@ -88,7 +95,8 @@ macro_rules! for_each_method {
             (Nip, false) => strategies::newton::PacedNip [newton],
             (Condensed, true) => methods::condensed::Condensed [condensed_form condensed],
             (Condensed, false) => strategies::condensed::PolishedCondensed [condensed_form polish],
-            (Alx | Pdalx, _) => methods::alx::Alx [alx],
+            (Alx | Pdalx, true) => methods::alx::Alx [alx_form alx],
+            (Alx | Pdalx, false) => strategies::alx::SearchingAlx [alx_form search],
         }
     };
 }

@@ -143,4 +143,4 @@ macro_rules! configured {
     )*};
 }
 
-configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed_form: condensed::Form, condensed: condensed::Options, polish: strategies::condensed::Options, alx: alx::Options);
+configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed_form: condensed::Form, condensed: condensed::Options, polish: strategies::condensed::Options, alx_form: alx::Form, alx: alx::Options, search: strategies::alx::Options);

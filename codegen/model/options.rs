@@ -41,7 +41,7 @@ impl Algorithm {
             Self::Ipm => [self.settings(), IPM],
             Self::Nip => [self.settings(), NIP],
             Self::Condensed => [&["system", "formulation", "equalities", "subsolver", "memory"], CONDENSED],
-            _ => [self.settings(), &[]],
+            Self::Alx | Self::Pdalx => [&["subsolver", "memory"], ALX],
         }
     }
 

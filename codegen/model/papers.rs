@@ -60,6 +60,22 @@ pub const CONDENSED: &[&str] = &[
     "regularization_shrink",
     "max_multiplier",
 ];
+pub const ALX: &[&str] = &[
+    "initial_penalty",
+    "initial_bound",
+    "initial_feasibility",
+    "initial_tolerance",
+    "penalty_growth",
+    "bound_growth",
+    "bound_margin",
+    "margin_penalty_growth",
+    "margin_bound_growth",
+    "feasibility_power",
+    "tolerance_power",
+    "feasibility_reset_power",
+    "tolerance_reset_power",
+    "inner_iterations",
+];
 
 #[derive(Clone, Default)]
 pub struct Parameters(BTreeMap<String, f64>);

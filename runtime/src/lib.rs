@@ -10,6 +10,7 @@
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
 pub mod certify;
+pub mod integrate;
 pub mod linalg;
 pub mod methods;
 pub mod model;

@@ -96,17 +96,25 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
-            .solve::<methods::alx::Alx, _>(self, start, settings, observer)
+            .solve::<strategies::alx::SearchingAlx, _>(self, start, settings, observer)
     }
 }
 
-impl methods::Configured<methods::alx::Options> for Problem {
+impl methods::Configured<methods::alx::Form> for Problem {
     #[inline(always)]
-    fn options(&self) -> &methods::alx::Options {
-        &methods::alx::Options {
+    fn options(&self) -> &methods::alx::Form {
+        &methods::alx::Form {
+            primal_dual: true,
             subsolver: methods::proximal::Subsolver::PanocPlus,
             memory: 10,
-            primal_dual: true,
+        }
+    }
+}
+
+impl methods::Configured<strategies::alx::Options> for Problem {
+    #[inline(always)]
+    fn options(&self) -> &strategies::alx::Options {
+        &strategies::alx::Options {
             search: true,
         }
     }

@@ -1,5 +1,6 @@
 //! What we add around the methods, and what runs unless a spec says `plain: true`.
 
+pub mod alx;
 pub mod condensed;
 mod free_entries;
 pub mod navigation;

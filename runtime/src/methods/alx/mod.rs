@@ -1,90 +1,102 @@
-//! `algorithm: alx` and `pdalx`: De Marchi's augmented Lagrangian proximal methods, for switching times with
-//! dwell times and costs, and for static problems with `norm0` or `norm1`.
+//! ALX and pdALX: De Marchi's augmented Lagrangian proximal methods, for switching times with dwell times and costs,
+//! and for static problems with `norm0` or `norm1`.
 
+mod options;
 pub mod prox;
-mod schedule;
-mod search;
 mod subproblem;
 
+pub use options::{Form, Options};
+pub use subproblem::{Evaluator, Subproblem, constraint_count};
+
+use crate::integrate::Linking;
 use crate::linalg::Arena;
-use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
-use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Fault, Outcome, Point, Problem, Status, Switched};
+use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
+use crate::methods::{Algorithm, Budget, Configured, Rule, Stagnation};
+use crate::model::{Fault, Outcome, Point, Problem, Settings, Status, Switched};
 use crate::scalar::{ByPrecision, Real, vector};
-use crate::strategies::{FreeEntries, strictness};
-use schedule::Schedule;
-use subproblem::{Evaluator, Subproblem, constraint_count};
 
-/// μ₀ and β₀, and the factors on both when a penalty is too weak. Their product is below 1, as the paper's
-/// proof needs.
-const FIRST_PENALTY: f64 = 0.1;
-const FIRST_BOUND: f64 = 1e4;
-const PENALTY_SHRINK: f64 = 0.1;
-const BOUND_GROWTH: f64 = 5.0;
-/// The tolerance to which candidates of the search are compared.
-const ROUGH_TOLERANCE: f64 = 1e-3;
+/// Outer iterations without a gain after which a run is given up, and in all for each of those. The paper has no
+/// limit, and near rounding a subproblem may stall many times before one gets through.
+const PATIENCE: u32 = 100;
+const ROUNDS_PER_PATIENCE: u32 = 20;
+/// Below this μ, rounding swamps the cost.
+const STIFFEST: ByPrecision = ByPrecision(1e-14, 1e-7);
 
-/// The options of `alx` and `pdalx`.
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    pub subsolver: Subsolver,
-    /// Pairs that L-BFGS keeps.
-    pub memory: usize,
-    /// Make the multipliers variables of the subproblem.
-    pub primal_dual: bool,
-    /// Whether to look for better local minima.
-    pub search: bool,
+/// What the method's steps need of a problem.
+pub trait Needs<T: Real>: Switched<T> + Configured<Form> {
+    #[inline(always)]
+    fn form(&self) -> &Form {
+        self.options()
+    }
 }
 
-/// What ALX needs of a problem.
-pub trait Needs<T: Real>: Switched<T> + Configured<Options> {}
-
-impl<T: Real, M: Switched<T> + Configured<Options>> Needs<T> for M {}
+impl<T: Real, M: Switched<T> + Configured<Form>> Needs<T> for M {}
 
 pub struct Alx;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Effort {
-    /// Enough to compare, within a bounded number of iterations.
-    Rough,
-    Full,
-}
-
 pub struct Workspace<'a, T> {
-    state: Subproblem<'a, T>,
-    proximal: Proximal<'a, T>,
-    lbfgs: Lbfgs<'a, T>,
-    schedule: Schedule<'a, T>,
-    /// The best feasible point so far, its multipliers, and its cost corrected to first order for its violation.
-    best: &'a mut [T],
-    best_multipliers: &'a mut [T],
-    best_cost: T,
-    scratch: &'a mut [T],
-    /// The size of the cost, if it is far from 1.
-    scale: T,
-    strictness: T,
+    pub state: Subproblem<'a, T>,
+    pub proximal: Proximal<'a, T>,
+    pub lbfgs: Lbfgs<'a, T>,
+    /// y₀. The last one, of the total time, is kept between solves.
+    pub multipliers: &'a mut [T],
+    violations: &'a mut [T],
 }
 
-impl<T: Real, M: Needs<T>> Algorithm<T, M> for Alx {
+/// What an outer iteration has reached.
+pub struct Round<T> {
+    pub number: u32,
+    /// The violation, or the lack of complementarity if that is larger.
+    pub error: T,
+    /// Corrected to first order for the violation.
+    pub cost: T,
+}
+
+/// What a caller may decide about one run of Algorithm 1. The defaults are the paper's.
+pub trait Conduct<T: Real> {
+    /// Step 6: solves (P4) from the subsolver's point.
+    #[inline(always)]
+    fn minimize<M: Needs<T>>(
+        &self,
+        work: &mut Workspace<T>,
+        problem: &Problem<T, M>,
+        goal: Goal<T>,
+        budget: &mut Budget<T>,
+    ) -> Stop {
+        let subproblem = &mut Evaluator { problem, state: &mut work.state };
+        work.proximal.minimize((problem.model.form().subsolver, &mut work.lbfgs), subproblem, goal, budget)
+    }
+
+    /// The size of the cost, and the share of the tolerance to aim for.
+    fn units(&self) -> [T; 2] {
+        [T::ONE; 2]
+    }
+
+    fn patience(&self) -> u32 {
+        PATIENCE
+    }
+
+    /// Whether to stop short of the tolerances.
+    fn has_seen_enough(&self, _round: &Round<T>) -> bool {
+        false
+    }
+
+    /// The ε that follows step 17, which offers a `fresh` one for the `last`.
+    fn after_reset(&self, fresh: T, _last: T) -> T {
+        fresh
+    }
+}
+
+struct Published;
+
+impl<T: Real> Conduct<T> for Published {}
+
+impl<T: Real, M: Needs<T> + Configured<Options>> Algorithm<T, M> for Alx {
     type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let shape = model.shape();
-        let (n, count) = (shape.variables(), constraint_count(shape));
-        let size = n + if model.options().primal_dual { count } else { 0 };
-        Workspace {
-            state: Subproblem::new(model, arena),
-            proximal: Proximal::new(size, arena),
-            lbfgs: Lbfgs::new(size, model.options().memory, arena),
-            schedule: Schedule::new(shape, arena),
-            best: arena.take(n),
-            best_multipliers: arena.take(count),
-            best_cost: T::INFINITY,
-            scratch: arena.take(shape.all_rows()),
-            scale: T::ONE,
-            strictness: T::ONE,
-        }
+        Workspace::new(model, arena)
     }
 
     fn run(
@@ -94,16 +106,106 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for Alx {
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         if !work.begin(problem, point) {
-            return Outcome { fault: Some(Fault::Price), ..work.finish(problem, point, Status::NumericalError) };
+            return work.refuse(problem, point);
         }
-        let status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
-        work.finish(problem, point, status)
+        (work.state.linking, work.state.primal_dual) = (Linking::Apart, problem.model.form().primal_dual);
+        let result = work.iterate(problem, (problem.model.options(), &Published), budget.settings, budget);
+        work.finish(problem, point, result.err().unwrap_or(Status::Solved))
     }
 }
 
-impl<T: Real> Workspace<'_, T> {
+impl<'a, T: Real> Workspace<'a, T> {
+    #[inline(always)]
+    pub fn new(model: &impl Needs<T>, arena: &mut Arena<'a, T>) -> Self {
+        let (shape, form, count) = (model.shape(), model.form(), constraint_count(model.shape()));
+        let size = shape.variables() + if form.primal_dual { count } else { 0 };
+        Self {
+            state: Subproblem::new(model, arena),
+            proximal: Proximal::new(size, arena),
+            lbfgs: Lbfgs::new(size, form.memory, arena),
+            multipliers: arena.take(count),
+            violations: arena.take(shape.all_rows()),
+        }
+    }
+
+    /// Algorithm 1, from the subsolver's point to these tolerances. Returns the corrected cost.
+    pub fn iterate<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        (options, conduct): (&Options, &impl Conduct<T>),
+        Settings { tolerance, feasibility_tolerance: feasibility, .. }: Settings<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<T, Status> {
+        // Steps 1 to 3. η and ε are relative to a cost of size 1, for which the penalty is μ·scale.
+        let ([scale, strictness], patience, mut stagnation) =
+            (conduct.units(), conduct.patience(), Stagnation::default());
+        let (mut mu, mut beta) = (T::of(1.0 / options.initial_penalty) / scale, T::of(options.initial_bound) * scale);
+        let [first_eta, first_epsilon] = [options.initial_feasibility, options.initial_tolerance].map(T::of);
+        let (mut eta, mut epsilon) = (first_eta, first_epsilon);
+        self.state.forces.copy_from_slice(self.multipliers);
+        for number in 0.. {
+            // Steps 5 to 7. The subproblem leaves ŷ in the forces.
+            self.estimate(problem, mu, beta);
+            let goal =
+                Goal { tolerance: (epsilon * scale).max(tolerance) * strictness, iterations: options.inner_iterations };
+            let stop = conduct.minimize(self, problem, goal, budget);
+            if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() }?;
+            // Step 4: the test (8), and the limits.
+            let ((round, violation), residual) = (self.measure(problem, number), self.proximal.residual);
+            budget.note(violation, residual);
+            let (is_feasible, aim) =
+                (round.error <= feasibility, if stop == Stop::Converged { strictness * tolerance } else { tolerance });
+            if is_feasible && residual <= aim || conduct.has_seen_enough(&round) {
+                return Ok(round.cost);
+            }
+            let stuck = stagnation.observe(Rule::OUTER, round.error, is_feasible && stop != Stop::Stalled);
+            if stuck > patience || number > ROUNDS_PER_PATIENCE * patience || mu * scale < T::pick(STIFFEST) {
+                return Err(if violation <= feasibility { Status::NumericalError } else { Status::Infeasible });
+            }
+            if round.error <= eta.max(feasibility) {
+                // Steps 9 to 14.
+                if vector::norm(self.state.forces) >= T::of(options.bound_margin) * beta {
+                    (mu, beta) =
+                        (mu * T::of(1.0 / options.margin_penalty_growth), beta * T::of(options.margin_bound_growth));
+                }
+                eta *= (mu * scale).powf(T::of(options.feasibility_power));
+                epsilon *= (mu * scale).powf(T::of(options.tolerance_power));
+            } else {
+                // Steps 16 and 17.
+                (mu, beta) = (mu * T::of(1.0 / options.penalty_growth), beta * T::of(options.bound_growth));
+                eta = first_eta * (mu * scale).powf(T::of(options.feasibility_reset_power));
+                epsilon = conduct
+                    .after_reset(first_epsilon * (mu * scale).powf(T::of(options.tolerance_reset_power)), epsilon);
+            }
+        }
+        unreachable!("the rounds are bounded above")
+    }
+
+    /// Sets μ, β and the estimates yᵉ, at which pdALX's multipliers also start.
+    fn estimate<M: Needs<T>>(&mut self, problem: &Problem<T, M>, mu: T, beta: T) {
+        let state = &mut self.state;
+        (state.penalty, state.bound) = (mu, beta);
+        vector::assign(state.estimates, [state.forces], |[y]| y.clamp(-beta, beta));
+        vector::assign(&mut self.proximal.point()[problem.shape().variables()..], [state.estimates], |[y]| mu * y);
+    }
+
+    /// What the last subproblem has reached, and its violation.
+    fn measure<M: Needs<T>>(&mut self, problem: &Problem<T, M>, number: u32) -> (Round<T>, T) {
+        let state = &self.state;
+        let (rows, equalities) = state.values.split_at(problem.shape().all_rows());
+        let violation = problem.violations(rows, self.violations).worst(vector::norm(equalities));
+        // A multiplier that is still changing belongs to a row that is not yet complementary.
+        let slack =
+            vector::largest([&state.forces[..rows.len()], state.estimates], |[new, old]| state.penalty * (new - old));
+        let cost = state.cost
+            + state.paid()
+            + vector::dot(equalities, &state.forces[rows.len()..])
+            + vector::sum([self.violations, state.forces], |[violation, force]| violation * force.abs());
+        (Round { number, error: violation.worst(slack), cost }, violation)
+    }
+
     /// Reads the prices and the start. Says whether no price is negative.
-    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> bool {
+    pub fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> bool {
         let (shape, state) = (problem.shape(), &mut self.state);
         let (n, count) = (shape.variables(), constraint_count(shape));
         let [fixed, per_unit, dwell, lower, upper] = &mut state.prices;
@@ -126,186 +228,36 @@ impl<T: Real> Workspace<'_, T> {
             state.prices[..3].iter().all(|prices| prices.iter().all(|&price| price >= T::ZERO && price.is_finite()));
 
         // The multiplier of the total time stays in place from the last solve.
-        self.best_multipliers[..count - 1].copy_from_slice(&point.multipliers[n..]);
-        self.best_multipliers[count - 1] *= T::from_bool(point.warm);
-        if !self.best_multipliers[count - 1].is_finite() {
-            self.best_multipliers[count - 1] = T::ZERO;
+        self.multipliers[..count - 1].copy_from_slice(&point.multipliers[n..]);
+        self.multipliers[count - 1] *= T::from_bool(point.warm);
+        if !self.multipliers[count - 1].is_finite() {
+            self.multipliers[count - 1] = T::ZERO;
         }
         // States start on the path that the first durations give.
-        state.support.fill(T::ONE);
         state.estimates.fill(T::ZERO);
-        (state.on_support, state.primal_dual) = (true, false);
+        (state.linking, state.primal_dual) = (Linking::Joined, false);
         let start = self.proximal.point();
         start.fill(T::ZERO);
         start[..n].copy_from_slice(point.variables);
         let mut evaluator = Evaluator { problem, state };
         evaluator.confine(start);
-        evaluator.gradient(&start[..n], self.best);
-        self.strictness = if point.warm { T::ONE } else { strictness(self.best) };
+        evaluator.value(&start[..n]);
         start[..n].copy_from_slice(state.variables);
-        self.best.copy_from_slice(state.variables);
-        self.scale = if state.cost.is_finite() { (state.cost.abs() * T::of(1e-2)).max(T::ONE) } else { T::ONE };
         is_priced_well
     }
 
-    fn solve<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        point: &Point<T>,
-        budget: &mut Budget<T>,
-    ) -> Result<(), Status> {
-        let shape = problem.shape();
-        let has_choices =
-            problem.model.sequence().modes > 0 || (0..shape.variables()).any(|i| self.state.price(i).isolates_zero());
-        if !(problem.model.options().search && has_choices) {
-            self.state.on_support = false;
-            self.outer_loop(problem, Effort::Full, budget)?;
-            return Ok(());
-        }
-        let is_limit = |status: &Status| !matches!(status, Status::Infeasible | Status::NumericalError);
-        if !point.warm {
-            self.state.on_support = false;
-            self.outer_loop(problem, Effort::Rough, budget).err().filter(is_limit).map_or(Ok(()), Err)?;
-        }
-        self.tidy(problem);
-        if !self.try_support(problem, Effort::Rough, budget)? {
-            // The support that the first stage found is infeasible; all intervals together may not be.
-            self.proximal.point()[..point.variables.len()].copy_from_slice(point.variables);
-            self.state.support.fill(T::ONE);
-            self.try_support(problem, Effort::Rough, budget)?;
-        }
-        let searched = self.search(problem, budget);
-        self.proximal.point()[..self.best.len()].copy_from_slice(self.best);
-        self.mark_support(problem);
-        searched.and_then(|()| self.outer_loop(problem, Effort::Full, budget).map(drop))
+    /// The outcome when a price is not one that the method can take.
+    pub fn refuse<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>) -> Outcome<T> {
+        Outcome { fault: Some(Fault::Price), ..self.finish(problem, point, Status::NumericalError) }
     }
 
-    /// Joins neighbours of one mode at the subsolver's point, and marks its support.
-    fn tidy<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
-        if problem.model.sequence().modes > 0 {
-            self.schedule.read(problem.model, self.proximal.point());
-            self.schedule.write(problem.model, self.proximal.point());
-        }
-        self.mark_support(problem);
-    }
-
-    /// Solves on the marked support, and keeps the result if it is the best so far.
-    fn try_support<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        effort: Effort,
-        budget: &mut Budget<T>,
-    ) -> Result<bool, Status> {
-        self.state.on_support = true;
-        let cost = match self.outer_loop(problem, effort, budget) {
-            Ok(cost) => cost,
-            Err(Status::Infeasible | Status::NumericalError) => T::INFINITY,
-            Err(status) => return Err(status),
-        };
-        let is_better = cost < T::INFINITY && cost < self.best_cost - T::of(1e-4) * cost.abs();
-        if is_better || self.best_cost == T::INFINITY {
-            self.best.copy_from_slice(self.state.variables);
-        }
-        if is_better {
-            self.best_cost = cost;
-            self.best_multipliers.copy_from_slice(self.state.forces);
-        }
-        Ok(is_better)
-    }
-
-    /// Algorithm 1 of the paper, from the subsolver's point. Returns the cost, corrected for what violation is left.
-    fn outer_loop<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        effort: Effort,
-        budget: &mut Budget<T>,
-    ) -> Result<T, Status> {
-        let (shape, state) = (problem.shape(), &mut self.state);
-        let n = shape.variables();
-        let least = if effort == Effort::Rough { T::of(ROUGH_TOLERANCE) } else { T::ZERO };
-        let (tolerance, feasibility) =
-            (budget.settings.tolerance.max(least), budget.settings.feasibility_tolerance.max(least));
-        state.primal_dual = problem.model.options().primal_dual && !state.on_support;
-        (state.penalty, state.bound) = (T::of(FIRST_PENALTY) / self.scale, T::of(FIRST_BOUND) * self.scale);
-        state.forces.copy_from_slice(self.best_multipliers);
-        // η and ε, relative to which the penalty is μ·scale.
-        let (mut expected, mut accuracy) = (T::of(0.1), T::of(0.1));
-        let (mut least_violation, mut stuck) = (T::INFINITY, 0);
-        for round in 0.. {
-            let (penalty, bound) = (state.penalty, state.bound);
-            vector::assign(state.estimates, [state.forces], |[y]| y.clamp(-bound, bound));
-            vector::assign(&mut self.proximal.point()[n..], [state.estimates], |[y]| penalty * y);
-            let iterations = match (effort, state.on_support) {
-                (Effort::Rough, true) => 40,
-                (Effort::Rough, false) => 100,
-                (Effort::Full, _) => 2000,
-            };
-            let goal = Goal { tolerance: (accuracy * self.scale).max(tolerance) * self.strictness, iterations };
-            let stop = self.proximal.minimize(
-                (problem.model.options().subsolver, &mut FreeEntries::new(&mut self.lbfgs)),
-                &mut Evaluator { problem, state },
-                goal,
-                budget,
-            );
-            if let Stop::Failed(status) = stop {
-                return Err(status);
-            }
-            budget.spend()?;
-            let (rows, equalities) = state.values.split_at(shape.all_rows());
-            let violation = problem.violations(rows, self.scratch).worst(vector::norm(equalities));
-            // A multiplier that is still changing belongs to a row that is not yet complementary.
-            let slack =
-                vector::largest([&state.forces[..rows.len()], state.estimates], |[new, old]| penalty * (new - old));
-            let (error, residual) = (violation.worst(slack), self.proximal.residual);
-            budget.note(violation, residual);
-            let cost = state.cost
-                + state.paid()
-                + vector::dot(equalities, &state.forces[rows.len()..])
-                + vector::sum([self.scratch, state.forces], |[violation, force]| violation * force.abs());
-            let is_hopeless = effort == Effort::Rough
-                && round >= 1
-                && state.on_support
-                && cost > self.best_cost + T::of(0.02) * self.best_cost.abs();
-            let is_late = effort == Effort::Rough && round >= 5 && error <= T::of(10.0) * feasibility;
-            let aim = if stop == Stop::Converged { self.strictness * tolerance } else { tolerance };
-            if error <= feasibility && residual <= aim || is_late || is_hopeless {
-                return Ok(cost);
-            }
-            stuck = if error < T::of(0.9) * least_violation || error <= feasibility && stop != Stop::Stalled {
-                0
-            } else {
-                stuck + 1
-            };
-            least_violation = least_violation.min(error);
-            let patience = if effort == Effort::Rough { 3 } else { 10 };
-            if stuck > patience || round > 20 * patience || penalty * self.scale < T::pick(ByPrecision(1e-14, 1e-7)) {
-                return Err(if violation <= feasibility { Status::NumericalError } else { Status::Infeasible });
-            }
-            let is_on_course = error <= expected.max(feasibility);
-            if !is_on_course || vector::norm(state.forces) >= T::of(0.9) * bound {
-                (state.penalty, state.bound) = (penalty * T::of(PENALTY_SHRINK), bound * T::of(BOUND_GROWTH));
-            }
-            let relative = state.penalty * self.scale;
-            (expected, accuracy) = if is_on_course {
-                (expected * relative.powf(T::of(0.6)), accuracy * relative)
-            } else {
-                (T::of(0.1) * relative.powf(T::of(0.1)), (T::of(0.1) * relative).min(accuracy))
-            };
-        }
-        unreachable!("the rounds are bounded above")
-    }
-
-    fn finish<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
-        let (shape, state) = (problem.shape(), &mut self.state);
-        let (n, count) = (shape.variables(), constraint_count(shape));
-        if status != Status::Solved && self.best_cost < T::INFINITY {
-            self.proximal.point()[..n].copy_from_slice(self.best);
-            Evaluator { problem, state }.value(self.proximal.point());
-        }
+    /// Makes the point that was last evaluated the result.
+    pub fn finish<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
+        let (state, n, count) = (&self.state, problem.shape().variables(), constraint_count(problem.shape()));
         point.variables.copy_from_slice(state.variables);
         point.values.copy_from_slice(&state.values[..count - 1]);
         point.multipliers[n..].copy_from_slice(&state.forces[..count - 1]);
-        self.best_multipliers[count - 1] = state.forces[count - 1];
+        self.multipliers[count - 1] = state.forces[count - 1];
         let entries = [&*state.variables, self.proximal.gradient(), problem.lower, problem.upper];
         vector::assign(&mut point.multipliers[..n], entries, |[x, slope, lower, upper]| {
             vector::projected_gradient(x, slope, lower, upper) - slope

@@ -3,8 +3,8 @@
 //! Its constraints are the rows, the defects at the switching times, and the total time. A point holds the
 //! variables and then, for pdALX, μ times the multipliers, a scaling that gives both the same curvature.
 
-use super::Needs;
 use super::prox::Price;
+use crate::integrate::{Intervals, Linking};
 use crate::linalg::Arena;
 use crate::methods::proximal::Composite;
 use crate::model::{Problem, Shape, Switched};
@@ -17,9 +17,8 @@ pub fn constraint_count(shape: &Shape) -> usize {
 }
 
 pub struct Subproblem<'a, T> {
-    /// Whether states follow from the start by simulation, and only variables marked in `support` may move.
-    pub on_support: bool,
-    pub support: &'a mut [T],
+    /// The paper keeps the intervals apart.
+    pub linking: Linking,
     /// Whether the multipliers are variables.
     pub primal_dual: bool,
     /// μ, and β which bounds the multipliers.
@@ -35,12 +34,10 @@ pub struct Subproblem<'a, T> {
     pub values: &'a mut [T],
     pub forces: &'a mut [T],
     pub cost: T,
-    /// The state before each integration step of each interval, and after the last.
-    path: &'a mut [T],
+    intervals: Intervals<'a, T>,
     stash: &'a mut [T],
-    /// A stage's own gradient, and each interval's costate.
+    /// A stage's own gradient.
     local: &'a mut [T],
-    costates: &'a mut [T],
 }
 
 impl<'a, T: Real> Subproblem<'a, T> {
@@ -50,8 +47,7 @@ impl<'a, T: Real> Subproblem<'a, T> {
 
         let (n, count) = (shape.variables(), constraint_count(shape));
         Self {
-            on_support: false,
-            support: arena.take(n),
+            linking: Linking::Apart,
             primal_dual: false,
             penalty: T::ONE,
             bound: T::ONE,
@@ -62,10 +58,9 @@ impl<'a, T: Real> Subproblem<'a, T> {
             values: arena.take(count),
             forces: arena.take(count),
             cost: T::ZERO,
-            path: arena.take(shape.steps * (model.sequence().substeps + 1) * shape.states),
+            intervals: Intervals::new(model, arena),
             stash: arena.take(model.stash().total(shape)),
             local: arena.take(shape.stride() + shape.states),
-            costates: arena.take(shape.dynamics()),
         }
     }
 
@@ -73,6 +68,36 @@ impl<'a, T: Real> Subproblem<'a, T> {
     pub fn price(&self, i: usize) -> Price<T> {
         let [fixed, per_unit, dwell, lower, upper] = &self.prices;
         Price { fixed: fixed[i], per_unit: per_unit[i], dwell: dwell[i], lower: lower[i], upper: upper[i] }
+    }
+
+    /// Keeps the multipliers within β, and moves each variable as `prox` says. Returns the sum of their prices.
+    #[inline(always)]
+    pub fn prox_with(&self, point: &mut [T], prox: impl Fn(usize, Price<T>, T) -> (T, T)) -> T {
+        let ((variables, multipliers), limit) = (point.split_at_mut(self.variables.len()), self.bound * self.penalty);
+        vector::update(multipliers, [], |scaled, []| scaled.clamp(-limit, limit));
+        variables.iter_mut().enumerate().fold(T::ZERO, |total, (i, x)| {
+            let (moved, paid) = prox(i, self.price(i), *x);
+            *x = moved;
+            total + paid
+        })
+    }
+
+    /// How far a point is from stationary, leaving out the variables that are held.
+    #[inline(always)]
+    pub fn stationarity(&self, point: &[T], gradient: &[T], is_held: impl Fn(usize) -> bool) -> T {
+        let (n, limit) = (self.variables.len(), self.bound * self.penalty);
+        let of_variable = |i: usize| {
+            let price = self.price(i);
+            if point[i] == T::ZERO && price.isolates_zero() || is_held(i) {
+                T::ZERO
+            } else {
+                price.stationarity(point[i], gradient[i])
+            }
+        };
+        let of_multipliers = vector::largest([&point[n..], &gradient[n..]], |[scaled, slope]| {
+            vector::projected_gradient(scaled, slope, -limit, limit)
+        });
+        (0..n).fold(of_multipliers, |worst, i| worst.worst(of_variable(i).abs()))
     }
 
     /// What the variables last evaluated cost beyond the smooth part.
@@ -86,136 +111,17 @@ pub struct Evaluator<'a, 'w, T, M> {
     pub state: &'a mut Subproblem<'w, T>,
 }
 
-impl<T: Real, M: Needs<T>> Evaluator<'_, '_, T, M> {
-    /// An interval's duration.
-    #[inline(always)]
-    fn duration(&self, interval: usize) -> T {
-        self.state.variables[self.problem.shape().inputs_of(interval).start]
-    }
-
-    #[inline(always)]
-    fn advance(&mut self, interval: usize, substep: usize) {
-        let (shape, duration) = (self.problem.shape(), self.duration(interval));
-        let (from, to) = self.state.path
-            [(interval * (self.problem.model.sequence().substeps + 1) + substep) * shape.states..]
-            .split_at_mut(shape.states);
-        if duration == T::ZERO {
-            to[..shape.states].copy_from_slice(from);
-        } else {
-            let (model, at) = (self.problem.model, self.problem.at(shape.step(interval)));
-            model.flow(
-                model.sequence().order[interval] as usize,
-                at,
-                from,
-                duration * T::of(1.0 / self.problem.model.sequence().substeps as f64),
-                to,
-            );
-        }
-    }
-
-    /// Takes an interval's costate back over one integration step, and adds to the slope in its duration.
-    #[inline(always)]
-    fn retreat(&mut self, interval: usize, substep: usize, gradient: &mut [T]) {
-        let (shape, duration) = (self.problem.shape(), self.duration(interval));
-        // In an empty interval all steps are alike, so one stands for them all.
-        let share = if duration == T::ZERO {
-            T::from_bool(substep == 0)
-        } else {
-            T::of(1.0 / self.problem.model.sequence().substeps as f64)
-        };
-        if share != T::ZERO {
-            let (model, at) = (self.problem.model, self.problem.at(shape.step(interval)));
-            let from =
-                &self.state.path[(interval * (self.problem.model.sequence().substeps + 1) + substep) * shape.states..];
-            let (mode, costate) =
-                (model.sequence().order[interval] as usize, &mut self.state.costates[interval * shape.states..]);
-            gradient[shape.inputs_of(interval).start] +=
-                share * model.pullback(mode, at, from, duration * share, costate);
-        }
-    }
-
-    /// Integrates every interval, and writes the defects.
-    fn integrate(&mut self) {
-        let shape = self.problem.shape();
-        let (nx, run) = (shape.states, (self.problem.model.sequence().substeps + 1) * shape.states);
-        for interval in 0..shape.steps {
-            let node = interval * shape.stride();
-            self.state.path[interval * run..][..nx].copy_from_slice(&self.state.variables[node..][..nx]);
-            if self.state.on_support {
-                (0..self.problem.model.sequence().substeps).for_each(|substep| self.advance(interval, substep));
-                self.state.variables[node + shape.stride()..][..nx]
-                    .copy_from_slice(&self.state.path[(interval + 1) * run - nx..][..nx]);
-            }
-        }
-        // Independent intervals go side by side, so that the processor overlaps their chains of operations.
-        for substep in 0..if self.state.on_support { 0 } else { self.problem.model.sequence().substeps } {
-            (0..shape.steps).for_each(|interval| self.advance(interval, substep));
-        }
-        for interval in 0..shape.steps {
-            let ends = [
-                &self.state.variables[(interval + 1) * shape.stride()..],
-                &self.state.path[(interval + 1) * run - nx..],
-            ];
-            vector::assign(
-                &mut self.state.values[shape.all_rows() + interval * nx..][..nx],
-                ends,
-                |[node, reached]| node - reached,
-            );
-        }
-    }
-
-    /// Adds the exact sensitivities of the integrator to the gradient.
-    fn pull_back(&mut self, gradient: &mut [T]) {
-        let shape = self.problem.shape();
-        let nx = shape.states;
-        for interval in (0..shape.steps).rev() {
-            let (node, own) = ((interval + 1) * shape.stride(), interval * nx..(interval + 1) * nx);
-            let forces = &mut self.state.forces[shape.all_rows()..][own.clone()];
-            if self.state.on_support {
-                // The multiplier of a defect that is held at zero is whatever balances its node.
-                vector::assign(forces, [&gradient[node..]], |[entry]| -entry);
-            }
-            vector::add_scaled(&mut gradient[node..][..nx], T::ONE, forces);
-            vector::assign(&mut self.state.costates[own.clone()], [forces], |[force]| -force);
-            if self.state.on_support {
-                (0..self.problem.model.sequence().substeps)
-                    .rev()
-                    .for_each(|substep| self.retreat(interval, substep, gradient));
-                vector::add_scaled(&mut gradient[node - shape.stride()..][..nx], T::ONE, &self.state.costates[own]);
-            }
-        }
-        if !self.state.on_support {
-            for substep in (0..self.problem.model.sequence().substeps).rev() {
-                (0..shape.steps).for_each(|interval| self.retreat(interval, substep, gradient));
-            }
-            for interval in 0..shape.steps {
-                vector::add_scaled(
-                    &mut gradient[interval * shape.stride()..][..nx],
-                    T::ONE,
-                    &self.state.costates[interval * nx..],
-                );
-            }
-        }
-    }
-
-    /// Whether a variable is held at zero.
-    #[inline(always)]
-    fn is_off(&self, i: usize) -> bool {
-        self.state.on_support && self.state.support[i] == T::ZERO
-    }
-}
-
-impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
+impl<T: Real, M: Switched<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     fn value(&mut self, point: &[T]) -> T {
         let (problem, shape) = (self.problem, self.problem.shape());
         let (n, rows, count) = (shape.variables(), shape.all_rows(), constraint_count(shape));
-        self.state.variables[..n].copy_from_slice(&point[..n]);
-        if self.problem.model.sequence().modes > 0 {
-            self.integrate();
+        let (state, sequence) = (&mut *self.state, problem.model.sequence());
+        state.variables[..n].copy_from_slice(&point[..n]);
+        if sequence.modes > 0 {
+            state.intervals.integrate(problem, state.linking, state.variables, &mut state.values[rows..]);
         }
-        let elapsed = (0..if problem.model.sequence().fixed_total_time { shape.steps } else { 0 })
-            .fold(T::ZERO, |total, interval| total + self.duration(interval));
-        let state = &mut *self.state;
+        let elapsed = (0..if sequence.fixed_total_time { shape.steps } else { 0 })
+            .fold(T::ZERO, |total, interval| total + state.variables[shape.inputs_of(interval).start]);
         (state.values[count - 1], state.cost) = (elapsed - state.total_time, T::ZERO);
         shape.forwards(
             #[inline(always)]
@@ -235,12 +141,12 @@ impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
         (0..count).for_each(|i| state.forces[i] = if i < rows { shifted(i) } else { T::ZERO });
         problem.project_rows(state.forces);
         (0..count).for_each(|i| state.forces[i] = weight * (shifted(i) - state.forces[i]));
-        if state.on_support {
+        if state.linking == Linking::Joined {
             state.forces[rows..count - 1].fill(T::ZERO);
         }
         state.cost
             + T::HALF / weight * vector::dot(&state.forces[..count], state.forces)
-            + T::of(0.25) / penalty * vector::dot(own, own)
+            + T::HALF * T::HALF / penalty * vector::dot(own, own)
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
@@ -264,29 +170,24 @@ impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
         for interval in 0..if problem.model.sequence().fixed_total_time { shape.steps } else { 0 } {
             gradient[shape.inputs_of(interval).start] += state.forces[constraint_count(shape) - 1];
         }
-        if self.problem.model.sequence().modes > 0 {
-            self.pull_back(gradient);
+        if problem.model.sequence().modes > 0 {
+            state.intervals.pull_back(
+                problem,
+                state.linking,
+                state.variables,
+                &mut state.forces[shape.all_rows()..],
+                gradient,
+            );
         }
         problem.mask_fixed(gradient);
         value
     }
 
     fn prox(&mut self, step: T, point: &mut [T]) -> T {
-        let (variables, multipliers) = point.split_at_mut(self.problem.shape().variables());
-        let limit = self.state.bound * self.state.penalty;
-        vector::update(multipliers, [], |scaled, []| scaled.clamp(-limit, limit));
-        let mut paid = T::ZERO;
-        for (i, x) in variables.iter_mut().enumerate() {
-            let price = self.state.price(i);
-            if self.state.on_support {
-                *x = if self.is_off(i) { T::ZERO } else { price.shrink(*x, step) };
-                paid = price.per_unit.fma(x.abs(), paid);
-            } else {
-                *x = price.prox(*x, step);
-                paid += price.of(*x);
-            }
-        }
-        paid
+        self.state.prox_with(point, |_, price, x| {
+            let moved = price.prox(x, step);
+            (moved, price.of(moved))
+        })
     }
 
     fn pins_entries(&self) -> bool {
@@ -300,7 +201,7 @@ impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
         }
         let price = self.state.price(index);
         let at_kink = after == T::ZERO && before != T::ZERO;
-        !self.is_off(index) && !at_kink && price.least() < after && after < price.upper
+        !at_kink && price.least() < after && after < price.upper
     }
 
     fn confine(&self, point: &mut [T]) {
@@ -309,18 +210,6 @@ impl<T: Real, M: Needs<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     }
 
     fn stationarity(&mut self, point: &[T], gradient: &[T], _: T, _: &mut [T]) -> T {
-        let (n, limit) = (self.state.variables.len(), self.state.bound * self.state.penalty);
-        let of_variable = |i: usize| {
-            let price = self.state.price(i);
-            if point[i] == T::ZERO && price.isolates_zero() || self.is_off(i) {
-                T::ZERO
-            } else {
-                price.stationarity(point[i], gradient[i])
-            }
-        };
-        let of_multipliers = vector::largest([&point[n..], &gradient[n..]], |[scaled, slope]| {
-            vector::projected_gradient(scaled, slope, -limit, limit)
-        });
-        (0..n).fold(of_multipliers, |worst, i| worst.worst(of_variable(i).abs()))
+        self.state.stationarity(point, gradient, |_| false)
     }
 }

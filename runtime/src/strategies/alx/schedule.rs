@@ -4,6 +4,9 @@ use crate::linalg::Arena;
 use crate::model::{Shape, Switched};
 use crate::scalar::Real;
 
+/// The share of its host's time that an inserted interval takes.
+const INSERTED: f64 = 0.1;
+
 /// A change to a schedule. Indices count its intervals.
 #[derive(Clone, Copy, Debug)]
 pub enum Move {
@@ -104,7 +107,7 @@ impl<'a, T: Real> Schedule<'a, T> {
                     return false;
                 }
                 let (host, whole) = (self.modes[interval], self.durations[interval]);
-                let (own, before) = (T::of(0.1) * whole, T::of(0.45 * place as f64) * whole);
+                let (own, before) = (T::of(INSERTED) * whole, T::of((1.0 - INSERTED) / 2.0 * place as f64) * whole);
                 self.durations[interval] = if place == 2 { T::ZERO } else { whole - own - before };
                 self.insert(interval, T::of(mode as f64), own);
                 self.insert(interval, host, before);

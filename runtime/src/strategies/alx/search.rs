@@ -23,6 +23,7 @@ impl<T: Real> Workspace<'_, T> {
         loop {
             let count = if problem.model.sequence().modes > 0 {
                 self.schedule.read(problem.model, self.best);
+                // For each interval a drop and a swap, and for each mode three insertions and a recast.
                 self.schedule.length * (2 + 4 * problem.model.sequence().modes)
             } else {
                 shape.variables()
@@ -31,7 +32,7 @@ impl<T: Real> Workspace<'_, T> {
                 return Ok(());
             }
             turn %= count;
-            self.proximal.point()[..self.best.len()].copy_from_slice(self.best);
+            self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
             let is_candidate = if problem.model.sequence().modes > 0 {
                 self.change_schedule(problem, turn)
             } else {
@@ -65,32 +66,32 @@ impl<T: Real> Workspace<'_, T> {
             Some((3, _)) => return false,
             Some(_) => Move::Swap(shortest),
         };
-        let point = self.proximal.point();
+        let point = self.core.proximal.point();
         if !schedule.apply(change) || schedule.length == 0 || !schedule.write(problem.model, point) {
             return false;
         }
         // Without a price or a dwell time an interval can shrink to nothing by itself.
         let first = shape.inputs_of(0).start;
-        let needs_drops = (first..shape.variables()).any(|i| self.state.price(i).isolates_zero());
+        let needs_drops = (first..shape.variables()).any(|i| self.core.state.price(i).isolates_zero());
         self.mark_support(problem);
         needs_drops || !matches!(change, Move::Drop(_))
     }
 
     /// Switches one priced variable of a static problem on or off.
     fn toggle(&mut self, index: usize) -> bool {
-        let point = self.proximal.point();
+        let point = self.core.proximal.point();
         for i in 0..self.best.len() {
-            let is_on = point[i] != T::ZERO || !self.state.price(i).isolates_zero();
-            self.state.support[i] = T::from_bool(is_on != (i == index));
+            let is_on = point[i] != T::ZERO || !self.core.state.price(i).isolates_zero();
+            self.support[i] = T::from_bool(is_on != (i == index));
         }
-        self.state.price(index).isolates_zero()
+        self.core.state.price(index).isolates_zero()
     }
 
     /// Lets just the variables move that are not zero now, or that may leave zero at no price.
     pub(super) fn mark_support<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
-        let point = self.proximal.point();
+        let point = self.core.proximal.point();
         for i in 0..problem.shape().variables() {
-            self.state.support[i] = T::from_bool(point[i] != T::ZERO || !self.state.price(i).isolates_zero());
+            self.support[i] = T::from_bool(point[i] != T::ZERO || !self.core.state.price(i).isolates_zero());
         }
     }
 }

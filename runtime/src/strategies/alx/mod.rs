@@ -1,0 +1,256 @@
+//! `algorithm: alx` and `pdalx`: a rough run of the method, a bounded search over supports, and a full run on the best.
+
+mod schedule;
+mod search;
+mod support;
+
+use crate::integrate::Linking;
+use crate::linalg::Arena;
+use crate::methods::alx::{self, Conduct, Evaluator, Round};
+use crate::methods::proximal::{Composite, Goal, Stop};
+use crate::methods::{Algorithm, Budget, Configured};
+use crate::model::{Outcome, Point, Problem, Status};
+use crate::scalar::Real;
+use crate::strategies::{FreeEntries, strictness};
+use schedule::Schedule;
+use support::Restricted;
+
+/// On a support subproblems are small and smooth, so penalties may start softer and tighten faster.
+const OPTIONS: alx::Options = alx::Options {
+    initial_penalty: 10.0,
+    penalty_growth: 10.0,
+    bound_growth: 5.0,
+    margin_penalty_growth: 10.0,
+    margin_bound_growth: 5.0,
+    feasibility_power: 0.6,
+    inner_iterations: 2000,
+    ..alx::Options::DEFAULT
+};
+/// Outer iterations without a gain after which a full run is given up.
+const PATIENCE: u32 = 10;
+/// The tolerance to which candidates of the search are compared.
+const ROUGH_TOLERANCE: f64 = 1e-3;
+/// The limits on a rough run: for one subproblem on a support and off it, and on outer iterations without a gain.
+const ROUGH_ITERATIONS: [u32; 2] = [40, 100];
+const ROUGH_PATIENCE: u32 = 3;
+/// From this round on, it ends within this many times the tolerance.
+const LATE_ROUND: u32 = 5;
+const LATE_SLACK: f64 = 10.0;
+/// A candidate whose cost is above the best one's by this share is given up, and one below it by the next wins.
+const HOPELESS: f64 = 0.02;
+const BETTER: f64 = 1e-4;
+/// A cost above the inverse of this scales the penalties and the tolerances.
+const HUGE_COST_SHARE: f64 = 1e-2;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Whether to look for better local minima.
+    pub search: bool,
+}
+
+/// What `alx` and `pdalx` need of a problem.
+pub trait Needs<T: Real>: alx::Needs<T> + Configured<Options> {}
+
+impl<T: Real, M: alx::Needs<T> + Configured<Options>> Needs<T> for M {}
+
+pub struct SearchingAlx;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Effort {
+    /// Enough to compare, within a bounded number of iterations.
+    Rough,
+    Full,
+}
+
+pub struct Workspace<'a, T> {
+    /// Its first multipliers are those of the best point.
+    core: alx::Workspace<'a, T>,
+    schedule: Schedule<'a, T>,
+    support: &'a mut [T],
+    on_support: bool,
+    /// The best feasible point so far, and its cost corrected to first order for its violation.
+    best: &'a mut [T],
+    best_cost: T,
+    units: [T; 2],
+}
+
+impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
+    type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        Workspace {
+            core: alx::Workspace::new(model, arena),
+            schedule: Schedule::new(model.shape(), arena),
+            support: arena.take(model.shape().variables()),
+            on_support: false,
+            best: arena.take(model.shape().variables()),
+            best_cost: T::INFINITY,
+            units: [T::ONE; 2],
+        }
+    }
+
+    fn run(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        if !work.core.begin(problem, point) {
+            return work.core.refuse(problem, point);
+        }
+        work.measure_start(problem, point);
+        let status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
+        if status != Status::Solved && work.best_cost < T::INFINITY {
+            let alx::Workspace { state, proximal, .. } = &mut work.core;
+            proximal.point()[..work.best.len()].copy_from_slice(work.best);
+            Evaluator { problem, state }.value(proximal.point());
+        }
+        work.core.finish(problem, point, status)
+    }
+}
+
+/// One run of the method.
+struct Run<'a, T> {
+    effort: Effort,
+    support: Option<&'a [T]>,
+    best_cost: T,
+    feasibility: T,
+    units: [T; 2],
+}
+
+impl<T: Real> Conduct<T> for Run<'_, T> {
+    #[inline(always)]
+    fn minimize<M: alx::Needs<T>>(
+        &self,
+        work: &mut alx::Workspace<T>,
+        problem: &Problem<T, M>,
+        goal: Goal<T>,
+        budget: &mut Budget<T>,
+    ) -> Stop {
+        let subproblem =
+            &mut Restricted { whole: Evaluator { problem, state: &mut work.state }, support: self.support };
+        work.proximal.minimize(
+            (problem.model.form().subsolver, &mut FreeEntries::new(&mut work.lbfgs)),
+            subproblem,
+            goal,
+            budget,
+        )
+    }
+
+    fn units(&self) -> [T; 2] {
+        self.units
+    }
+
+    fn patience(&self) -> u32 {
+        if self.effort == Effort::Rough { ROUGH_PATIENCE } else { PATIENCE }
+    }
+
+    fn has_seen_enough(&self, round: &Round<T>) -> bool {
+        let is_dear = round.cost > self.best_cost + T::of(HOPELESS) * self.best_cost.abs();
+        let is_hopeless = round.number > 0 && self.support.is_some() && is_dear;
+        let is_late = round.number >= LATE_ROUND && round.error <= T::of(LATE_SLACK) * self.feasibility;
+        self.effort == Effort::Rough && (is_hopeless || is_late)
+    }
+
+    fn after_reset(&self, fresh: T, last: T) -> T {
+        fresh.min(last)
+    }
+}
+
+impl<T: Real> Workspace<'_, T> {
+    /// Sizes the cost at the start, which is the best point so far.
+    fn measure_start<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) {
+        let alx::Workspace { state, proximal, .. } = &mut self.core;
+        Evaluator { problem, state }.gradient(&proximal.point()[..self.best.len()], self.best);
+        let scale =
+            if state.cost.is_finite() { (state.cost.abs() * T::of(HUGE_COST_SHARE)).max(T::ONE) } else { T::ONE };
+        self.units = [scale, if point.warm { T::ONE } else { strictness(self.best) }];
+        self.best.copy_from_slice(state.variables);
+    }
+
+    fn solve<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
+        let shape = problem.shape();
+        let has_choices = problem.model.sequence().modes > 0
+            || (0..shape.variables()).any(|i| self.core.state.price(i).isolates_zero());
+        if !(Configured::<Options>::options(problem.model).search && has_choices) {
+            self.on_support = false;
+            self.outer_loop(problem, Effort::Full, budget)?;
+            return Ok(());
+        }
+        let is_limit = |status: &Status| !matches!(status, Status::Infeasible | Status::NumericalError);
+        if !point.warm {
+            self.on_support = false;
+            self.outer_loop(problem, Effort::Rough, budget).err().filter(is_limit).map_or(Ok(()), Err)?;
+        }
+        self.tidy(problem);
+        if !self.try_support(problem, Effort::Rough, budget)? {
+            // The support that the first stage found is infeasible; all intervals together may not be.
+            self.core.proximal.point()[..point.variables.len()].copy_from_slice(point.variables);
+            self.support.fill(T::ONE);
+            self.try_support(problem, Effort::Rough, budget)?;
+        }
+        let searched = self.search(problem, budget);
+        self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
+        self.mark_support(problem);
+        searched.and_then(|()| self.outer_loop(problem, Effort::Full, budget).map(drop))
+    }
+
+    /// Joins neighbours of one mode at the subsolver's point, and marks its support.
+    fn tidy<M: Needs<T>>(&mut self, problem: &Problem<T, M>) {
+        if problem.model.sequence().modes > 0 {
+            self.schedule.read(problem.model, self.core.proximal.point());
+            self.schedule.write(problem.model, self.core.proximal.point());
+        }
+        self.mark_support(problem);
+    }
+
+    /// Solves on the marked support, and keeps the result if it is the best so far.
+    fn try_support<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        effort: Effort,
+        budget: &mut Budget<T>,
+    ) -> Result<bool, Status> {
+        self.on_support = true;
+        let cost = match self.outer_loop(problem, effort, budget) {
+            Ok(cost) => cost,
+            Err(Status::Infeasible | Status::NumericalError) => T::INFINITY,
+            Err(status) => return Err(status),
+        };
+        let is_better = cost < T::INFINITY && cost < self.best_cost - T::of(BETTER) * cost.abs();
+        if is_better || self.best_cost == T::INFINITY {
+            self.best.copy_from_slice(self.core.state.variables);
+        }
+        if is_better {
+            self.best_cost = cost;
+            self.core.multipliers.copy_from_slice(self.core.state.forces);
+        }
+        Ok(is_better)
+    }
+
+    /// Runs the method from the subsolver's point. Returns the cost, corrected for what violation is left.
+    fn outer_loop<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        effort: Effort,
+        budget: &mut Budget<T>,
+    ) -> Result<T, Status> {
+        let (mut options, mut settings) = (OPTIONS, budget.settings);
+        if effort == Effort::Rough {
+            options.inner_iterations = ROUGH_ITERATIONS[usize::from(!self.on_support)];
+            settings.tolerance = settings.tolerance.max(T::of(ROUGH_TOLERANCE));
+            settings.feasibility_tolerance = settings.feasibility_tolerance.max(T::of(ROUGH_TOLERANCE));
+        }
+        self.core.state.linking = if self.on_support { Linking::Joined } else { Linking::Apart };
+        self.core.state.primal_dual = problem.model.form().primal_dual && !self.on_support;
+        let (support, feasibility) = (self.on_support.then_some(&*self.support), settings.feasibility_tolerance);
+        let run = Run { effort, support, best_cost: self.best_cost, feasibility, units: self.units };
+        self.core.iterate(problem, (&options, &run), settings, budget)
+    }
+}
