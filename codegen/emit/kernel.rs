@@ -1,12 +1,14 @@
 //! One kernel as a Rust function.
 
-use super::names::{Language, Names, ident};
+use super::arguments::{Argument, Arguments, touched};
+use super::names::{Names, ident};
 use super::tokens::{doc, integer, real};
 use crate::formulate::code::{Code, Instruction, Operand};
 use crate::graph::{Binary, Unary};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 /// A longer kernel is split into functions of this many instructions, since the compiler's time grows faster
 /// than a function's length.
@@ -45,30 +47,9 @@ impl Expression {
     }
 }
 
-/// How many entries of each array a kernel touches.
-pub fn extents(code: &Code) -> Vec<usize> {
-    let mut extents = vec![0; code.arrays.len()];
-    for instruction in &code.instructions {
-        touched(instruction).for_each(|(array, index)| extents[array] = extents[array].max(index + 1));
-    }
-    extents
-}
-
-fn touched(instruction: &Instruction) -> impl Iterator<Item = (usize, usize)> {
-    let own = if let Instruction::Load(array, index) | Instruction::Store(array, index, _) = *instruction {
-        Some((array, index))
-    } else {
-        None
-    };
-    let entry =
-        |operand: &Operand| if let Operand::Entry(array, index) = *operand { Some((array, index)) } else { None };
-    instruction.operands().iter().filter_map(entry).chain(own)
-}
-
 /// The function for `code`, after any parts that it calls.
-pub fn function(code: &Code, name: &Ident, single_precision: bool) -> TokenStream {
-    let extents = extents(code);
-    let parts = parts(code);
+pub fn function(code: &Code, arguments: &Arguments, single_precision: bool) -> TokenStream {
+    let (name, parts) = (ident(&code.name()), parts(code));
     let mut uses = vec![0; code.instructions.len()];
     let mut spilled = BTreeMap::new();
     for part in &parts {
@@ -81,35 +62,72 @@ pub fn function(code: &Code, name: &Ident, single_precision: bool) -> TokenStrea
             }
         }
     }
-    let signature = |arrays: &BTreeSet<usize>| -> (Vec<Ident>, Vec<TokenStream>) {
-        let argument = |&array: &usize| {
-            let (name, extent) = (ident(code.arrays[array]), integer(extents[array]));
-            let access = (array >= code.first_output).then(|| quote!(mut));
-            (name.clone(), quote!(#name: &#access [Real; #extent]))
-        };
-        arrays.iter().map(argument).unzip()
+    let used_in = |part: &[Instruction]| -> (Vec<Ident>, Vec<TokenStream>) {
+        let positions: BTreeSet<usize> =
+            part.iter().flat_map(touched).map(|(array, index)| arguments.position(array, index)).collect();
+        positions
+            .into_iter()
+            .map(|position| &arguments.list[position])
+            .map(|argument| (ident(&argument.name), declaration(argument)))
+            .unzip()
     };
-    let arrays_in =
-        |part: &[Instruction]| part.iter().flat_map(touched).map(|(array, _)| array).collect::<BTreeSet<_>>();
+    let helpers: Vec<Ident> = (0..parts.len()).map(|number| format_ident!("{name}_part_{number}")).collect();
     let body =
-        |part: &std::ops::Range<usize>| Printer::new(code, &uses, &spilled, single_precision).statements(part.clone());
+        |part: &Range<usize>| Printer::new(code, arguments, &uses, &spilled, single_precision).statements(part.clone());
     let operations = code.operation_count();
     let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
-    let (_, arguments) = signature(&arrays_in(&code.instructions));
+    let (_, declarations) = used_in(&code.instructions);
     if let [whole] = &parts[..] {
         let inline = if whole.len() <= INLINED { quote!(always) } else { quote!(never) };
         let body = body(whole);
-        return quote!(#summary #[inline(#inline)] pub fn #name(#(#arguments),*) { #body });
+        return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body });
     }
     let slots = integer(spilled.len());
-    let (mut calls, mut helpers) = (TokenStream::new(), TokenStream::new());
-    for (number, part) in parts.iter().enumerate() {
-        let (helper, body) = (format_ident!("{name}_part_{number}"), body(part));
-        let (names, arguments) = signature(&arrays_in(&code.instructions[part.clone()]));
-        calls.extend(quote!(#helper(#(#names,)* &mut carried);));
-        helpers.extend(quote!(#[inline(never)] #[allow(unused_variables)] fn #helper(#(#arguments,)* carried: &mut [Real; #slots]) { #body }));
+    let (mut calls, mut definitions) = (TokenStream::new(), TokenStream::new());
+    for (helper, part) in helpers.iter().zip(&parts) {
+        let ((names, declarations), body) = (used_in(&code.instructions[part.clone()]), body(part));
+        calls.extend(quote!(self::#helper(#(#names,)* &mut carried);));
+        definitions.extend(quote! {
+            #[inline(never)]
+            #[allow(unused_variables, reason = "a part may carry nothing")]
+            fn #helper(#(#declarations,)* carried: &mut [Real; #slots]) { #body }
+        });
     }
-    quote!(#summary #[inline(never)] pub fn #name(#(#arguments),*) { let mut carried = [0.0; #slots]; #calls } #helpers)
+    quote! {
+        #summary
+        #[inline(never)]
+        pub fn #name(#(#declarations),*) { let mut carried = [0.0; #slots]; #calls }
+
+        #definitions
+    }
+}
+
+fn declaration(argument: &Argument) -> TokenStream {
+    let (name, length) = (ident(&argument.name), integer(argument.entries.len()));
+    match (argument.is_scalar, argument.is_written) {
+        (true, false) => quote!(#name: Real),
+        (true, true) => quote!(#name: &mut Real),
+        (false, false) => quote!(#name: &[Real; #length]),
+        (false, true) => quote!(#name: &mut [Real; #length]),
+    }
+}
+
+/// The runtime's function that an instruction calls, if it is no operator.
+pub fn callee(instruction: &Instruction) -> Option<String> {
+    let name = match instruction {
+        Instruction::Unary(Unary::Neg, _) => return None,
+        Instruction::Unary(Unary::NonZero, _) | Instruction::Select(_) => "select",
+        Instruction::Unary(op, _) => return Some(format!("{op:?}").to_lowercase()),
+        Instruction::Binary(Binary::Pow, _) => "powf",
+        Instruction::Binary(Binary::GuardedMul, _) => "guarded_mul",
+        Instruction::Binary(op @ (Binary::Atan2 | Binary::Min | Binary::Max), _) => {
+            return Some(format!("{op:?}").to_lowercase());
+        }
+        Instruction::Fused(..) => "fma",
+        Instruction::SinCos(_) => "sin_cos",
+        _ => return None,
+    };
+    Some(name.to_owned())
 }
 
 /// The length of the run of plain copies, or of constants, that starts a list of instructions.
@@ -127,7 +145,7 @@ fn run_length(instructions: &[Instruction]) -> usize {
     instructions.iter().enumerate().take_while(continues).count()
 }
 
-fn parts(code: &Code) -> Vec<std::ops::Range<usize>> {
+fn parts(code: &Code) -> Vec<Range<usize>> {
     let (mut parts, mut start, mut index, mut weight) = (Vec::new(), 0, 0, 0);
     while index < code.instructions.len() {
         let run = run_length(&code.instructions[index..]);
@@ -148,6 +166,7 @@ fn parts(code: &Code) -> Vec<std::ops::Range<usize>> {
 
 struct Printer<'a> {
     code: &'a Code,
+    arguments: &'a Arguments,
     uses: &'a [usize],
     /// The slots of values that a later part needs.
     spilled: &'a BTreeMap<usize, usize>,
@@ -162,21 +181,52 @@ struct Printer<'a> {
 const VALUES: usize = usize::MAX;
 
 impl<'a> Printer<'a> {
-    fn new(code: &'a Code, uses: &'a [usize], spilled: &'a BTreeMap<usize, usize>, single_precision: bool) -> Self {
+    fn new(
+        code: &'a Code,
+        arguments: &'a Arguments,
+        uses: &'a [usize],
+        spilled: &'a BTreeMap<usize, usize>,
+        single_precision: bool,
+    ) -> Self {
         let wish = |(operand, name): &'a (Operand, String)| match *operand {
             Operand::Value(index) => Some(((VALUES, index), name.as_str())),
             Operand::Entry(array, index) => Some(((array, index), name.as_str())),
             Operand::Constant(_) => None,
         };
-        // A `let` cannot shadow the prelude's variants.
-        let names = Names::new(Language::Rust, &[&code.arrays[..], &["carried", "Some", "None", "Ok", "Err"]].concat());
+        let names = arguments.names.clone();
         let wishes = code.names.iter().filter_map(wish).collect();
-        Self { code, uses, spilled, single_precision, wishes, names, known: BTreeMap::new(), out: TokenStream::new() }
+        Self {
+            code,
+            arguments,
+            uses,
+            spilled,
+            single_precision,
+            wishes,
+            names,
+            known: BTreeMap::new(),
+            out: TokenStream::new(),
+        }
     }
 
     fn entry(&self, array: usize, index: usize) -> TokenStream {
-        let (array, index) = (ident(self.code.arrays[array]), integer(index));
-        quote!(#array[#index])
+        let argument = self.argument(array, index);
+        let (name, index) = (ident(&argument.name), integer(index - argument.entries.start));
+        match (argument.is_scalar, argument.is_written) {
+            (true, false) => quote!(#name),
+            (true, true) => quote!(*#name),
+            (false, _) => quote!(#name[#index]),
+        }
+    }
+
+    fn argument(&self, array: usize, index: usize) -> &'a Argument {
+        &self.arguments.list[self.arguments.position(array, index)]
+    }
+
+    /// How many of these instructions can be one statement on slices of single arguments.
+    fn run_within_arguments(&self, instructions: &[Instruction]) -> usize {
+        let room = |(array, index): (usize, usize)| self.argument(array, index).entries.end - index;
+        let room = instructions.first().into_iter().flat_map(touched).map(room).min().unwrap_or(0);
+        run_length(&instructions[..room.min(instructions.len())])
     }
 
     /// A local variable for `key`, which later uses refer to.
@@ -200,7 +250,10 @@ impl<'a> Printer<'a> {
             }),
             Operand::Entry(array, index) => {
                 let entry = self.entry(array, index);
-                if self.wishes.contains_key(&(array, index)) && !self.known.contains_key(&(array, index)) {
+                if !self.argument(array, index).is_named
+                    && self.wishes.contains_key(&(array, index))
+                    && !self.known.contains_key(&(array, index))
+                {
                     let name = self.local((array, index));
                     self.out.extend(quote!(let #name = #entry;));
                 }
@@ -209,10 +262,10 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn statements(mut self, part: std::ops::Range<usize>) -> TokenStream {
+    fn statements(mut self, part: Range<usize>) -> TokenStream {
         let mut index = part.start;
         while index < part.end {
-            let run = run_length(&self.code.instructions[index..part.end]);
+            let run = self.run_within_arguments(&self.code.instructions[index..part.end]);
             if run >= RUN {
                 self.copy(&self.code.instructions[index..index + run]);
                 index += run;
@@ -231,13 +284,16 @@ impl<'a> Printer<'a> {
     fn copy(&mut self, run: &[Instruction]) {
         let Instruction::Store(array, first, source) = run[0] else { return };
         let slice = |array: usize, first: usize| {
-            let (array, end, first) = (ident(self.code.arrays[array]), integer(first + run.len()), integer(first));
-            quote!(#array[#first..#end])
+            let argument = self.argument(array, first);
+            let (name, first) = (ident(&argument.name), first - argument.entries.start);
+            let (first, end) = (integer(first), integer(first + run.len()));
+            if run.len() == argument.entries.len() { quote!(#name) } else { quote!(#name[#first..#end]) }
         };
         let target = slice(array, first);
         let statement = if let Operand::Entry(from, start) = source {
             let source = slice(from, start);
-            quote!(#target.copy_from_slice(&#source);)
+            let borrow = (run.len() < self.argument(from, start).entries.len()).then(|| quote!(&));
+            quote!(#target.copy_from_slice(#borrow #source);)
         } else if run.iter().all(|store| store.operands() == [source]) {
             let value = self.operand(source).tokens;
             quote!(#target.fill(#value);)
@@ -261,7 +317,14 @@ impl<'a> Printer<'a> {
                 let mut half =
                     |index: usize| if self.uses[index] > 0 { self.local((VALUES, index)) } else { format_ident!("_") };
                 let (sine, cosine, angle) = (half(index), half(index + 1), &operands[0].tokens);
-                return self.out.extend(quote!(let (#sine, #cosine) = Math::sin_cos(#angle);));
+                return self.out.extend(quote!(let (#sine, #cosine) = sin_cos(#angle);));
+            }
+            // An argument that is never written keeps its value, so it needs no copy.
+            Instruction::Load(array, entry)
+                if !self.argument(array, entry).is_written && self.argument(array, entry).is_named =>
+            {
+                self.known.insert((VALUES, index), Expression::atom(self.entry(array, entry)));
+                return;
             }
             Instruction::Load(array, entry) => (self.entry(array, entry), Binding::Atom),
             _ => operation(instruction, &operands),
@@ -279,9 +342,9 @@ impl<'a> Printer<'a> {
 
 fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream, Binding) {
     let plain: Vec<TokenStream> = operands.iter().map(|operand| operand.tokens.clone()).collect();
-    let call = |function: &str, arguments: &[TokenStream]| {
-        let function = ident(function);
-        (quote!(Math::#function(#(#arguments),*)), Binding::Atom)
+    let call = |arguments: &[TokenStream]| {
+        let function = callee(&instruction).map(|name| ident(&name));
+        (quote!(#function(#(#arguments),*)), Binding::Atom)
     };
     let negated = |operand: &Expression| {
         let operand = operand.at_least(Binding::Atom);
@@ -298,8 +361,8 @@ fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream,
     };
     match instruction {
         Instruction::Unary(Unary::Neg, _) => (negated(&operands[0]), Binding::Sign),
-        Instruction::Unary(Unary::NonZero, _) => call("select", &[plain[0].clone(), quote!(1.0), quote!(0.0)]),
-        Instruction::Unary(op, _) => call(&format!("{op:?}").to_lowercase(), &plain),
+        Instruction::Unary(Unary::NonZero, _) => call(&[plain[0].clone(), quote!(1.0), quote!(0.0)]),
+
         Instruction::Binary(op, _) => match op {
             Binary::Add => infix(quote!(+), Binding::Sum, Binding::Product),
             Binary::Sub => infix(quote!(-), Binding::Sum, Binding::Product),
@@ -308,14 +371,12 @@ fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream,
             Binary::Less => test(quote!(<)),
             Binary::LessEqual => test(quote!(<=)),
             Binary::Equal => test(quote!(==)),
-            Binary::Pow => call("powf", &plain),
-            Binary::GuardedMul => call("guarded_mul", &plain),
-            Binary::Atan2 | Binary::Min | Binary::Max => call(&format!("{op:?}").to_lowercase(), &plain),
+            _ => call(&plain),
         },
         Instruction::Fused(_, [product, addend]) => {
             let signed = |i: usize, negate: bool| if negate { negated(&operands[i]) } else { plain[i].clone() };
-            call("fma", &[signed(0, product), plain[1].clone(), signed(2, addend)])
+            call(&[signed(0, product), plain[1].clone(), signed(2, addend)])
         }
-        _ => call("select", &plain),
+        _ => call(&plain),
     }
 }

@@ -1,5 +1,6 @@
 //! A formulation as the files of a crate.
 
+mod arguments;
 pub mod bindings;
 mod constants;
 pub mod folder;

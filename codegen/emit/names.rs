@@ -30,6 +30,7 @@ const PYTHON_WORDS: &str = "False None True and as assert async await break clas
 const NEVER_RAW: [&str; 5] = ["self", "Self", "super", "crate", "_"];
 
 /// Hands out distinct identifiers in one scope.
+#[derive(Clone)]
 pub struct Names {
     language: Language,
     taken: HashSet<String>,

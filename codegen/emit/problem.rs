@@ -1,5 +1,6 @@
 //! `kernels.rs` and `problem.rs` of a generated crate: its kernels, and the problem as the runtime sees it.
 
+use super::arguments::Arguments;
 use super::constants::{Constant, Named};
 use super::names::ident;
 use super::tokens::{integer, real};
@@ -10,21 +11,29 @@ use crate::formulate::tuning::for_each_method;
 use crate::model::Algorithm::*;
 use proc_macro2::TokenStream;
 use quote::quote;
+use std::collections::BTreeSet;
 
 pub fn kernels(formulation: &Formulation) -> TokenStream {
-    let functions = formulation
-        .codes
-        .iter()
-        .filter(|code| !code.instructions.is_empty())
-        .map(|code| kernel::function(code, &ident(&code.name()), formulation.single_precision));
+    let codes = || formulation.codes.iter().filter(|code| !code.instructions.is_empty());
+    let functions =
+        codes().map(|code| kernel::function(code, &Arguments::new(formulation, code), formulation.single_precision));
+    let callees: BTreeSet<String> = codes().flat_map(|code| &code.instructions).filter_map(kernel::callee).collect();
+    let callees: Vec<_> = callees.iter().map(|name| ident(name)).collect();
+    let imports = (!callees.is_empty()).then(|| quote!(use super::runtime::scalar::functions::{#(#callees),*};));
     quote! {
-        #![doc = " Straight-line code for one stage. A `window` holds a step's state, its inputs and its next state,"]
-        #![doc = " or only the state at the end of the horizon."]
-        #![allow(clippy::all, clippy::pedantic)]
+        #![doc = " Straight-line code for one stage, or with `_at_end` for the last node. The runtime's `model::kernels` states"]
+        #![doc = " what each computes."]
+        #![doc = ""]
+        #![doc = " Arguments have the spec's names: `x_next` is `x` at the step's last node, `x_gradient` its entry in a"]
+        #![doc = " gradient, and `constraint_2` the second constraint if it has no name. Matrices go row by row. `hoisted`,"]
+        #![doc = " `stash`, `data`, `model` and `factors` are results that one kernel leaves for another."]
+        #![doc = ""]
+        #![doc = " `fma(a, b, c)` is `a * b + c` in one instruction, and counts as one operation, as does `sin_cos`."]
+        #![doc = " `select(c, a, b)` is `a` where `c` is not zero, and otherwise `b`."]
+        #![allow(clippy::too_many_arguments, reason = "each of the spec's names is an argument")]
 
         use super::Real;
-        #[allow(unused_imports)]
-        use super::runtime::scalar::functions as Math;
+        #imports
 
         #(#functions)*
     }
@@ -102,8 +111,8 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     use super::runtime::methods::{self, Observer};
         use super::runtime::model;
         #strategies
-    #[allow(unused_imports)]
-    use super::runtime::model::kernels::{Parameters, head, head_mut};
+    #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
+    use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
     use super::runtime::solver::report::Labels;
     use super::runtime::solver::{Engine, Start};
     use super::{Real, Report, Settings, kernels};

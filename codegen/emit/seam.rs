@@ -1,14 +1,14 @@
 //! A generated problem's implementations of the runtime's traits.
 
+use super::arguments::{Argument, Arguments};
 use super::constants::Constant;
-use super::kernel;
 use super::names::ident;
 use super::tokens::integer;
 use crate::formulate::Formulation;
 use crate::formulate::code::{Code, PARAMETER_ARRAYS};
 use crate::formulate::seam::{Body, Kernel, Signature, Variant};
 use crate::model::Algorithm;
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
 /// The traits that the algorithm and navigation need, beyond `Model`.
@@ -169,7 +169,9 @@ fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {
     let (mut arms, mut used) = (Vec::new(), Vec::new());
     for variant in signature.variants(formulation.layouts.sequence.modes) {
         let statements = match kernel.body(variant, &formulation.shape, find)? {
-            Body::Runs(code) if !code.instructions.is_empty() => call(code, &signature, &mut used),
+            Body::Runs(code) if !code.instructions.is_empty() => {
+                call(code, &Arguments::new(formulation, code), &signature, &mut used)
+            }
             Body::Runs(_) | Body::Empty => signature.returns.map(|_| quote!(0.0)).unwrap_or_default(),
             Body::Unreachable => quote!(unreachable!("the algorithm does not need this for such a problem")),
         };
@@ -207,23 +209,57 @@ fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {
     Some(quote!(#[inline(always)] fn #name(&self, #(#arguments),*) #result { #body }))
 }
 
-/// Passes a kernel the arrays that it touches, and notes their names in `used`.
-fn call(code: &Code, signature: &Signature, used: &mut Vec<&'static str>) -> TokenStream {
-    let extents = kernel::extents(code);
-    let argument = |array: usize| {
-        let name = ident(code.arrays[array]);
-        used.push(if array < PARAMETER_ARRAYS { "parameters" } else { code.arrays[array] });
-        match array {
-            0 => quote!(head(parameters.shared)),
-            1 => quote!(head(parameters.own)),
-            _ if signature.takes == Some(code.arrays[array]) => quote!(&[#name]),
-            _ if signature.returns == Some(code.arrays[array]) => quote!(&mut #name),
-            _ if array < code.first_output => quote!(head(#name)),
-            _ => quote!(head_mut(#name)),
+/// Passes a kernel its arguments, and notes in `used` which of the method's own they come from.
+fn call(code: &Code, arguments: &Arguments, signature: &Signature, used: &mut Vec<&'static str>) -> TokenStream {
+    let (mut preparations, mut values) = (TokenStream::new(), Vec::new());
+    for parts in arguments.list.chunk_by(|a, b| a.array == b.array) {
+        let (array, extent) = (code.arrays[parts[0].array], integer(parts[parts.len() - 1].entries.end));
+
+        let (name, source) = match parts[0].array {
+            0 => (ident("shared"), quote!(parameters.shared)),
+            1 => (ident("own"), quote!(parameters.own)),
+            _ => (ident(array), ident(array).into_token_stream()),
+        };
+        used.push(if parts[0].array < PARAMETER_ARRAYS { "parameters" } else { array });
+        let (is_written, is_whole) =
+            (parts.iter().any(|part| part.is_written), parts.len() == 1 && parts[0].entries.start == 0);
+        if signature.takes == Some(array) {
+            values.push(source);
+        } else if signature.returns == Some(array) {
+            values.push(quote!(&mut #source));
+        } else if is_whole && !parts[0].is_scalar {
+            values.push(if is_written { quote!(head_mut(#source)) } else { quote!(head(#source)) });
+        } else if is_written {
+            preparations.extend(quote!(let mut #name = Parts::new::<#extent>(#source);));
+            values.extend(parts.iter().map(|part| written_part(&name, part)));
+        } else {
+            preparations.extend(quote!(let #name: &[Real; #extent] = head(#source);));
+            values.extend(parts.iter().map(|part| read_part(&name, part)));
         }
-    };
-    let arguments: Vec<_> = (0..extents.len()).filter(|&array| extents[array] > 0).map(argument).collect();
+    }
     let function = ident(&code.name());
-    let call = quote!(kernels::#function(#(#arguments),*););
-    signature.returns.map(ident).map_or(call.clone(), |result| quote!(let mut #result = [0.0]; #call #result[0]))
+    let call = quote!(#preparations kernels::#function(#(#values),*););
+    let is_computed = |result: &&str| arguments.list.iter().any(|argument| code.arrays[argument.array] == *result);
+    match signature.returns {
+        Some(result) if is_computed(&result) => {
+            let result = ident(result);
+            quote!(let mut #result = 0.0; #call #result)
+        }
+        Some(_) => quote!(#call 0.0),
+        None => call,
+    }
+}
+
+fn read_part(array: &Ident, part: &Argument) -> TokenStream {
+    let first = integer(part.entries.start);
+    if part.is_scalar { quote!(#array[#first]) } else { quote!(head(&#array[#first..])) }
+}
+
+fn written_part(array: &Ident, part: &Argument) -> TokenStream {
+    let first = integer(part.entries.start);
+    match (part.is_scalar, part.is_written) {
+        (true, true) => quote!(#array.scalar(#first)),
+        (true, false) => quote!(*#array.scalar(#first)),
+        (false, _) => quote!(#array.vector(#first)),
+    }
 }

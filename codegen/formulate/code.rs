@@ -47,7 +47,7 @@ pub struct Code {
     pub summary: String,
     /// The name of each array.
     pub arrays: Vec<&'static str>,
-    pub first_output: usize,
+
     pub instructions: Vec<Instruction>,
     /// The spec's names for some results and entries.
     pub names: Vec<(Operand, String)>,
@@ -97,14 +97,7 @@ impl Code {
         let arrays =
             routine.inputs.iter().map(|input| input.name).chain(routine.outputs.iter().map(|output| output.name));
         let arrays = ["parameters", "stage"].into_iter().chain(arrays).collect();
-        Self {
-            id: routine.id,
-            summary: routine.summary.clone(),
-            arrays,
-            first_output,
-            instructions: scheduler.instructions,
-            names,
-        }
+        Self { id: routine.id, summary: routine.summary.clone(), arrays, instructions: scheduler.instructions, names }
     }
 
     /// Its name in generated code and in `check`.

@@ -54,6 +54,8 @@ pub struct Interface {
     pub defaults: Vec<f64>,
     /// The variables that the solution shows.
     pub variables: Vec<(Field, Role)>,
+    /// The states and then the inputs of one step, with those that the solution leaves out.
+    pub stage_variables: Vec<Field>,
     /// Offsets count in the rows. The flag tells whether the user named it.
     pub constraints: Vec<(Field, bool)>,
     pub projections: Vec<String>,
@@ -91,6 +93,7 @@ impl Interface {
             if variable.is_visible() {
                 interface.variables.push((Field::new(&variable.name, variable.shape, offset, repeats), variable.role));
             }
+            interface.stage_variables.push(Field::new(&variable.name, variable.shape, offset, None));
             interface.names[1].push((offset as u32, variable.name.clone()));
             offset += variable.shape.size();
         }

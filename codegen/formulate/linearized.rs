@@ -96,7 +96,29 @@ impl<'a> Linearized<'a> {
         nodes.retain(|&node| {
             graph.classes(node) & !class::PARAMETER != 0 && !seen.contains(&graph.neg(node)) && seen.insert(node)
         });
+        self.name_derivatives();
         self.store(nodes);
+        for (&symbol, &node) in self.data.iter().zip(&self.stored) {
+            graph.name(node).inspect(|name| graph.name_all(&[symbol], name));
+        }
+    }
+
+    /// Gives the entries names for generated code.
+    fn name_derivatives(&self) {
+        let (graph, window) = (self.graph, &self.stage.window);
+        let name = |j: usize| graph.name(window[j]).unwrap_or_default();
+        let arrival = |i: usize| name(window.len() - self.dynamics.len() + i);
+        let named: [(&Matrix, &dyn Fn(usize) -> String); 4] = [
+            (&self.transition, &|i| format!("d_{}", arrival(i))),
+            (&self.dynamics, &|i| format!("d_defect_{}", name(i))),
+            (&self.jacobian, &|i| format!("d_row_{i}")),
+            (&self.hessian, &|i| format!("d2_by_{}", name(i))),
+        ];
+        for (matrix, of_row) in named {
+            for (i, row) in matrix.iter().enumerate() {
+                row.iter().for_each(|(&j, &node)| graph.name_all(&[node], &format!("{}_by_{}", of_row(i), name(j))));
+            }
+        }
     }
 
     /// The upper triangle of the Hessian.

@@ -97,6 +97,13 @@ impl<'a> Sweep<'a> {
         }
         stash.sort_unstable();
         stash.dedup();
+        for &node in &stash {
+            if let Op::Unary(op, operand) = graph.op(node)
+                && let Some(operand) = graph.name(operand)
+            {
+                graph.name_all(&[node], &format!("{}_{operand}", format!("{op:?}").to_lowercase()));
+            }
+        }
         Self {
             graph,
             stage,

@@ -6,8 +6,8 @@ use super::runtime::methods::{self, Observer};
 use super::runtime::model;
 use super::runtime::strategies;
 
-#[allow(unused_imports)]
-use super::runtime::model::kernels::{Parameters, head, head_mut};
+#[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
+use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
 use super::runtime::solver::report::Labels;
 use super::runtime::solver::{Engine, Start};
 use super::{Real, Report, Settings, kernels};
@@ -143,7 +143,22 @@ impl model::kernels::Setup<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::limits(head_mut(lower), head_mut(upper));
+                let mut lower = Parts::new::<6>(lower);
+                let mut upper = Parts::new::<6>(upper);
+                kernels::limits(
+                    lower.scalar(0),
+                    lower.scalar(1),
+                    lower.scalar(2),
+                    lower.scalar(3),
+                    lower.scalar(4),
+                    lower.scalar(5),
+                    upper.scalar(0),
+                    upper.scalar(1),
+                    upper.scalar(2),
+                    upper.scalar(3),
+                    upper.scalar(4),
+                    upper.scalar(5),
+                );
             }
             model::Part::End => {}
         }
@@ -199,9 +214,18 @@ impl model::kernels::Derivatives<Real> for Problem {
     ) -> Real {
         match part {
             model::Part::Step => {
-                let mut cost = [0.0];
-                kernels::evaluate(&mut cost, head_mut(rows));
-                cost[0]
+                let mut cost = 0.0;
+                let mut rows = Parts::new::<6>(rows);
+                kernels::evaluate(
+                    &mut cost,
+                    rows.scalar(0),
+                    rows.scalar(1),
+                    rows.scalar(2),
+                    rows.scalar(3),
+                    rows.scalar(4),
+                    rows.scalar(5),
+                );
+                cost
             }
             model::Part::End => 0.0,
         }
@@ -257,7 +281,16 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::jacobian_lean(head(direction), head_mut(rows));
+                let mut rows = Parts::new::<6>(rows);
+                kernels::jacobian_lean(
+                    head(direction),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                    rows.scalar(2),
+                    rows.scalar(3),
+                    rows.scalar(4),
+                    rows.scalar(5),
+                );
             }
             model::Part::End => {}
         }
@@ -274,7 +307,16 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::jacobian_lean(head(direction), head_mut(rows));
+                let mut rows = Parts::new::<6>(rows);
+                kernels::jacobian_lean(
+                    head(direction),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                    rows.scalar(2),
+                    rows.scalar(3),
+                    rows.scalar(4),
+                    rows.scalar(5),
+                );
             }
             model::Part::End => {}
         }
@@ -292,7 +334,16 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::transposed_lean(head(multipliers), head_mut(product));
+                let multipliers: &[Real; 6] = head(multipliers);
+                kernels::transposed_lean(
+                    multipliers[0],
+                    multipliers[1],
+                    multipliers[2],
+                    multipliers[3],
+                    multipliers[4],
+                    multipliers[5],
+                    head_mut(product),
+                );
             }
             model::Part::End => {}
         }
@@ -309,7 +360,16 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::transposed_lean(head(multipliers), head_mut(product));
+                let multipliers: &[Real; 6] = head(multipliers);
+                kernels::transposed_lean(
+                    multipliers[0],
+                    multipliers[1],
+                    multipliers[2],
+                    multipliers[3],
+                    multipliers[4],
+                    multipliers[5],
+                    head_mut(product),
+                );
             }
             model::Part::End => {}
         }
@@ -359,9 +419,20 @@ impl model::kernels::StageAlgebra<Real> for Problem {
         factors: &mut [Real],
         _cost_to_go: &mut [Real],
     ) -> Real {
-        let mut inertia = [0.0];
-        kernels::factor(head(diagonal), head(weights), head_mut(factors), &mut inertia);
-        inertia[0]
+        let mut inertia = 0.0;
+        let weights: &[Real; 6] = head(weights);
+        kernels::factor(
+            head(diagonal),
+            weights[0],
+            weights[1],
+            weights[2],
+            weights[3],
+            weights[4],
+            weights[5],
+            head_mut(factors),
+            &mut inertia,
+        );
+        inertia
     }
 
     #[inline(always)]
@@ -473,7 +544,16 @@ impl model::kernels::Scales<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::scales(head_mut(variables), head_mut(rows));
+                let mut rows = Parts::new::<6>(rows);
+                kernels::scales(
+                    head_mut(variables),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                    rows.scalar(2),
+                    rows.scalar(3),
+                    rows.scalar(4),
+                    rows.scalar(5),
+                );
             }
             model::Part::End => {}
         }

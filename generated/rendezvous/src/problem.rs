@@ -6,8 +6,8 @@ use super::runtime::methods::{self, Observer};
 use super::runtime::model;
 use super::runtime::strategies;
 
-#[allow(unused_imports)]
-use super::runtime::model::kernels::{Parameters, head, head_mut};
+#[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
+use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
 use super::runtime::solver::report::Labels;
 use super::runtime::solver::{Engine, Start};
 use super::{Real, Report, Settings, kernels};
@@ -123,7 +123,8 @@ impl methods::Configured<strategies::alx::Options> for Problem {
 impl model::kernels::Setup<Real> for Problem {
     #[inline(always)]
     fn hoist(&self, parameters: Parameters<Real>, hoisted: &mut [Real]) {
-        kernels::hoist(head(parameters.shared), head_mut(hoisted));
+        let shared: &[Real; 2] = head(parameters.shared);
+        kernels::hoist(shared[1], head_mut(hoisted));
     }
 
     #[inline(always)]
@@ -133,7 +134,18 @@ impl model::kernels::Setup<Real> for Problem {
         lower: &mut [Real],
         upper: &mut [Real],
     ) {
-        kernels::bounds(head_mut(lower), head_mut(upper));
+        let mut lower = Parts::new::<4>(lower);
+        let mut upper = Parts::new::<4>(upper);
+        kernels::bounds(
+            lower.scalar(0),
+            lower.scalar(1),
+            lower.scalar(2),
+            lower.scalar(3),
+            upper.scalar(0),
+            upper.scalar(1),
+            upper.scalar(2),
+            upper.scalar(3),
+        );
     }
 
     #[inline(always)]
@@ -143,21 +155,49 @@ impl model::kernels::Setup<Real> for Problem {
         lower: &mut [Real],
         upper: &mut [Real],
     ) {
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut lower = Parts::new::<3>(lower);
+        let mut upper = Parts::new::<3>(upper);
         kernels::bounds_at_start(
-            head(parameters.shared),
-            head_mut(lower),
-            head_mut(upper),
+            shared[2],
+            shared[3],
+            shared[4],
+            lower.scalar(0),
+            lower.scalar(1),
+            lower.scalar(2),
+            upper.scalar(0),
+            upper.scalar(1),
+            upper.scalar(2),
         );
     }
 
     #[inline(always)]
     fn guess(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
-        kernels::guess(head(parameters.shared), head_mut(guess));
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut guess = Parts::new::<4>(guess);
+        kernels::guess(
+            shared[2],
+            shared[3],
+            shared[4],
+            guess.scalar(0),
+            guess.scalar(1),
+            guess.scalar(2),
+            guess.scalar(3),
+        );
     }
 
     #[inline(always)]
     fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
-        kernels::guess_at_start(head(parameters.shared), head_mut(guess));
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut guess = Parts::new::<3>(guess);
+        kernels::guess_at_start(
+            shared[2],
+            shared[3],
+            shared[4],
+            guess.scalar(0),
+            guess.scalar(1),
+            guess.scalar(2),
+        );
     }
 
     #[inline(always)]
@@ -172,10 +212,15 @@ impl model::kernels::Setup<Real> for Problem {
         match part {
             model::Part::Step => {}
             model::Part::End => {
+                let shared: &[Real; 1] = head(parameters.shared);
+                let mut lower = Parts::new::<2>(lower);
+                let mut upper = Parts::new::<2>(upper);
                 kernels::limits_at_end(
-                    head(parameters.shared),
-                    head_mut(lower),
-                    head_mut(upper),
+                    shared[0],
+                    lower.scalar(0),
+                    lower.scalar(1),
+                    upper.scalar(0),
+                    upper.scalar(1),
                 );
             }
         }
@@ -212,14 +257,23 @@ impl model::kernels::Rollout<Real> for Problem {
     ) -> Real {
         match part {
             model::Part::Step => {
-                let mut cost = [0.0];
+                let mut cost = 0.0;
                 kernels::advance(&mut cost);
-                cost[0]
+                cost
             }
             model::Part::End => {
-                let mut cost = [0.0];
-                kernels::advance_at_end(head_mut(window), &mut cost, head_mut(rows));
-                cost[0]
+                let mut cost = 0.0;
+                let window: &[Real; 3] = head(window);
+                let mut rows = Parts::new::<2>(rows);
+                kernels::advance_at_end(
+                    window[0],
+                    window[1],
+                    window[2],
+                    &mut cost,
+                    rows.scalar(0),
+                    rows.scalar(1),
+                );
+                cost
             }
         }
     }
@@ -236,10 +290,27 @@ impl model::kernels::Rollout<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::adjoint(head_mut(gradient));
+                let mut gradient = Parts::new::<7>(gradient);
+                kernels::adjoint(
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    gradient.scalar(3),
+                    gradient.scalar(4),
+                    gradient.scalar(5),
+                    gradient.scalar(6),
+                );
             }
             model::Part::End => {
-                kernels::adjoint_at_end(head(forces), head_mut(gradient));
+                let forces: &[Real; 2] = head(forces);
+                let mut gradient = Parts::new::<3>(gradient);
+                kernels::adjoint_at_end(
+                    forces[0],
+                    forces[1],
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                );
             }
         }
     }
@@ -253,7 +324,16 @@ impl model::kernels::Rollout<Real> for Problem {
         _forces: &[Real],
         gradient: &mut [Real],
     ) {
-        kernels::adjoint(head_mut(gradient));
+        let mut gradient = Parts::new::<7>(gradient);
+        kernels::adjoint(
+            gradient.scalar(0),
+            gradient.scalar(1),
+            gradient.scalar(2),
+            gradient.scalar(3),
+            gradient.scalar(4),
+            gradient.scalar(5),
+            gradient.scalar(6),
+        );
     }
 }
 
@@ -281,18 +361,45 @@ impl model::kernels::Modes<Real> for Problem {
     ) {
         match mode {
             0 => {
+                let shared: &[Real; 6] = head(parameters.shared);
+                let state: &[Real; 3] = head(state);
+                let mut next = Parts::new::<3>(next);
                 kernels::flow_in_mode_0(
-                    head(parameters.shared),
-                    head(state),
-                    &[length],
-                    head_mut(next),
+                    head(&shared[5..]),
+                    state[0],
+                    state[1],
+                    state[2],
+                    length,
+                    next.scalar(0),
+                    next.scalar(1),
+                    next.scalar(2),
                 );
             }
             1 => {
-                kernels::flow_in_mode_1(head(state), &[length], head_mut(next));
+                let state: &[Real; 3] = head(state);
+                let mut next = Parts::new::<3>(next);
+                kernels::flow_in_mode_1(
+                    state[0],
+                    state[1],
+                    state[2],
+                    length,
+                    next.scalar(0),
+                    next.scalar(1),
+                    next.scalar(2),
+                );
             }
             _ => {
-                kernels::flow_in_mode_2(head(state), &[length], head_mut(next));
+                let state: &[Real; 3] = head(state);
+                let mut next = Parts::new::<3>(next);
+                kernels::flow_in_mode_2(
+                    state[0],
+                    state[1],
+                    state[2],
+                    length,
+                    next.scalar(0),
+                    next.scalar(1),
+                    next.scalar(2),
+                );
             }
         }
     }
@@ -308,35 +415,48 @@ impl model::kernels::Modes<Real> for Problem {
     ) -> Real {
         match mode {
             0 => {
-                let mut slope = [0.0];
+                let mut slope = 0.0;
+                let shared: &[Real; 6] = head(parameters.shared);
+                let state: &[Real; 2] = head(state);
+                let mut costate = Parts::new::<3>(costate);
                 kernels::pullback_in_mode_0(
-                    head(parameters.shared),
-                    head(state),
-                    &[length],
-                    head_mut(costate),
+                    head(&shared[5..]),
+                    state[1],
+                    length,
+                    *costate.scalar(0),
+                    costate.scalar(1),
+                    *costate.scalar(2),
                     &mut slope,
                 );
-                slope[0]
+                slope
             }
             1 => {
-                let mut slope = [0.0];
+                let mut slope = 0.0;
+                let state: &[Real; 2] = head(state);
+                let mut costate = Parts::new::<3>(costate);
                 kernels::pullback_in_mode_1(
-                    head(state),
-                    &[length],
-                    head_mut(costate),
+                    state[1],
+                    length,
+                    *costate.scalar(0),
+                    costate.scalar(1),
+                    *costate.scalar(2),
                     &mut slope,
                 );
-                slope[0]
+                slope
             }
             _ => {
-                let mut slope = [0.0];
+                let mut slope = 0.0;
+                let state: &[Real; 2] = head(state);
+                let mut costate = Parts::new::<3>(costate);
                 kernels::pullback_in_mode_2(
-                    head(state),
-                    &[length],
-                    head_mut(costate),
+                    state[1],
+                    length,
+                    *costate.scalar(0),
+                    costate.scalar(1),
+                    *costate.scalar(2),
                     &mut slope,
                 );
-                slope[0]
+                slope
             }
         }
     }
@@ -352,24 +472,33 @@ impl model::kernels::Modes<Real> for Problem {
     ) {
         match mode {
             0 => {
+                let mut fixed = Parts::new::<1>(fixed);
+                let mut per_unit = Parts::new::<1>(per_unit);
+                let mut dwell = Parts::new::<1>(dwell);
                 kernels::prices_in_mode_0(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
+                    fixed.scalar(0),
+                    per_unit.scalar(0),
+                    dwell.scalar(0),
                 );
             }
             1 => {
+                let mut fixed = Parts::new::<1>(fixed);
+                let mut per_unit = Parts::new::<1>(per_unit);
+                let mut dwell = Parts::new::<1>(dwell);
                 kernels::prices_in_mode_1(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
+                    fixed.scalar(0),
+                    per_unit.scalar(0),
+                    dwell.scalar(0),
                 );
             }
             _ => {
+                let mut fixed = Parts::new::<1>(fixed);
+                let mut per_unit = Parts::new::<1>(per_unit);
+                let mut dwell = Parts::new::<1>(dwell);
                 kernels::prices_in_mode_2(
-                    head_mut(fixed),
-                    head_mut(per_unit),
-                    head_mut(dwell),
+                    fixed.scalar(0),
+                    per_unit.scalar(0),
+                    dwell.scalar(0),
                 );
             }
         }
@@ -377,8 +506,8 @@ impl model::kernels::Modes<Real> for Problem {
 
     #[inline(always)]
     fn total_time(&self, _parameters: Parameters<Real>) -> Real {
-        let mut total_time = [0.0];
+        let mut total_time = 0.0;
         kernels::total_time(&mut total_time);
-        total_time[0]
+        total_time
     }
 }

@@ -6,8 +6,8 @@ use super::runtime::methods::{self, Observer};
 use super::runtime::model;
 use super::runtime::strategies;
 
-#[allow(unused_imports)]
-use super::runtime::model::kernels::{Parameters, head, head_mut};
+#[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
+use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
 use super::runtime::solver::report::Labels;
 use super::runtime::solver::{Engine, Start};
 use super::{Real, Report, Settings, kernels};
@@ -104,7 +104,8 @@ impl methods::Configured<strategies::shooting::Options> for Problem {
 impl model::kernels::Setup<Real> for Problem {
     #[inline(always)]
     fn hoist(&self, parameters: Parameters<Real>, hoisted: &mut [Real]) {
-        kernels::hoist(head(parameters.shared), head_mut(hoisted));
+        let shared: &[Real; 1] = head(parameters.shared);
+        kernels::hoist(shared[0], head_mut(hoisted));
     }
 
     #[inline(always)]
@@ -144,7 +145,14 @@ impl model::kernels::Setup<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::limits(head_mut(lower), head_mut(upper));
+                let mut lower = Parts::new::<2>(lower);
+                let mut upper = Parts::new::<2>(upper);
+                kernels::limits(
+                    lower.scalar(0),
+                    lower.scalar(1),
+                    upper.scalar(0),
+                    upper.scalar(1),
+                );
             }
             model::Part::End => {}
         }
@@ -181,14 +189,17 @@ impl model::kernels::Rollout<Real> for Problem {
     ) -> Real {
         match part {
             model::Part::Step => {
-                let mut cost = [0.0];
+                let mut cost = 0.0;
+                let shared: &[Real; 1] = head(parameters.shared);
+                let mut rows = Parts::new::<2>(rows);
                 kernels::advance(
-                    head(parameters.shared),
-                    head_mut(window),
+                    shared[0],
+                    head(window),
                     &mut cost,
-                    head_mut(rows),
+                    rows.scalar(0),
+                    rows.scalar(1),
                 );
-                cost[0]
+                cost
             }
             model::Part::End => 0.0,
         }
@@ -206,10 +217,13 @@ impl model::kernels::Rollout<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let shared: &[Real; 2] = head(parameters.shared);
+                let forces: &[Real; 2] = head(forces);
                 kernels::adjoint(
-                    head(parameters.shared),
+                    head(&shared[1..]),
                     head(window),
-                    head(forces),
+                    forces[0],
+                    forces[1],
                     head_mut(gradient),
                 );
             }
@@ -226,7 +240,8 @@ impl model::kernels::Rollout<Real> for Problem {
         _forces: &[Real],
         gradient: &mut [Real],
     ) {
-        kernels::adjoint_lean(head(parameters.shared), head(window), head_mut(gradient));
+        let shared: &[Real; 2] = head(parameters.shared);
+        kernels::adjoint_lean(head(&shared[1..]), head(window), head_mut(gradient));
     }
 }
 
@@ -261,11 +276,16 @@ impl model::kernels::Expansion<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let shared: &[Real; 3] = head(parameters.shared);
+                let forces: &[Real; 2] = head(forces);
+                let weights: &[Real; 2] = head(weights);
                 kernels::expand(
-                    head(parameters.shared),
+                    head(&shared[1..]),
                     head(window),
-                    head(forces),
-                    head(weights),
+                    forces[0],
+                    forces[1],
+                    weights[0],
+                    weights[1],
                     head_mut(gradient),
                     head_mut(model),
                 );
@@ -284,8 +304,9 @@ impl model::kernels::Expansion<Real> for Problem {
         gradient: &mut [Real],
         model: &mut [Real],
     ) {
+        let shared: &[Real; 2] = head(parameters.shared);
         kernels::expand_lean(
-            head(parameters.shared),
+            head(&shared[1..]),
             head(window),
             head_mut(gradient),
             head_mut(model),
@@ -307,11 +328,16 @@ impl model::kernels::Expansion<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let shared: &[Real; 3] = head(parameters.shared);
+                let forces: &[Real; 2] = head(forces);
+                let weights: &[Real; 2] = head(weights);
                 kernels::expand(
-                    head(parameters.shared),
+                    head(&shared[1..]),
                     head(window),
-                    head(forces),
-                    head(weights),
+                    forces[0],
+                    forces[1],
+                    weights[0],
+                    weights[1],
                     head_mut(gradient),
                     head_mut(model),
                 );

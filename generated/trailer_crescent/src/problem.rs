@@ -6,8 +6,8 @@ use super::runtime::methods::{self, Observer};
 use super::runtime::model;
 use super::runtime::strategies;
 
-#[allow(unused_imports)]
-use super::runtime::model::kernels::{Parameters, head, head_mut};
+#[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
+use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
 use super::runtime::solver::report::Labels;
 use super::runtime::solver::{Engine, Start};
 use super::{Real, Report, Settings, kernels};
@@ -117,7 +117,20 @@ impl model::kernels::Setup<Real> for Problem {
         lower: &mut [Real],
         upper: &mut [Real],
     ) {
-        kernels::bounds(head_mut(lower), head_mut(upper));
+        let mut lower = Parts::new::<5>(lower);
+        let mut upper = Parts::new::<5>(upper);
+        kernels::bounds(
+            lower.scalar(0),
+            lower.scalar(1),
+            lower.scalar(2),
+            lower.scalar(3),
+            lower.scalar(4),
+            upper.scalar(0),
+            upper.scalar(1),
+            upper.scalar(2),
+            upper.scalar(3),
+            upper.scalar(4),
+        );
     }
 
     #[inline(always)]
@@ -127,21 +140,50 @@ impl model::kernels::Setup<Real> for Problem {
         lower: &mut [Real],
         upper: &mut [Real],
     ) {
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut lower = Parts::new::<3>(lower);
+        let mut upper = Parts::new::<3>(upper);
         kernels::bounds_at_start(
-            head(parameters.shared),
-            head_mut(lower),
-            head_mut(upper),
+            shared[2],
+            shared[3],
+            shared[4],
+            lower.scalar(0),
+            lower.scalar(1),
+            lower.scalar(2),
+            upper.scalar(0),
+            upper.scalar(1),
+            upper.scalar(2),
         );
     }
 
     #[inline(always)]
     fn guess(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
-        kernels::guess(head(parameters.shared), head_mut(guess));
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut guess = Parts::new::<5>(guess);
+        kernels::guess(
+            shared[2],
+            shared[3],
+            shared[4],
+            guess.scalar(0),
+            guess.scalar(1),
+            guess.scalar(2),
+            guess.scalar(3),
+            guess.scalar(4),
+        );
     }
 
     #[inline(always)]
     fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
-        kernels::guess_at_start(head(parameters.shared), head_mut(guess));
+        let shared: &[Real; 5] = head(parameters.shared);
+        let mut guess = Parts::new::<3>(guess);
+        kernels::guess_at_start(
+            shared[2],
+            shared[3],
+            shared[4],
+            guess.scalar(0),
+            guess.scalar(1),
+            guess.scalar(2),
+        );
     }
 
     #[inline(always)]
@@ -155,7 +197,9 @@ impl model::kernels::Setup<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
-                kernels::limits(head_mut(lower), head_mut(upper));
+                let mut lower = Parts::new::<1>(lower);
+                let mut upper = Parts::new::<1>(upper);
+                kernels::limits(lower.scalar(0), upper.scalar(0));
             }
             model::Part::End => {}
         }
@@ -192,24 +236,35 @@ impl model::kernels::Rollout<Real> for Problem {
     ) -> Real {
         match part {
             model::Part::Step => {
-                let mut cost = [0.0];
+                let mut cost = 0.0;
+                let mut window = Parts::new::<8>(window);
+                let mut rows = Parts::new::<1>(rows);
                 kernels::advance(
                     head(parameters.shared),
-                    head_mut(window),
+                    *window.scalar(0),
+                    *window.scalar(1),
+                    *window.scalar(2),
+                    *window.scalar(3),
+                    *window.scalar(4),
+                    window.scalar(5),
+                    window.scalar(6),
+                    window.scalar(7),
                     &mut cost,
-                    head_mut(rows),
+                    rows.scalar(0),
                     head_mut(stash),
                 );
-                cost[0]
+                cost
             }
             model::Part::End => {
-                let mut cost = [0.0];
+                let mut cost = 0.0;
+                let window: &[Real; 2] = head(window);
                 kernels::advance_at_end(
                     head(parameters.shared),
-                    head_mut(window),
+                    window[0],
+                    window[1],
                     &mut cost,
                 );
-                cost[0]
+                cost
             }
         }
     }
@@ -226,19 +281,39 @@ impl model::kernels::Rollout<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let window: &[Real; 7] = head(window);
+                let forces: &[Real; 1] = head(forces);
+                let mut gradient = Parts::new::<8>(gradient);
                 kernels::adjoint(
                     head(parameters.shared),
-                    head(window),
+                    window[0],
+                    window[1],
+                    window[3],
+                    window[4],
+                    window[5],
+                    window[6],
                     head(stash),
-                    head(forces),
-                    head_mut(gradient),
+                    forces[0],
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    gradient.scalar(3),
+                    gradient.scalar(4),
+                    *gradient.scalar(5),
+                    *gradient.scalar(6),
+                    *gradient.scalar(7),
                 );
             }
             model::Part::End => {
+                let window: &[Real; 2] = head(window);
+                let mut gradient = Parts::new::<3>(gradient);
                 kernels::adjoint_at_end(
                     head(parameters.shared),
-                    head(window),
-                    head_mut(gradient),
+                    window[0],
+                    window[1],
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
                 );
             }
         }
@@ -253,11 +328,23 @@ impl model::kernels::Rollout<Real> for Problem {
         _forces: &[Real],
         gradient: &mut [Real],
     ) {
+        let window: &[Real; 5] = head(window);
+        let mut gradient = Parts::new::<8>(gradient);
         kernels::adjoint_lean(
             head(parameters.shared),
-            head(window),
+            window[0],
+            window[1],
+            window[3],
+            window[4],
             head(stash),
-            head_mut(gradient),
+            gradient.scalar(0),
+            gradient.scalar(1),
+            gradient.scalar(2),
+            gradient.scalar(3),
+            gradient.scalar(4),
+            *gradient.scalar(5),
+            *gradient.scalar(6),
+            *gradient.scalar(7),
         );
     }
 }
@@ -293,22 +380,43 @@ impl model::kernels::Expansion<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let window: &[Real; 7] = head(window);
+                let forces: &[Real; 1] = head(forces);
+                let weights: &[Real; 1] = head(weights);
+                let mut gradient = Parts::new::<8>(gradient);
                 kernels::expand(
                     head(parameters.shared),
-                    head(window),
+                    window[0],
+                    window[1],
+                    window[3],
+                    window[4],
+                    window[5],
+                    window[6],
                     head(stash),
-                    head(forces),
-                    head(weights),
+                    forces[0],
+                    weights[0],
                     head(cost_to_go),
-                    head_mut(gradient),
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    gradient.scalar(3),
+                    gradient.scalar(4),
+                    *gradient.scalar(5),
+                    *gradient.scalar(6),
+                    *gradient.scalar(7),
                     head_mut(model),
                 );
             }
             model::Part::End => {
+                let window: &[Real; 2] = head(window);
+                let mut gradient = Parts::new::<3>(gradient);
                 kernels::expand_at_end(
                     head(parameters.shared),
-                    head(window),
-                    head_mut(gradient),
+                    window[0],
+                    window[1],
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
                     head_mut(model),
                 );
             }
@@ -325,12 +433,24 @@ impl model::kernels::Expansion<Real> for Problem {
         gradient: &mut [Real],
         model: &mut [Real],
     ) {
+        let window: &[Real; 5] = head(window);
+        let mut gradient = Parts::new::<8>(gradient);
         kernels::expand_lean(
             head(parameters.shared),
-            head(window),
+            window[0],
+            window[1],
+            window[3],
+            window[4],
             head(stash),
             head(cost_to_go),
-            head_mut(gradient),
+            gradient.scalar(0),
+            gradient.scalar(1),
+            gradient.scalar(2),
+            gradient.scalar(3),
+            gradient.scalar(4),
+            *gradient.scalar(5),
+            *gradient.scalar(6),
+            *gradient.scalar(7),
             head_mut(model),
         );
     }
@@ -350,22 +470,43 @@ impl model::kernels::Expansion<Real> for Problem {
     ) {
         match part {
             model::Part::Step => {
+                let window: &[Real; 7] = head(window);
+                let forces: &[Real; 1] = head(forces);
+                let weights: &[Real; 1] = head(weights);
+                let mut gradient = Parts::new::<8>(gradient);
                 kernels::curve(
                     head(parameters.shared),
-                    head(window),
+                    window[0],
+                    window[1],
+                    window[3],
+                    window[4],
+                    window[5],
+                    window[6],
                     head(stash),
-                    head(forces),
-                    head(weights),
+                    forces[0],
+                    weights[0],
                     head(cost_to_go),
-                    head_mut(gradient),
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    gradient.scalar(3),
+                    gradient.scalar(4),
+                    *gradient.scalar(5),
+                    *gradient.scalar(6),
+                    *gradient.scalar(7),
                     head_mut(model),
                 );
             }
             model::Part::End => {
+                let window: &[Real; 2] = head(window);
+                let mut gradient = Parts::new::<3>(gradient);
                 kernels::curve_at_end(
                     head(parameters.shared),
-                    head(window),
-                    head_mut(gradient),
+                    window[0],
+                    window[1],
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
                     head_mut(model),
                 );
             }
@@ -384,11 +525,17 @@ impl model::kernels::Expansion<Real> for Problem {
         cost_to_go: &mut [Real],
         slopes: &mut [Real],
     ) {
+        let free: &[Real; 2] = head(free);
+        let held: &[Real; 2] = head(held);
+        let damping: &[Real; 2] = head(damping);
         kernels::gains(
             head(model),
-            head(free),
-            head(held),
-            head(damping),
+            free[0],
+            free[1],
+            held[0],
+            held[1],
+            damping[0],
+            damping[1],
             head_mut(gains),
             head_mut(cost_to_go),
             head_mut(slopes),

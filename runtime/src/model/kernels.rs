@@ -200,3 +200,30 @@ pub fn head<T, const N: usize>(slice: &[T]) -> &[T; N] {
 pub fn head_mut<T, const N: usize>(slice: &mut [T]) -> &mut [T; N] {
     slice.first_chunk_mut().expect("the layouts size every buffer for its kernels")
 }
+
+/// Divides an argument that a kernel writes among the spec's variables, which must be asked for in order.
+pub struct Parts<'a, T> {
+    rest: &'a mut [T],
+    taken: usize,
+}
+
+impl<'a, T> Parts<'a, T> {
+    #[inline(always)]
+    pub fn new<const N: usize>(whole: &'a mut [T]) -> Self {
+        Self { rest: head_mut::<T, N>(whole), taken: 0 }
+    }
+
+    /// The vector that begins at `first`.
+    #[inline(always)]
+    pub fn vector<const N: usize>(&mut self, first: usize) -> &'a mut [T; N] {
+        let (own, rest) = core::mem::take(&mut self.rest).split_at_mut(first + N - self.taken);
+        let skipped = first - self.taken;
+        (self.rest, self.taken) = (rest, first + N);
+        head_mut(&mut own[skipped..])
+    }
+
+    #[inline(always)]
+    pub fn scalar(&mut self, place: usize) -> &'a mut T {
+        &mut self.vector::<1>(place)[0]
+    }
+}
