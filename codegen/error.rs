@@ -8,6 +8,9 @@ use std::sync::Arc;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// A longer list of choices would bury the message. The settings of `solver` just fit.
+const MOST_CHOICES: usize = 72;
+
 /// A text that errors can point into.
 pub(crate) type Source = Arc<NamedSource<String>>;
 
@@ -102,7 +105,7 @@ impl Error {
         let distance = |name: &str| strsim::osa_distance(&written, &name.to_lowercase());
         match known.iter().min_by_key(|name| distance(name)) {
             Some(name) if distance(name) <= written.len().div_ceil(3) => self.help(format!("did you mean `{name}`?")),
-            Some(_) if known.len() <= 24 => self.help(format!("the choices are: {}", known.join(", "))),
+            Some(_) if known.len() <= MOST_CHOICES => self.help(format!("the choices are: {}", known.join(", "))),
             _ => self,
         }
     }
