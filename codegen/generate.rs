@@ -14,7 +14,7 @@ impl Spec {
     /// crate's path. A folder that solvesmith did not write is never overwritten.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
-        folder::write(folder.as_ref(), &[emit::runtime::library(), emit::library(&formulation)?])?;
+        emit::write(folder.as_ref(), emit::library(&formulation)?)?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
 }
@@ -57,7 +57,7 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
         );
         folders.push(emit::module(&formulation)?);
     }
-    folder::write(&root, &folders)?;
+    folder::write(&root, || folders)?;
     let index = Path::new(&out).join("solvers.rs");
     std::fs::write(&index, tokens::source(modules)).map_err(|cause| Error::io("write", &index, cause))
 }

@@ -3,7 +3,7 @@
 use super::arguments::{Binding, Generate};
 use super::load::Loaded;
 use super::print;
-use crate::emit::{self, folder};
+use crate::emit;
 use crate::error::Result;
 
 pub fn run(arguments: &Generate) -> Result<()> {
@@ -14,7 +14,7 @@ pub fn run(arguments: &Generate) -> Result<()> {
     }
     let [solver, runtime] =
         [&library.name, emit::runtime::NAME].map(|name| arguments.output.join(name).display().to_string());
-    for kept in folder::write(&arguments.output, &[emit::runtime::library(), library])? {
+    for kept in emit::write(&arguments.output, library)? {
         eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());
     }
     if arguments.json {

@@ -55,12 +55,22 @@ fn written_before(target: &Path) -> Result<BTreeMap<String, String>> {
     Ok(entries.map(|(digest, path)| (path.to_owned(), digest.to_owned())).collect())
 }
 
-/// Writes `folders` into `parent`. Returns where files that the user had edited were moved.
-pub fn write(parent: &Path, folders: &[Folder]) -> Result<Vec<PathBuf>> {
+/// The digest of the manifest that was written to each generated folder in `parent`, by the folder's name.
+pub fn manifests(parent: &Path) -> BTreeMap<String, String> {
+    let manifest = |entry: fs::DirEntry| {
+        Some((entry.file_name().into_string().ok()?, written_before(&entry.path()).ok()?.remove("Cargo.toml")?))
+    };
+    fs::read_dir(parent).into_iter().flatten().flatten().filter_map(manifest).collect()
+}
+
+/// Writes `folders` into `parent`, and asks for them only once no other run can change it. Returns where
+/// files that the user had edited were moved.
+pub fn write(parent: &Path, folders: impl FnOnce() -> Vec<Folder>) -> Result<Vec<PathBuf>> {
     let failed = |cause: io::Error| Error::io("write to", parent, cause);
     fs::create_dir_all(parent).map_err(failed)?;
     // Where a folder cannot be locked, two runs at once still replace each file whole.
     let _lock = fs::File::open(parent).and_then(|folder| folder.lock().map(|()| folder));
+    let folders = folders();
     let before = folders.iter().map(|folder| written_before(&parent.join(&folder.name))).collect::<Result<Vec<_>>>()?;
 
     // Everything is written beside its place first; what follows only renames.

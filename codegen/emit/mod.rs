@@ -4,6 +4,7 @@ mod arguments;
 pub mod bindings;
 mod constants;
 pub mod folder;
+mod format;
 mod kernel;
 pub mod library;
 pub mod names;
@@ -21,6 +22,7 @@ use crate::limits;
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
 
 /// Renders a template. Values are inserted as they are, so only identifiers and numbers may reach it.
 pub fn render(template: &str, values: &Value) -> String {
@@ -68,8 +70,16 @@ pub fn library(formulation: &Formulation) -> Result<Folder> {
     let facts = facts(formulation);
     folder.add("src/lib.rs", tokens::source(root));
     folder.add("Cargo.toml", render(include_str!("../../templates/crate.toml"), &facts));
+    folder.add("rustfmt.toml", format::SETTINGS.to_owned());
     folder.add("README.md", render(include_str!("../../templates/crate.md"), &facts));
     Ok(folder)
+}
+
+/// Formats a solver's crate and writes it into `parent`, with the runtime beside it. Returns where files that the user
+/// had edited were moved.
+pub fn write(parent: &Path, mut library: Folder) -> Result<Vec<PathBuf>> {
+    format::rustfmt(&mut library);
+    folder::write(parent, || vec![runtime::place(parent, &mut library), library])
 }
 
 /// What the templates say about a solver.
@@ -83,8 +93,11 @@ fn facts(formulation: &Formulation) -> Value {
     json!({
         "name": interface.name,
         "identifier": interface.name.replace('-', "_"),
+        "runtime": runtime::UNPLACED,
         "class": formulation.class,
         "algorithm": formulation.algorithm.name(),
+        "precision": if formulation.single_precision { "f32" } else { "f64" },
+        "variable_total": shape.variables(),
         "has_horizon": shape.states > 0,
         "tolerance": format!("{:e}", formulation.settings.tolerance),
         "feasibility_tolerance": format!("{:e}", formulation.settings.feasibility_tolerance),

@@ -1,20 +1,44 @@
 //! The runtime's source, as a crate or as a module.
 
-use super::folder::Folder;
+use super::folder::{self, Folder, digest};
 use super::render;
 use serde_json::json;
+use std::fs;
+use std::path::Path;
 
 /// The files, by their path below `src`.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime_files.rs"));
 
 pub const NAME: &str = "solvesmith-runtime";
 
-/// The crate that all solvers in one folder share.
-pub fn library() -> Folder {
-    let mut folder = Folder::new(NAME);
-    folder.add("Cargo.toml", render(include_str!("../../templates/runtime.toml"), &json!({})));
+/// The package's name until a folder gives it one of its own.
+pub const UNPLACED: &str = "solvesmith-runtime-shared";
+
+/// The crate that all solvers in one folder share. The `package`'s name and the `identity` at the end of its version
+/// tell it from the runtimes of other folders.
+pub fn library(package: &str, identity: &str) -> Folder {
+    let (mut folder, facts) = (Folder::new(NAME), json!({"package": package, "identity": identity}));
+    folder.add("Cargo.toml", render(include_str!("../../templates/runtime.toml"), &facts));
+    folder.add("rustfmt.toml", super::format::SETTINGS.to_owned());
     FILES.iter().for_each(|(path, text)| folder.add(&format!("src/{path}"), text.to_string()));
     folder
+}
+
+/// Points a solver's crate at the runtime in `parent`, and returns that runtime.
+pub fn place(parent: &Path, solver: &mut Folder) -> Folder {
+    // The solvers that are already there depend on the name, so it stays.
+    let manifest = fs::read_to_string(parent.join(NAME).join("Cargo.toml")).unwrap_or_default();
+    let mut names = manifest.lines().filter_map(|line| line.strip_prefix("name = \"")?.strip_suffix('"'));
+    let package = names.find(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)));
+    let package = package.map_or_else(|| format!("{NAME}-for-{}", solver.name), str::to_owned);
+    let dependency = |name: &str| format!("package = \"{name}\"");
+    let manifest = solver.files["Cargo.toml"].replace(&dependency(UNPLACED), &dependency(&package));
+
+    let mut solvers = folder::manifests(parent);
+    solvers.remove(NAME);
+    solvers.insert(solver.name.clone(), digest(manifest.as_bytes()));
+    solver.add("Cargo.toml", manifest);
+    library(&package, &digest(solvers.into_values().collect::<String>().as_bytes()))
 }
 
 /// The module that all solvers of one build script share. Its root is `src/mod.rs`.

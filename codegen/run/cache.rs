@@ -49,7 +49,8 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
 /// The path of the program that serves this solver, built now if the cache lacks it.
 pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Result<PathBuf> {
     let solver = Folder { name: "solver".to_owned(), ..emit::library(formulation)? };
-    let folders = [emit::runtime::library(), solver, runner(formulation, user_projections)];
+    let folders =
+        [emit::runtime::library(emit::runtime::UNPLACED, "cache"), solver, runner(formulation, user_projections)];
     let (root, (target, features)) = (root(), processor());
     let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
     let program =

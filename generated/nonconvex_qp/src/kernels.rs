@@ -164,23 +164,13 @@ pub fn transposed_lean(
     x_product: &mut [Real; 4],
 ) {
     let t2 = x_product[0];
-    x_product[0] = fma(
-        3.0,
-        constraint_3_multiplier,
-        fma(4.0, constraint_2_multiplier, constraint_1_multiplier),
-    ) + t2;
+    x_product[0] = fma(3.0, constraint_3_multiplier, fma(4.0, constraint_2_multiplier, constraint_1_multiplier)) + t2;
     let t7 = x_product[1];
-    x_product[1] = fma(
-        4.0,
-        constraint_3_multiplier,
-        fma(2.0, constraint_1_multiplier, constraint_2_multiplier),
-    ) + t7;
+    x_product[1] = fma(4.0, constraint_3_multiplier, fma(2.0, constraint_1_multiplier, constraint_2_multiplier)) + t7;
     let t12 = x_product[2];
-    x_product[2] = constraint_6_multiplier
-        + fma(2.0, constraint_4_multiplier, constraint_5_multiplier) + t12;
+    x_product[2] = constraint_6_multiplier + fma(2.0, constraint_4_multiplier, constraint_5_multiplier) + t12;
     let t17 = x_product[3];
-    x_product[3] = constraint_6_multiplier
-        + fma(2.0, constraint_5_multiplier, constraint_4_multiplier) + t17;
+    x_product[3] = constraint_6_multiplier + fma(2.0, constraint_5_multiplier, constraint_4_multiplier) + t17;
 }
 
 /// Eliminates a step: 51 operations.
@@ -196,17 +186,8 @@ pub fn factor(
     factors: &mut [Real; 9],
     inertia: &mut Real,
 ) {
-    let t2 = fma(
-        12.0,
-        constraint_3_weight,
-        fma(4.0, constraint_2_weight, 2.0 * constraint_1_weight),
-    );
-    let t5 = x_diagonal[0]
-        + fma(
-            9.0,
-            constraint_3_weight,
-            fma(16.0, constraint_2_weight, constraint_1_weight),
-        );
+    let t2 = fma(12.0, constraint_3_weight, fma(4.0, constraint_2_weight, 2.0 * constraint_1_weight));
+    let t5 = x_diagonal[0] + fma(9.0, constraint_3_weight, fma(16.0, constraint_2_weight, constraint_1_weight));
     let t6 = 1.0 / t5;
     let t7 = t2 * t6;
     factors[0] = t7;
@@ -216,12 +197,7 @@ pub fn factor(
     let t16 = fma(
         -t2,
         t7,
-        x_diagonal[1]
-            + fma(
-                16.0,
-                constraint_3_weight,
-                fma(4.0, constraint_1_weight, constraint_2_weight),
-            ),
+        x_diagonal[1] + fma(16.0, constraint_3_weight, fma(4.0, constraint_1_weight, constraint_2_weight)),
     );
     let t17 = 1.0 / t16;
     let t18 = t12 * t17;
@@ -230,20 +206,15 @@ pub fn factor(
     let t21 = t20 * t17;
     factors[4] = t21;
     factors[5] = t17;
-    let t27 = constraint_6_weight
-        + fma(2.0, constraint_5_weight, 2.0 * constraint_4_weight) + t6;
+    let t27 = constraint_6_weight + fma(2.0, constraint_5_weight, 2.0 * constraint_4_weight) + t6;
     let t28 = fma(-t20, t18, t27);
-    let t32 = x_diagonal[2]
-        + (constraint_6_weight + fma(4.0, constraint_4_weight, constraint_5_weight))
-        - t6;
+    let t32 = x_diagonal[2] + (constraint_6_weight + fma(4.0, constraint_4_weight, constraint_5_weight)) - t6;
     let t33 = fma(-t12, t18, t32);
     let t34 = 1.0 / t33;
     let t35 = t28 * t34;
     factors[6] = t35;
     factors[7] = t34;
-    let t41 = x_diagonal[3]
-        + (constraint_6_weight + fma(4.0, constraint_5_weight, constraint_4_weight))
-        - t6;
+    let t41 = x_diagonal[3] + (constraint_6_weight + fma(4.0, constraint_5_weight, constraint_4_weight)) - t6;
     let t43 = fma(-t28, t35, fma(-t20, t21, t41));
     let t44 = 1.0 / t43;
     factors[8] = t44;

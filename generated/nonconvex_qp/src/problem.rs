@@ -107,22 +107,12 @@ impl model::kernels::Setup<Real> for Problem {
     fn hoist(&self, _parameters: Parameters<Real>, _hoisted: &mut [Real]) {}
 
     #[inline(always)]
-    fn bounds(
-        &self,
-        _parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds(&self, _parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         kernels::bounds(head_mut(lower), head_mut(upper));
     }
 
     #[inline(always)]
-    fn bounds_at_start(
-        &self,
-        _parameters: Parameters<Real>,
-        _lower: &mut [Real],
-        _upper: &mut [Real],
-    ) {}
+    fn bounds_at_start(&self, _parameters: Parameters<Real>, _lower: &mut [Real], _upper: &mut [Real]) {}
 
     #[inline(always)]
     fn guess(&self, _parameters: Parameters<Real>, guess: &mut [Real]) {
@@ -181,23 +171,14 @@ impl methods::system::Linearization<Real> for Problem {
 
     #[inline(always)]
     fn layout(&self) -> &methods::system::Layout<'_> {
-        &methods::system::Layout {
-            quadratic: true,
-            data: model::PerStage { step: 0, end: 0 },
-            patterns: None,
-        }
+        &methods::system::Layout { quadratic: true, data: model::PerStage { step: 0, end: 0 }, patterns: None }
     }
 
     #[inline(always)]
     fn backend(&self) -> methods::system::Backend<'_, Real, Self::Stages> {
         methods::system::Backend::Stages(
             self,
-            methods::system::Factors {
-                schur: true,
-                step: 9,
-                start: 0,
-                dense_blocks: false,
-            },
+            methods::system::Factors { schur: true, step: 9, start: 0, dense_blocks: false },
         )
     }
 }
@@ -376,12 +357,7 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     }
 
     #[inline(always)]
-    fn transition(
-        &self,
-        _parameters: Parameters<Real>,
-        _data: &[Real],
-        _transition: &mut [Real],
-    ) {
+    fn transition(&self, _parameters: Parameters<Real>, _data: &[Real], _transition: &mut [Real]) {
         unreachable!("the algorithm does not need this for such a problem")
     }
 
@@ -405,7 +381,8 @@ impl model::kernels::StageAlgebra<Real> for Problem {
         _data: &[Real],
         _weights: &[Real],
         _cost_to_go: &mut [Real],
-    ) {}
+    ) {
+    }
 
     #[inline(always)]
     fn factor(
@@ -507,12 +484,7 @@ impl model::kernels::StageAlgebra<Real> for Problem {
     }
 
     #[inline(always)]
-    fn forward_at_start(
-        &self,
-        _parameters: Parameters<Real>,
-        _factors: &[Real],
-        _window: &mut [Real],
-    ) {}
+    fn forward_at_start(&self, _parameters: Parameters<Real>, _factors: &[Real], _window: &mut [Real]) {}
 }
 
 impl strategies::qpalm::Prescaled<Real> for Problem {
@@ -525,10 +497,7 @@ impl strategies::qpalm::Prescaled<Real> for Problem {
 
     #[inline(always)]
     fn curvature(&self) -> Option<methods::qpalm::Curvature> {
-        Some(methods::qpalm::Curvature {
-            size: 0.10606601717798217,
-            concavity: 0.7141778489984133,
-        })
+        Some(methods::qpalm::Curvature { size: 0.10606601717798217, concavity: 0.7141778489984133 })
     }
 }
 
@@ -560,10 +529,5 @@ impl model::kernels::Scales<Real> for Problem {
     }
 
     #[inline(always)]
-    fn scales_at_start(
-        &self,
-        _parameters: Parameters<Real>,
-        _data: &[Real],
-        _variables: &mut [Real],
-    ) {}
+    fn scales_at_start(&self, _parameters: Parameters<Real>, _data: &[Real], _variables: &mut [Real]) {}
 }

@@ -174,21 +174,14 @@ pub fn pullback_in_mode_0(
     *v_costate = fma(-v, 0.1 * fma(t6, t24, t9), t28);
     let t37 = fma(-0.05, t16 * t16, 1.0) + fma(2.0, t12 + t15, t5);
     let t42 = fma(x_costate, t16 + fma(2.0, t7 + t13, v), t8 * t37);
-    let t49 = fma(
-        0.5,
-        fma(t5, t24, t12 * t21),
-        fma(t15, t18, fma(hoisted[0], spent_costate, 0.16666666666666666 * t42)),
-    );
+    let t49 =
+        fma(0.5, fma(t5, t24, t12 * t21), fma(t15, t18, fma(hoisted[0], spent_costate, 0.16666666666666666 * t42)));
     *slope = t49;
 }
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.
 #[inline(always)]
-pub fn prices_in_mode_0(
-    durations_fixed: &mut Real,
-    durations_per_unit: &mut Real,
-    durations_dwell: &mut Real,
-) {
+pub fn prices_in_mode_0(durations_fixed: &mut Real, durations_per_unit: &mut Real, durations_dwell: &mut Real) {
     *durations_fixed = 0.3;
     *durations_per_unit = 0.0;
     *durations_dwell = 0.5;
@@ -260,11 +253,7 @@ pub fn pullback_in_mode_1(
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.
 #[inline(always)]
-pub fn prices_in_mode_1(
-    durations_fixed: &mut Real,
-    durations_per_unit: &mut Real,
-    durations_dwell: &mut Real,
-) {
+pub fn prices_in_mode_1(durations_fixed: &mut Real, durations_per_unit: &mut Real, durations_dwell: &mut Real) {
     *durations_fixed = 0.0;
     *durations_per_unit = 0.0;
     *durations_dwell = 0.0;
@@ -326,21 +315,13 @@ pub fn pullback_in_mode_2(
     *v_costate = fma(-v, 0.1 * fma(t6, t24, t9), t28);
     let t39 = fma(-0.05, t17 * t17, -2.0) + fma(2.0, t12 + t16, t5);
     let t44 = fma(x_costate, t17 + fma(2.0, t7 + t13, v), t8 * t39);
-    let t48 = fma(
-        0.5,
-        fma(t5, t24, t12 * t21),
-        fma(0.16666666666666666, t44, fma(t16, t18, spent_costate)),
-    );
+    let t48 = fma(0.5, fma(t5, t24, t12 * t21), fma(0.16666666666666666, t44, fma(t16, t18, spent_costate)));
     *slope = t48;
 }
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.
 #[inline(always)]
-pub fn prices_in_mode_2(
-    durations_fixed: &mut Real,
-    durations_per_unit: &mut Real,
-    durations_dwell: &mut Real,
-) {
+pub fn prices_in_mode_2(durations_fixed: &mut Real, durations_per_unit: &mut Real, durations_dwell: &mut Real) {
     *durations_fixed = 0.1;
     *durations_per_unit = 0.0;
     *durations_dwell = 0.2;

@@ -36,13 +36,7 @@ pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 1000000);
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
     [
-        &[
-            (0, "distance"),
-            (1, "fuel_price"),
-            (2, "initial.x"),
-            (3, "initial.v"),
-            (4, "initial.spent"),
-        ],
+        &[(0, "distance"), (1, "fuel_price"), (2, "initial.x"), (3, "initial.v"), (4, "initial.spent")],
         &[(0, "x"), (1, "v"), (2, "spent"), (3, "durations")],
         &[
             (0, "min <= x <= max"),
@@ -103,20 +97,14 @@ impl Problem {
 impl methods::Configured<methods::alx::Form> for Problem {
     #[inline(always)]
     fn options(&self) -> &methods::alx::Form {
-        &methods::alx::Form {
-            primal_dual: true,
-            subsolver: methods::proximal::Subsolver::PanocPlus,
-            memory: 10,
-        }
+        &methods::alx::Form { primal_dual: true, subsolver: methods::proximal::Subsolver::PanocPlus, memory: 10 }
     }
 }
 
 impl methods::Configured<strategies::alx::Options> for Problem {
     #[inline(always)]
     fn options(&self) -> &strategies::alx::Options {
-        &strategies::alx::Options {
-            search: true,
-        }
+        &strategies::alx::Options { search: true }
     }
 }
 
@@ -128,12 +116,7 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn bounds(
-        &self,
-        _parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds(&self, _parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         let mut lower = Parts::new::<4>(lower);
         let mut upper = Parts::new::<4>(upper);
         kernels::bounds(
@@ -149,12 +132,7 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn bounds_at_start(
-        &self,
-        parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds_at_start(&self, parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         let shared: &[Real; 5] = head(parameters.shared);
         let mut lower = Parts::new::<3>(lower);
         let mut upper = Parts::new::<3>(upper);
@@ -190,14 +168,7 @@ impl model::kernels::Setup<Real> for Problem {
     fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
         let shared: &[Real; 5] = head(parameters.shared);
         let mut guess = Parts::new::<3>(guess);
-        kernels::guess_at_start(
-            shared[2],
-            shared[3],
-            shared[4],
-            guess.scalar(0),
-            guess.scalar(1),
-            guess.scalar(2),
-        );
+        kernels::guess_at_start(shared[2], shared[3], shared[4], guess.scalar(0), guess.scalar(1), guess.scalar(2));
     }
 
     #[inline(always)]
@@ -215,13 +186,7 @@ impl model::kernels::Setup<Real> for Problem {
                 let shared: &[Real; 1] = head(parameters.shared);
                 let mut lower = Parts::new::<2>(lower);
                 let mut upper = Parts::new::<2>(upper);
-                kernels::limits_at_end(
-                    shared[0],
-                    lower.scalar(0),
-                    lower.scalar(1),
-                    upper.scalar(0),
-                    upper.scalar(1),
-                );
+                kernels::limits_at_end(shared[0], lower.scalar(0), lower.scalar(1), upper.scalar(0), upper.scalar(1));
             }
         }
     }
@@ -265,14 +230,7 @@ impl model::kernels::Rollout<Real> for Problem {
                 let mut cost = 0.0;
                 let window: &[Real; 3] = head(window);
                 let mut rows = Parts::new::<2>(rows);
-                kernels::advance_at_end(
-                    window[0],
-                    window[1],
-                    window[2],
-                    &mut cost,
-                    rows.scalar(0),
-                    rows.scalar(1),
-                );
+                kernels::advance_at_end(window[0], window[1], window[2], &mut cost, rows.scalar(0), rows.scalar(1));
                 cost
             }
         }
@@ -340,25 +298,13 @@ impl model::kernels::Rollout<Real> for Problem {
 impl model::Switched<Real> for Problem {
     #[inline(always)]
     fn sequence(&self) -> model::Sequence<'_> {
-        model::Sequence {
-            modes: 3,
-            order: &[0, 1, 2, 0, 1, 2, 0, 1, 2],
-            substeps: 10,
-            fixed_total_time: false,
-        }
+        model::Sequence { modes: 3, order: &[0, 1, 2, 0, 1, 2, 0, 1, 2], substeps: 10, fixed_total_time: false }
     }
 }
 
 impl model::kernels::Modes<Real> for Problem {
     #[inline(always)]
-    fn flow(
-        &self,
-        mode: usize,
-        parameters: Parameters<Real>,
-        state: &[Real],
-        length: Real,
-        next: &mut [Real],
-    ) {
+    fn flow(&self, mode: usize, parameters: Parameters<Real>, state: &[Real], length: Real, next: &mut [Real]) {
         match mode {
             0 => {
                 let shared: &[Real; 6] = head(parameters.shared);
@@ -475,31 +421,19 @@ impl model::kernels::Modes<Real> for Problem {
                 let mut fixed = Parts::new::<1>(fixed);
                 let mut per_unit = Parts::new::<1>(per_unit);
                 let mut dwell = Parts::new::<1>(dwell);
-                kernels::prices_in_mode_0(
-                    fixed.scalar(0),
-                    per_unit.scalar(0),
-                    dwell.scalar(0),
-                );
+                kernels::prices_in_mode_0(fixed.scalar(0), per_unit.scalar(0), dwell.scalar(0));
             }
             1 => {
                 let mut fixed = Parts::new::<1>(fixed);
                 let mut per_unit = Parts::new::<1>(per_unit);
                 let mut dwell = Parts::new::<1>(dwell);
-                kernels::prices_in_mode_1(
-                    fixed.scalar(0),
-                    per_unit.scalar(0),
-                    dwell.scalar(0),
-                );
+                kernels::prices_in_mode_1(fixed.scalar(0), per_unit.scalar(0), dwell.scalar(0));
             }
             _ => {
                 let mut fixed = Parts::new::<1>(fixed);
                 let mut per_unit = Parts::new::<1>(per_unit);
                 let mut dwell = Parts::new::<1>(dwell);
-                kernels::prices_in_mode_2(
-                    fixed.scalar(0),
-                    per_unit.scalar(0),
-                    dwell.scalar(0),
-                );
+                kernels::prices_in_mode_2(fixed.scalar(0), per_unit.scalar(0), dwell.scalar(0));
             }
         }
     }

@@ -62,13 +62,7 @@ pub fn limits(
 
 /// The next state, the cost and the constraint rows: 29 operations.
 #[inline(always)]
-pub fn advance(
-    steepness: Real,
-    x: &[Real; 5],
-    cost: &mut Real,
-    constraint_1: &mut Real,
-    constraint_2: &mut Real,
-) {
+pub fn advance(steepness: Real, x: &[Real; 5], cost: &mut Real, constraint_1: &mut Real, constraint_2: &mut Real) {
     let t2 = fma(-x[3], x[3], x[4]);
     let t5 = 1.0 - x[3];
     let t8 = fma(-x[2], x[2], x[3]);
@@ -77,8 +71,7 @@ pub fn advance(
     let t18 = 1.0 - x[0];
     let t20 = fma(-x[1], x[1], x[2]);
     let t23 = 1.0 - x[1];
-    let t25 = fma(t18, t18, steepness * (t15 * t15))
-        + fma(t23, t23, steepness * (t20 * t20));
+    let t25 = fma(t18, t18, steepness * (t15 * t15)) + fma(t23, t23, steepness * (t20 * t20));
     let t26 = fma(t11, t11, steepness * (t8 * t8)) + t25;
     let t27 = fma(t5, t5, steepness * (t2 * t2)) + t26;
     *cost = t27;
@@ -97,38 +90,18 @@ pub fn adjoint(
     x_gradient: &mut [Real; 5],
 ) {
     let t2 = fma(-x[0], x[0], x[1]);
-    let t5 = fma(
-        x[0],
-        2.0 * fma(-t2, hoisted[0], constraint_1_force),
-        fma(-2.0, 1.0 - x[0], constraint_2_force),
-    );
+    let t5 = fma(x[0], 2.0 * fma(-t2, hoisted[0], constraint_1_force), fma(-2.0, 1.0 - x[0], constraint_2_force));
     x_gradient[0] = t5;
     let t7 = fma(-x[1], x[1], x[2]);
-    let t12 = fma(
-        -2.0,
-        1.0 - x[1],
-        x[1] * (2.0 * fma(-t7, hoisted[0], constraint_1_force)),
-    );
+    let t12 = fma(-2.0, 1.0 - x[1], x[1] * (2.0 * fma(-t7, hoisted[0], constraint_1_force)));
     x_gradient[1] = fma(t2, hoisted[0], t12);
     let t15 = fma(-x[2], x[2], x[3]);
-    let t20 = fma(
-        -2.0,
-        1.0 - x[2],
-        x[2] * (2.0 * fma(-t15, hoisted[0], constraint_1_force)),
-    );
+    let t20 = fma(-2.0, 1.0 - x[2], x[2] * (2.0 * fma(-t15, hoisted[0], constraint_1_force)));
     x_gradient[2] = fma(t7, hoisted[0], t20);
     let t23 = fma(-x[3], x[3], x[4]);
-    let t28 = fma(
-        -2.0,
-        1.0 - x[3],
-        x[3] * (2.0 * fma(-t23, hoisted[0], constraint_1_force)),
-    );
+    let t28 = fma(-2.0, 1.0 - x[3], x[3] * (2.0 * fma(-t23, hoisted[0], constraint_1_force)));
     x_gradient[3] = fma(t15, hoisted[0], t28);
-    x_gradient[4] = fma(
-        t23,
-        hoisted[0],
-        fma(x[4], 2.0 * constraint_1_force, constraint_2_force),
-    );
+    x_gradient[4] = fma(t23, hoisted[0], fma(x[4], 2.0 * constraint_1_force, constraint_2_force));
 }
 
 /// The gradient and the costate: 28 operations.
@@ -217,12 +190,7 @@ pub fn expand(
 
 /// The gradient, and a quadratic model of the cost from here on: 55 operations.
 #[inline(always)]
-pub fn expand_lean(
-    hoisted: &[Real; 1],
-    x: &[Real; 5],
-    x_gradient: &mut [Real; 5],
-    model: &mut [Real; 20],
-) {
+pub fn expand_lean(hoisted: &[Real; 1], x: &[Real; 5], x_gradient: &mut [Real; 5], model: &mut [Real; 20]) {
     let t3 = fma(-x[0], x[0], x[1]) * hoisted[0];
     let t4 = 2.0 * t3;
     let t6 = -fma(x[0], t4, 2.0 * (1.0 - x[0]));
@@ -282,11 +250,7 @@ pub fn gains(
     let t0 = model[5] + x_damping[0];
     let t1 = select(x_free[0], t0, 1.0);
     let t2 = 1.0 / t1;
-    let t6 = fma(
-        model[8],
-        x_held[3],
-        fma(model[7], x_held[2], fma(model[6], x_held[1], x_held[0] * t0)),
-    );
+    let t6 = fma(model[8], x_held[3], fma(model[7], x_held[2], fma(model[6], x_held[1], x_held[0] * t0)));
     let t9 = x_free[0] * (model[0] + fma(model[9], x_held[4], t6));
     let t12 = x_free[4] * (model[9] * x_free[0]);
     let t13 = t12 * t2;
@@ -307,11 +271,7 @@ pub fn gains(
     let t43 = fma(-t37, t38, fma(-t32, t33, select(x_free[2], t40, 1.0)));
     let t44 = 1.0 / t43;
     let t45 = t39 * t44;
-    let t46 = fma(
-        -t39,
-        t45,
-        fma(-t22, t27, fma(-t12, t13, select(x_free[4], t14, 1.0))),
-    );
+    let t46 = fma(-t39, t45, fma(-t22, t27, fma(-t12, t13, select(x_free[4], t14, 1.0))));
     let t50 = x_free[3] * (model[8] * x_free[0]);
     let t51 = t50 * t2;
     let t55 = fma(-t50, t21, x_free[3] * (model[12] * x_free[1]));
@@ -321,38 +281,18 @@ pub fn gains(
     let t62 = t61 * t44;
     let t63 = fma(-t39, t62, t57);
     let t64 = model[17] + x_damping[3];
-    let t68 = fma(
-        -t61,
-        t62,
-        fma(-t55, t56, fma(-t50, t51, select(x_free[3], t64, 1.0))),
-    );
+    let t68 = fma(-t61, t62, fma(-t55, t56, fma(-t50, t51, select(x_free[3], t64, 1.0))));
     let t69 = 1.0 / t68;
     let t70 = t63 * t69;
     let t71 = fma(-t63, t70, t46);
-    let t76 = fma(
-        model[18],
-        x_held[3],
-        fma(model[16], x_held[2], fma(model[13], x_held[1], model[9] * x_held[0])),
-    );
+    let t76 = fma(model[18], x_held[3], fma(model[16], x_held[2], fma(model[13], x_held[1], model[9] * x_held[0])));
     let t80 = fma(-t13, t9, x_free[4] * (model[4] + fma(x_held[4], t14, t76)));
-    let t84 = fma(
-        model[12],
-        x_held[3],
-        fma(model[11], x_held[2], fma(x_held[1], t23, model[6] * x_held[0])),
-    );
+    let t84 = fma(model[12], x_held[3], fma(model[11], x_held[2], fma(x_held[1], t23, model[6] * x_held[0])));
     let t88 = fma(-t21, t9, x_free[1] * (model[1] + fma(model[13], x_held[4], t84)));
-    let t93 = fma(
-        model[15],
-        x_held[3],
-        fma(x_held[2], t40, fma(model[11], x_held[1], model[7] * x_held[0])),
-    );
+    let t93 = fma(model[15], x_held[3], fma(x_held[2], t40, fma(model[11], x_held[1], model[7] * x_held[0])));
     let t97 = fma(-t33, t9, x_free[2] * (model[2] + fma(model[16], x_held[4], t93)));
     let t98 = fma(-t38, t88, t97);
-    let t103 = fma(
-        x_held[3],
-        t64,
-        fma(model[15], x_held[2], fma(model[12], x_held[1], model[8] * x_held[0])),
-    );
+    let t103 = fma(x_held[3], t64, fma(model[15], x_held[2], fma(model[12], x_held[1], model[8] * x_held[0])));
     let t107 = fma(-t51, t9, x_free[3] * (model[3] + fma(model[18], x_held[4], t103)));
     let t109 = fma(-t62, t98, fma(-t56, t88, t107));
     let t111 = 1.0 / t71 * fma(-t70, t109, fma(-t45, t98, fma(-t27, t88, t80)));
@@ -372,35 +312,15 @@ pub fn gains(
     gains[4] = t133;
     let t138 = fma(model[8], t131, fma(model[7], t129, fma(model[6], t127, t0 * t125)));
     slopes[0] = model[0] + fma(model[9], t133, t138);
-    let t145 = fma(
-        model[12],
-        t131,
-        fma(model[11], t129, fma(t23, t127, model[6] * t125)),
-    );
+    let t145 = fma(model[12], t131, fma(model[11], t129, fma(t23, t127, model[6] * t125)));
     slopes[1] = model[1] + fma(model[13], t133, t145);
-    let t152 = fma(
-        model[15],
-        t131,
-        fma(t40, t129, fma(model[11], t127, model[7] * t125)),
-    );
+    let t152 = fma(model[15], t131, fma(t40, t129, fma(model[11], t127, model[7] * t125)));
     slopes[2] = model[2] + fma(model[16], t133, t152);
-    let t159 = fma(
-        t64,
-        t131,
-        fma(model[15], t129, fma(model[12], t127, model[8] * t125)),
-    );
+    let t159 = fma(t64, t131, fma(model[15], t129, fma(model[12], t127, model[8] * t125)));
     slopes[3] = model[3] + fma(model[18], t133, t159);
-    let t166 = fma(
-        model[18],
-        t131,
-        fma(model[16], t129, fma(model[13], t127, model[9] * t125)),
-    );
+    let t166 = fma(model[18], t131, fma(model[16], t129, fma(model[13], t127, model[9] * t125)));
     slopes[4] = model[4] + fma(t14, t133, t166);
-    let t173 = fma(
-        model[3],
-        t131,
-        fma(model[2], t129, fma(model[1], t127, model[0] * t125)),
-    );
+    let t173 = fma(model[3], t131, fma(model[2], t129, fma(model[1], t127, model[0] * t125)));
     slopes[5] = fma(model[4], t133, t173);
     let t179 = min(min(min(min(t1, t25), t43), t68), t71);
     slopes[6] = t179;

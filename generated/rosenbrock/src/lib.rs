@@ -4,18 +4,8 @@
 #![no_std]
 #![deny(unsafe_code)]
 #![allow(uncommon_codepoints, confusable_idents, mixed_script_confusables)]
-#![allow(
-    non_snake_case,
-    clippy::identity_op,
-    clippy::erasing_op,
-    clippy::needless_range_loop
-)]
-#![allow(
-    clippy::approx_constant,
-    clippy::manual_memcpy,
-    clippy::derivable_impls,
-    clippy::large_const_arrays
-)]
+#![allow(non_snake_case, clippy::identity_op, clippy::erasing_op, clippy::needless_range_loop)]
+#![allow(clippy::approx_constant, clippy::manual_memcpy, clippy::derivable_impls, clippy::large_const_arrays)]
 
 #[doc(hidden)]
 pub use ::solvesmith_runtime as runtime;
@@ -25,10 +15,10 @@ mod kernels;
 #[doc(hidden)]
 pub mod problem;
 
-use problem::{MEMORY, SHAPE, Problem};
+use problem::{MEMORY, Problem, SHAPE};
+pub use runtime::model::Status;
 use runtime::solver::Engine;
 use runtime::solver::Start;
-pub use runtime::model::Status;
 
 /// The type of every number.
 pub type Real = f64;
@@ -123,10 +113,7 @@ impl Solver {
     }
 
     /// Sets a solver up in place, without passing it through the stack.
-    #[allow(
-        unsafe_code,
-        reason = "all-zero bytes are a valid solver, and the one that `new` gives"
-    )]
+    #[allow(unsafe_code, reason = "all-zero bytes are a valid solver, and the one that `new` gives")]
     pub fn init(place: &mut core::mem::MaybeUninit<Self>) -> &mut Self {
         unsafe {
             place.as_mut_ptr().write_bytes(0, 1);
@@ -144,16 +131,10 @@ impl Solver {
     }
 
     /// Solves until `expired`, which is asked between iterations, returns true.
-    pub fn solve_until(
-        &mut self,
-        parameters: &Parameters,
-        mut expired: impl FnMut() -> bool,
-    ) -> Report {
+    pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
         parameters.write(self.engine());
         let settings = self.settings();
-        let report = self
-            .problem
-            .solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
+        let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
         self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
         report
     }
@@ -170,10 +151,7 @@ impl Solver {
 
     /// A report in words, which names the constraint or parameter at fault.
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
-        runtime::solver::report::Explanation {
-            report: *report,
-            labels: problem::LABELS,
-        }
+        runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.

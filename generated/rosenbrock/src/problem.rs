@@ -35,11 +35,7 @@ pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 20000);
 /// The names that messages use: of parameters, variables and constraints, and the cost.
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
-    [
-        &[(0, "steepness")],
-        &[(0, "x")],
-        &[(0, "sumsq(x) <= 1.5"), (1, "x[0] + x[n - 1] == 0.9")],
-    ],
+    [&[(0, "steepness")], &[(0, "x")], &[(0, "sumsq(x) <= 1.5"), (1, "x[0] + x[n - 1] == 0.9")]],
     "sum(steepness*(x[i + 1] - x[i]^2)^2 + (1 - x[i])^2 for i in 0..n - 1)",
 );
 
@@ -84,20 +80,14 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
-            .solve::<
-                strategies::shooting::RestartedPanoc,
-                _,
-            >(self, start, settings, observer)
+            .solve::<strategies::shooting::RestartedPanoc, _>(self, start, settings, observer)
     }
 }
 
 impl methods::Configured<strategies::shooting::Options> for Problem {
     #[inline(always)]
     fn options(&self) -> &strategies::shooting::Options {
-        &strategies::shooting::Options {
-            initial_penalty: 0.1,
-            memory: 5,
-        }
+        &strategies::shooting::Options { initial_penalty: 0.1, memory: 5 }
     }
 }
 
@@ -109,22 +99,12 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn bounds(
-        &self,
-        _parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds(&self, _parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         kernels::bounds(head_mut(lower), head_mut(upper));
     }
 
     #[inline(always)]
-    fn bounds_at_start(
-        &self,
-        _parameters: Parameters<Real>,
-        _lower: &mut [Real],
-        _upper: &mut [Real],
-    ) {}
+    fn bounds_at_start(&self, _parameters: Parameters<Real>, _lower: &mut [Real], _upper: &mut [Real]) {}
 
     #[inline(always)]
     fn guess(&self, _parameters: Parameters<Real>, guess: &mut [Real]) {
@@ -147,12 +127,7 @@ impl model::kernels::Setup<Real> for Problem {
             model::Part::Step => {
                 let mut lower = Parts::new::<2>(lower);
                 let mut upper = Parts::new::<2>(upper);
-                kernels::limits(
-                    lower.scalar(0),
-                    lower.scalar(1),
-                    upper.scalar(0),
-                    upper.scalar(1),
-                );
+                kernels::limits(lower.scalar(0), lower.scalar(1), upper.scalar(0), upper.scalar(1));
             }
             model::Part::End => {}
         }
@@ -192,13 +167,7 @@ impl model::kernels::Rollout<Real> for Problem {
                 let mut cost = 0.0;
                 let shared: &[Real; 1] = head(parameters.shared);
                 let mut rows = Parts::new::<2>(rows);
-                kernels::advance(
-                    shared[0],
-                    head(window),
-                    &mut cost,
-                    rows.scalar(0),
-                    rows.scalar(1),
-                );
+                kernels::advance(shared[0], head(window), &mut cost, rows.scalar(0), rows.scalar(1));
                 cost
             }
             model::Part::End => 0.0,
@@ -219,13 +188,7 @@ impl model::kernels::Rollout<Real> for Problem {
             model::Part::Step => {
                 let shared: &[Real; 2] = head(parameters.shared);
                 let forces: &[Real; 2] = head(forces);
-                kernels::adjoint(
-                    head(&shared[1..]),
-                    head(window),
-                    forces[0],
-                    forces[1],
-                    head_mut(gradient),
-                );
+                kernels::adjoint(head(&shared[1..]), head(window), forces[0], forces[1], head_mut(gradient));
             }
             model::Part::End => {}
         }
@@ -250,13 +213,7 @@ impl strategies::shooting::Expanded<Real> for Problem {
 
     #[inline(always)]
     fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> {
-        Some((
-            self,
-            strategies::shooting::Models {
-                entries: 15,
-                has_exact: false,
-            },
-        ))
+        Some((self, strategies::shooting::Models { entries: 15, has_exact: false }))
     }
 }
 
@@ -305,12 +262,7 @@ impl model::kernels::Expansion<Real> for Problem {
         model: &mut [Real],
     ) {
         let shared: &[Real; 2] = head(parameters.shared);
-        kernels::expand_lean(
-            head(&shared[1..]),
-            head(window),
-            head_mut(gradient),
-            head_mut(model),
-        );
+        kernels::expand_lean(head(&shared[1..]), head(window), head_mut(gradient), head_mut(model));
     }
 
     #[inline(always)]
@@ -358,14 +310,7 @@ impl model::kernels::Expansion<Real> for Problem {
         _cost_to_go: &mut [Real],
         slopes: &mut [Real],
     ) {
-        kernels::gains(
-            head(model),
-            head(free),
-            head(held),
-            head(damping),
-            head_mut(gains),
-            head_mut(slopes),
-        );
+        kernels::gains(head(model), head(free), head(held), head(damping), head_mut(gains), head_mut(slopes));
     }
 
     #[inline(always)]
@@ -378,5 +323,6 @@ impl model::kernels::Expansion<Real> for Problem {
         _damping: &[Real],
         _gains: &mut [Real],
         _slopes: &mut [Real],
-    ) {}
+    ) {
+    }
 }

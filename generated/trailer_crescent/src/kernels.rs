@@ -220,11 +220,7 @@ pub fn adjoint(
     let turn = 2.0 * fma(-vx, sin_theta, vy * cos_theta);
     let t103 = fma(0.5 * sin_theta, t48, fma(-(0.5 * cos_theta), t54, t52));
     let t104 = fma(2.0, t103, 0.03 * t90);
-    let t106 = fma(
-        cos_theta,
-        fma(-vx, t104, 0.5 * (turn * t48)),
-        t90 + (t78 + (theta_next_gradient + t64)),
-    );
+    let t106 = fma(cos_theta, fma(-vx, t104, 0.5 * (turn * t48)), t90 + (t78 + (theta_next_gradient + t64)));
     let t110 = fma(-sin_theta, fma(-0.5, turn * t54, vy * t104), t106);
     *theta_gradient = t110;
     let t115 = t37 + fma(-stash[5], t72, t37 + fma(-stash[7], t58, t48));
@@ -281,11 +277,7 @@ pub fn adjoint_lean(
     let turn = 2.0 * fma(-vx, sin_theta, vy * cos_theta);
     let t77 = fma(0.5 * sin_theta, t22, fma(-(0.5 * cos_theta), t28, t26));
     let t78 = fma(2.0, t77, 0.03 * t64);
-    let t80 = fma(
-        cos_theta,
-        fma(-vx, t78, 0.5 * (turn * t22)),
-        t64 + (t52 + (theta_next_gradient + t38)),
-    );
+    let t80 = fma(cos_theta, fma(-vx, t78, 0.5 * (turn * t22)), t64 + (t52 + (theta_next_gradient + t38)));
     let t84 = fma(-sin_theta, fma(-0.5, turn * t28, vy * t78), t80);
     *theta_gradient = t84;
     let t89 = t11 + fma(-stash[5], t46, t11 + fma(-stash[7], t32, t22));
@@ -392,11 +384,7 @@ pub fn curve(
     let t92 = fma(-0.004999999999999999, cos_theta, 0.03 * t88);
     let t94 = fma(-cos_theta, vx * t92, t88 + (t76 - t82));
     let t96 = fma(-sin_theta, fma(vy, t92, -t64), t94);
-    let t102 = fma(
-        stash[7],
-        0.009999999999999998 * vy,
-        stash[6] * (0.009999999999999998 * vx),
-    );
+    let t102 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
     let t104 = fma(-0.06, t102, 0.019999999999999997);
     let t108 = fma(stash[5], vy * t104, stash[4] * (vx * t104));
     let t110 = fma(-0.03, t108, 0.019999999999999997);
@@ -406,42 +394,18 @@ pub fn curve(
     let t120 = fma(-sin_theta, vy * t116, t118);
     *theta_gradient = fma(theta_next_gradient, t120, fma(t30, t96, t24 * t70));
     let t123 = 0.02 * vx;
-    let t127 = 0.009999999999999998
-        + fma(
-            -stash[5],
-            t49,
-            0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999),
-        );
+    let t127 =
+        0.009999999999999998 + fma(-stash[5], t49, 0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999));
     let t130 = fma(-sin_theta, t66, 0.004999999999999999 + fma(-stash[3], t55, t127));
-    let t135 = fma(
-        -sin_theta,
-        t92,
-        fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)),
-    );
-    let t140 = fma(
-        sin_theta,
-        t116,
-        fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])),
-    );
+    let t135 = fma(-sin_theta, t92, fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)));
+    let t140 = fma(sin_theta, t116, fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])));
     *vx_gradient = fma(-theta_next_gradient, t140, fma(t30, t135, fma(t24, t130, t123)));
     let t143 = 0.02 * vy;
-    let t147 = fma(
-        cos_theta,
-        t66,
-        fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)),
-    );
-    let t152 = 0.009999999999999998
-        + fma(
-            stash[4],
-            t78,
-            0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999),
-        );
+    let t147 = fma(cos_theta, t66, fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)));
+    let t152 =
+        0.009999999999999998 + fma(stash[4], t78, 0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999));
     let t155 = fma(cos_theta, t92, 0.004999999999999999 + fma(-stash[2], t84, t152));
-    let t160 = fma(
-        cos_theta,
-        t116,
-        fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])),
-    );
+    let t160 = fma(cos_theta, t116, fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])));
     *vy_gradient = fma(theta_next_gradient, t160, fma(t30, t155, fma(t24, t147, t143)));
     let t163 = fma(x_next, t23, cost_to_go[0]);
     let t165 = t29 + cost_to_go[1];
@@ -455,11 +419,8 @@ pub fn curve(
     let t187 = select(t9, t186, 0.0);
     let t192 = select(t9, select(t7, t182, 0.0) + select(t7, 0.0, x_next), 0.0);
     let t193 = constraint_1_force * t192;
-    let t199 = fma(
-        0.5,
-        select(t7, 0.0, t187) + select(t14, 0.0, t193),
-        -(select(t7, t187, 0.0) + select(t14, t193, 0.0)),
-    );
+    let t199 =
+        fma(0.5, select(t7, 0.0, t187) + select(t14, 0.0, t193), -(select(t7, t187, 0.0) + select(t14, t193, 0.0)));
     let t202 = select(t9, t10, 0.0);
     let t205 = select(t7, t202, 0.0) + select(t14, t15, 0.0);
     let t208 = select(t7, 0.0, t202) + select(t14, 0.0, t15);
@@ -492,11 +453,8 @@ pub fn curve(
     model[12] = t264;
     let t268 = fma(cost_to_go[7], t160, fma(t255, t155, t239 * t147));
     model[13] = t268;
-    let t275 = fma(
-        t120,
-        fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)),
-        fma(t96, t260, t70 * t243),
-    );
+    let t275 =
+        fma(t120, fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)), fma(t96, t260, t70 * t243));
     let t277 = fma(vx, cos_theta, vy * sin_theta);
     let t278 = fma(-0.03, t277, 1.0);
     let t279 = stash[3] * t278;
@@ -550,11 +508,7 @@ pub fn curve(
     let t390 = fma(stash[3], t389, stash[2] * t381);
     let t396 = 0.5 * cos_theta;
     let t398 = 0.5 * sin_theta;
-    let t400 = fma(
-        2.0,
-        fma(t398, t291, fma(-t396, t296, t294)),
-        0.03 * fma(-stash[3], t330, stash[2] * t387),
-    );
+    let t400 = fma(2.0, fma(t398, t291, fma(-t396, t296, t294)), 0.03 * fma(-stash[3], t330, stash[2] * t387));
     let turn = 2.0 * t63;
     let t405 = 2.0 * t277;
     let t407 = fma(0.5, t405 * t291, fma(-0.5, turn * t296, vy * t400));
@@ -564,20 +518,12 @@ pub fn curve(
     model[14] = t275 - fma(sin_theta, fma(vy, t411, t418), t413);
     let t427 = fma(-cost_to_go[8], t140, fma(cost_to_go[7], t135, cost_to_go[5] * t130));
     let t432 = fma(t354, t300, fma(t340, t314, fma(t281, t326, cos_theta * t400)));
-    let t436 = fma(
-        sin_theta,
-        t411,
-        fma(stash[3], t380, fma(stash[5], t372, fma(stash[7], t364, t432))),
-    );
+    let t436 = fma(sin_theta, t411, fma(stash[3], t380, fma(stash[5], t372, fma(stash[7], t364, t432))));
     let t437 = fma(t120, t427, fma(t96, t264, t70 * t247)) - t436;
     model[15] = t437;
     let t443 = fma(cost_to_go[8], t160, fma(cost_to_go[7], t155, cost_to_go[5] * t147));
     let t448 = fma(t352, t300, fma(t338, t314, fma(t279, t326, sin_theta * t400)));
-    let t452 = fma(
-        cos_theta,
-        t411,
-        fma(stash[2], t380, fma(stash[4], t372, fma(stash[6], t364, -t448))),
-    );
+    let t452 = fma(cos_theta, t411, fma(stash[2], t380, fma(stash[4], t372, fma(stash[6], t364, -t448))));
     let t453 = fma(t120, t443, fma(t96, t268, t70 * t251)) + t452;
     model[16] = t453;
     let t458 = 0.03 * sin_theta;
@@ -642,11 +588,8 @@ pub fn curve(
     let t611 = 2.0 * t555;
     let t615 = fma(-vx, t609, fma(-t551, t330, 0.5 * (t611 * t284)));
     let t620 = fma(vy, t609, fma(-0.5, t611 * t310, fma(t551, t387, t326)));
-    let t623 = fma(
-        cos_theta,
-        0.03 * fma(-stash[3], t620, stash[2] * t615),
-        fma(stash[2], t609, fma(stash[4], t591, t572)),
-    );
+    let t623 =
+        fma(cos_theta, 0.03 * fma(-stash[3], t620, stash[2] * t615), fma(stash[2], t609, fma(stash[4], t591, t572)));
     let t624 = fma(t160, t443, fma(t155, t268, fma(t147, t251, 0.02))) + t623;
     model[19] = t624;
 }
@@ -720,11 +663,7 @@ pub fn expand(
     let t92 = fma(-0.004999999999999999, cos_theta, 0.03 * t88);
     let t94 = fma(-cos_theta, vx * t92, t88 + (t76 - t82));
     let t96 = fma(-sin_theta, fma(vy, t92, -t64), t94);
-    let t102 = fma(
-        stash[7],
-        0.009999999999999998 * vy,
-        stash[6] * (0.009999999999999998 * vx),
-    );
+    let t102 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
     let t104 = fma(-0.06, t102, 0.019999999999999997);
     let t108 = fma(stash[5], vy * t104, stash[4] * (vx * t104));
     let t110 = fma(-0.03, t108, 0.019999999999999997);
@@ -734,42 +673,18 @@ pub fn expand(
     let t120 = fma(-sin_theta, vy * t116, t118);
     *theta_gradient = fma(theta_next_gradient, t120, fma(t30, t96, t24 * t70));
     let t123 = 0.02 * vx;
-    let t127 = 0.009999999999999998
-        + fma(
-            -stash[5],
-            t49,
-            0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999),
-        );
+    let t127 =
+        0.009999999999999998 + fma(-stash[5], t49, 0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999));
     let t130 = fma(-sin_theta, t66, 0.004999999999999999 + fma(-stash[3], t55, t127));
-    let t135 = fma(
-        -sin_theta,
-        t92,
-        fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)),
-    );
-    let t140 = fma(
-        sin_theta,
-        t116,
-        fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])),
-    );
+    let t135 = fma(-sin_theta, t92, fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)));
+    let t140 = fma(sin_theta, t116, fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])));
     *vx_gradient = fma(-theta_next_gradient, t140, fma(t30, t135, fma(t24, t130, t123)));
     let t143 = 0.02 * vy;
-    let t147 = fma(
-        cos_theta,
-        t66,
-        fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)),
-    );
-    let t152 = 0.009999999999999998
-        + fma(
-            stash[4],
-            t78,
-            0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999),
-        );
+    let t147 = fma(cos_theta, t66, fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)));
+    let t152 =
+        0.009999999999999998 + fma(stash[4], t78, 0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999));
     let t155 = fma(cos_theta, t92, 0.004999999999999999 + fma(-stash[2], t84, t152));
-    let t160 = fma(
-        cos_theta,
-        t116,
-        fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])),
-    );
+    let t160 = fma(cos_theta, t116, fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])));
     *vy_gradient = fma(theta_next_gradient, t160, fma(t30, t155, fma(t24, t147, t143)));
     let t163 = fma(x_next, t23, cost_to_go[0]);
     let t165 = t29 + cost_to_go[1];
@@ -802,11 +717,8 @@ pub fn expand(
     model[12] = t220;
     let t224 = fma(cost_to_go[7], t160, fma(t155, t211, t147 * t197));
     model[13] = t224;
-    let t231 = fma(
-        t120,
-        fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)),
-        fma(t96, t216, t70 * t201),
-    );
+    let t231 =
+        fma(t120, fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)), fma(t96, t216, t70 * t201));
     model[14] = t231;
     let t237 = fma(-cost_to_go[8], t140, fma(cost_to_go[7], t135, cost_to_go[5] * t130));
     model[15] = fma(t120, t237, fma(t96, t220, t70 * t205));
@@ -865,11 +777,7 @@ pub fn expand_lean(
     let t66 = fma(-0.004999999999999999, cos_theta, 0.03 * t62);
     let t68 = fma(-cos_theta, vx * t66, t62 + (t50 - t56));
     let t70 = fma(-sin_theta, fma(vy, t66, -t38), t68);
-    let t76 = fma(
-        stash[7],
-        0.009999999999999998 * vy,
-        stash[6] * (0.009999999999999998 * vx),
-    );
+    let t76 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
     let t78 = fma(-0.06, t76, 0.019999999999999997);
     let t82 = fma(stash[5], vy * t78, stash[4] * (vx * t78));
     let t84 = fma(-0.03, t82, 0.019999999999999997);
@@ -877,67 +785,23 @@ pub fn expand_lean(
     let t90 = fma(-0.03, t88, 0.009999999999999998);
     let t92 = fma(-cos_theta, vx * t90, 1.0 - t76 - t82 - t88);
     let t94 = fma(-sin_theta, vy * t90, t92);
-    *theta_gradient = fma(
-        theta_next_gradient,
-        t94,
-        fma(y_next_gradient, t70, x_next_gradient * t44),
-    );
+    *theta_gradient = fma(theta_next_gradient, t94, fma(y_next_gradient, t70, x_next_gradient * t44));
     let t97 = 0.02 * vx;
-    let t101 = 0.009999999999999998
-        + fma(
-            -stash[5],
-            t23,
-            0.009999999999999998 + fma(-stash[7], t17, 0.004999999999999999),
-        );
+    let t101 =
+        0.009999999999999998 + fma(-stash[5], t23, 0.009999999999999998 + fma(-stash[7], t17, 0.004999999999999999));
     let t104 = fma(-sin_theta, t40, 0.004999999999999999 + fma(-stash[3], t29, t101));
-    let t109 = fma(
-        -sin_theta,
-        t66,
-        fma(stash[3], t58, fma(-stash[5], t52, stash[7] * t46)),
-    );
-    let t114 = fma(
-        sin_theta,
-        t90,
-        fma(stash[3], t84, fma(stash[5], t78, 0.009999999999999998 * stash[7])),
-    );
-    *vx_gradient = fma(
-        -theta_next_gradient,
-        t114,
-        fma(y_next_gradient, t109, fma(x_next_gradient, t104, t97)),
-    );
+    let t109 = fma(-sin_theta, t66, fma(stash[3], t58, fma(-stash[5], t52, stash[7] * t46)));
+    let t114 = fma(sin_theta, t90, fma(stash[3], t84, fma(stash[5], t78, 0.009999999999999998 * stash[7])));
+    *vx_gradient = fma(-theta_next_gradient, t114, fma(y_next_gradient, t109, fma(x_next_gradient, t104, t97)));
     let t117 = 0.02 * vy;
-    let t121 = fma(
-        cos_theta,
-        t40,
-        fma(stash[2], t29, fma(stash[4], t23, stash[6] * t17)),
-    );
-    let t126 = 0.009999999999999998
-        + fma(
-            stash[4],
-            t52,
-            0.009999999999999998 + fma(-stash[6], t46, 0.004999999999999999),
-        );
+    let t121 = fma(cos_theta, t40, fma(stash[2], t29, fma(stash[4], t23, stash[6] * t17)));
+    let t126 =
+        0.009999999999999998 + fma(stash[4], t52, 0.009999999999999998 + fma(-stash[6], t46, 0.004999999999999999));
     let t129 = fma(cos_theta, t66, 0.004999999999999999 + fma(-stash[2], t58, t126));
-    let t134 = fma(
-        cos_theta,
-        t90,
-        fma(stash[2], t84, fma(stash[4], t78, 0.009999999999999998 * stash[6])),
-    );
-    *vy_gradient = fma(
-        theta_next_gradient,
-        t134,
-        fma(y_next_gradient, t129, fma(x_next_gradient, t121, t117)),
-    );
-    model[0] = fma(
-        -cost_to_go[2],
-        t114,
-        fma(cost_to_go[1], t109, fma(cost_to_go[0], t104, t97)),
-    );
-    model[1] = fma(
-        cost_to_go[2],
-        t134,
-        fma(cost_to_go[1], t129, fma(cost_to_go[0], t121, t117)),
-    );
+    let t134 = fma(cos_theta, t90, fma(stash[2], t84, fma(stash[4], t78, 0.009999999999999998 * stash[6])));
+    *vy_gradient = fma(theta_next_gradient, t134, fma(y_next_gradient, t129, fma(x_next_gradient, t121, t117)));
+    model[0] = fma(-cost_to_go[2], t114, fma(cost_to_go[1], t109, fma(cost_to_go[0], t104, t97)));
+    model[1] = fma(cost_to_go[2], t134, fma(cost_to_go[1], t129, fma(cost_to_go[0], t121, t117)));
     model[2] = fma(0.2, t1, cost_to_go[0]);
     model[3] = fma(0.2, t5, cost_to_go[1]);
     model[4] = fma(cost_to_go[2], t94, fma(cost_to_go[1], t70, cost_to_go[0] * t44));
@@ -956,11 +820,8 @@ pub fn expand_lean(
     model[12] = t176;
     let t180 = fma(cost_to_go[7], t134, fma(cost_to_go[6], t129, cost_to_go[4] * t121));
     model[13] = t180;
-    let t187 = fma(
-        t94,
-        fma(cost_to_go[8], t94, fma(cost_to_go[7], t70, cost_to_go[5] * t44)),
-        fma(t70, t172, t44 * t158),
-    );
+    let t187 =
+        fma(t94, fma(cost_to_go[8], t94, fma(cost_to_go[7], t70, cost_to_go[5] * t44)), fma(t70, t172, t44 * t158));
     model[14] = t187;
     let t193 = fma(-cost_to_go[8], t114, fma(cost_to_go[7], t109, cost_to_go[5] * t104));
     model[15] = fma(t94, t193, fma(t70, t176, t44 * t162));

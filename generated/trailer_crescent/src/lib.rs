@@ -4,18 +4,8 @@
 #![no_std]
 #![deny(unsafe_code)]
 #![allow(uncommon_codepoints, confusable_idents, mixed_script_confusables)]
-#![allow(
-    non_snake_case,
-    clippy::identity_op,
-    clippy::erasing_op,
-    clippy::needless_range_loop
-)]
-#![allow(
-    clippy::approx_constant,
-    clippy::manual_memcpy,
-    clippy::derivable_impls,
-    clippy::large_const_arrays
-)]
+#![allow(non_snake_case, clippy::identity_op, clippy::erasing_op, clippy::needless_range_loop)]
+#![allow(clippy::approx_constant, clippy::manual_memcpy, clippy::derivable_impls, clippy::large_const_arrays)]
 
 #[doc(hidden)]
 pub use ::solvesmith_runtime as runtime;
@@ -25,10 +15,10 @@ mod kernels;
 #[doc(hidden)]
 pub mod problem;
 
-use problem::{MEMORY, SHAPE, Problem};
+use problem::{MEMORY, Problem, SHAPE};
+pub use runtime::model::Status;
 use runtime::solver::Engine;
 use runtime::solver::Start;
-pub use runtime::model::Status;
 
 /// The type of every number.
 pub type Real = f64;
@@ -60,10 +50,7 @@ pub struct Parameters {
 
 impl Default for Parameters {
     fn default() -> Self {
-        Self {
-            goal: [0.5, -2.5],
-            initial: Initial::default(),
-        }
+        Self { goal: [0.5, -2.5], initial: Initial::default() }
     }
 }
 
@@ -118,13 +105,7 @@ impl Default for Solution {
 
 impl Solution {
     const fn zero() -> Self {
-        Self {
-            x: [0.0; NODES],
-            y: [0.0; NODES],
-            theta: [0.0; NODES],
-            vx: [0.0; STEPS],
-            vy: [0.0; STEPS],
-        }
+        Self { x: [0.0; NODES], y: [0.0; NODES], theta: [0.0; NODES], vx: [0.0; STEPS], vy: [0.0; STEPS] }
     }
 
     fn read(&mut self, flat: &[Real]) -> &Self {
@@ -183,10 +164,7 @@ impl Solver {
     }
 
     /// Sets a solver up in place, without passing it through the stack.
-    #[allow(
-        unsafe_code,
-        reason = "all-zero bytes are a valid solver, and the one that `new` gives"
-    )]
+    #[allow(unsafe_code, reason = "all-zero bytes are a valid solver, and the one that `new` gives")]
     pub fn init(place: &mut core::mem::MaybeUninit<Self>) -> &mut Self {
         unsafe {
             place.as_mut_ptr().write_bytes(0, 1);
@@ -204,16 +182,10 @@ impl Solver {
     }
 
     /// Solves until `expired`, which is asked between iterations, returns true.
-    pub fn solve_until(
-        &mut self,
-        parameters: &Parameters,
-        mut expired: impl FnMut() -> bool,
-    ) -> Report {
+    pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
         parameters.write(self.engine());
         let settings = self.settings();
-        let report = self
-            .problem
-            .solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
+        let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
         self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
         report
     }
@@ -230,10 +202,7 @@ impl Solver {
 
     /// A report in words, which names the constraint or parameter at fault.
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
-        runtime::solver::report::Explanation {
-            report: *report,
-            labels: problem::LABELS,
-        }
+        runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.

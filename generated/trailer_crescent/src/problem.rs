@@ -89,20 +89,14 @@ impl Problem {
         observer: &mut dyn Observer<Real>,
     ) -> Report {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
-            .solve::<
-                strategies::shooting::RestartedPanoc,
-                _,
-            >(self, start, settings, observer)
+            .solve::<strategies::shooting::RestartedPanoc, _>(self, start, settings, observer)
     }
 }
 
 impl methods::Configured<strategies::shooting::Options> for Problem {
     #[inline(always)]
     fn options(&self) -> &strategies::shooting::Options {
-        &strategies::shooting::Options {
-            initial_penalty: 0.1,
-            memory: 5,
-        }
+        &strategies::shooting::Options { initial_penalty: 0.1, memory: 5 }
     }
 }
 
@@ -111,12 +105,7 @@ impl model::kernels::Setup<Real> for Problem {
     fn hoist(&self, _parameters: Parameters<Real>, _hoisted: &mut [Real]) {}
 
     #[inline(always)]
-    fn bounds(
-        &self,
-        _parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds(&self, _parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         let mut lower = Parts::new::<5>(lower);
         let mut upper = Parts::new::<5>(upper);
         kernels::bounds(
@@ -134,12 +123,7 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn bounds_at_start(
-        &self,
-        parameters: Parameters<Real>,
-        lower: &mut [Real],
-        upper: &mut [Real],
-    ) {
+    fn bounds_at_start(&self, parameters: Parameters<Real>, lower: &mut [Real], upper: &mut [Real]) {
         let shared: &[Real; 5] = head(parameters.shared);
         let mut lower = Parts::new::<3>(lower);
         let mut upper = Parts::new::<3>(upper);
@@ -176,14 +160,7 @@ impl model::kernels::Setup<Real> for Problem {
     fn guess_at_start(&self, parameters: Parameters<Real>, guess: &mut [Real]) {
         let shared: &[Real; 5] = head(parameters.shared);
         let mut guess = Parts::new::<3>(guess);
-        kernels::guess_at_start(
-            shared[2],
-            shared[3],
-            shared[4],
-            guess.scalar(0),
-            guess.scalar(1),
-            guess.scalar(2),
-        );
+        kernels::guess_at_start(shared[2], shared[3], shared[4], guess.scalar(0), guess.scalar(1), guess.scalar(2));
     }
 
     #[inline(always)]
@@ -258,12 +235,7 @@ impl model::kernels::Rollout<Real> for Problem {
             model::Part::End => {
                 let mut cost = 0.0;
                 let window: &[Real; 2] = head(window);
-                kernels::advance_at_end(
-                    head(parameters.shared),
-                    window[0],
-                    window[1],
-                    &mut cost,
-                );
+                kernels::advance_at_end(head(parameters.shared), window[0], window[1], &mut cost);
                 cost
             }
         }
@@ -354,13 +326,7 @@ impl strategies::shooting::Expanded<Real> for Problem {
 
     #[inline(always)]
     fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> {
-        Some((
-            self,
-            strategies::shooting::Models {
-                entries: 15,
-                has_exact: true,
-            },
-        ))
+        Some((self, strategies::shooting::Models { entries: 15, has_exact: true }))
     }
 }
 
@@ -552,5 +518,6 @@ impl model::kernels::Expansion<Real> for Problem {
         _damping: &[Real],
         _gains: &mut [Real],
         _slopes: &mut [Real],
-    ) {}
+    ) {
+    }
 }
