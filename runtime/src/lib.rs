@@ -17,3 +17,6 @@ pub mod model;
 pub mod scalar;
 pub mod solver;
 pub mod strategies;
+
+#[cfg(test)]
+mod testing;

@@ -14,7 +14,6 @@ mod manual;
 mod nothing_is_lost;
 mod quadratic;
 mod random_problems;
-mod scalars;
 mod sets;
 mod support;
 mod switching;

@@ -83,3 +83,27 @@ fn transposed_product<T: Real>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn blocks_multiply_like_plain_matrices_at_every_size() {
+        let mut random = Random::new(7);
+        for (states, columns) in (1..11).flat_map(|states| (states..states + 6).map(move |columns| (states, columns))) {
+            let sizes = BlockSizes { states, columns };
+            let (transposed, curvature) = (random.matrix(columns, states), random.quasi_definite(states, states));
+            let mut blocks = Blocks::new(sizes, &mut arena());
+            blocks.curvature[..states * states].copy_from_slice(&curvature.concat());
+            (0..states)
+                .for_each(|i| (0..columns).for_each(|j| blocks.transition[i * sizes.width() + j] = transposed[j][i]));
+            blocks.multiply(sizes);
+            for i in 0..columns {
+                let row = times(&transposed, &times(&curvature, &transposed[i]));
+                assert_close(&blocks.product[i * sizes.width()..][i..columns], &row[i..], 1e-12);
+            }
+        }
+    }
+}

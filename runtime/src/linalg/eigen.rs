@@ -91,3 +91,30 @@ fn smallest_eigenvector<T: Real>(mut a: [[T; 3]; 3]) -> [T; 3] {
     }
     vectors[(1..3).fold(0, |best, i| if a[i][i] < a[best][best] { i } else { best })]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn the_estimate_is_just_below_the_smallest_eigenvalue() {
+        let mut random = Random::new(8);
+        for size in 1..30 {
+            // A reflection hides a known spectrum.
+            let (spectrum, normal) = (random.vector(size), random.vector(size));
+            let reflect = |x: &[f64]| -> Vec<f64> {
+                (0..size).map(|i| x[i] - 2.0 * normal[i] * dot(&normal, x) / dot(&normal, &normal)).collect()
+            };
+            let apply = |x: &[f64], out: &mut [f64]| {
+                out.copy_from_slice(&reflect(
+                    &reflect(x).iter().zip(&spectrum).map(|(x, value)| x * value).collect::<Vec<_>>(),
+                ));
+            };
+            let mut arena = arena();
+            let gap =
+                spectrum.iter().copied().fold(1.0, f64::min) - smallest(apply, [(); 6].map(|()| arena.take(size)));
+            assert!((-1e-12..1e-4).contains(&gap), "{size}: {gap}");
+        }
+    }
+}

@@ -153,3 +153,74 @@ impl<'a, T: Real> Ldl<'a, T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    fn factorized(matrix: &Matrix) -> Ldl<'static, f64> {
+        let (size, fill, mut arena) = (matrix.len(), fill(matrix), arena());
+        let upper = pattern(size, size, |j, i| i <= j && matrix[i][j] != 0.0);
+        let mut ldl = Ldl::new(&fill, [fill.places.len(), size, size].map(|length| arena.take(length)));
+        ldl.factor(&upper.with(&values(upper, matrix)));
+        ldl
+    }
+
+    #[track_caller]
+    fn assert_stands_for(ldl: &Ldl<f64>, matrix: &Matrix, random: &mut Random) {
+        let x = random.vector(matrix.len());
+        let mut solved = times(matrix, &x);
+        ldl.solve(&mut solved);
+        assert_close(&solved, &x, 1e-11);
+        assert!(ldl.work.iter().all(|&value| value == 0.0));
+    }
+
+    #[test]
+    fn factors_solve_and_count_the_negative_pivots() {
+        let mut random = Random::new(1);
+        for (size, positive) in (1..14).flat_map(|size| (0..=size).map(move |positive| (size, positive))) {
+            let matrix = random.quasi_definite(size, positive);
+            let ldl = factorized(&matrix);
+            assert_stands_for(&ldl, &matrix, &mut random);
+            assert_eq!(ldl.negative_pivots(), Some(size - positive));
+        }
+        assert_eq!(factorized(&vec![vec![1.0, 1.0]; 2]).negative_pivots(), None);
+    }
+
+    #[test]
+    fn updates_and_downdates_match_the_changed_matrix() {
+        let mut random = Random::new(2);
+        for size in 1..14 {
+            let mut matrix = random.quasi_definite(size, size.div_ceil(2));
+            let (mut ldl, fill) = (factorized(&matrix), fill(&matrix));
+            for first in 0..size {
+                ldl.work[first] = 1.0;
+                fill.columns.line(first).iter().for_each(|&i| ldl.work[i as usize] = random.between(-1.0, 1.0));
+                let weight = random.between(-0.3, 0.3);
+                (0..size).for_each(|i| (0..size).for_each(|j| matrix[i][j] += weight * ldl.work[i] * ldl.work[j]));
+                ldl.update(first, weight);
+                assert_stands_for(&ldl, &matrix, &mut random);
+            }
+        }
+    }
+
+    #[test]
+    fn a_row_can_be_deleted_and_added_again() {
+        let mut random = Random::new(3);
+        for size in 1..14 {
+            let matrix = random.quasi_definite(size, size / 2);
+            let mut ldl = factorized(&matrix);
+            for k in 0..size {
+                let mut without = matrix.clone();
+                (0..size).for_each(|i| (without[i][k], without[k][i]) = (0.0, 0.0));
+                without[k][k] = -1.0;
+                ldl.delete_row(k);
+                assert_stands_for(&ldl, &without, &mut random);
+                ldl.work.copy_from_slice(&matrix[k]);
+                ldl.add_row(k);
+                assert_stands_for(&ldl, &matrix, &mut random);
+            }
+        }
+    }
+}

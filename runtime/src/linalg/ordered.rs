@@ -280,3 +280,50 @@ fn is_worth_updating<T: Real>(ordering: &Ordering, fill: &Fill, weights: &[T], b
     let mut work = changed.filter_map(|i| ordering.first_position(i)).map(|first| 2 * fill.update_work[first] as usize);
     work.try_fold(fill.work, usize::checked_sub).is_some()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    /// A dense problem with `n` variables and `m` rows, in their natural order.
+    fn ordering(n: usize, m: usize, schur: bool) -> Ordering<'static> {
+        let size = if schur { n } else { n + m };
+        let patterns = Patterns { hessian: pattern(n, n, |i, j| i <= j), jacobian: pattern(m, n, |_, _| true) };
+        let matrix = pattern(size, size, |j, i| i == j || (i < j && i < n));
+        let pairs = (0..m)
+            .flat_map(|row| if schur { entries(patterns.hessian) } else { (0..n).map(|j| (j, n + row)).collect() });
+        let place = |(i, j)| entries(matrix).iter().position(|&entry| entry == (j, i)).unwrap() as u32;
+        let places = entries(patterns.hessian).into_iter().chain(pairs).map(place).collect::<Vec<_>>().leak();
+        Ordering { patterns, schur, positions: (0..size as u32).collect::<Vec<_>>().leak(), matrix, places }
+    }
+
+    #[test]
+    fn both_systems_solve_the_weighted_problem_as_rows_come_and_go() {
+        let mut random = Random::new(4);
+        for (n, m, schur) in (1..6).flat_map(|n| [(n, 7 - n, false), (n, 7 - n, true)]) {
+            let (hessian, jacobian, ordering) =
+                (random.quasi_definite(n, n), random.matrix(m, n), ordering(n, m, schur));
+            let size = ordering.positions.len();
+            let fill = fill(&vec![vec![1.0; size]; size]);
+            let system = Sparse { ordering: &ordering, factorizer: Factorizer::Tables(&fill) };
+            let data = [values(ordering.patterns.hessian, &hessian), jacobian.concat()].concat();
+            let (mut factor, mut weights) = (SparseFactor::new(system, &mut arena()), vec![0.5; n + m]);
+            assert!(factor.factor(system, &data, &weights, None));
+            for _ in 0..20 {
+                let before = weights.clone();
+                weights[n + random.0.usize(..m)] = random.between(-5.0, 10.0).max(0.0);
+                assert!(factor.factor(system, &data, &weights, Some(&before)));
+                let x = random.vector(n);
+                let pull =
+                    |j: usize| (0..m).map(|i| jacobian[i][j] * weights[n + i] * dot(&jacobian[i], &x)).sum::<f64>();
+                let mut direction: Vec<f64> =
+                    (0..n).map(|j| dot(&hessian[j], &x) + weights[j] * x[j] + pull(j)).collect();
+                factor.solve(system, &weights, &mut direction, &mut vec![0.0; m]);
+                assert_close(&direction, &x, 1e-9);
+            }
+            weights[0] = -1e3;
+            assert!(!factor.factor(system, &data, &weights, None), "a nonconvex problem must be reported");
+        }
+    }
+}

@@ -40,3 +40,40 @@ pub fn equilibrate<T: Real>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    impl Entries<f64> for Matrix {
+        fn for_each(&mut self, mut visit: impl FnMut(usize, usize, f64)) {
+            self.iter()
+                .enumerate()
+                .for_each(|(i, row)| row.iter().enumerate().for_each(|(j, &value)| visit(i, j, value)));
+        }
+
+        fn floor(&self, _: usize, _: f64) -> f64 {
+            0.0
+        }
+    }
+
+    #[test]
+    fn rows_and_columns_end_at_size_one_and_empty_ones_are_left() {
+        let mut random = Random::new(9);
+        for _ in 0..20 {
+            let mut matrix = random.matrix(4, 5);
+            matrix.iter_mut().flatten().for_each(|value| *value *= 10f64.powf(random.between(-4.0, 4.0)));
+            matrix[3].fill(0.0);
+            let (mut scales, mut sizes) = ([0.0; 9], [0.0; 9]);
+            equilibrate(&mut matrix, (&mut scales, 5), (60, 1e-6), &mut [0.0; 9]);
+            matrix.for_each(|i, j, value| {
+                [j, 5 + i]
+                    .iter()
+                    .for_each(|&k| sizes[k] = f64::max(sizes[k], (scales[5 + i] * value * scales[j]).abs()));
+            });
+            assert_close(&sizes[..8], &[1.0; 8], 1e-5);
+            assert_eq!(scales[8], 1.0);
+        }
+    }
+}

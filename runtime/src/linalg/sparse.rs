@@ -102,3 +102,25 @@ impl<'a> Patterns<'a> {
         Matrices { hessian: self.hessian.with(hessian), jacobian: self.jacobian.with(jacobian) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::*;
+
+    #[test]
+    fn products_match_dense_ones() {
+        let mut random = Random::new(10);
+        for size in 1..10 {
+            let (matrix, x, y) = (random.quasi_definite(size, size), random.vector(size), random.vector(size));
+            let upper = pattern(size, size, |i, j| i <= j && matrix[i][j] != 0.0);
+            let [mut symmetric, mut plain, mut transposed] = [(); 3].map(|()| vec![0.0; size]);
+            let sparse = upper.with(values(upper, &matrix).leak());
+            sparse.add_symmetric_times(&x, &mut symmetric);
+            sparse.times(&x, &mut plain);
+            sparse.add_transposed_times(&y, &mut transposed);
+            assert_close(&symmetric, &times(&matrix, &x), 1e-13);
+            assert_close(&plain, &(0..size).map(|i| dot(&matrix[i][i..], &x[i..])).collect::<Vec<_>>(), 1e-13);
+            assert_close(&[dot(&transposed, &x)], &[dot(&y, &plain)], 1e-13);
+        }
+    }
+}

@@ -94,3 +94,27 @@ impl<T: Real> Progress<T> {
         idle
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn small_falls_count_only_where_they_add_up() {
+        let idle = |adds_up| {
+            let mut stagnation = Stagnation::default();
+            [1.0, 0.96, 0.92, 0.88, 0.5, f64::NAN]
+                .map(|measure| stagnation.observe(Rule { share: 0.9, adds_up }, measure, false))
+        };
+        assert_eq!(idle(false), [0, 1, 2, 3, 0, 1]);
+        assert_eq!(idle(true), [0, 1, 2, 0, 0, 1]);
+    }
+
+    #[test]
+    fn a_cost_must_fall_by_more_than_rounding() {
+        let mut progress = Progress::default();
+        let idle: Vec<u32> = [1.0, 1.0 - f64::EPSILON, 1.0, 0.999].map(|cost| progress.idle_for(cost, 1.0)).into();
+        assert_eq!(idle, [0, 1, 2, 0]);
+    }
+}

@@ -211,3 +211,52 @@ fn keep_largest<T: Real>(point: &mut [T], count: usize) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn projections_give_a_nearest_member() {
+        type Contains = fn(&[f64]) -> bool;
+        let cases: [(SetKind, usize, &[f64], usize, Contains); 9] = [
+            (SetKind::Complementarity, 2, &[], 0, |v| v[0] >= 0.0 && v[1] >= 0.0 && v[0] * v[1] == 0.0),
+            (SetKind::Switching, 2, &[], 0, |v| v[0] * v[1] == 0.0),
+            (SetKind::Vanishing, 2, &[], 0, |v| v[0] >= 0.0 && v[0] * v[1] >= 0.0),
+            (SetKind::EitherOr, 2, &[], 0, |v| v[0] <= 0.0 || v[1] >= 0.0),
+            (SetKind::Union, 2, &[0.0, 0.0, 0.5, 0.5, -1.0, 0.5, -0.5, 0.5], 2, |v| {
+                v.iter().all(|v| (0.0..=0.5).contains(v)) || (-1.0..=-0.5).contains(&v[0]) && v[1] == 0.5
+            }),
+            (SetKind::Ball, 3, &[0.7], 0, |v| dot(v, v) <= 0.49 + 1e-12),
+            (SetKind::Cardinality, 4, &[], 2, |v| v.iter().filter(|&&v| v != 0.0).count() <= 2),
+            (SetKind::Simplex, 4, &[1.0], 0, |v| {
+                v.iter().all(|&v| v >= 0.0) && (v.iter().sum::<f64>() - 1.0).abs() < 1e-12
+            }),
+            (SetKind::Cone, 3, &[], 0, |v| v[0] + 1e-12 >= v[1].hypot(v[2])),
+        ];
+        let mut random = Random::new(21);
+        for (kind, length, data, count, contains) in cases {
+            let grid = (0..9usize.pow(length as u32))
+                .map(|code| (0..length).map(|i| (code / 9usize.pow(i as u32) % 9) as f64 / 4.0 - 1.0).collect());
+            let mut members: Vec<Vec<f64>> = grid.filter(|point: &Vec<f64>| contains(point)).collect();
+            for round in 0..300 {
+                // Rounded points have ties.
+                let point: Vec<f64> = random
+                    .vector(length)
+                    .iter()
+                    .map(|v| if round % 3 == 0 { (2.0 * v).round() } else { 2.0 * v })
+                    .collect();
+                let mut nearest = point.clone();
+                Set { kind, first: 0, length, data, count }.project_builtin(&mut nearest);
+                let distance = |other: &[f64]| point.iter().zip(other).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+                assert!(contains(&nearest), "{kind:?} takes {point:?} to {nearest:?}");
+                assert!(
+                    members.iter().all(|member| distance(&nearest) <= distance(member) + 1e-12),
+                    "{kind:?}, {point:?}"
+                );
+                members.push(nearest);
+            }
+        }
+    }
+}

@@ -52,3 +52,24 @@ impl<T: Real> Price<T> {
         vector::projected_gradient(x, slope, self.least(), self.upper)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn the_proximal_point_beats_every_allowed_point() {
+        let mut random = Random::new(12);
+        for _ in 0..2000 {
+            let [fixed, per_unit, dwell] = [(); 3].map(|()| random.between(-0.5, 0.8).max(0.0));
+            let price = Price { fixed, per_unit, dwell, lower: random.between(-2.0, 1.0).min(0.0), upper: 1.5 };
+            let (x, step) = (random.between(-3.0, 3.0), random.between(0.01, 2.0));
+            let allowed = |z: &f64| *z == 0.0 || (price.lower..=1.5).contains(z) && (dwell == 0.0 || *z >= dwell);
+            let cost =
+                |z: f64| step * (if z == 0.0 { 0.0 } else { fixed } + per_unit * z.abs()) + (z - x).powi(2) / 2.0;
+            let (best, grid) = (price.prox(x, step), (-100..100).map(|i| f64::from(i) / 50.0));
+            assert!(allowed(&best) && grid.filter(allowed).all(|z| cost(best) <= cost(z) + 1e-12));
+        }
+    }
+}

@@ -117,3 +117,27 @@ impl<T: Real> Direction<T> for Lbfgs<'_, T> {
         self.clear();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn the_newest_pair_meets_the_secant_condition_as_the_ring_turns() {
+        let mut random = Random::new(13);
+        let (hessian, mut lbfgs) = (random.quasi_definite(9, 9), Lbfgs::new(9, 3, &mut arena()));
+        lbfgs.reset();
+        assert!(!lbfgs.apply(&mut [1.0; 9]));
+        for _ in 0..8 {
+            let change = random.vector(9);
+            let mut response = times(&hessian, &change);
+            lbfgs.push(|s, y| {
+                s.copy_from_slice(&change);
+                y.copy_from_slice(&response);
+            });
+            assert!(lbfgs.apply(&mut response));
+            assert_close(&response, &change, 1e-12);
+        }
+    }
+}

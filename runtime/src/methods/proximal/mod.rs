@@ -222,3 +222,57 @@ impl<'a, T: Real> Proximal<'a, T> {
         budget.spend().map_err(Stop::Failed)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Settings;
+    use crate::testing::*;
+
+    /// ½xᵀHx − bᵀx over x ≥ 0.
+    struct Quadratic(Matrix, Vec<f64>);
+
+    impl Composite<f64> for Quadratic {
+        fn value(&mut self, x: &[f64]) -> f64 {
+            dot(&times(&self.0, x), x) / 2.0 - dot(&self.1, x)
+        }
+
+        fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
+            (0..x.len()).for_each(|i| gradient[i] = dot(&self.0[i], x) - self.1[i]);
+            self.value(x)
+        }
+
+        fn prox(&mut self, _: f64, x: &mut [f64]) -> f64 {
+            x.iter_mut().for_each(|x| *x = f64::max(*x, 0.0));
+            0.0
+        }
+
+        fn pins_entries(&self) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn every_subsolver_finds_a_planted_minimum() {
+        use Subsolver::*;
+        let mut random = Random::new(14);
+        for (size, method) in
+            (1..12).flat_map(|size| [Panoc, PanocPlus, Nmpg, Fista, RestartedFista].map(|m| (size, m)))
+        {
+            // Positive entries are the minimum's, and negative ones its multipliers.
+            let (hessian, planted) = (random.quasi_definite(size, size), random.vector(size));
+            let minimum: Vec<f64> = planted.iter().map(|&value| f64::max(value, 0.0)).collect();
+            let linear = (0..size).map(|i| dot(&hessian[i], &minimum) + planted[i] - minimum[i]).collect();
+            let (mut solver, mut lbfgs) = (Proximal::new(size, &mut arena()), Lbfgs::new(size, 5, &mut arena()));
+            let goal = Goal { tolerance: 1e-6, iterations: 2000 };
+            let stop = solver.minimize(
+                (method, &mut lbfgs),
+                &mut Quadratic(hessian, linear),
+                goal,
+                &mut Budget { settings: Settings::new(1e-6, 1e-6, 2000), iterations: 0, observer: &mut || false },
+            );
+            assert_eq!(stop, Stop::Converged, "{method:?}");
+            assert_close(solver.point(), &minimum, 1e-5);
+        }
+    }
+}

@@ -70,3 +70,39 @@ impl<T: Real> Line<'_, T> {
         step
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn no_other_step_is_lower() {
+        let mut random = Random::new(11);
+        for rows in (0..20).cycle().take(300) {
+            let (shifted, change) = (random.vector(rows), random.vector(rows));
+            let penalties: Vec<f64> = (0..rows).map(|_| 10f64.powf(random.between(-1.0, 4.0))).collect();
+            let outside =
+                |i: usize, step: f64| shifted[i] + step * change[i] - (shifted[i] + step * change[i]).clamp(-0.5, 0.5);
+            let forces: Vec<f64> = (0..rows).map(|i| penalties[i] * outside(i, 0.0)).collect();
+            let (slope, curvature, lower, upper) =
+                (random.between(-9.0, -0.1), random.between(0.01, 2.0), &vec![-0.5; rows], &vec![0.5; rows]);
+            let value = |step: f64| {
+                let penalty: f64 = (0..rows).map(|i| penalties[i] * outside(i, step).powi(2)).sum();
+                step * (slope - dot(&forces, &change)) + (curvature * step * step + penalty) / 2.0
+            };
+            let line = Line {
+                slope,
+                curvature,
+                shifted: &shifted,
+                change: &change,
+                penalties: &penalties,
+                lower,
+                upper,
+                forces: &forces,
+            };
+            let step = line.minimize();
+            assert!([0.0, 0.99, 1.01, 2.0].iter().all(|factor| value(step) <= value(factor * step) + 1e-10));
+        }
+    }
+}
