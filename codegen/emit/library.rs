@@ -89,6 +89,7 @@ fn parameters(formulation: &Formulation) -> TokenStream {
             pub struct Initial { #declarations }
 
             impl Default for Initial {
+                #[inline]
                 fn default() -> Self {
                     Self { #values }
                 }
@@ -103,12 +104,14 @@ fn parameters(formulation: &Formulation) -> TokenStream {
         pub struct Parameters { #fields }
 
         impl Default for Parameters {
+            #[inline]
             fn default() -> Self {
                 Self { #defaults }
             }
         }
 
         impl Parameters {
+            #[inline]
             fn write(&self, #engine: Engine<Real>) { #copies }
         }
 
@@ -127,6 +130,7 @@ fn result_record(record: &Record, name: &str, summary: &str) -> TokenStream {
         pub struct #name { #fields }
 
         impl Default for #name {
+            #[inline]
             fn default() -> Self {
                 Self::zero()
             }
@@ -137,6 +141,7 @@ fn result_record(record: &Record, name: &str, summary: &str) -> TokenStream {
                 Self { #zeros }
             }
 
+            #[inline]
             fn read(&mut self, flat: &[Real]) -> &Self {
                 #reads
                 self
@@ -149,6 +154,7 @@ fn solution(formulation: &Formulation) -> TokenStream {
     result_record(&Record::solution(formulation), "Solution", "A value for every variable, in the spec's units.")
 }
 
+/// Methods are `#[inline]` so that only those which a program calls are compiled.
 fn solver(formulation: &Formulation) -> TokenStream {
     let guess = Record::solution(formulation).copies((quote!(guess), quote!(variables)), 0, true, |_| true);
     let projections = integer(formulation.interface.projections.len());
@@ -175,6 +181,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
         }
 
         impl Default for Solver {
+            #[inline]
             fn default() -> Self {
                 Self::new()
             }
@@ -207,6 +214,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
             }
 
             #[doc = " Solves, starting from the last solution if there is one."]
+            #[inline]
             pub fn solve(&mut self, parameters: &Parameters) -> Report {
                 self.solve_until(parameters, || false)
             }
@@ -226,16 +234,19 @@ fn solver(formulation: &Formulation) -> TokenStream {
             }
 
             #[doc = " The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`."]
+            #[inline]
             pub fn bound_multipliers(&mut self) -> Solution {
                 *Solution::zero().read(self.engine().multipliers)
             }
 
             #[doc = " A report in words, which names the constraint or parameter at fault."]
+            #[inline]
             pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
                 runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
             }
 
             #[doc = " Moves the start of the next solve one step along the horizon. The solution stays as it is."]
+            #[inline]
             pub fn shift(&mut self) {
                 self.engine().shift(&SHAPE);
             }
@@ -246,6 +257,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
             }
 
             #[doc = " Starts the next solve from `guess`."]
+            #[inline]
             pub fn set_guess(&mut self, guess: &Solution) {
                 let variables = self.engine().variables;
                 variables.fill(0.0);
@@ -275,11 +287,13 @@ fn constraints(formulation: &Formulation) -> Option<TokenStream> {
 
         impl Solver {
             #[doc = " The multipliers in the last solve: positive at an upper bound, negative at a lower one."]
+            #[inline]
             pub fn multipliers(&mut self) -> Constraints {
                 *Constraints::zero().read(&self.engine().multipliers[SHAPE.variables()..])
             }
 
             #[doc = " By how much the last solution misses each row."]
+            #[inline]
             pub fn violations(&mut self) -> Constraints {
                 *Constraints::zero().read(self.engine().violations)
             }
@@ -297,6 +311,7 @@ fn navigation() -> TokenStream {
         impl Solver {
             #[doc = " Solves towards the goal or a waypoint. Whatever the status, the solution's first inputs are"]
             #[doc = " the ones to apply: they hold the vehicle still if the plan is unsafe or there is no route."]
+            #[inline]
             pub fn navigate(&mut self, navigator: &mut Navigator, parameters: &Parameters) -> (Report, Guidance) {
                 self.navigate_until(navigator, parameters, || false)
             }

@@ -38,12 +38,14 @@ pub const TIME_LIMIT: Option<f64> = None;
 pub struct Parameters {}
 
 impl Default for Parameters {
+    #[inline]
     fn default() -> Self {
         Self {}
     }
 }
 
 impl Parameters {
+    #[inline]
     fn write(&self, _engine: Engine<Real>) {}
 }
 
@@ -56,6 +58,7 @@ pub struct Solution {
 }
 
 impl Default for Solution {
+    #[inline]
     fn default() -> Self {
         Self::zero()
     }
@@ -66,6 +69,7 @@ impl Solution {
         Self { x: [0.0; 4] }
     }
 
+    #[inline]
     fn read(&mut self, flat: &[Real]) -> &Self {
         self.x.copy_from_slice(&flat[0..][..4]);
         self
@@ -89,6 +93,7 @@ pub struct Solver {
 }
 
 impl Default for Solver {
+    #[inline]
     fn default() -> Self {
         Self::new()
     }
@@ -121,6 +126,7 @@ impl Solver {
     }
 
     /// Solves, starting from the last solution if there is one.
+    #[inline]
     pub fn solve(&mut self, parameters: &Parameters) -> Report {
         self.solve_until(parameters, || false)
     }
@@ -140,16 +146,19 @@ impl Solver {
     }
 
     /// The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`.
+    #[inline]
     pub fn bound_multipliers(&mut self) -> Solution {
         *Solution::zero().read(self.engine().multipliers)
     }
 
     /// A report in words, which names the constraint or parameter at fault.
+    #[inline]
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
         runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.
+    #[inline]
     pub fn shift(&mut self) {
         self.engine().shift(&SHAPE);
     }
@@ -160,6 +169,7 @@ impl Solver {
     }
 
     /// Starts the next solve from `guess`.
+    #[inline]
     pub fn set_guess(&mut self, guess: &Solution) {
         let variables = self.engine().variables;
         variables.fill(0.0);

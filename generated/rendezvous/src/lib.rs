@@ -51,12 +51,14 @@ pub struct Parameters {
 }
 
 impl Default for Parameters {
+    #[inline]
     fn default() -> Self {
         Self { distance: 10.0, fuel_price: 2.0, initial: Initial::default() }
     }
 }
 
 impl Parameters {
+    #[inline]
     fn write(&self, engine: Engine<Real>) {
         engine.parameters[0] = self.distance;
         engine.parameters[1] = self.fuel_price;
@@ -79,6 +81,7 @@ pub struct Initial {
 }
 
 impl Default for Initial {
+    #[inline]
     fn default() -> Self {
         Self { x: 0.0, v: 0.0, spent: 0.0 }
     }
@@ -99,6 +102,7 @@ pub struct Solution {
 }
 
 impl Default for Solution {
+    #[inline]
     fn default() -> Self {
         Self::zero()
     }
@@ -109,6 +113,7 @@ impl Solution {
         Self { x: [0.0; NODES], v: [0.0; NODES], spent: [0.0; NODES], durations: [0.0; STEPS] }
     }
 
+    #[inline]
     fn read(&mut self, flat: &[Real]) -> &Self {
         for k in 0..NODES {
             self.x[k] = flat[4 * k + 0];
@@ -143,6 +148,7 @@ pub struct Solver {
 }
 
 impl Default for Solver {
+    #[inline]
     fn default() -> Self {
         Self::new()
     }
@@ -175,6 +181,7 @@ impl Solver {
     }
 
     /// Solves, starting from the last solution if there is one.
+    #[inline]
     pub fn solve(&mut self, parameters: &Parameters) -> Report {
         self.solve_until(parameters, || false)
     }
@@ -194,16 +201,19 @@ impl Solver {
     }
 
     /// The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`.
+    #[inline]
     pub fn bound_multipliers(&mut self) -> Solution {
         *Solution::zero().read(self.engine().multipliers)
     }
 
     /// A report in words, which names the constraint or parameter at fault.
+    #[inline]
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
         runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.
+    #[inline]
     pub fn shift(&mut self) {
         self.engine().shift(&SHAPE);
     }
@@ -214,6 +224,7 @@ impl Solver {
     }
 
     /// Starts the next solve from `guess`.
+    #[inline]
     pub fn set_guess(&mut self, guess: &Solution) {
         let variables = self.engine().variables;
         variables.fill(0.0);

@@ -41,12 +41,14 @@ pub struct Parameters {
 }
 
 impl Default for Parameters {
+    #[inline]
     fn default() -> Self {
         Self { steepness: 50.0 }
     }
 }
 
 impl Parameters {
+    #[inline]
     fn write(&self, engine: Engine<Real>) {
         engine.parameters[0] = self.steepness;
     }
@@ -61,6 +63,7 @@ pub struct Solution {
 }
 
 impl Default for Solution {
+    #[inline]
     fn default() -> Self {
         Self::zero()
     }
@@ -71,6 +74,7 @@ impl Solution {
         Self { x: [0.0; 5] }
     }
 
+    #[inline]
     fn read(&mut self, flat: &[Real]) -> &Self {
         self.x.copy_from_slice(&flat[0..][..5]);
         self
@@ -94,6 +98,7 @@ pub struct Solver {
 }
 
 impl Default for Solver {
+    #[inline]
     fn default() -> Self {
         Self::new()
     }
@@ -126,6 +131,7 @@ impl Solver {
     }
 
     /// Solves, starting from the last solution if there is one.
+    #[inline]
     pub fn solve(&mut self, parameters: &Parameters) -> Report {
         self.solve_until(parameters, || false)
     }
@@ -145,16 +151,19 @@ impl Solver {
     }
 
     /// The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`.
+    #[inline]
     pub fn bound_multipliers(&mut self) -> Solution {
         *Solution::zero().read(self.engine().multipliers)
     }
 
     /// A report in words, which names the constraint or parameter at fault.
+    #[inline]
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
         runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.
+    #[inline]
     pub fn shift(&mut self) {
         self.engine().shift(&SHAPE);
     }
@@ -165,6 +174,7 @@ impl Solver {
     }
 
     /// Starts the next solve from `guess`.
+    #[inline]
     pub fn set_guess(&mut self, guess: &Solution) {
         let variables = self.engine().variables;
         variables.fill(0.0);

@@ -49,12 +49,14 @@ pub struct Parameters {
 }
 
 impl Default for Parameters {
+    #[inline]
     fn default() -> Self {
         Self { goal: [0.5, -2.5], initial: Initial::default() }
     }
 }
 
 impl Parameters {
+    #[inline]
     fn write(&self, engine: Engine<Real>) {
         engine.parameters[0..][..2].copy_from_slice(&self.goal);
         engine.parameters[2] = self.initial.x;
@@ -76,6 +78,7 @@ pub struct Initial {
 }
 
 impl Default for Initial {
+    #[inline]
     fn default() -> Self {
         Self { x: 0.8, y: 1.8, theta: 0.0 }
     }
@@ -98,6 +101,7 @@ pub struct Solution {
 }
 
 impl Default for Solution {
+    #[inline]
     fn default() -> Self {
         Self::zero()
     }
@@ -108,6 +112,7 @@ impl Solution {
         Self { x: [0.0; NODES], y: [0.0; NODES], theta: [0.0; NODES], vx: [0.0; STEPS], vy: [0.0; STEPS] }
     }
 
+    #[inline]
     fn read(&mut self, flat: &[Real]) -> &Self {
         for k in 0..NODES {
             self.x[k] = flat[5 * k + 0];
@@ -145,6 +150,7 @@ pub struct Solver {
 }
 
 impl Default for Solver {
+    #[inline]
     fn default() -> Self {
         Self::new()
     }
@@ -177,6 +183,7 @@ impl Solver {
     }
 
     /// Solves, starting from the last solution if there is one.
+    #[inline]
     pub fn solve(&mut self, parameters: &Parameters) -> Report {
         self.solve_until(parameters, || false)
     }
@@ -196,16 +203,19 @@ impl Solver {
     }
 
     /// The multipliers of the variables' bounds in the last solve: positive at `max`, negative at `min`.
+    #[inline]
     pub fn bound_multipliers(&mut self) -> Solution {
         *Solution::zero().read(self.engine().multipliers)
     }
 
     /// A report in words, which names the constraint or parameter at fault.
+    #[inline]
     pub fn explain(&self, report: &Report) -> impl core::fmt::Display + use<> {
         runtime::solver::report::Explanation { report: *report, labels: problem::LABELS }
     }
 
     /// Moves the start of the next solve one step along the horizon. The solution stays as it is.
+    #[inline]
     pub fn shift(&mut self) {
         self.engine().shift(&SHAPE);
     }
@@ -216,6 +226,7 @@ impl Solver {
     }
 
     /// Starts the next solve from `guess`.
+    #[inline]
     pub fn set_guess(&mut self, guess: &Solution) {
         let variables = self.engine().variables;
         variables.fill(0.0);

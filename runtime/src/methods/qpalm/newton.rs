@@ -19,7 +19,6 @@ pub enum AtBound {
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the forces and the active set at the present point. Returns how many weights have changed.
-    #[inline(always)]
     pub fn update_forces<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, at_bound: AtBound) -> T {
         let bounded = problem.shape().bounded();
         vector::assign(&mut self.shifted[..bounded], [self.image, self.shifts], |[value, shift]| value + shift);
