@@ -59,7 +59,8 @@ pub fn solve<T: Real>(
     for_each_method!(solve)
 }
 
-/// Runs the runtime's own analysis of constant matrices. It is the formulation's [`Analyst`](crate::formulate::Analyst).
+/// Runs the runtime's own analysis of constant matrices. It is the formulation's
+/// [`Analyst`](crate::formulate::Analyst).
 pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<f64>, Curvature)> {
     let tuning = Tuning::new(&Options::default(), Qpalm, layouts);
     // The values at zero do not matter, and a default of a parameter could make them infinite.

@@ -82,7 +82,8 @@ impl<T: Real> Workspace<'_, T> {
         noise(cost) + noise(weight * vector::sum([self.current.image], |[value]| value.abs()))
     }
 
-    /// Takes one Newton step from the point that was linearized. `weight` is β, which only grows. `longest` bounds the step once it is known.
+    /// Takes one Newton step from the point that was linearized. `weight` is β, which only grows. `longest` bounds the
+    /// step once it is known.
     pub fn damped_step<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,

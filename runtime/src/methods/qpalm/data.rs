@@ -52,8 +52,9 @@ impl<'a, T: Real> Quadratic<'a, T> {
         }
     }
 
-    /// Reads the problem for its present parameters, and says whether all of it is finite. `scale` writes the scales, and the curvature is found unless it is
-    /// `known`. The first three scratch vectors are as long as the multipliers, and the others as the variables.
+    /// Reads the problem for its present parameters, and says whether all of it is finite. `scale` writes the scales,
+    /// and the curvature is found unless it is `known`. The first three scratch vectors are as long as the multipliers,
+    /// and the others as the variables.
     #[inline(always)]
     pub fn load<M: Linearization<T>>(
         &mut self,
