@@ -1,0 +1,12 @@
+cmake_minimum_required(VERSION 3.16)
+project(controller C CXX)
+set(CMAKE_C_STANDARD 99)
+add_compile_options(-Wall -Wextra -Wpedantic -Werror)
+
+add_subdirectory(../generated/masses masses)
+add_executable(from_c main.c)
+target_link_libraries(from_c PRIVATE masses::masses)
+
+add_subdirectory(../generated/names names)
+add_executable(from_cpp two_solvers.cpp)
+target_link_libraries(from_cpp PRIVATE masses::masses names::names)
