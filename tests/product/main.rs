@@ -12,6 +12,7 @@ mod hard_cases;
 mod language;
 mod manual;
 mod nothing_is_lost;
+mod plain;
 mod promises;
 mod quadratic;
 mod random_problems;
