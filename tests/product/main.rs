@@ -10,6 +10,7 @@ mod files;
 mod generated_crates;
 mod hard_cases;
 mod language;
+mod layers;
 mod manual;
 mod nothing_is_lost;
 mod plain;
