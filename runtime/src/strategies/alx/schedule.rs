@@ -7,6 +7,25 @@ use crate::scalar::Real;
 /// The share of its host's time that an inserted interval takes.
 const INSERTED: f64 = 0.1;
 
+/// Where in its host an inserted interval goes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Place {
+    Start,
+    Middle,
+    End,
+}
+
+impl Place {
+    /// The share of the host's remaining time that comes first.
+    fn share_before(self) -> f64 {
+        match self {
+            Self::Start => 0.0,
+            Self::Middle => 0.5,
+            Self::End => 1.0,
+        }
+    }
+}
+
 /// A change to a schedule. Indices count its intervals.
 #[derive(Clone, Copy, Debug)]
 pub enum Move {
@@ -16,8 +35,8 @@ pub enum Move {
     Swap(usize),
     /// It takes another mode.
     Recast { interval: usize, mode: usize },
-    /// A short interval of a mode goes at its start (0), into its middle (1) or at its end (2).
-    Insert { interval: usize, mode: usize, place: usize },
+    /// A short interval of a mode goes into it.
+    Insert { interval: usize, mode: usize, place: Place },
 }
 
 pub struct Schedule<'a, T> {
@@ -101,14 +120,14 @@ impl<'a, T: Real> Schedule<'a, T> {
             Move::Recast { interval, mode } if mode != self.mode(interval) => self.modes[interval] = T::of(mode as f64),
             // An interval's end is the next one's start, so only the last has an end of its own.
             Move::Insert { interval, mode, place }
-                if mode != self.mode(interval) && (place < 2 || interval + 1 == self.length) =>
+                if mode != self.mode(interval) && (place != Place::End || interval + 1 == self.length) =>
             {
-                if place == 0 && interval > 0 && self.mode(interval - 1) == mode {
+                if place == Place::Start && interval > 0 && self.mode(interval - 1) == mode {
                     return false;
                 }
                 let (host, whole) = (self.modes[interval], self.durations[interval]);
-                let (own, before) = (T::of(INSERTED) * whole, T::of((1.0 - INSERTED) / 2.0 * place as f64) * whole);
-                self.durations[interval] = if place == 2 { T::ZERO } else { whole - own - before };
+                let (own, before) = (T::of(INSERTED) * whole, T::of((1.0 - INSERTED) * place.share_before()) * whole);
+                self.durations[interval] = if place == Place::End { T::ZERO } else { whole - own - before };
                 self.insert(interval, T::of(mode as f64), own);
                 self.insert(interval, host, before);
             }

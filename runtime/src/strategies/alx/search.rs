@@ -1,7 +1,7 @@
 //! A bounded, deterministic search for a better local minimum. Each candidate fixes which variables are not
 //! zero, and is then solved as a smooth problem.
 
-use super::schedule::Move;
+use super::schedule::{Move, Place};
 use super::{Effort, Needs, Workspace};
 use crate::methods::Budget;
 use crate::model::{Problem, Status};
@@ -9,6 +9,11 @@ use crate::scalar::Real;
 
 /// Candidates that one solve may try.
 const CANDIDATES: u32 = 60;
+/// The places of an insertion, in the order in which they are tried.
+const PLACES: [Place; 3] = [Place::Middle, Place::Start, Place::End];
+/// The moves of an interval: a drop and a swap, and for each mode an insertion at each place and a recast.
+const MOVES_WITHOUT_A_MODE: usize = 2;
+const MOVES_FOR_A_MODE: usize = PLACES.len() + 1;
 
 impl<T: Real> Workspace<'_, T> {
     /// Improves the best point while some move does. An error is a limit that was reached.
@@ -23,8 +28,7 @@ impl<T: Real> Workspace<'_, T> {
         loop {
             let count = if problem.model.sequence().modes > 0 {
                 self.schedule.read(problem.model, self.best);
-                // For each interval a drop and a swap, and for each mode three insertions and a recast.
-                self.schedule.length * (2 + 4 * problem.model.sequence().modes)
+                self.schedule.length * (MOVES_WITHOUT_A_MODE + MOVES_FOR_A_MODE * problem.model.sequence().modes)
             } else {
                 shape.variables()
             };
@@ -56,15 +60,16 @@ impl<T: Real> Workspace<'_, T> {
             |i: usize| (0..schedule.length).filter(|&j| (schedule.duration(j), j) < (schedule.duration(i), i)).count();
         let ranked = |rank: usize| (0..schedule.length).find(|&i| rank_of(i) == rank).unwrap_or(0);
         let (shortest, longest) = (ranked(rank), ranked(schedule.length - 1 - rank));
-        let change = match kind
-            .checked_sub(1)
-            .map(|kind| (kind / problem.model.sequence().modes, kind % problem.model.sequence().modes))
-        {
+        let modes = problem.model.sequence().modes;
+        let change = match kind.checked_sub(1).map(|kind| (kind / modes, kind % modes)) {
             None => Move::Drop(shortest),
-            Some((round @ 0..3, mode)) => Move::Insert { interval: longest, mode, place: [1, 0, 2][round] },
-            Some((3, mode)) if problem.model.sequence().modes > 2 => Move::Recast { interval: shortest, mode },
-            Some((3, _)) => return false,
-            Some(_) => Move::Swap(shortest),
+            Some((round, mode)) if round < PLACES.len() => {
+                Move::Insert { interval: longest, mode, place: PLACES[round] }
+            }
+            Some((MOVES_FOR_A_MODE, _)) => Move::Swap(shortest),
+            // With two modes, a recast only merges the interval with its neighbours, as a drop does.
+            Some(_) if modes <= 2 => return false,
+            Some((_, mode)) => Move::Recast { interval: shortest, mode },
         };
         let point = self.core.proximal.point();
         if !schedule.apply(change) || schedule.length == 0 || !schedule.write(problem.model, point) {

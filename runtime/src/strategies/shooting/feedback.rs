@@ -27,9 +27,11 @@ const SUFFICIENT_DECREASE: f64 = 1e-4;
 const DEEPEST_CUT: f64 = 0.2;
 /// The unit of damping is this share of the residual, so that it vanishes at a solution.
 const DAMPING_UNIT: f64 = 1e-2;
-/// The factor on the damping and its least value in that unit: after a whole step, after one cut, after more, and
-/// after a search that failed.
-const DAMPING_RULES: [(f64, f64); 4] = [(0.2, 0.0), (2.0, 0.5), (4.0, 1.0), (20.0, 100.0)];
+/// The factor on the damping and its least value in that unit. The worse a step did, the more the next is damped.
+const DAMPING_AFTER_WHOLE_STEP: (f64, f64) = (0.2, 0.0);
+const DAMPING_AFTER_ONE_CUT: (f64, f64) = (2.0, 0.5);
+const DAMPING_AFTER_MORE_CUTS: (f64, f64) = (4.0, 1.0);
+const DAMPING_AFTER_FAILURE: (f64, f64) = (20.0, 100.0);
 /// While penalties are still to change, a gain below these shares of the penalty and of the cost is not worth a step.
 const NEGLIGIBLE_OF_PENALTY: f64 = 0.04;
 const NEGLIGIBLE_OF_COST: f64 = 1e-3;
@@ -137,7 +139,12 @@ impl<'a, T: Real> Feedback<'a, T> {
             }
             iteration += 1;
             let trials = slope.and_then(|slope| self.line_search(penalized, path, slope));
-            let (factor, least) = DAMPING_RULES[trials.map_or(3, |refused| refused.min(2))];
+            let (factor, least) = match trials {
+                Some(0) => DAMPING_AFTER_WHOLE_STEP,
+                Some(1) => DAMPING_AFTER_ONE_CUT,
+                Some(_) => DAMPING_AFTER_MORE_CUTS,
+                None => DAMPING_AFTER_FAILURE,
+            };
             let unit = T::of(DAMPING_UNIT) * residual.min(T::ONE);
             self.damping = (self.damping * T::of(factor)).max(T::of(least) * unit);
             self.short_steps += u32::from(!rough && trials != Some(0));
