@@ -94,6 +94,7 @@ fn facts(formulation: &Formulation) -> Value {
         "name": interface.name,
         "identifier": interface.name.replace('-', "_"),
         "runtime": runtime::UNPLACED,
+        "runtime_feature": runtime::feature(formulation.algorithm),
         "class": formulation.class,
         "algorithm": formulation.algorithm.name(),
         "precision": if formulation.single_precision { "f32" } else { "f64" },

@@ -2,6 +2,7 @@
 
 use super::folder::{self, Folder, digest};
 use super::render;
+use crate::model::Algorithm;
 use serde_json::json;
 use std::fs;
 use std::path::Path;
@@ -13,6 +14,17 @@ pub const NAME: &str = "solvesmith-runtime";
 
 /// The package's name until a folder gives it one of its own.
 pub const UNPLACED: &str = "solvesmith-runtime-shared";
+
+/// The runtime's Cargo feature that holds an algorithm.
+pub fn feature(algorithm: Algorithm) -> &'static str {
+    match algorithm {
+        Algorithm::Panoc => "panoc",
+        Algorithm::Qpalm => "qpalm",
+        Algorithm::Ipm | Algorithm::Nip => "newton",
+        Algorithm::Condensed => "condensed",
+        Algorithm::Alx | Algorithm::Pdalx => "alx",
+    }
+}
 
 /// The crate that all solvers in one folder share. The `package`'s name and the `identity` at the end of its version
 /// tell it from the runtimes of other folders.
@@ -45,6 +57,8 @@ pub fn place(parent: &Path, solver: &mut Folder) -> Folder {
 pub fn module() -> Folder {
     let mut folder = Folder::new(NAME);
     for &(path, text) in FILES {
+        // In a module, features would be those of the user's crate.
+        let text: String = text.split_inclusive('\n').filter(|line| !line.starts_with("#[cfg(feature")).collect();
         if path == "lib.rs" {
             folder.add("src/mod.rs", text.replace("#![no_std]\n", ""));
         } else {

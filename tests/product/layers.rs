@@ -30,3 +30,12 @@ fn the_generator_has_no_arrow_back() {
     assert_imports_none("codegen/formulate", &["generic::", "crate::emit"]);
     assert_imports_none("codegen/dsl/relations.rs", &["functions::"]);
 }
+
+#[test]
+fn the_runtime_has_the_same_features_here_and_beside_a_solver() {
+    let [own, written] = ["runtime/Cargo.toml", "templates/runtime.toml"].map(|path| {
+        let manifest = std::fs::read_to_string(repository(path)).unwrap();
+        manifest.split_once("[features]").unwrap().1.split_once("\n\n").unwrap().0.to_owned()
+    });
+    assert_eq!(own, written);
+}

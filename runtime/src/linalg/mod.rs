@@ -2,11 +2,16 @@
 
 mod arena;
 pub mod dense;
+#[cfg(feature = "qpalm")]
 pub mod eigen;
+#[cfg(feature = "system")]
 pub mod ldl;
+#[cfg(feature = "system")]
 pub mod ordered;
 pub mod riccati;
+#[cfg(feature = "qpalm")]
 pub mod ruiz;
+#[cfg(feature = "system")]
 pub mod sparse;
 
 pub use arena::Arena;

@@ -1,16 +1,25 @@
 //! Each paper's algorithm as it is published, which is what `plain: true` runs. Their steps are public, since
 //! the [strategies](crate::strategies) are built from them.
 
+#[cfg(feature = "alx")]
 pub mod alx;
 mod budget;
+#[cfg(feature = "condensed")]
 pub mod condensed;
+#[cfg(feature = "newton")]
 pub mod ipm;
+#[cfg(feature = "newton")]
 pub mod newton;
+#[cfg(feature = "newton")]
 pub mod nip;
+#[cfg(feature = "panoc")]
 pub mod penalty;
+#[cfg(feature = "proximal")]
 pub mod proximal;
+#[cfg(feature = "qpalm")]
 pub mod qpalm;
 mod stagnation;
+#[cfg(feature = "system")]
 pub mod system;
 
 pub use budget::{Budget, Observer};

@@ -1,13 +1,20 @@
 //! What we add around the methods, and what runs unless a spec says `plain: true`.
 
+#[cfg(feature = "alx")]
 pub mod alx;
+#[cfg(feature = "condensed")]
 pub mod condensed;
+#[cfg(feature = "proximal")]
 mod free_entries;
 pub mod navigation;
+#[cfg(feature = "newton")]
 pub mod newton;
+#[cfg(feature = "qpalm")]
 pub mod qpalm;
+#[cfg(feature = "panoc")]
 pub mod shooting;
 
+#[cfg(feature = "proximal")]
 pub use free_entries::FreeEntries;
 
 use crate::scalar::{ByPrecision, Real, vector};
