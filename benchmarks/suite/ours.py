@@ -42,7 +42,7 @@ def footprint(spec: Spec) -> tuple[float, float, float, float]:
         seconds = time.perf_counter() - began - seconds
         (program,) = Path(folder, "programs").iterdir()
         symbols = subprocess.check_output(["nm", "--print-size", "--demangle", program], text=True).splitlines()
-        own = ("solvesmith_runtime::", f"{spec.text['name']}::", "libm::")
+        own = ("solvesmith_runtime", f"{spec.text['name']}::", "libm::")
         code = sum(int(line.split()[1], 16) for line in symbols if line[17:18] == "0" and any(o in line for o in own))
         source = sum(file.stat().st_size for file in Path(folder).glob("build-0/solver/src/*.rs"))
     return run("check", *naming(spec))[0]["memory_bytes"], source, code, seconds
