@@ -7,6 +7,8 @@ from . import ours, workloads
 from .bindings import bindings
 from .generation import generation
 from .maros_meszaros import maros_meszaros
+from .papers import papers
+from .release import against
 from .scaling import scaling
 
 SECTIONS = {
@@ -17,6 +19,7 @@ SECTIONS = {
     "sets": workloads.sets,
     "configurations": workloads.configurations,
     "switching": workloads.switching,
+    "papers": papers,
     "closed_loop": workloads.closed_loop,
     "scaling": scaling,
     "footprints": workloads.footprints,
@@ -30,17 +33,22 @@ def main() -> None:
     parser = argparse.ArgumentParser("benchmarks/run", description="Measures solvesmith beside its peers.")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"all by default: {', '.join(SECTIONS)}")
     parser.add_argument("--qp", type=Path, metavar="DIR", help="a folder with `maros_meszaros/` and `walking/`")
+    parser.add_argument("--against", type=Path, metavar="PROGRAM", help="only compare with another solvesmith")
     arguments = parser.parse_args()
+    if arguments.against and not arguments.against.is_file():
+        parser.error(f"`{arguments.against}` is no program")
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"unknown section `{min(unknown)}`; the choices are: {', '.join(SECTIONS)}")
     for needed in ("maros_meszaros/optima.csv", "walking/walking.yaml") if arguments.qp else ():
         if not (arguments.qp / needed).is_file():
             parser.error(f"`{arguments.qp}` has no `{needed}`")
-    if not arguments.qp:
+    if not arguments.qp and not arguments.against:
         print("Without `--qp`, the walking and Maros-Meszaros problems are left out.\n")
     ours.OUTPUT.mkdir(parents=True, exist_ok=True)
     (ours.OUTPUT / "report.md").write_text("")
-    for section in arguments.sections or SECTIONS:
+    if arguments.against:
+        against(arguments.against.resolve())
+    for section in arguments.sections or (() if arguments.against else SECTIONS):
         SECTIONS[section](arguments.qp and arguments.qp.resolve())
     print(f"The tables are also in {ours.OUTPUT / 'report.md'}.")
 
