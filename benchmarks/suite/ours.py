@@ -15,9 +15,9 @@ OUTPUT = ROOT / "target" / "benchmark"
 PROGRAM = os.environ.get("SOLVESMITH", str(ROOT / "target" / "release" / "solvesmith"))
 
 
-def run(*arguments: str | Path, **environment: str) -> list[dict[str, Any]]:
+def run(*arguments: str | Path, program: str = PROGRAM, **environment: str) -> list[dict[str, Any]]:
     variables = os.environ | {"SOLVESMITH_CACHE": str(OUTPUT / "cache")} | environment
-    done = subprocess.run([PROGRAM, *arguments, "--json"], env=variables, capture_output=True, text=True, check=False)
+    done = subprocess.run([program, *arguments, "--json"], env=variables, capture_output=True, text=True, check=False)
     if done.returncode not in (0, 1):
         raise RuntimeError(done.stderr)
     return [json.loads(line) for line in done.stdout.splitlines()]

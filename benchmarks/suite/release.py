@@ -1,10 +1,7 @@
 """The examples beside another build of solvesmith, such as the last release."""
 
-import json
-import os
 import resource
 import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -24,13 +21,7 @@ class Build:
     cache: Path
 
     def solve(self, spec: Path, repeat: int = 1) -> dict[str, Any]:
-        command = [self.program, "solve", str(spec), "--json", f"--repeat={repeat}"]
-        environment = os.environ | {"SOLVESMITH_CACHE": str(self.cache)}
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-        if done.returncode not in (0, 1):
-            raise RuntimeError(done.stderr)
-        result: dict[str, Any] = json.loads(done.stdout)
-        return result
+        return ours.run("solve", spec, f"--repeat={repeat}", program=self.program, SOLVESMITH_CACHE=str(self.cache))[0]
 
     def seconds_to_build(self, spec: Path, *, from_nothing: bool) -> float:
         """The processor time from a spec to its first answer, with an empty cache or with the runtime built."""
