@@ -1,6 +1,6 @@
 //! The operations of the graph, and their values.
 
-use crate::runtime::scalar::Number;
+use crate::runtime::scalar::{Number, functions};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -20,6 +20,8 @@ pub enum Unary {
     Sign,
     /// 1 unless the operand is zero.
     NonZero,
+    /// NaN if the operand is, and otherwise 0.
+    Poison,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,12 +61,13 @@ impl Unary {
             Self::Abs => a.abs(),
             Self::Sign => a.sign(),
             Self::NonZero => a.select(T::ONE, T::ZERO),
+            Self::Poison => functions::poison(a),
         }
     }
 
     /// Whether it costs far more than loading a stored result.
     pub fn is_costly(self) -> bool {
-        !matches!(self, Self::Neg | Self::Abs | Self::Sign | Self::NonZero)
+        !matches!(self, Self::Neg | Self::Abs | Self::Sign | Self::NonZero | Self::Poison)
     }
 }
 
@@ -78,8 +81,8 @@ impl Binary {
             Self::Div => a / b,
             Self::Pow => a.powf(b),
             Self::Atan2 => a.atan2(b),
-            Self::Min => a.min(b),
-            Self::Max => a.max(b),
+            Self::Min => functions::min(a, b),
+            Self::Max => functions::max(a, b),
             Self::GuardedMul => a.guarded_mul(b),
             Self::Less => a.less(b),
             Self::LessEqual => a.less_equal(b),

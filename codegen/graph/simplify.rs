@@ -48,7 +48,7 @@ impl Graph {
             Binary::Pow => self.pow(a, b),
             Binary::GuardedMul if left.is_some() || right.is_some_and(f64::is_finite) => self.mul(a, b),
             Binary::Min | Binary::Max if a == b => a,
-            // A NaN survives only as the first operand.
+            // As the second operand, a constant needs no test for NaN.
             Binary::Min | Binary::Max if left.is_some() => self.intern(Op::Binary(op, b, a)),
             _ => self.intern(Op::Binary(op, a, b)),
         }

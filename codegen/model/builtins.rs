@@ -3,7 +3,7 @@
 use super::evaluate::Scope;
 use super::tensor::Tensor;
 use crate::error::{Error, Result};
-use crate::graph::{Binary, ONE, Unary, ZERO, class};
+use crate::graph::{Binary, ONE, Op, Unary, ZERO, class};
 use crate::limits;
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
 
@@ -55,13 +55,15 @@ impl Scope {
                 Tensor::from_fn(size, size, |i, j| if i == j { ONE } else { ZERO })
             }
             ("if", [condition, yes, no]) => {
-                let condition = self.condition(condition)?;
+                let [condition, poison] = self.condition(condition)?;
                 // A branch that constants rule out need not even be valid, as with an index at the edge.
-                if let [known @ (ZERO | ONE)] = condition.nodes[..] {
-                    return self.evaluate(if known == ONE { yes } else { no });
-                }
-                let parts = [&condition, &self.evaluate(yes)?, &self.evaluate(no)?];
-                Tensor::broadcast(parts, |[condition, yes, no]| self.graph.select(condition, yes, no))
+                let chosen = if let [known @ (ZERO | ONE)] = condition.nodes[..] {
+                    self.evaluate(if known == ONE { yes } else { no })?
+                } else {
+                    let parts = [&condition, &self.evaluate(yes)?, &self.evaluate(no)?];
+                    Tensor::broadcast(parts, |[condition, yes, no]| self.graph.select(condition, yes, no))?
+                };
+                Tensor::broadcast([&chosen, &poison], |[chosen, poison]| self.graph.add(chosen, poison))
             }
             ("if", _) => Err(self.misuse(name)),
             _ => {
@@ -129,9 +131,9 @@ impl Scope {
         }
     }
 
-    /// 1 where every comparison of a chain holds, and 0 elsewhere.
-    fn condition(&mut self, syntax: &Syntax) -> Result<Tensor> {
-        let mut all = Tensor::scalar(ONE);
+    /// 1 where every comparison of a chain holds, and 0 elsewhere. Beside it, NaN where a compared value is NaN.
+    fn condition(&mut self, syntax: &Syntax) -> Result<[Tensor; 2]> {
+        let (mut all, mut poison) = (Tensor::scalar(ONE), Tensor::scalar(ZERO));
         for (left, operator, right) in self.comparisons(syntax)? {
             let op = match operator {
                 Operator::Less => Binary::Less,
@@ -140,8 +142,11 @@ impl Scope {
             };
             let both = |[all, a, b]: [_; 3]| self.graph.mul(all, self.graph.binary(op, a, b));
             all = Tensor::broadcast([&all, &left, &right], both).map_err(|error| error.at(&syntax.place))?;
+            // A parameter or a variable that is NaN is noticed by itself.
+            let of = |node| if self.graph.op(node) == Op::Symbol { ZERO } else { self.graph.unary(Unary::Poison, node) };
+            poison = Tensor::broadcast([&poison, &left, &right], |[known, a, b]| self.graph.sum([known, of(a), of(b)]))?;
         }
-        Ok(all)
+        Ok([all, poison])
     }
 
     /// The links of a chain of comparisons, turned so that each is `<`, `<=` or `==`.

@@ -28,9 +28,25 @@ functions! {
     ln(x) -> N;
     atan2(y, x) -> N;
     powf(base, exponent) -> N;
-    max(a, b) -> N;
-    min(a, b) -> N;
     guarded_mul(a, b) -> N;
     fma(a, b, addend) -> N;
     select(condition, yes, no) -> N;
+}
+
+/// The larger one, and NaN if either is NaN.
+#[inline(always)]
+pub fn max<N: Number>(a: N, b: N) -> N {
+    b.equal(b).select(a.max(b), b)
+}
+
+/// The smaller one, and NaN if either is NaN.
+#[inline(always)]
+pub fn min<N: Number>(a: N, b: N) -> N {
+    b.equal(b).select(a.min(b), b)
+}
+
+/// NaN for NaN, and zero for anything else. Added to a result, it keeps a comparison from hiding a NaN.
+#[inline(always)]
+pub fn poison<N: Number>(x: N) -> N {
+    x.equal(x).select(N::ZERO, x)
 }
