@@ -123,7 +123,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         #[doc = " The spec's tolerances and iteration limit."]
         pub const SETTINGS: Settings = Settings::new(#tolerance, #feasibility, #iterations);
 
-        #[doc = " The names that messages use: of parameters, variables and constraints, and the cost."]
+        #[doc = " The names that messages use: of parameters, variables, constraints and expressions, and the cost."]
         pub const LABELS: Labels = Labels::new(&SHAPE, [#(#names),*], #cost);
 
         #[doc = " Scalars in the workspace."]

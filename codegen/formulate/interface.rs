@@ -61,8 +61,8 @@ pub struct Interface {
     pub projections: Vec<String>,
     /// Whether results take the form that QPS files have.
     pub is_qps: bool,
-    /// Of parameters, variables and rows.
-    pub names: [Names; 3],
+    /// Of parameters, variables, rows, and the expressions at which a NaN can begin.
+    pub names: [Names; 4],
     pub cost: String,
 }
 
@@ -110,10 +110,10 @@ impl Interface {
     }
 
     pub fn with_labels<R>(&self, sizes: &Sizes, read: impl FnOnce(Labels) -> R) -> R {
-        let [parameters, variables, rows] = self
+        let names = self
             .names
             .each_ref()
             .map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
-        read(Labels::new(sizes, [&parameters, &variables, &rows], &self.cost))
+        read(Labels::new(sizes, names.each_ref().map(Vec::as_slice), &self.cost))
     }
 }

@@ -18,6 +18,7 @@ mod stage;
 mod switching;
 mod system;
 pub mod tuning;
+mod undefined;
 
 use crate::error::{Error, Result};
 
@@ -106,10 +107,13 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
         layouts.landmarks = Some(landmarks);
         routines.extend(kernels);
     }
+    let (searches, origins) = undefined::formulate(model);
+    routines.extend(searches);
     model.graph.check()?;
     let codes;
     (codes, shape.hoisted) = compile(model, routines);
-    let interface = Interface::new(model, &stages, &shape);
+    let mut interface = Interface::new(model, &stages, &shape);
+    interface.names[3] = (0..).zip(origins).collect();
     Ok(configure(choice, options, (shape, layouts), codes, interface))
 }
 

@@ -13,6 +13,7 @@ macro_rules! for_each_kernel {
                 GuessAtStart = guess_at_start: reads() writes(guess);
                 Limits = limits[part: Part]: reads() writes(lower, upper, sets);
                 Penalty = penalty[part: Part]: reads(window) writes(violations) -> penalty;
+                Undefined = undefined[part: Part]: reads(window) writes() -> origin;
             }
             Rollout {
                 Advance = advance[part: Part]: reads() writes(window, rows, stash) -> cost;
@@ -179,6 +180,7 @@ impl Kernel {
             _ if shape.states == 0 && variant == Variant::End => Some(Body::Empty),
             FactorAtEnd | ScalesAtStart | Flow | Pullback | TotalTime if shape.states == 0 => Some(Body::Empty),
             GainsAtStart | FactorAtStart | ForwardAtStart if !shape.free_start => Some(Body::Empty),
+            Undefined => Some(Body::Empty),
             Penalty if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
             _ => None,

@@ -4,6 +4,7 @@
 mod derive;
 pub mod linear;
 mod ops;
+mod origins;
 mod simplify;
 #[cfg(test)]
 mod tests;
@@ -76,6 +77,8 @@ struct Store {
     entries: Vec<Entry>,
     known: FxHashMap<Op, Node>,
     names: NodeMap<String>,
+    /// The spec's text for operations at which a NaN can begin.
+    origins: NodeMap<std::rc::Rc<str>>,
     /// Requests for nodes, new or not, which bounds the time that a spec can take.
     requests: usize,
     failure: Option<Error>,
@@ -262,6 +265,7 @@ impl Graph {
                 (_, Op::Select(condition, a, b)) => self.select(new[&condition], new[&a], new[&b]),
                 (_, Op::Constant(_) | Op::Symbol) => node,
             };
+            self.carry_origin(node, image);
             new.insert(node, image);
         }
         roots.iter().map(|root| new[root]).collect()

@@ -143,8 +143,10 @@ impl Scope {
             let both = |[all, a, b]: [_; 3]| self.graph.mul(all, self.graph.binary(op, a, b));
             all = Tensor::broadcast([&all, &left, &right], both).map_err(|error| error.at(&syntax.place))?;
             // A parameter or a variable that is NaN is noticed by itself.
-            let of = |node| if self.graph.op(node) == Op::Symbol { ZERO } else { self.graph.unary(Unary::Poison, node) };
-            poison = Tensor::broadcast([&poison, &left, &right], |[known, a, b]| self.graph.sum([known, of(a), of(b)]))?;
+            let of =
+                |node| if self.graph.op(node) == Op::Symbol { ZERO } else { self.graph.unary(Unary::Poison, node) };
+            poison =
+                Tensor::broadcast([&poison, &left, &right], |[known, a, b]| self.graph.sum([known, of(a), of(b)]))?;
         }
         Ok([all, poison])
     }

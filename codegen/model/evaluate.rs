@@ -175,6 +175,9 @@ impl Scope {
                 .error("this is not a number")
                 .help("check for 0/0 or a function outside its domain"));
         }
+        if matches!(*syntax.form, Form::Call(..)) {
+            self.graph.note_origin(&value.nodes, || syntax.label());
+        }
         if is_shared {
             self.shared.insert(key, (syntax.clone(), value.clone()));
         }
@@ -245,6 +248,9 @@ impl Scope {
                 _ => each(Binary::Div),
             }
             .map_err(|error| error.at(&syntax.place.to_end_of(&part.place)))?;
+            if matches!(operator, Operator::Power | Operator::Divide | Operator::DivideEach) {
+                self.graph.note_origin(&total.nodes, || syntax.label());
+            }
             self.spend(total.len())?;
         }
         let scalars = self.graph.sum(summands);

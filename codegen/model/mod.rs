@@ -17,6 +17,7 @@ mod sets;
 mod tensor;
 
 pub use build::build;
+pub use constraints::nodes_of;
 pub use dynamics::Integrator;
 pub use options::{Algorithm, Options};
 pub use tensor::Shape;

@@ -51,6 +51,8 @@ kernels! {
         fn limits(&self, part: Part, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N], sets: &mut [N]);
         /// What soft constraints add to the cost, and to the rows' violations. The end reads the last step's window.
         fn penalty(&self, part: Part, parameters: Parameters<N>, window: &[N], violations: &mut [N]) -> N;
+        /// The number, from 1, of the spec's expression at which a NaN begins in this stage, or else 0.
+        fn undefined(&self, part: Part, parameters: Parameters<N>, window: &[N]) -> N;
     }
 
     /// Simulation, and its gradient by an adjoint sweep. `stash` carries costly results from the one to the other.

@@ -97,6 +97,11 @@ pub enum Fault {
     EmptyBounds(usize),
     /// This variable, row or dynamics equation is the most violated, or not finite.
     Constraint(usize),
+    /// A NaN began at this one of the spec's expressions.
+    Undefined {
+        origin: u32,
+        stage: u32,
+    },
     /// The cost or a derivative is not finite, or the cost has no lower bound.
     Cost,
     /// The durations do not add up to the total time.

@@ -99,7 +99,7 @@ impl<'a, T: Real> Engine<'a, T> {
         };
         let warm = *start == Start::Warm;
         let mut point = Point { variables: self.variables, multipliers: self.multipliers, values: self.values, warm };
-        let report = if let Some((status, fault)) = refusal {
+        let mut report = if let Some((status, fault)) = refusal {
             self.violations.fill(T::NAN);
             Report::refusal(status, fault)
         } else {
@@ -107,6 +107,9 @@ impl<'a, T: Real> Engine<'a, T> {
             let outcome = A::run(A::workspace(model, &mut self.rest), &problem, &mut point, &mut budget);
             judge(&problem, &point, outcome, settings, budget.iterations, self.violations)
         };
+        if report.status == Status::NumericalError && !matches!(report.fault, Fault::Parameter(_)) {
+            report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
+        }
         if report.status != Status::Solved {
             vector::update(point.variables, [], |value, []| if value.is_finite() { value } else { T::ZERO });
             problem.clamp_inputs(point.variables);
@@ -160,6 +163,9 @@ impl<'a, T: Real> Engine<'a, T> {
             let index = given[0].iter().chain(given[1]).position(|value| value.is_nan())?;
             return Some((Status::NumericalError, Fault::Parameter(index)));
         }
+        if self.set_data.iter().any(|value| value.is_nan()) {
+            return Some((Status::NumericalError, Fault::Cost));
+        }
         let empty = |(&lower, &upper): (&T, &T)| !(lower <= upper) | (lower == T::INFINITY) | (upper == -T::INFINITY);
         let bounds = || self.lower.iter().zip(&*self.upper);
         if !bounds().fold(false, |any, pair| any | empty(pair)) {
@@ -169,4 +175,16 @@ impl<'a, T: Real> Engine<'a, T> {
         let undefined = self.lower[index].is_nan() || self.upper[index].is_nan();
         Some((if undefined { Status::NumericalError } else { Status::Infeasible }, Fault::EmptyBounds(index)))
     }
+}
+
+/// The first of the spec's expressions that is NaN at `variables`, stage by stage.
+#[cold]
+fn undefined<T: Real, M: Model<T>>(problem: &Problem<T, M>, variables: &[T]) -> Option<Fault> {
+    let mut fault = None;
+    problem.shape().forwards(|stage| {
+        let number = problem.model.undefined(stage.part, problem.at(stage), &variables[stage.window..]);
+        let origin = (number.to_f64() as u32).checked_sub(1);
+        fault = fault.or(origin.map(|origin| Fault::Undefined { origin, stage: stage.index as u32 }));
+    });
+    fault
 }

@@ -16,6 +16,8 @@ pub struct Labels<'a> {
     variable_names: Names<'a>,
     /// A step's rows, then the terminal ones.
     row_names: Names<'a>,
+    /// The expressions at which a NaN can begin.
+    origins: Names<'a>,
     cost: &'a str,
 }
 
@@ -24,9 +26,10 @@ fn name_at(names: Names<'_>, index: usize) -> &str {
 }
 
 impl<'a> Labels<'a> {
-    /// `names` are those of parameters, variables and rows.
-    pub const fn new(shape: &Shape, names: [Names<'a>; 3], cost: &'a str) -> Self {
-        Self { shape: *shape, parameter_names: names[0], variable_names: names[1], row_names: names[2], cost }
+    /// `names` are those of parameters, variables, rows and expressions.
+    pub const fn new(shape: &Shape, names: [Names<'a>; 4], cost: &'a str) -> Self {
+        let [parameter_names, variable_names, row_names, origins] = names;
+        Self { shape: *shape, parameter_names, variable_names, row_names, origins, cost }
     }
 
     fn write_constraint(&self, index: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -86,6 +89,10 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
                 f.write_str("; the worst violation is in ")?;
                 labels.write_constraint(index, f)?;
                 write!(f, ", by {:.1e}", report.primal_residual)
+            }
+            Fault::Undefined { origin, stage } => {
+                write!(f, "; `{}` is not a number (NaN)", name_at(labels.origins, origin as usize))?;
+                if labels.shape.states > 0 { write!(f, " at stage {stage}") } else { Ok(()) }
             }
             Fault::Cost => write!(f, "; the cost `{}` or a derivative is not finite here", labels.cost),
             Fault::Price => f.write_str("; a dwell time, a mode's cost or a norm's weight is negative or infinite"),
