@@ -10,6 +10,7 @@ from .maros_meszaros import maros_meszaros
 from .papers import papers
 from .release import against
 from .scaling import scaling
+from .twins import twins
 
 SECTIONS = {
     "vehicles": workloads.vehicles,
@@ -25,6 +26,7 @@ SECTIONS = {
     "footprints": workloads.footprints,
     "generation": generation,
     "bindings": bindings,
+    "twins": twins,
     "maros_meszaros": maros_meszaros,
 }
 
