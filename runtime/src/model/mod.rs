@@ -4,11 +4,13 @@
 //! trait that also gives the sizes of what they store, so a model that lacks one does not compile.
 
 pub mod kernels;
+mod price;
 mod problem;
 pub mod sets;
 mod shape;
 mod verdict;
 
+pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};
 pub use verdict::{Fault, Outcome, Point, Report, Settings, Status, is_rounding};
@@ -54,7 +56,7 @@ impl PerStage {
 }
 
 /// A problem with switching times, or a static one with nonsmooth prices.
-pub trait Switched<T: Real>: Simulated<T> + Modes<T> {
+pub trait Switched<T: Real>: Modes<T> {
     fn sequence(&self) -> Sequence<'_>;
 }
 

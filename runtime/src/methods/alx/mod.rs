@@ -2,7 +2,6 @@
 //! and for static problems with `norm0` or `norm1`.
 
 mod options;
-pub mod prox;
 mod subproblem;
 
 pub use options::{Form, Options};
@@ -12,7 +11,7 @@ use crate::integrate::Linking;
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
 use crate::methods::{Algorithm, Budget, Configured, Rule, Stagnation};
-use crate::model::{Fault, Outcome, Point, Problem, Settings, Status, Switched};
+use crate::model::{Fault, Outcome, Point, Problem, Settings, Simulated, Status, Switched};
 use crate::scalar::{ByPrecision, Real, vector};
 
 /// Outer iterations without a gain after which a run is given up, and in all for each of those. The paper has no
@@ -23,14 +22,14 @@ const ROUNDS_PER_PATIENCE: u32 = 20;
 const STIFFEST: ByPrecision = ByPrecision(1e-14, 1e-7);
 
 /// What the method's steps need of a problem.
-pub trait Needs<T: Real>: Switched<T> + Configured<Form> {
+pub trait Needs<T: Real>: Simulated<T> + Switched<T> + Configured<Form> {
     #[inline(always)]
     fn form(&self) -> &Form {
         self.options()
     }
 }
 
-impl<T: Real, M: Switched<T> + Configured<Form>> Needs<T> for M {}
+impl<T: Real, M: Simulated<T> + Switched<T> + Configured<Form>> Needs<T> for M {}
 
 pub struct Alx;
 

@@ -3,11 +3,10 @@
 //! Its constraints are the rows, the defects at the switching times, and the total time. A point holds the
 //! variables and then, for pdALX, μ times the multipliers, a scaling that gives both the same curvature.
 
-use super::prox::Price;
 use crate::integrate::{Intervals, Linking};
 use crate::linalg::Arena;
 use crate::methods::proximal::Composite;
-use crate::model::{Problem, Shape, Switched};
+use crate::model::{Price, Problem, Shape, Simulated, Switched};
 use crate::scalar::{Real, vector};
 
 /// The number of constraints.
@@ -42,7 +41,7 @@ pub struct Subproblem<'a, T> {
 
 impl<'a, T: Real> Subproblem<'a, T> {
     #[inline(always)]
-    pub fn new(model: &impl Switched<T>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &(impl Simulated<T> + Switched<T>), arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
 
         let (n, count) = (shape.variables(), constraint_count(shape));
@@ -58,7 +57,7 @@ impl<'a, T: Real> Subproblem<'a, T> {
             values: arena.take(count),
             forces: arena.take(count),
             cost: T::ZERO,
-            intervals: Intervals::new(model, arena),
+            intervals: Intervals::new(shape, model, arena),
             stash: arena.take(model.stash().total(shape)),
             local: arena.take(shape.stride() + shape.states),
         }
@@ -111,14 +110,19 @@ pub struct Evaluator<'a, 'w, T, M> {
     pub state: &'a mut Subproblem<'w, T>,
 }
 
-impl<T: Real, M: Switched<T>> Composite<T> for Evaluator<'_, '_, T, M> {
+impl<T: Real, M: Simulated<T> + Switched<T>> Composite<T> for Evaluator<'_, '_, T, M> {
     fn value(&mut self, point: &[T]) -> T {
         let (problem, shape) = (self.problem, self.problem.shape());
         let (n, rows, count) = (shape.variables(), shape.all_rows(), constraint_count(shape));
         let (state, sequence) = (&mut *self.state, problem.model.sequence());
         state.variables[..n].copy_from_slice(&point[..n]);
         if sequence.modes > 0 {
-            state.intervals.integrate(problem, state.linking, state.variables, &mut state.values[rows..]);
+            state.intervals.integrate(
+                (problem, problem.model),
+                state.linking,
+                state.variables,
+                &mut state.values[rows..],
+            );
         }
         let elapsed = (0..if sequence.fixed_total_time { shape.steps } else { 0 })
             .fold(T::ZERO, |total, interval| total + state.variables[shape.inputs_of(interval).start]);
@@ -172,7 +176,7 @@ impl<T: Real, M: Switched<T>> Composite<T> for Evaluator<'_, '_, T, M> {
         }
         if problem.model.sequence().modes > 0 {
             state.intervals.pull_back(
-                problem,
+                (problem, problem.model),
                 state.linking,
                 state.variables,
                 &mut state.forces[shape.all_rows()..],

@@ -1,7 +1,7 @@
 //! A schedule as a list of intervals that are not empty, and the changes that the search tries on it.
 
 use crate::linalg::Arena;
-use crate::model::{Shape, Switched};
+use crate::model::{Model, Shape, Switched};
 use crate::scalar::Real;
 
 /// The share of its host's time that an inserted interval takes.
@@ -59,7 +59,7 @@ impl<'a, T: Real> Schedule<'a, T> {
         self.durations[interval]
     }
 
-    pub fn read(&mut self, model: &impl Switched<T>, variables: &[T]) {
+    pub fn read(&mut self, model: &(impl Model<T> + Switched<T>), variables: &[T]) {
         let shape = model.shape();
 
         for step in 0..shape.steps {
@@ -86,7 +86,7 @@ impl<'a, T: Real> Schedule<'a, T> {
     }
 
     /// Writes each interval to the earliest place that the sequence has for it. Says whether all fit.
-    pub fn write(&self, model: &impl Switched<T>, variables: &mut [T]) -> bool {
+    pub fn write(&self, model: &(impl Model<T> + Switched<T>), variables: &mut [T]) -> bool {
         let shape = model.shape();
 
         let mut next = 0;

@@ -3,7 +3,7 @@
 
 use crate::methods::alx::Evaluator;
 use crate::methods::proximal::Composite;
-use crate::model::Switched;
+use crate::model::{Simulated, Switched};
 use crate::scalar::Real;
 
 /// The subproblem, on a support if there is one.
@@ -20,7 +20,7 @@ impl<T: Real, M> Restricted<'_, '_, T, M> {
     }
 }
 
-impl<T: Real, M: Switched<T>> Composite<T> for Restricted<'_, '_, T, M> {
+impl<T: Real, M: Simulated<T> + Switched<T>> Composite<T> for Restricted<'_, '_, T, M> {
     #[inline(always)]
     fn value(&mut self, point: &[T]) -> T {
         self.whole.value(point)
