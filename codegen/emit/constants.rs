@@ -10,7 +10,7 @@ use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Factors, Layout};
 use crate::runtime::methods::{alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
-use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure};
+use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure, Units};
 use crate::runtime::strategies::shooting::Models;
 use crate::runtime::strategies::{self, newton, shooting};
 use proc_macro2::TokenStream;
@@ -117,9 +117,10 @@ macro_rules! structs {
 structs! {
     Shape as model::Shape {
         steps states inputs rows terminal_rows parameters hoisted stage_parameters set_data terminal_set_data
-        free_start soft maximize
+        free_start soft maximize quadratic single_shooting
     }
-    Structure<'_> as model::Structure { given row_kinds row_variables sets terminal_sets }
+    Structure<'_> as model::Structure { given row_kinds row_variables sets terminal_sets units }
+    Units<'_> as model::Units { sizes centers rows cost }
     SetLayout as model::sets::SetLayout { kind first_row length first_datum count }
     PerStage as model::PerStage { step end }
     Sequence<'_> as model::Sequence { modes order substeps fixed_total_time }

@@ -34,7 +34,9 @@ pub fn render(template: &str, values: &Value) -> String {
 
 /// The files under `src` that a crate and a module have in common.
 fn sources(formulation: &Formulation) -> Result<Folder> {
-    let instructions: usize = formulation.codes.iter().map(|code| code.instructions.len()).sum();
+    // The check's kernel is no longer than the method's, and leaves the problems that fit as they are.
+    let of_method = formulation.codes.iter().filter(|code| code.id.0.signature().owner != "Audit");
+    let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
     let size = instructions + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
     limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
     let mut folder = Folder::new(&formulation.interface.name);

@@ -109,7 +109,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         #![doc = " The problem as the runtime sees it. Nothing here is part of the crate's stable interface."]
 
     use super::runtime::methods::{self, Observer};
-        use super::runtime::model;
+        use super::runtime::{audit, model};
         #strategies
     #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
     use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};

@@ -35,8 +35,31 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
             #surroundings
         }
     });
-    let setup = kernels("Setup");
-    quote!(#setup #(#own)* #navigable)
+    let (setup, audited) = (kernels("Setup"), audited(formulation));
+    quote!(#setup #audited #(#own)* #navigable)
+}
+
+fn audited(formulation: &Formulation) -> TokenStream {
+    let tables = formulation.layouts.linear.audits.then(|| {
+        quote! {
+            #[inline(always)]
+            fn tables(&self) -> Option<audit::Tables<'_, Real>> {
+                Some(audit::Tables { kernels: self, patterns: PATTERNS, has_objective: true })
+            }
+        }
+    });
+    let switching = formulation.layouts.is_switched.then(|| {
+        quote! {
+            #[inline(always)]
+            fn switching(&self) -> Option<&dyn model::Switched<Real>> { Some(self) }
+        }
+    });
+    let kernels = kernel_trait(formulation, "Audit");
+    quote! {
+        impl audit::Audited<Real> for Problem { #tables #switching }
+
+        #kernels
+    }
 }
 
 fn simulated(formulation: &Formulation) -> TokenStream {

@@ -6,7 +6,7 @@ use crate::runtime::linalg::sparse::{Pattern, Patterns};
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Layout};
 use crate::runtime::model::sets::SetLayout;
-use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure};
+use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure, Units};
 use crate::runtime::strategies::shooting::Models;
 
 /// An algorithm fills in those that it needs.
@@ -16,6 +16,8 @@ pub struct Layouts {
     pub stash: PerStage,
     pub models: Option<Models>,
     pub linear: Linear,
+    /// Whether it has the kernels of modes and prices.
+    pub is_switched: bool,
     pub sequence: SequenceTable,
     pub landmarks: Option<Landmarks>,
 }
@@ -32,6 +34,8 @@ pub struct Linear {
     /// Whether a kernel gives the scales.
     pub prescaled: bool,
     pub curvature: Option<Curvature>,
+    /// Whether verdicts are checked through these matrices.
+    pub audits: bool,
 }
 
 impl Linear {
@@ -74,12 +78,23 @@ pub struct StructureTables {
     pub row_variables: Vec<Option<u32>>,
     pub sets: Vec<SetLayout>,
     pub terminal_sets: Vec<SetLayout>,
+    pub units: Option<UnitTables>,
+}
+
+#[derive(Clone)]
+pub struct UnitTables {
+    pub sizes: Vec<f64>,
+    pub centers: Vec<f64>,
+    pub rows: Vec<f64>,
+    pub cost: f64,
 }
 
 impl StructureTables {
     pub fn view(&self) -> Structure<'_> {
-        let Self { given, row_kinds, row_variables, sets, terminal_sets } = self;
-        Structure { given, row_kinds, row_variables, sets, terminal_sets }
+        let Self { given, row_kinds, row_variables, sets, terminal_sets, units } = self;
+        let units =
+            units.as_ref().map(|UnitTables { sizes, centers, rows, cost }| Units { sizes, centers, rows, cost: *cost });
+        Structure { given, row_kinds, row_variables, sets, terminal_sets, units }
     }
 }
 

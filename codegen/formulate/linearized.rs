@@ -5,8 +5,7 @@ use super::seam::Kernel;
 use super::stage::{Stage, Stages};
 use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
-use crate::model::Dynamics;
-use crate::runtime::model::{Part, RowKind};
+use crate::runtime::model::Part;
 
 /// The derivatives of a stage by its window.
 #[derive(Clone)]
@@ -34,13 +33,7 @@ impl<'a> Linearized<'a> {
     /// With `curved`, the Hessian is the Lagrangian's, and otherwise the cost's.
     pub fn new(stages: &'a Stages, stage: &'a Stage, is_quadratic: bool, curved: bool) -> Self {
         let (graph, window, own) = (stages.graph, &stage.window, stages.states + stages.inputs);
-        let defects = match &stages.model.dynamics {
-            Dynamics::Explicit { next, .. } if stage.is_step() => graph.zip(Binary::Sub, &window[own..], next),
-            Dynamics::Implicit { defects, .. } if stage.is_step() => defects.clone(),
-            _ => Vec::new(),
-        };
-        let imposed: Vec<Node> =
-            stage.rows.iter().map(|row| if row.kind == RowKind::Monitor { ZERO } else { row.range.value }).collect();
+        let (defects, imposed) = (stages.defects(stage), stage.imposed());
         let multipliers = graph.arguments(imposed.len() + defects.len());
         let (outputs, weights) =
             ([&[stage.cost], &imposed[..], &defects].concat(), [&[ONE], &multipliers[..]].concat());

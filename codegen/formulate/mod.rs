@@ -1,5 +1,6 @@
 //! From a model to the layouts and the kernels that one algorithm needs.
 
+mod audit;
 mod choose;
 pub mod code;
 mod factor;
@@ -107,6 +108,9 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
         layouts.landmarks = Some(landmarks);
         routines.extend(kernels);
     }
+    shape.quadratic = choice.is_quadratic && !layouts.structure.view().has_sets();
+    shape.single_shooting = algorithm == Algorithm::Panoc;
+    routines.extend(audit::formulate(&stages, &shape, &mut layouts.linear));
     let (searches, origins) = undefined::formulate(model);
     routines.extend(searches);
     model.graph.check()?;

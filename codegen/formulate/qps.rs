@@ -61,6 +61,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         rows: m,
         parameters: interface.defaults.len(),
         maximize: qps.maximize,
+        quadratic: true,
         ..Sizes::default()
     };
     let patterns = PatternTables {
@@ -72,6 +73,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         data: PerStage { step: data.len(), end: 0 },
         ordered: Some(Ordering::best(&patterns, options.schur)?.tables(Target::Generic)),
         patterns: Some(patterns),
+        audits: true,
         ..Linear::default()
     };
     let structure = StructureTables { row_kinds: vec![RowKind::Plain; m], ..StructureTables::default() };
@@ -79,6 +81,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     let zeros = |count: usize| Source::Constants(vec![0.0; count]);
     let transfers = [
         (Kernel::Hoist, vec![]),
+        (Kernel::Audit, vec![]),
         (Kernel::BoundsAtStart, vec![]),
         (Kernel::GuessAtStart, vec![]),
         (Kernel::Bounds, vec![lower, upper]),

@@ -15,6 +15,10 @@ macro_rules! for_each_kernel {
                 Penalty = penalty[part: Part]: reads(window) writes(violations) -> penalty;
                 Undefined = undefined[part: Part]: reads(window) writes() -> origin;
             }
+            Audit {
+                Audit = audit[part: Part]: reads(window, multipliers, costates) takes(weight) writes(gradient, rows, defects) -> objective;
+                Depths = depths: reads(window) writes(violations);
+            }
             Rollout {
                 Advance = advance[part: Part]: reads() writes(window, rows, stash) -> cost;
                 Adjoint = adjoint[part: Part]: reads(window, stash, forces) writes(gradient);
@@ -180,7 +184,7 @@ impl Kernel {
             _ if shape.states == 0 && variant == Variant::End => Some(Body::Empty),
             FactorAtEnd | ScalesAtStart | Flow | Pullback | TotalTime if shape.states == 0 => Some(Body::Empty),
             GainsAtStart | FactorAtStart | ForwardAtStart if !shape.free_start => Some(Body::Empty),
-            Undefined => Some(Body::Empty),
+            Undefined | Depths => Some(Body::Empty),
             Penalty if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
             _ => None,

@@ -3,8 +3,8 @@
 use super::layouts::StructureTables;
 use super::routine::Routine;
 use super::seam::Kernel;
-use crate::graph::{Graph, Node, NodeMap, ZERO};
-use crate::model::{Algorithm, Model, Piece, Range, Set, flatten, obstacle_measure};
+use crate::graph::{Binary, Graph, Node, NodeMap, ZERO};
+use crate::model::{Algorithm, Dynamics, Model, Piece, Range, Role, Set, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
 
@@ -21,6 +21,8 @@ pub struct Stage {
     /// `[x, u, next x]`, or `[x]` at the end.
     pub window: Vec<Node>,
     pub cost: Node,
+    /// The spec's own cost, without penalties.
+    pub objective: Node,
     pub rows: Vec<Row>,
     /// Each set with its rows.
     pub sets: Vec<(std::ops::Range<usize>, Set)>,
@@ -42,6 +44,11 @@ pub struct Stages<'a> {
 impl Stage {
     pub fn values(&self) -> Vec<Node> {
         self.rows.iter().map(|row| row.range.value).collect()
+    }
+
+    /// The rows as a Lagrangian has them.
+    pub fn imposed(&self) -> Vec<Node> {
+        self.rows.iter().map(|row| if row.kind == RowKind::Monitor { ZERO } else { row.range.value }).collect()
     }
 
     pub fn is_step(&self) -> bool {
@@ -111,7 +118,12 @@ impl Stage {
 impl<'a> Stages<'a> {
     pub fn new(model: &'a Model, algorithm: Algorithm) -> Self {
         let (graph, arrival) = (&model.graph, model.arrival_symbols());
-        let stage = |part, window, cost| Stage { part, window, cost, rows: vec![], sets: vec![], labels: vec![] };
+        let slacks = model.inputs.iter().filter(|input| input.role == Role::Slack).flat_map(|input| &input.symbols);
+        let without_slacks: NodeMap<Node> = slacks.map(|&slack| (slack, ZERO)).collect();
+        let stage = |part, window, cost| {
+            let objective = graph.substitute_with(&[cost], &without_slacks)[0];
+            Stage { part, window, cost, objective, rows: vec![], sets: vec![], labels: vec![] }
+        };
         let window = [model.state_symbols(), model.input_symbols(), arrival.clone()].concat();
         let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
         let mut step = stage(Part::Step, window, model.cost.terms[0]);
@@ -127,6 +139,17 @@ impl<'a> Stages<'a> {
             constraint_rows.push(first..stage.rows.len());
         }
         Self { model, graph, states, inputs, step, end, constraint_rows }
+    }
+
+    /// What is zero where a stage follows the dynamics. A switched system's are no expressions.
+    pub fn defects(&self, stage: &Stage) -> Vec<Node> {
+        match &self.model.dynamics {
+            Dynamics::Explicit { next, .. } if stage.is_step() => {
+                self.graph.zip(Binary::Sub, &stage.window[self.states + self.inputs..], next)
+            }
+            Dynamics::Implicit { defects, .. } if stage.is_step() => defects.clone(),
+            _ => Vec::new(),
+        }
     }
 
     /// The step, and the end if there is one.
@@ -177,10 +200,11 @@ impl<'a> Stages<'a> {
             row_variables: self.both().filter(|_| has_sets).flat_map(Stage::row_variables).collect(),
             sets: self.step.set_layouts(),
             terminal_sets: self.end.set_layouts(),
+            units: None,
         }
     }
 
-    /// The sizes, but for that of the hoisted values, which the kernels decide.
+    /// The sizes, but for what the algorithm and its kernels decide.
     pub fn shape(&self) -> Shape {
         let model = self.model;
         Shape {
@@ -196,7 +220,7 @@ impl<'a> Stages<'a> {
             free_start: model.states.iter().any(|state| state.initial.is_none()),
             soft: model.constraints.iter().any(|constraint| constraint.soft.is_some()),
             maximize: model.cost.maximize,
-            hoisted: 0,
+            ..Shape::default()
         }
     }
 

@@ -29,7 +29,7 @@ pub fn formulate(stages: &mut Stages, layouts: &mut Layouts) -> Result<Vec<Routi
     };
     let sweeps: Vec<Sweep> = stages.both().map(|stage| Sweep::new(stages, stage, &[])).collect();
     routines.extend(sweeps.iter().flat_map(Sweep::first_order).filter(|routine| routine.id.0 != Kernel::AdjointLean));
-    layouts.stash = shooting::stash(&sweeps);
+    (layouts.stash, layouts.is_switched) = (shooting::stash(&sweeps), true);
     Ok(routines)
 }
 

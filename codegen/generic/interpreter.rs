@@ -6,6 +6,7 @@ use crate::formulate::code::Code;
 use crate::formulate::layouts::Layouts;
 use crate::formulate::qps::Transfer;
 use crate::formulate::tuning::Tuning;
+use crate::runtime::audit::{Audited, Tables};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
 use crate::runtime::methods::qpalm::{self, Curvature};
@@ -27,6 +28,8 @@ pub struct Interpreter<'a, N: Number> {
     layout: Layout<'a>,
     ordering: Option<Ordering<'a>>,
     fill: Option<Fill<'a>>,
+    /// A QPS file that only copies its matrices has no kernel for that.
+    has_objective: bool,
     /// Only the command line has one.
     external: Option<Box<dyn ExternalFactor<N::Real> + 'a>>,
 }
@@ -54,6 +57,7 @@ impl<'a, N: Number> Interpreter<'a, N> {
             layout: layouts.linear.view(),
             ordering,
             fill: layouts.linear.fill(),
+            has_objective: transfers.is_empty(),
             #[cfg(feature = "cli")]
             external: ordering.map(|ordering| Box::new(super::supernodal::Supernodal::new(ordering.matrix)) as _),
             #[cfg(not(feature = "cli"))]
@@ -71,6 +75,17 @@ impl<T: Real> Model<T> for Interpreter<'_, T> {
     #[inline(always)]
     fn structure(&self) -> &Structure<'_> {
         &self.structure
+    }
+}
+
+impl<T: Real> Audited<T> for Interpreter<'_, T> {
+    fn tables(&self) -> Option<Tables<'_, T>> {
+        let patterns = self.layout.patterns.filter(|_| self.layouts.linear.audits)?;
+        Some(Tables { kernels: self, patterns, has_objective: self.has_objective })
+    }
+
+    fn switching(&self) -> Option<&dyn Switched<T>> {
+        self.layouts.is_switched.then_some(self)
     }
 }
 

@@ -9,6 +9,7 @@
 // `!(a <= b)` is how a test fails on NaN.
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
+pub mod audit;
 pub mod certify;
 pub mod integrate;
 pub mod linalg;

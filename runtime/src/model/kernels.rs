@@ -36,7 +36,8 @@ macro_rules! kernels {
 }
 
 kernels! {
-    /// What depends on the parameters alone. Every problem has these.
+    /// What a solve begins and ends with. Every problem has these. Variables and their bounds are in the spec's
+    /// units here, and in the solver's in every other kernel but those of [`Surroundings`].
     pub trait Setup {
         /// Values that several kernels would otherwise compute again.
         fn hoist(&self, parameters: Parameters<N>, hoisted: &mut [N]);
@@ -49,10 +50,23 @@ kernels! {
         fn guess_at_start(&self, parameters: Parameters<N>, guess: &mut [N]);
         /// The bounds of the rows, and the numbers that describe their sets.
         fn limits(&self, part: Part, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N], sets: &mut [N]);
-        /// What soft constraints add to the cost, and to the rows' violations. The end reads the last step's window.
+        /// Adds to the rows' violations what soft ones miss by. The end reads the last step's window.
         fn penalty(&self, part: Part, parameters: Parameters<N>, window: &[N], violations: &mut [N]) -> N;
         /// The number, from 1, of the spec's expression at which a NaN begins in this stage, or else 0.
         fn undefined(&self, part: Part, parameters: Parameters<N>, window: &[N]) -> N;
+    }
+
+    /// What a verdict is checked with. Every problem has these, and no method uses them for its steps.
+    pub trait Audit {
+        /// Writes the rows and the defects, adds the gradient of the Lagrangian whose cost has this `weight`, and
+        /// returns the spec's objective. With single shooting it takes no costates, but finds those that leave no
+        /// gradient in the next state, so later stages must come first.
+        fn audit(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], multipliers: &[N], costates: &[N], weight: N,
+            gradient: &mut [N], rows: &mut [N], defects: &mut [N],
+        ) -> N;
+        /// Raises the violation of each of a step's obstacles to the depth inside it, in the position's units.
+        fn depths(&self, parameters: Parameters<N>, window: &[N], violations: &mut [N]);
     }
 
     /// Simulation, and its gradient by an adjoint sweep. `stash` carries costly results from the one to the other.

@@ -8,11 +8,13 @@ mod price;
 mod problem;
 pub mod sets;
 mod shape;
+mod units;
 mod verdict;
 
 pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};
+pub use units::Units;
 pub use verdict::{Fault, Outcome, Point, Report, Settings, Status, is_rounding};
 
 use crate::model::kernels::{Modes, Rollout, Setup, Surroundings};

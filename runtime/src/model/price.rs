@@ -47,9 +47,13 @@ impl<T: Real> Price<T> {
     /// The distance from zero to the gradient plus the subdifferential, among values that pay the fixed price.
     #[inline(always)]
     pub fn stationarity(&self, x: T, gradient: T) -> T {
-        let slope =
-            x.select(self.per_unit.fma(x.sign(), gradient), gradient - gradient.clamp(-self.per_unit, self.per_unit));
-        vector::projected_gradient(x, slope, self.least(), self.upper)
+        vector::projected_gradient(x, self.slope(x, gradient), self.least(), self.upper)
+    }
+
+    /// The gradient plus the subgradient of the price for each unit that makes it least.
+    #[inline(always)]
+    pub fn slope(&self, x: T, gradient: T) -> T {
+        x.select(self.per_unit.fma(x.sign(), gradient), gradient - gradient.clamp(-self.per_unit, self.per_unit))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::model::kernels::Parameters;
 use crate::model::sets::{Set, SetKind, SetLayout};
-use crate::model::{Model, RowKind, Shape, Stage, Structure};
+use crate::model::{Model, RowKind, Shape, Stage, Structure, Switched};
 use crate::scalar::{Real, vector};
 
 /// A model with the numbers that stay fixed during a solve.
@@ -46,6 +46,25 @@ impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
     #[inline(always)]
     pub fn is(&self, pattern: usize, kind: RowKind) -> bool {
         self.structure().row_kinds[pattern] == kind
+    }
+
+    /// The kind of a row, by its place among the multipliers. Bounds and dynamics count as plain.
+    #[inline(always)]
+    pub fn kind_at(&self, place: usize) -> RowKind {
+        let row = place.checked_sub(self.shape().variables()).filter(|&row| row < self.shape().all_rows());
+        row.map_or(RowKind::Plain, |row| self.structure().row_kinds[self.shape().pattern_of(row)])
+    }
+
+    /// What 1 is in the spec's units, for a variable, a row or a defect by its place among the multipliers.
+    #[inline(always)]
+    pub fn unit(&self, place: usize) -> T {
+        self.structure().units.map_or(T::ONE, |units| T::of(units.size(self.shape(), place)))
+    }
+
+    /// The same for the cost.
+    #[inline(always)]
+    pub fn cost_unit(&self) -> T {
+        self.structure().units.map_or(T::ONE, |units| T::of(units.cost))
     }
 
     /// Visits a stage's sets. Their ranges count from its first row.
@@ -114,6 +133,18 @@ impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
         );
         vector::update(out, [rows], |nearest, [row]| (row - nearest).abs());
         vector::norm(out)
+    }
+
+    /// Writes each variable's fixed price, its price for each unit, and its dwell time.
+    #[inline(always)]
+    pub fn read_prices(&self, modes: &(impl Switched<T> + ?Sized), [fixed, per_unit, dwell]: [&mut [T]; 3]) {
+        let shape = self.shape();
+        [&mut *fixed, per_unit, dwell].into_iter().for_each(|prices| prices.fill(T::ZERO));
+        for step in 0..shape.steps {
+            let (at, first) = (self.at(shape.step(step)), shape.inputs_of(step).start);
+            let mode = modes.sequence().order.get(step).map_or(0, |&mode| mode as usize);
+            modes.prices(mode, at, &mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]);
+        }
     }
 
     /// Zeroes the entries of states whose start is given: they are not variables.

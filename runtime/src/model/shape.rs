@@ -4,6 +4,7 @@
 //! rows; the terminal rows come last. A static problem is one step without states. Bounds, multipliers and
 //! weights are laid out as `[variables | rows | dynamics]`.
 
+use super::Units;
 use super::sets::SetLayout;
 use core::ops::Range;
 
@@ -30,6 +31,10 @@ pub struct Shape {
     /// Whether the cost includes penalties of soft constraints, which the objective leaves out.
     pub soft: bool,
     pub maximize: bool,
+    /// Whether it is a quadratic program without sets, whose want of a solution can be proven.
+    pub quadratic: bool,
+    /// Whether later states are no variables, but follow from the first node and the inputs.
+    pub single_shooting: bool,
 }
 
 /// What each state and each row is. The rows are those of one step, and then the terminal ones.
@@ -42,6 +47,8 @@ pub struct Structure<'a> {
     pub row_variables: &'a [Option<u32>],
     pub sets: &'a [SetLayout],
     pub terminal_sets: &'a [SetLayout],
+    /// `None` where the spec's own units serve.
+    pub units: Option<Units<'a>>,
 }
 
 impl Structure<'_> {
@@ -166,6 +173,18 @@ impl Shape {
         for index in (0..self.steps).rev() {
             visit(self.step(index));
         }
+    }
+
+    /// A row's place in the tables of the [`Structure`].
+    #[inline(always)]
+    pub fn pattern_of(&self, row: usize) -> usize {
+        row.checked_sub(self.steps * self.rows).map_or(row % self.rows.max(1), |terminal| self.rows + terminal)
+    }
+
+    /// Whether a variable is a state that single shooting simulates.
+    #[inline(always)]
+    pub fn is_simulated(&self, variable: usize) -> bool {
+        self.single_shooting && variable >= self.stride() && variable % self.stride() < self.states
     }
 
     /// The variables that are a step's inputs.

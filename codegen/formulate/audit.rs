@@ -1,0 +1,44 @@
+//! The kernel that verdicts are checked with. It is derived from the stages alone, and reads nothing that a method has
+//! stored.
+
+use super::layouts::Linear;
+use super::routine::Routine;
+use super::seam::Kernel;
+use super::stage::{Stage, Stages};
+use crate::graph::{Binary, Node, ZERO};
+use crate::runtime::model::Shape;
+
+/// A static QP with more entries than this is checked through its matrices, since a kernel would take long to build.
+const MOST_ENTRIES: usize = 3_000;
+
+/// Notes in `linear` whether the matrices do most of the work.
+pub fn formulate(stages: &Stages, shape: &Shape, linear: &mut Linear) -> Vec<Routine> {
+    linear.audits = linear.quadratic && linear.ordered.is_some() && linear.data.step > MOST_ENTRIES;
+    let kernel = |stage: &Stage| {
+        let summary = "For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient";
+        let routine = Routine::new(Kernel::Audit, stage.part, summary).reads("window", &stage.window);
+        let routine = Routine { repeats: stages.states > 0, ..routine }.writes("objective", &[stage.objective]);
+        if linear.audits { routine } else { with_lagrangian(routine, stages, stage, shape.single_shooting) }
+    };
+    stages.both().map(kernel).collect()
+}
+
+fn with_lagrangian(routine: Routine, stages: &Stages, stage: &Stage, single_shooting: bool) -> Routine {
+    let (graph, window, defects) = (stages.graph, &stage.window, stages.defects(stage));
+    let [weight, multipliers, costates, before] =
+        [1, stage.rows.len(), defects.len(), window.len()].map(|count| graph.arguments(count));
+    let (outputs, weights) = ([vec![stage.cost], stage.imposed()].concat(), [&weight[..], &multipliers].concat());
+    let add = |known: &[Node], outputs: &[Node], weights: &[Node]| {
+        graph.zip(Binary::Add, known, &graph.weighted_gradient(outputs, weights, &window[..known.len()]))
+    };
+    let after = if single_shooting {
+        let local = add(&before, &outputs, &weights);
+        let (own, at_next) = local.split_at(window.len() - defects.len());
+        let balancing: Vec<Node> = at_next.iter().map(|&entry| graph.neg(entry)).collect();
+        [add(own, &defects, &balancing), vec![ZERO; defects.len()]].concat()
+    } else {
+        add(&before, &[outputs, defects.clone()].concat(), &[weights, costates.clone()].concat())
+    };
+    let routine = routine.reads("multipliers", &multipliers).reads("costates", &costates).reads("weight", &weight);
+    routine.updates("gradient", &before, &after).writes("rows", &stage.values()).writes("defects", &defects)
+}
