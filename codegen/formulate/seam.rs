@@ -12,7 +12,7 @@ macro_rules! for_each_kernel {
                 Guess = guess: reads() writes(guess);
                 GuessAtStart = guess_at_start: reads() writes(guess);
                 Limits = limits[part: Part]: reads() writes(lower, upper, sets);
-                Penalty = penalty[part: Part]: reads(window) writes(violations) -> penalty;
+                Slacks = slacks[part: Part]: reads(window) writes(violations);
                 Undefined = undefined[part: Part]: reads(window) writes() -> origin;
             }
             Audit {
@@ -185,7 +185,7 @@ impl Kernel {
             FactorAtEnd | ScalesAtStart | Flow | Pullback | TotalTime if shape.states == 0 => Some(Body::Empty),
             GainsAtStart | FactorAtStart | ForwardAtStart if !shape.free_start => Some(Body::Empty),
             Undefined | Depths => Some(Body::Empty),
-            Penalty if !shape.soft => Some(Body::Empty),
+            Slacks if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
             _ => None,
         }

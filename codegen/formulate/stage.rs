@@ -248,18 +248,13 @@ impl<'a> Stages<'a> {
             let limits = Routine::new(Kernel::Limits, stage.part, "The bounds and sets of the constraint rows").once();
             routines.push(limits.writes("lower", &lower).writes("upper", &upper).writes("sets", &stage.set_data()));
         }
-        let soft = model.constraints.iter().filter_map(|constraint| constraint.soft.as_ref());
-        let penalty = graph.sum(soft.map(|(weight, slacks)| graph.mul(*weight, graph.sum(slacks.iter().copied()))));
         for stage in self.both().filter(|_| self.shape().soft) {
             // The end's slacks are the last step's inputs, so both variants read a step's window.
             let before = graph.arguments(stage.rows.len());
             let after: Vec<Node> =
                 before.iter().zip(&stage.rows).map(|(&known, row)| graph.add(known, row.slack)).collect();
-            let routine =
-                Routine::new(Kernel::Penalty, stage.part, "What soft constraints cost, and by how much they miss");
-            let routine = routine
-                .reads("window", &self.step.window)
-                .writes("penalty", &[if stage.is_step() { penalty } else { ZERO }]);
+            let routine = Routine::new(Kernel::Slacks, stage.part, "By how much soft constraints miss").once();
+            let routine = routine.reads("window", &self.step.window);
             routines.push(routine.updates("violations", &before, &after));
         }
         routines

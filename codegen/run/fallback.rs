@@ -5,7 +5,7 @@
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::qpalm::Workspace;
 use crate::runtime::methods::{Algorithm, Budget};
-use crate::runtime::model::{Outcome, Point, Problem, Status};
+use crate::runtime::model::{Outcome, Point, Problem, Shortfall, Status};
 use crate::runtime::scalar::Real;
 use crate::runtime::strategies::newton::{self, GuardedIpm};
 use crate::runtime::strategies::qpalm::{Prescaled, load, solve};
@@ -36,8 +36,8 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
         if !matches!(first.status, Status::MaxIterations | Status::NumericalError) {
             return first;
         }
-        if let Some(solved) = budget.at_most(IPM_ITERATIONS, |budget| interior_point(problem, point, budget)) {
-            return solved;
+        if let Some(decided) = budget.at_most(IPM_ITERATIONS, |budget| interior_point(problem, point, budget)) {
+            return decided;
         }
         if first.status == Status::NumericalError {
             return first;
@@ -49,23 +49,20 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
     }
 }
 
-/// Changes `point` only to a solution: the other verdicts are left to QPALM, which has certificates for them.
+/// Works on a point of its own, so that QPALM can go on unless a claim is accepted.
 fn interior_point<T: Real, M: newton::Needs<T>>(
     problem: &Problem<T, M>,
-    point: &mut Point<T>,
+    point: &Point<T>,
     budget: &mut Budget<T>,
 ) -> Option<Outcome<T>> {
     budget.spend().ok()?;
+    budget.aims = Shortfall::uniform(T::ONE);
     let mut counter = Arena::<T>::new(&mut []);
     GuardedIpm::workspace(problem.model, &mut counter);
     let sizes = [counter.taken(), point.variables.len(), point.multipliers.len(), point.values.len()];
     let [memory, variables, multipliers, values] = &mut sizes.map(|size| vec![T::ZERO; size]);
     let work = GuardedIpm::workspace(problem.model, &mut Arena::new(memory));
     let outcome = GuardedIpm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
-    (outcome.status == Status::Solved).then(|| {
-        point.variables.copy_from_slice(variables);
-        point.multipliers.copy_from_slice(multipliers);
-        point.values.copy_from_slice(values);
-        outcome
-    })
+    budget.aims = Shortfall::uniform(T::ONE);
+    budget.is_decided.then_some(outcome)
 }

@@ -3,7 +3,6 @@
 use super::serve::Reply;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
-use crate::model::Algorithm;
 use crate::runtime::model::Status;
 use serde_json::{Map, Value, json};
 
@@ -52,10 +51,12 @@ pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
     }
     result["objective"] = json!(reply.objective);
     result["solution"] = variables(&reply.variables).into();
-    // For these verdicts a QP solver leaves its proof where the multipliers are.
-    match (formulation.algorithm, reply.status) {
-        (Algorithm::Qpalm, Status::Infeasible) if reply.iterations > 0 => result["certificate"] = multipliers.clone(),
-        (Algorithm::Qpalm, Status::Unbounded) => result["certificate"] = variables(of_bounds).into(),
+    // For these verdicts a QP's proof is where the multipliers are.
+    match (shape.quadratic, reply.status) {
+        (true, Status::Infeasible) if reply.iterations > 0 => result["certificate"] = multipliers.clone(),
+        (true, Status::Unbounded) if of_bounds.iter().any(|&entry| entry != 0.0) => {
+            result["certificate"] = variables(of_bounds).into()
+        }
         _ => {}
     }
     result["multipliers"] = multipliers;

@@ -15,14 +15,15 @@ fn assert_imports_none(part: &str, forbidden: &[&str]) {
 
 #[test]
 fn the_runtime_is_in_layers() {
-    let layers = ["scalar", "linalg", "model", "integrate.rs", "methods", "strategies", "certify.rs", "solver"];
+    let layers =
+        ["scalar", "linalg", "model", "integrate.rs", "audit.rs", "methods", "strategies", "certify", "solver"];
     let paths = layers.map(|layer| format!("crate::{}", layer.trim_end_matches(".rs")));
     let paths: Vec<&str> = paths.iter().map(String::as_str).collect();
     for (index, layer) in layers.iter().enumerate() {
         assert_imports_none(&format!("runtime/src/{layer}"), &[&paths[index + 1..], &["crate::{"]].concat());
     }
     assert_imports_none("runtime/src/model", &["crate::linalg"]);
-    assert_imports_none("runtime/src/certify.rs", &["crate::linalg", "crate::methods", "crate::strategies"]);
+    assert_imports_none("runtime/src/certify", &["crate::methods", "crate::strategies"]);
 }
 
 #[test]

@@ -27,6 +27,20 @@ impl<'a, T> Arena<'a, T> {
         &mut slice[..length]
     }
 
+    /// All that has not been handed out.
+    #[inline(always)]
+    pub fn rest(self) -> &'a mut [T] {
+        self.free
+    }
+
+    /// How many entries `lay_out` asks for.
+    #[inline(always)]
+    pub fn count<R>(lay_out: impl FnOnce(&mut Self) -> R) -> usize {
+        let mut counter = Self::new(&mut []);
+        lay_out(&mut counter);
+        counter.taken
+    }
+
     /// How many entries have been asked for.
     pub fn taken(&self) -> usize {
         self.taken

@@ -1,6 +1,12 @@
-//! The limits on a solve.
+//! The limits on a solve, and who decides on its result.
 
-use crate::model::{Settings, Status};
+use crate::model::{Claim, Referee, Settings, Shortfall, Status};
+use crate::scalar::Real;
+
+/// After a refusal, a method aims at this share of what would just have passed.
+const MARGIN: f64 = 0.5;
+/// No aim is below this share of its tolerance.
+const LEAST_AIM: f64 = 1e-12;
 
 /// Watches a solve between its iterations.
 pub trait Observer<T> {
@@ -27,9 +33,64 @@ pub struct Budget<'a, T> {
     pub settings: Settings<T>,
     pub iterations: u32,
     pub observer: &'a mut dyn Observer<T>,
+    /// The shares of its own limits that a method should steer for. Refusals lower them.
+    pub aims: Shortfall<T>,
+    /// Whether a claim has been accepted, so that nothing is left to do.
+    pub is_decided: bool,
+    /// A subproblem has none, and is judged by the method's own tests.
+    referee: Option<&'a mut dyn Referee<T>>,
 }
 
-impl<T> Budget<'_, T> {
+impl<'a, T: Real> Budget<'a, T> {
+    #[inline(always)]
+    pub fn new(
+        settings: Settings<T>,
+        observer: &'a mut dyn Observer<T>,
+        referee: Option<&'a mut dyn Referee<T>>,
+    ) -> Self {
+        Self { settings, iterations: 0, observer, aims: Shortfall::uniform(T::ONE), is_decided: false, referee }
+    }
+
+    /// Asks whether a point is a solution. `shares` are the method's primal and dual residual there, each beside its own
+    /// limit. A refusal tells how far they must fall.
+    #[inline]
+    pub fn submit(&mut self, variables: &[T], multipliers: &[T], shares: [T; 2]) -> bool {
+        let Err(shortfall) = self.review(Status::Solved, variables, multipliers) else { return true };
+        let aim = |aim: T, share: T, shortfall: T| {
+            let wanted = if shortfall > T::ONE { T::of(MARGIN) * share / shortfall } else { aim.max(share) };
+            wanted.clamp(T::of(LEAST_AIM), T::ONE)
+        };
+        self.aims = Shortfall {
+            primal: aim(self.aims.primal, shares[0], shortfall.primal),
+            dual: aim(self.aims.dual, shares[1], shortfall.dual),
+            complementarity: aim(self.aims.complementarity, self.aims.complementarity, shortfall.complementarity),
+        };
+        false
+    }
+
+    /// Asks whether `evidence` shows that a QP is infeasible or unbounded.
+    pub fn prove(&mut self, status: Status, variables: &[T], evidence: &[T]) -> bool {
+        self.review(status, variables, evidence).is_ok()
+    }
+
+    #[inline]
+    fn review(&mut self, status: Status, variables: &[T], multipliers: &[T]) -> Result<(), Shortfall<T>> {
+        if let Some(referee) = &mut self.referee {
+            referee.review(Claim { status, variables, multipliers, time_multiplier: T::ZERO })?;
+            self.is_decided = true;
+        }
+        Ok(())
+    }
+
+    /// Lets `part` solve another problem than the referee's.
+    #[inline(always)]
+    pub fn unjudged<R>(&mut self, part: impl FnOnce(&mut Self) -> R) -> R {
+        let referee = self.referee.take();
+        let result = part(self);
+        self.referee = referee;
+        result
+    }
+
     /// Takes one iteration, or says which limit forbids it.
     #[inline]
     pub fn spend(&mut self) -> Result<(), Status> {

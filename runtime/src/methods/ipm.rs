@@ -94,7 +94,7 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Ipm
     ) -> Outcome<T> {
         work.load(problem);
         let status = iterate(&mut work, problem, point, budget).err().unwrap_or(Status::Solved);
-        work.finish(problem, point, status, budget.settings)
+        work.finish(problem, point, status)
     }
 }
 
@@ -115,13 +115,13 @@ fn iterate<T: Real, M: Linearization<T> + Configured<Options>>(
     loop {
         // 2. Stop at a solution of the KKT conditions themselves.
         work.linearize(problem, exact_hessian);
-        if work.is_solved(problem, budget, exact_hessian) {
+        if work.is_solved(problem, budget) {
             return Ok(());
         }
         work.proceed(problem, &mut watchdog, budget)?;
         // 3. Lower ρ once the relaxed conditions hold to within ρ. σ stays as it is.
         let error = vector::norm(work.stationarity).worst(work.infeasibility(&work.current, LogDomain(barrier)).1);
-        let (dual_limit, primal_limit) = work.limits(problem, budget.settings);
+        let (dual_limit, primal_limit) = work.aims(problem, budget);
         if error <= barrier.max(dual_limit.min(primal_limit)) {
             at_the_end += u32::from(barrier <= least);
             (at_the_end <= STEPS_AT_THE_END).then_some(()).ok_or(Status::NumericalError)?;

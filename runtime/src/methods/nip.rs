@@ -192,7 +192,7 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Nip
         work.load(problem);
         let mut run = Run { work: &mut work, problem, options: problem.model.options(), watchdog: Watchdog::default() };
         let status = run.solve(point, budget).err().unwrap_or(Status::Solved);
-        work.finish(problem, point, status, budget.settings)
+        work.finish(problem, point, status)
     }
 }
 
@@ -224,7 +224,7 @@ impl<T: Real, M: Linearization<T>> Run<'_, '_, T, M> {
         self.non_interior_point(first, budget)?;
         let reached = self.continuation(first, last, budget)?;
         // The paper returns here, whatever error is left. `solved` needs more correctors, as in (26).
-        while !self.work.is_solved(problem, budget, options.exact_hessian) {
+        while !self.work.is_solved(problem, budget) {
             self.correct(reached, budget)?;
         }
         Ok(())

@@ -51,7 +51,7 @@ kernels! {
         /// The bounds of the rows, and the numbers that describe their sets.
         fn limits(&self, part: Part, parameters: Parameters<N>, lower: &mut [N], upper: &mut [N], sets: &mut [N]);
         /// Adds to the rows' violations what soft ones miss by. The end reads the last step's window.
-        fn penalty(&self, part: Part, parameters: Parameters<N>, window: &[N], violations: &mut [N]) -> N;
+        fn slacks(&self, part: Part, parameters: Parameters<N>, window: &[N], violations: &mut [N]);
         /// The number, from 1, of the spec's expression at which a NaN begins in this stage, or else 0.
         fn undefined(&self, part: Part, parameters: Parameters<N>, window: &[N]) -> N;
     }

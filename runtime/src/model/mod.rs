@@ -3,6 +3,7 @@
 //! [`kernels`] has the functions of one stage. An algorithm names those that it needs in its bounds, through a
 //! trait that also gives the sizes of what they store, so a model that lacks one does not compile.
 
+mod claim;
 pub mod kernels;
 mod price;
 mod problem;
@@ -11,11 +12,12 @@ mod shape;
 mod units;
 mod verdict;
 
+pub use claim::{Claim, Referee, Shortfall};
 pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};
 pub use units::Units;
-pub use verdict::{Fault, Outcome, Point, Report, Settings, Status, is_rounding};
+pub use verdict::{Fault, Landscape, Outcome, Point, Report, Settings, Status, is_rounding};
 
 use crate::model::kernels::{Modes, Rollout, Setup, Surroundings};
 use crate::scalar::Real;

@@ -38,13 +38,13 @@ pub struct Point<'a, T> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// Finite, and within both tolerances in the spec's own units.
+    /// A check that knows no algorithm has found it finite, and within both tolerances.
     Solved,
     /// The iteration limit came first.
     MaxIterations,
     /// The deadline came first.
     TimeLimit,
-    /// The constraints cannot be met: proven for a QP, and otherwise as seen from this start.
+    /// The constraints cannot be met: proven for a QP, and otherwise the violation has a local minimum here.
     Infeasible,
     /// The cost falls without limit.
     Unbounded,
@@ -136,23 +136,32 @@ impl<T: Real> Report<T> {
     }
 }
 
-/// An algorithm's own verdict.
+/// What a method has seen of the curvature at its solution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Landscape {
+    /// Second derivatives showed a minimum.
+    Convex,
+    Unknown,
+    /// They did not.
+    Suspect,
+}
+
+/// How a method ended. Its status is only a claim.
 #[derive(Clone, Copy)]
 pub struct Outcome<T> {
     pub status: Status,
     pub cost: T,
     pub dual_residual: T,
-    /// What a relative test adds to the feasibility tolerance.
-    pub allowance: T,
-    /// The violation of a total time, which is no row.
-    pub time_error: T,
+    /// As in a [`Claim`](super::Claim).
+    pub time_multiplier: T,
+    pub landscape: Landscape,
     /// The cause, where the final point would not show it.
     pub fault: Option<Fault>,
 }
 
 impl<T: Real> Outcome<T> {
     pub fn new(status: Status, cost: T, dual_residual: T) -> Self {
-        Self { status, cost, dual_residual, allowance: T::ZERO, time_error: T::ZERO, fault: None }
+        Self { status, cost, dual_residual, time_multiplier: T::ZERO, landscape: Landscape::Unknown, fault: None }
     }
 }
 

@@ -123,6 +123,17 @@ pub fn projected_gradient<T: Real>(value: T, gradient: T, lower: T, upper: T) ->
     if held { T::ZERO } else { gradient }
 }
 
+/// The entry of a fixed vector without a pattern, of size ½ to 1 and of either sign. Each `seed` gives another.
+#[inline]
+pub fn scattered<T: Real>(index: usize, seed: u32) -> T {
+    // The finalizer of MurmurHash3 (Appleby).
+    let mut bits = (index as u32).wrapping_add((seed + 1).wrapping_mul(0x9e37_79b9));
+    bits = (bits ^ bits >> 16).wrapping_mul(0x85eb_ca6b);
+    bits = (bits ^ bits >> 13).wrapping_mul(0xc2b2_ae35);
+    let size = T::of(f64::from(0x8000 | bits >> 16) / 65536.0);
+    if bits >> 31 == 0 { size } else { -size }
+}
+
 /// The index of the largest magnitude; NaN counts as largest.
 pub fn index_of_largest<T: Real>(values: &[T]) -> Option<usize> {
     let larger = |best: usize, i: usize| if values[i].abs() > values[best].abs() { i } else { best };

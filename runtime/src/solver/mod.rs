@@ -1,16 +1,18 @@
 //! What a generated `Solver` calls: it reads the parameters, chooses the start, runs an algorithm and reports.
 
 mod navigation;
+mod pursuit;
 pub mod report;
 
 pub use navigation::navigate;
 
-use crate::certify::judge;
+use crate::audit::Audited;
 use crate::linalg::Arena;
-use crate::methods::{Algorithm, Budget, Observer};
+use crate::methods::{Algorithm, Observer};
 use crate::model::kernels::Parameters;
 use crate::model::{Fault, Model, Point, Problem, Report, Settings, Shape, Status};
 use crate::scalar::{Real, vector};
+use pursuit::Pursuit;
 
 /// Where the next solve starts. The first is zero, so that a new solver is all zeros and costs no flash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,10 +62,9 @@ impl<'a, T: Real> Engine<'a, T> {
     }
 
     /// How many scalars of memory a solver needs.
-    pub fn size<A: Algorithm<T, M>, M: Model<T>>(model: &M) -> usize {
-        let mut engine = Engine::<T>::new(model.shape(), &mut []);
-        A::workspace(model, &mut engine.rest);
-        engine.rest.taken()
+    pub fn size<A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> usize {
+        let [of_check, of_method] = pursuit::sizes::<T, A, M>(model);
+        Engine::<T>::new(model.shape(), &mut []).rest.taken() + of_check + of_method
     }
 
     /// Moves the start of the next solve one step on; the last step is repeated.
@@ -80,7 +81,7 @@ impl<'a, T: Real> Engine<'a, T> {
 
     /// Solves for the parameters in place, and sets where the next solve starts.
     #[inline(always)]
-    pub fn solve<A: Algorithm<T, M>, M: Model<T>>(
+    pub fn solve<A: Algorithm<T, M>, M: Audited<T>>(
         mut self,
         model: &M,
         start: &mut Start,
@@ -103,10 +104,17 @@ impl<'a, T: Real> Engine<'a, T> {
             self.violations.fill(T::NAN);
             Report::refusal(status, fault)
         } else {
-            let mut budget = Budget { settings, iterations: 0, observer };
-            let outcome = A::run(A::workspace(model, &mut self.rest), &problem, &mut point, &mut budget);
-            judge(&problem, &point, outcome, settings, budget.iterations, self.violations)
+            let mut pursuit =
+                Pursuit { problem: &problem, settings, violations: self.violations, observer, iterations: 0 };
+            pursuit.run::<A>(&mut point, self.rest.rest())
         };
+        let shape = model.shape();
+        if shape.soft && refusal.is_none() {
+            shape.forwards(|stage| {
+                let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
+                model.slacks(stage.part, problem.at(stage), window, &mut self.violations[stage.rows()]);
+            });
+        }
         if report.status == Status::NumericalError && !matches!(report.fault, Fault::Parameter(_)) {
             report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
         }

@@ -208,7 +208,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         let (shape, state) = (problem.shape(), &mut self.state);
         let (n, count) = (shape.variables(), constraint_count(shape));
         let [fixed, per_unit, dwell, lower, upper] = &mut state.prices;
-        [&mut *fixed, per_unit, dwell].into_iter().for_each(|prices| prices.fill(T::ZERO));
+        problem.read_prices(problem.model, [fixed, per_unit, dwell]);
         // Later states are bounded by rows, since on a support they are no variables.
         lower.fill(-T::INFINITY);
         upper.fill(T::INFINITY);
@@ -216,11 +216,6 @@ impl<'a, T: Real> Workspace<'a, T> {
             let is_given = problem.is_given(i);
             (lower[i], upper[i]) =
                 if is_given { (point.variables[i], point.variables[i]) } else { (problem.lower[i], problem.upper[i]) };
-        }
-        for step in 0..shape.steps {
-            let (at, first) = (problem.at(shape.step(step)), shape.inputs_of(step).start);
-            let mode = problem.model.sequence().order.get(step).map_or(0, |&mode| mode as usize);
-            problem.model.prices(mode, at, &mut fixed[first..], &mut per_unit[first..], &mut dwell[first..]);
         }
         state.total_time = problem.model.total_time(problem.at(shape.end()));
         let is_priced_well =
@@ -257,11 +252,12 @@ impl<'a, T: Real> Workspace<'a, T> {
         point.values.copy_from_slice(&state.values[..count - 1]);
         point.multipliers[n..].copy_from_slice(&state.forces[..count - 1]);
         self.multipliers[count - 1] = state.forces[count - 1];
-        let entries = [&*state.variables, self.proximal.gradient(), problem.lower, problem.upper];
-        vector::assign(&mut point.multipliers[..n], entries, |[x, slope, lower, upper]| {
-            vector::projected_gradient(x, slope, lower, upper) - slope
-        });
+        for (i, &x) in state.variables.iter().enumerate() {
+            let price = state.price(i);
+            let slope = price.slope(x, self.proximal.gradient()[i]);
+            point.multipliers[i] = vector::projected_gradient(x, slope, price.lower, price.upper) - slope;
+        }
         let outcome = Outcome::new(status, state.cost + state.paid(), self.proximal.residual);
-        Outcome { time_error: state.values[count - 1].abs(), ..outcome }
+        Outcome { time_multiplier: state.forces[count - 1], ..outcome }
     }
 }

@@ -12,7 +12,7 @@ use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
-use crate::model::{Outcome, Point, Problem, Settings, Status, is_rounding};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status, is_rounding};
 use crate::scalar::{ByPrecision, Real, vector};
 use subproblem::Subproblem;
 
@@ -258,7 +258,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         let (variables, values) = self.state.center.split_at(point.variables.len());
         point.variables.copy_from_slice(variables);
         point.values.copy_from_slice(values);
-        Outcome { cost: self.state.center_cost, ..outcome }
+        Outcome { cost: self.state.center_cost, landscape: Landscape::Convex, ..outcome }
     }
 }
 

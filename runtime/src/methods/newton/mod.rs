@@ -165,6 +165,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         vector::assign(self.bounds[0], given, |[lower, upper]| if lower == upper { -T::INFINITY } else { lower });
         vector::assign(self.bounds[1], given, |[lower, upper]| if lower == upper { T::INFINITY } else { upper });
         self.ones.fill(T::ONE);
+        self.change.fill(T::ZERO);
         if problem.model.layout().quadratic {
             self.constant = System::evaluate(problem, self.ones, self.offsets);
             self.system.linearize(problem, self.ones, &self.duals[self.ones.len()..], self.slope);

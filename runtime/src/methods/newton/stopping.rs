@@ -21,8 +21,14 @@ impl<T: Real> Workspace<'_, T> {
         outside.worst(problem.violations(&image[n..], self.weights)).worst(vector::norm(&image[bounded..]))
     }
 
-    /// The tolerances on stationarity and feasibility. A quadratic program's are relative too.
-    pub fn limits<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> (T, T) {
+    /// The stationarity and the feasibility to steer for.
+    pub fn aims<M: Linearization<T>>(&self, problem: &Problem<T, M>, budget: &Budget<T>) -> (T, T) {
+        let (dual, primal) = self.limits(problem, budget.settings);
+        (dual * budget.aims.dual, primal * budget.aims.primal)
+    }
+
+    /// Those from which a point is worth submitting. A quadratic program's are relative too.
+    fn limits<M: Linearization<T>>(&self, problem: &Problem<T, M>, settings: Settings<T>) -> (T, T) {
         let (mut dual, mut primal) = (self.scale.min(T::ONE), T::ONE);
         if problem.model.layout().quadratic {
             dual += vector::norm(self.gradient);
@@ -76,12 +82,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Whether the linearized point solves the problem, with its inputs exactly inside their bounds.
-    pub fn is_solved<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        budget: &mut Budget<T>,
-        exact_hessian: bool,
-    ) -> bool {
+    pub fn is_solved<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> bool {
         let (dual_limit, primal_limit) = self.limits(problem, budget.settings);
         let (dual, violation) = (vector::norm(self.stationarity), self.violation(problem));
         budget.note(violation, dual);
@@ -99,23 +100,20 @@ impl<T: Real> Workspace<'_, T> {
             self.strictness *= T::of(EASING);
             return false;
         }
-        if !self.clamp(problem) {
-            return true;
-        }
-        self.linearize(problem, exact_hessian);
-        self.known_merit = None;
-        vector::norm(self.stationarity) <= dual_limit && self.violation(problem) <= primal_limit
+        // Only the claim is clamped, so that a refusal leaves the method where it was.
+        let candidate = &mut self.trial.image[..problem.shape().variables()];
+        candidate.copy_from_slice(&self.current.image[..candidate.len()]);
+        problem.clamp_inputs(candidate);
+        budget.submit(candidate, self.multipliers, [violation / primal_limit, dual / dual_limit])
     }
 
-    /// Puts the inputs inside their bounds, and says whether any moved.
-    fn clamp<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
-        let moved = problem.clamp_inputs(self.current.image);
-        if moved {
+    /// Puts the inputs inside their bounds.
+    fn clamp<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+        if problem.clamp_inputs(self.current.image) {
             core::mem::swap(&mut self.current, &mut self.trial);
             self.evaluate_trial(problem);
             core::mem::swap(&mut self.current, &mut self.trial);
         }
-        moved
     }
 
     pub fn finish<M: Linearization<T>>(
@@ -123,7 +121,6 @@ impl<T: Real> Workspace<'_, T> {
         problem: &Problem<T, M>,
         point: &mut Point<T>,
         status: Status,
-        settings: Settings<T>,
     ) -> Outcome<T> {
         if status != Status::Solved {
             self.clamp(problem);
@@ -133,7 +130,6 @@ impl<T: Real> Workspace<'_, T> {
         point.variables.copy_from_slice(variables);
         point.values.copy_from_slice(values);
         point.multipliers.copy_from_slice(self.multipliers);
-        let allowance = self.limits(problem, settings).1 - settings.feasibility_tolerance;
-        Outcome { allowance, ..Outcome::new(status, self.current.cost, vector::norm(self.stationarity)) }
+        Outcome::new(status, self.current.cost, vector::norm(self.stationarity))
     }
 }

@@ -16,8 +16,8 @@ const CONFLICT_SIZE: ByPrecision = ByPrecision(1e8, 1e4);
 const CANCELLATION: ByPrecision = ByPrecision(1e-4, 1e-2);
 /// With multipliers this large there is no waiting, since they would soon overflow.
 const RUNAWAY: ByPrecision = ByPrecision(1e30, 1e15);
-/// A Farkas certificate must hold out to this many times the present point's size.
-const FARKAS_REACH: ByPrecision = ByPrecision(1e3, 1e1);
+/// A step of a QP this long may be a ray.
+const RAY_LENGTH: ByPrecision = ByPrecision(1e4, 1e2);
 /// A feasible point this far out, with a cost this far down, shows an unbounded problem.
 const FAR_OUT: ByPrecision = ByPrecision(1e12, 1e8);
 const FAR_DOWN: ByPrecision = ByPrecision(1e11, 1e7);
@@ -28,26 +28,20 @@ const PARALYSIS: f64 = 1e12;
 pub type Watchdog<T> = Stagnation<T>;
 
 impl<T: Real> Workspace<'_, T> {
-    /// Whether the multipliers are a Farkas certificate for linear constraints, out to far beyond the present point.
-    fn proves_infeasible(&self) -> bool {
-        let (image, bounded) = (&*self.current.image, self.targets.len());
-        let entries = [&*self.targets, self.bounds[0], self.bounds[1], image, self.multipliers];
-        let missed = vector::sum(entries, |[target, lower, upper, value, y]| {
-            y.guarded_mul(
-                value
-                    - if !target.is_nan() {
-                        target
-                    } else if y > T::ZERO {
-                        upper
-                    } else {
-                        lower
-                    },
-            )
-        });
-        let doubt = vector::sum([self.stationarity, self.gradient, image], |[total, own, x]| {
-            (total - own).abs() * x.abs().max(T::ONE)
-        });
-        missed + vector::dot(&image[bounded..], &self.multipliers[bounded..]) > T::pick(FARKAS_REACH) * doubt
+    /// Submits a QP's multipliers as Farkas's if they dwarf the cost, or its last step as a ray if that was huge.
+    pub fn try_proofs(&self, budget: &mut Budget<T>) -> Result<(), Status> {
+        let (n, pull) = (self.stationarity.len(), vector::norm(self.stationarity) + vector::norm(self.gradient));
+        let variables = &self.current.image[..n];
+        if pull < T::pick(CANCELLATION) * vector::norm(self.multipliers)
+            && budget.prove(Status::Infeasible, variables, self.multipliers)
+        {
+            return Err(Status::Infeasible);
+        }
+        let is_long = vector::norm(&self.change[..n]) > T::pick(RAY_LENGTH);
+        if is_long && budget.prove(Status::Unbounded, variables, self.change) {
+            return Err(Status::Unbounded);
+        }
+        Ok(())
     }
 
     /// The largest violation of the bounds in force, and of the dynamics.
@@ -67,7 +61,7 @@ impl<T: Real> Workspace<'_, T> {
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
         let violation = self.relaxed_violation();
-        let feasible = violation <= self.limits(problem, budget.settings).1;
+        let feasible = violation <= self.aims(problem, budget).1;
         let idle = watchdog.observe(VIOLATION, violation, feasible);
         if feasible {
             watchdog.forget();
@@ -75,10 +69,14 @@ impl<T: Real> Workspace<'_, T> {
         // Multipliers that dwarf the cost, and cancel each other, show that the constraints are in conflict.
         let (size, pull) =
             (vector::norm(self.multipliers), vector::norm(self.stationarity) + vector::norm(self.gradient));
+        let is_quadratic = problem.model.layout().quadratic;
+        if is_quadratic {
+            self.try_proofs(budget)?;
+        }
         let conflicts = !feasible
+            && !is_quadratic
             && size > T::pick(CONFLICT_SIZE) * self.scale
-            && pull <= T::pick(CANCELLATION) * size
-            && (!problem.model.layout().quadratic || self.proves_infeasible());
+            && pull <= T::pick(CANCELLATION) * size;
         if conflicts && (idle >= CONFLICT_PATIENCE || size > T::pick(RUNAWAY)) {
             return Err(Status::Infeasible);
         }

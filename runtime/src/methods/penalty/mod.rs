@@ -5,7 +5,7 @@ pub mod shooting;
 use crate::linalg::Arena;
 use crate::methods::proximal::{Goal, Lbfgs, Proximal, Stop, Subsolver};
 use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Model, Outcome, Point, Problem, Simulated, Status};
+use crate::model::{Model, Outcome, Point, Problem, RowKind, Simulated, Status};
 use crate::scalar::{Real, vector};
 use shooting::{Penalized, Shooting, Trajectory, decision_count, gather};
 
@@ -146,7 +146,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         vector::update(self.proximal.point(), [self.lower, self.upper], |x, [lower, upper]| x.clamp(lower, upper));
     }
 
-    /// Makes the path the result, but for the rows' multipliers.
+    /// Makes the path the result, but for the multipliers of the rows that are penalized.
     pub fn finish<M: Model<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
         let shape = problem.shape();
         point.variables.copy_from_slice(self.path.variables);
@@ -154,10 +154,18 @@ impl<'a, T: Real> Workspace<'a, T> {
         rows.copy_from_slice(self.path.rows);
         defects.fill(T::ZERO);
         point.multipliers[..shape.variables()].fill(T::ZERO);
-        for i in (0..shape.steps).flat_map(|step| shape.inputs_of(step)) {
+        for i in (0..shape.states).chain((0..shape.steps).flat_map(|step| shape.inputs_of(step))) {
             let slope = self.gradient[i];
             point.multipliers[i] =
                 vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;
+        }
+        // A set that the proximal step keeps its inputs in holds their whole gradient.
+        for (row, place) in problem.structure().row_variables.iter().enumerate().take(shape.rows) {
+            let Some(place) = place.filter(|_| problem.is(row, RowKind::Projected)) else { continue };
+            for stage in (0..shape.steps).map(|index| shape.step(index)) {
+                point.multipliers[shape.variables() + stage.first_row + row] =
+                    -self.gradient[stage.window + place as usize];
+            }
         }
         Outcome::new(status, self.path.cost, self.residual)
     }

@@ -269,7 +269,7 @@ mod tests {
                 (method, &mut lbfgs),
                 &mut Quadratic(hessian, linear),
                 goal,
-                &mut Budget { settings: Settings::new(1e-6, 1e-6, 2000), iterations: 0, observer: &mut || false },
+                &mut Budget::new(Settings::new(1e-6, 1e-6, 2000), &mut || false, None),
             );
             assert_eq!(stop, Stop::Converged, "{method:?}");
             assert_close(solver.point(), &minimum, 1e-5);

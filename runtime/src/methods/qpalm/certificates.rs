@@ -1,8 +1,9 @@
 //! Proofs that a quadratic program is infeasible or unbounded, read from the change over an outer iteration.
 
 use super::{Residuals, Workspace};
+use crate::methods::Budget;
 use crate::methods::system::Linearization;
-use crate::model::{Problem, Settings, Status};
+use crate::model::{Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 /// In a Farkas certificate δy, Cᵀδy may be this share of δy.
@@ -27,14 +28,21 @@ impl<T: Real> Workspace<'_, T> {
         problem: &Problem<T, M>,
         multipliers: &[T],
         residuals: &Residuals<T>,
-        settings: Settings<T>,
+        budget: &mut Budget<T>,
     ) -> Option<Status> {
+        let (n, tolerance) = (problem.shape().variables(), budget.settings.feasibility_tolerance);
         let is_feasible = residuals.primal <= residuals.primal_limit;
-        if !is_feasible && self.proves_infeasible(problem, multipliers, settings.feasibility_tolerance) {
+        if residuals.primal > tolerance.min(residuals.primal_limit)
+            && self.proves_infeasible(problem, multipliers, tolerance)
+            && budget.prove(Status::Infeasible, &self.image[..n], self.duals)
+        {
             core::mem::swap(&mut self.forces, &mut self.duals);
             return Some(Status::Infeasible);
         }
-        if is_feasible && self.proves_unbounded(problem) {
+        if is_feasible
+            && self.proves_unbounded(problem)
+            && budget.prove(Status::Unbounded, &self.image[..n], self.change)
+        {
             core::mem::swap(&mut self.forces, &mut self.change);
             return Some(Status::Unbounded);
         }

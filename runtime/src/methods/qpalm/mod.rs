@@ -169,13 +169,15 @@ impl<'a, T: Real> Workspace<'a, T> {
         let status = loop {
             // Steps 11 to 14.
             let changes = self.update_forces(problem, AtBound::Active);
-            let residuals = self.residuals(problem, settings, false);
+            let mut residuals = self.residuals(problem, settings, false);
             if follows_dynamics
                 && residuals.distance() <= T::ONE
-                && let Some(solved) = self.confirm(problem, point, settings)
+                && let Some(solved) = self.confirm(problem, point, budget)
             {
                 return solved;
             }
+            residuals.primal_limit *= budget.aims.primal.min(budget.aims.complementarity);
+            residuals.dual_limit *= budget.aims.dual;
             if let Err(status) =
                 if residuals.gradient.is_finite() { budget.spend() } else { Err(Status::NumericalError) }
             {
@@ -193,7 +195,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             }
             // Steps 15 to 18, on the change over the whole subproblem.
             budget.note(residuals.primal, residuals.dual);
-            if let Some(status) = self.certificate(problem, point.multipliers, &residuals, settings) {
+            if let Some(status) = self.certificate(problem, point.multipliers, &residuals, budget) {
                 break status;
             }
             // Steps 26 to 31.

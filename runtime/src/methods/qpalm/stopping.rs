@@ -1,9 +1,9 @@
 //! QPALM's residuals, and the test of a solution: (8.11) of the thesis, and the duality gap.
 
 use super::Workspace;
-use crate::methods::GAP_ROUNDING;
 use crate::methods::system::Linearization;
-use crate::model::{Outcome, Point, Problem, Settings, Status};
+use crate::methods::{Budget, GAP_ROUNDING};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{Real, vector};
 
 /// In the user's units, each with the limit that the tolerances set.
@@ -127,24 +127,26 @@ impl<T: Real> Workspace<'_, T> {
         point.values.copy_from_slice(&self.change[n..all]);
     }
 
-    /// Repeats the test on the point that would be returned.
+    /// Repeats the test on the point that would be returned, and submits it.
     pub fn confirm<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
-        settings: Settings<T>,
+        budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
         let cost = self.evaluate_candidate(problem);
-        let residuals = self.residuals(problem, settings, true);
-        if !(residuals.distance() <= T::ONE) {
+        let residuals = self.residuals(problem, budget.settings, true);
+        let shares = [residuals.primal / residuals.primal_limit, residuals.dual / residuals.dual_limit];
+        let candidate = &self.change[..problem.shape().variables()];
+        if !(residuals.distance() <= T::ONE && budget.submit(candidate, self.forces, shares)) {
             // The products were updated along the way, and may have drifted.
             self.data.evaluate(problem, self.image, self.product);
             return None;
         }
         self.write_candidate(problem, point);
         point.multipliers.copy_from_slice(&self.forces[..problem.shape().multipliers()]);
-        let allowance = residuals.primal_limit - settings.feasibility_tolerance;
-        Some(Outcome { allowance, ..Outcome::new(Status::Solved, cost, residuals.dual) })
+        let landscape = if self.is_convex() { Landscape::Convex } else { Landscape::Suspect };
+        Some(Outcome { landscape, ..Outcome::new(Status::Solved, cost, residuals.dual) })
     }
 
     /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.

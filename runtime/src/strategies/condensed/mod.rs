@@ -118,6 +118,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
             }
             let outcome = work.outer_loop(problem, point, attempt, budget);
             attempt = match (attempt, outcome.status) {
+                _ if budget.is_decided => return outcome,
                 (Attempt::Warm, Status::Infeasible) => Attempt::Searching,
                 (Attempt::Searching, Status::Infeasible) => Attempt::Firm,
                 _ => return work.finish(problem, point, outcome, budget),
@@ -144,8 +145,7 @@ impl<T: Real> Workspace<'_, T> {
         if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
             self.adopt_trial(point);
         }
-        let has_sets = problem.structure().has_sets();
-        if relaxed.status == Status::Infeasible || relaxed.status == Status::Solved && !has_sets {
+        if relaxed.status == Status::Infeasible || budget.is_decided {
             return Some(relaxed);
         }
         if relaxed.status != Status::Solved {
@@ -190,6 +190,9 @@ impl<T: Real> Workspace<'_, T> {
                 && let Some(polished) = self.polish(problem, point, budget)
             {
                 return polished;
+            }
+            if budget.is_decided {
+                return Outcome::new(Status::Infeasible, cost, dual);
             }
             if converged {
                 return Outcome::new(Status::Solved, cost, dual);
@@ -261,8 +264,8 @@ impl<T: Real> Workspace<'_, T> {
             let dual = core.settle(&self.qp.data, problem, point);
             let (values, defects) = core.state.center[n..].split_at(problem.shape().all_rows());
             let violation = problem.violations(values, self.trial).worst(vector::norm(defects));
-            let holds = violation <= settings.feasibility_tolerance + outcome.allowance
-                && dual <= settings.tolerance.max(outcome.dual_residual);
+            let holds =
+                violation <= settings.feasibility_tolerance && dual <= settings.tolerance.max(outcome.dual_residual);
             if holds || !snaps || outcome.status != Status::Solved {
                 outcome.dual_residual = outcome.dual_residual.worst(dual);
                 break;

@@ -57,7 +57,10 @@ impl<T: Real> Workspace<'_, T> {
         let settings = budget.settings;
 
         budget.settings.feasibility_tolerance *= T::pick(ROOM_TO_SNAP);
-        let outcome = budget.at_most(iterations, |budget| qpalm::solve(&mut self.qp, problem, &mut trial, budget));
+        let mut solve = |budget: &mut Budget<T>| {
+            budget.at_most(iterations, |budget| qpalm::solve(&mut self.qp, problem, &mut trial, budget))
+        };
+        let outcome = if problem.structure().has_sets() { budget.unjudged(solve) } else { solve(budget) };
         budget.settings = settings;
         outcome
     }

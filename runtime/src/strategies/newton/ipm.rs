@@ -84,13 +84,13 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for GuardedIpm {
             && !point.warm
             && let Some(status) = work.predict_and_step(problem, point, budget)
         {
-            return work.core.finish(problem, point, status, budget.settings);
+            return work.core.finish(problem, point, status);
         }
-        let status = attempts(point, |point, is_cautious| {
+        let status = attempts(point, budget, |point, is_cautious, budget| {
             work.search.is_cautious = is_cautious;
             work.follow_central_path(problem, point, budget)
         });
-        work.core.finish(problem, point, status, budget.settings)
+        work.core.finish(problem, point, status)
     }
 }
 
@@ -112,7 +112,7 @@ impl<T: Real> Guarded<'_, T> {
         let (mut watchdog, mut at_floor) = (Watchdog::default(), 0);
         loop {
             self.core.linearize(problem, exact);
-            if self.core.is_solved(problem, budget, exact) {
+            if self.core.is_solved(problem, budget) {
                 return Status::Solved;
             }
             if let Err(status) = self.core.proceed(problem, &mut watchdog, budget) {
@@ -142,7 +142,7 @@ impl<T: Real> Guarded<'_, T> {
 
     /// Whether the barrier problem is solved well enough to lower ρ.
     fn is_centered<M: Needs<T>>(&self, problem: &Problem<T, M>, barrier: Barrier<T>, budget: &Budget<T>) -> bool {
-        let (dual_limit, primal_limit) = self.core.limits(problem, budget.settings);
+        let (dual_limit, primal_limit) = self.core.aims(problem, budget);
         let allowed = T::of(CENTERED) * barrier.0 / self.core.scale;
         let off_center = |side: usize| {
             vector::largest(

@@ -10,9 +10,9 @@ pub use ipm::GuardedIpm;
 pub use nip::PacedNip;
 
 use crate::linalg::Arena;
-use crate::methods::Configured;
 use crate::methods::newton::Workspace;
 use crate::methods::system::Linearization;
+use crate::methods::{Budget, Configured};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::strictness;
@@ -37,13 +37,17 @@ pub trait Needs<T: Real>: Linearization<T> + Configured<Options> {}
 impl<T: Real, M: Linearization<T> + Configured<Options>> Needs<T> for M {}
 
 /// Tries the quick way, then without the warm start, and then cautiously, while attempts get stuck.
-fn attempts<T: Real>(point: &mut Point<T>, mut attempt: impl FnMut(&Point<T>, bool) -> Status) -> Status {
-    let (mut status, was_warm) = (attempt(point, false), point.warm);
+fn attempts<T: Real>(
+    point: &mut Point<T>,
+    budget: &mut Budget<T>,
+    mut attempt: impl FnMut(&Point<T>, bool, &mut Budget<T>) -> Status,
+) -> Status {
+    let (mut status, was_warm) = (attempt(point, false, budget), point.warm);
     for is_cautious in [false, true].into_iter().skip(usize::from(!was_warm)) {
-        if matches!(status, Status::Infeasible | Status::NumericalError) {
+        if matches!(status, Status::Infeasible | Status::NumericalError) && !budget.is_decided {
             point.warm = false;
             point.multipliers.fill(T::ZERO);
-            let again = attempt(point, is_cautious);
+            let again = attempt(point, is_cautious, budget);
             // A conflict that one attempt has found stands, if the next merely gets stuck.
             status = if again == Status::NumericalError { status } else { again };
         }

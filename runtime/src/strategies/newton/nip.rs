@@ -6,7 +6,7 @@ use crate::linalg::Arena;
 use crate::methods::newton::{Iterate, Watchdog, gap};
 use crate::methods::nip::{Level, Options};
 use crate::methods::{Algorithm, Budget};
-use crate::model::{Outcome, Point, Problem, Settings, Status};
+use crate::model::{Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 const PAPER: Options = Options::DEFAULT;
@@ -74,11 +74,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         work.newton.core.load(problem);
-        let status = attempts(point, |point, is_cautious| {
+        let status = attempts(point, budget, |point, is_cautious, budget| {
             work.newton.search.is_cautious = is_cautious;
             work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
         });
-        work.newton.core.finish(problem, point, status, budget.settings)
+        work.newton.core.finish(problem, point, status)
     }
 }
 
@@ -115,10 +115,13 @@ impl<T: Real> Continuation<'_, T> {
         (self.watchdog, self.leaps) = (Watchdog::default(), 0);
         self.correct(problem, level, u32::MAX, budget)?;
 
-        let last = self.last_level(budget.settings);
-        while level.is_before(last) {
-            if self.newton.core.is_solved(problem, budget, is_exact(problem, level)) {
+        loop {
+            if self.newton.core.is_solved(problem, budget) {
                 return Ok(());
+            }
+            let last = self.last_level(budget);
+            if !level.is_before(last) {
+                break;
             }
             self.anchor.copy_from(&self.newton.core.current);
             let next = ahead(level, pace, last);
@@ -138,7 +141,7 @@ impl<T: Real> Continuation<'_, T> {
         let exact = problem.model.options().exact_hessian != Some(false);
         for _ in 0..LAST_STEPS {
             self.newton.core.linearize(problem, exact);
-            if self.newton.core.is_solved(problem, budget, exact) {
+            if self.newton.core.is_solved(problem, budget) {
                 return Ok(());
             }
             self.iterate(problem, level, budget)?;
@@ -146,9 +149,9 @@ impl<T: Real> Continuation<'_, T> {
         Err(Status::NumericalError)
     }
 
-    fn last_level(&self, settings: Settings<T>) -> Level<T> {
+    fn last_level(&self, Budget { settings, aims, .. }: &Budget<T>) -> Level<T> {
         let (core, feasibility) = (&self.newton.core, settings.feasibility_tolerance);
-        let tolerance = settings.tolerance * core.scale.min(core.strictness);
+        let tolerance = settings.tolerance * core.scale.min(core.strictness) * aims.complementarity;
         level(
             (T::of(LAST_RELAXATION) * feasibility * feasibility).max(T::pick(FLOOR)),
             (T::of(LAST_SMOOTHING) * tolerance.min(feasibility)).max(T::pick(FLOOR)),
@@ -184,7 +187,7 @@ impl<T: Real> Continuation<'_, T> {
     ) -> Result<Option<u32>, Status> {
         for count in 0..=limit {
             self.newton.core.linearize(problem, is_exact(problem, level));
-            let (dual_limit, primal_limit) = self.newton.core.limits(problem, budget.settings);
+            let (dual_limit, primal_limit) = self.newton.core.aims(problem, budget);
             let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
             let primal = self.newton.core.infeasibility(&self.newton.core.current, level).1;
             if primal <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)

@@ -65,7 +65,7 @@ impl<T: Real> Smoothing<T> for Aim<T> {
 }
 
 impl<T: Real> Guarded<'_, T> {
-    /// Gives no verdict but `solved` and the limits, and none for a nonconvex problem.
+    /// Ends the solve only with a verdict or at a limit, and leaves a nonconvex problem alone.
     pub(super) fn predict_and_step<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
@@ -76,10 +76,10 @@ impl<T: Real> Guarded<'_, T> {
         let (mut barrier, mut is_jammed) = (self.start_from_least_squares(problem, point)?, false);
         for _ in 0..STEPS {
             self.core.linearize(problem, true);
-            if self.core.is_solved(problem, budget, true) {
+            if self.core.is_solved(problem, budget) {
                 return Some(Status::Solved);
             }
-            if let Err(status) = budget.spend() {
+            if let Err(status) = self.core.try_proofs(budget).and_then(|()| budget.spend()) {
                 return Some(status);
             }
             let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;

@@ -80,7 +80,7 @@ fn bold_steps<T: Real, M: Linearization<T>>(
     point: &mut Point<T>,
     budget: &mut Budget<T>,
 ) -> Option<Outcome<T>> {
-    let (settings, (n, bounded)) = (budget.settings, (problem.shape().variables(), problem.shape().bounded()));
+    let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
     measure_cost(work, problem, point);
     work.proximal = T::pick(BOLD_PROXIMAL) * work.cost_scale;
     work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * work.cost_scale, T::ONE);
@@ -99,7 +99,7 @@ fn bold_steps<T: Real, M: Linearization<T>>(
             record(work, problem, budget);
         }
         if changes == T::ZERO {
-            if let Some(outcome) = work.confirm(problem, point, settings) {
+            if let Some(outcome) = work.confirm(problem, point, budget) {
                 return Some(outcome);
             }
             // What is left of the penalties' and the proximal term's effect goes with one multiplier step.

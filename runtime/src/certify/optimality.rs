@@ -1,0 +1,124 @@
+//! The first-order conditions: feasibility, stationarity, complementarity and the multipliers' signs.
+
+use super::Judge;
+use super::rounding::IN_VARIABLES;
+use crate::audit::Audited;
+use crate::model::{Claim, RowKind, Shortfall};
+use crate::scalar::{Real, vector};
+
+/// How far a multiplier is from complementary. It may be anything within `near` of the bound that its sign names.
+/// Further off, it counts times that distance, up to `far`; so a wrong sign counts in full.
+#[inline(always)]
+pub fn complementarity<T: Real>([y, value, lower, upper]: [T; 4], near: T, far: T) -> T {
+    let gap = if y > T::ZERO { upper - value } else { value - lower };
+    y.abs() * if gap <= near { T::ZERO } else { gap.min(far) }
+}
+
+impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
+    /// The usual case, in a few passes: nothing but bounds and plain rows, all within the tolerances themselves.
+    #[inline(always)]
+    pub(super) fn plainly_holds(&mut self, claim: Claim<T>) -> bool {
+        let (problem, shape, here) = (self.problem, self.problem.shape(), &self.work.here);
+        let (n, rows, structure) = (shape.variables(), shape.all_rows(), problem.structure());
+        if structure.units.is_some() || structure.has_sets() || problem.model.switching().is_some() {
+            return false;
+        }
+        let (near, variables) = (self.settings.feasibility_tolerance, &claim.variables[..n]);
+        let errors = |[outside, slope, slack, poison]: [T; 4], [x, y, lower, upper, gradient]: [T; 5]| {
+            let residual = (gradient + y).abs();
+            [
+                outside.max(vector::excess(x, lower, upper)),
+                slope.max(residual),
+                slack.max(complementarity([y, x, lower, upper], near, T::ONE)),
+                (residual + x).fma(T::ZERO, poison),
+            ]
+        };
+        let entries = [variables, claim.multipliers, problem.lower, problem.upper, here.gradient];
+        let [outside, slope, slack, poison] = vector::reduce(entries, errors, T::worst);
+        let entries = [&claim.multipliers[n..n + rows], here.values, &problem.lower[n..], &problem.upper[n..]];
+        let slack = slack.worst(vector::largest(entries, |row| complementarity(row, near, T::ONE)));
+        let defects = vector::norm(&here.values[rows..rows + shape.dynamics()]);
+        let primal = outside.worst(vector::norm(&self.violations[..rows])).worst(defects);
+        (self.findings.primal_residual, self.findings.dual_residual) = (primal, slope);
+        primal <= near && slope.worst(slack) <= self.settings.tolerance && (poison + here.objective).is_finite()
+    }
+
+    /// Judges each entry by its own limit, and then once more with rounding allowed for if that is needed.
+    #[inline(never)]
+    pub(super) fn examine_each_entry(&mut self, claim: Claim<T>) -> Shortfall<T> {
+        self.work.rounding.fill(T::ZERO);
+        let strict = self.shortfall(claim);
+        let worst = strict.primal.worst(strict.dual).worst(strict.complementarity);
+        if worst <= T::ONE || !worst.is_finite() {
+            return strict;
+        }
+        self.measure_rounding(claim, T::ONE);
+        self.shortfall(claim)
+    }
+
+    /// The violation that is allowed at a place among the multipliers. Rounding excuses no more than the root of the
+    /// tolerance, or a point that has run far away would pass whatever its rows are.
+    pub(super) fn allowed_violation(&self, variables: &[T], place: usize) -> T {
+        let rounding = self.rounding_in_value(variables, place).min(self.settings.feasibility_tolerance.sqrt());
+        self.feasibility_limit(place).max(rounding)
+    }
+
+    /// The worst ratio of a violation to what is allowed. Notes the largest one.
+    pub(super) fn primal_shortfall(&mut self, variables: &[T]) -> T {
+        let (shape, overtime) = (self.problem.shape(), self.work.here.overtime.abs());
+        let elapsed = (0..shape.steps).filter(|_| overtime > T::ZERO).map(|i| variables[shape.inputs_of(i).start]);
+        let rounding = T::pick(IN_VARIABLES) * elapsed.fold(T::ZERO, |total, duration| total + duration);
+        let (mut ratio, mut largest) = (overtime / self.settings.feasibility_tolerance.max(rounding), overtime);
+        for place in 0..shape.multipliers() {
+            let violation = self.violation(variables, place);
+            ratio = ratio.worst(violation / self.allowed_violation(variables, place));
+            largest = largest.worst(violation * self.problem.unit(place));
+        }
+        self.findings.primal_residual = largest;
+        ratio
+    }
+
+    fn shortfall(&mut self, claim: Claim<T>) -> Shortfall<T> {
+        let (problem, shape) = (self.problem, self.problem.shape());
+        let (n, cost_unit) = (shape.variables(), problem.cost_unit());
+        let (mut dual, mut largest) = (self.work.here.objective * T::ZERO, T::ZERO);
+        for i in 0..n {
+            let (residual, rounding) = (self.stationarity(claim, i), self.work.rounding[i]);
+            dual = dual.worst(residual / self.stationarity_limit(i).max(rounding.min(self.settings.tolerance.sqrt())));
+            largest = largest.worst(residual * cost_unit / problem.unit(i));
+        }
+        self.findings.dual_residual = largest;
+        let mut slack = self.normals_shortfall(claim);
+        for place in (0..shape.bounded()).filter(|&place| claim.multipliers[place] != T::ZERO) {
+            let value = if place < n { claim.variables[place] } else { self.work.here.values[place - n] };
+            let bounds = match problem.kind_at(place) {
+                RowKind::Member | RowKind::Projected => continue,
+                // The limit of Scholtes's relaxation, in which each product is at most zero.
+                RowKind::Relaxed => [-T::INFINITY, T::ZERO],
+                _ => [problem.lower[place], problem.upper[place]],
+            };
+            slack = slack.worst(self.slack_shortfall(claim, place, value, bounds));
+        }
+        Shortfall { primal: self.primal_shortfall(claim.variables), dual, complementarity: slack }
+    }
+
+    /// The lack of complementarity at a place, beside its limit in the solver's units and in the spec's.
+    pub(super) fn slack_shortfall(&self, claim: Claim<T>, place: usize, value: T, [lower, upper]: [T; 2]) -> T {
+        let (entry, near) =
+            ([claim.multipliers[place], value, lower, upper], self.allowed_violation(claim.variables, place));
+        let in_the_spec = self.problem.cost_unit() * complementarity(entry, near, T::ONE / self.problem.unit(place));
+        complementarity(entry, near, T::ONE).worst(in_the_spec) / self.settings.tolerance
+    }
+
+    /// The distance from zero to the Lagrangian's subdifferential in one variable. With prices it is the limiting
+    /// one, as in De Marchi's papers: a zero that a price or a dwell time isolates is stationary.
+    fn stationarity(&self, claim: Claim<T>, variable: usize) -> T {
+        let (price, x) = (self.work.auditor.price(self.problem, variable), claim.variables[variable]);
+        let slope = self.work.here.gradient[variable] + claim.multipliers[variable];
+        if x == T::ZERO && price.isolates_zero() {
+            return (slope * T::ZERO).abs();
+        }
+        let is_held_by_dwell = price.dwell > T::ZERO && x <= price.dwell && slope > T::ZERO;
+        (if is_held_by_dwell { slope * T::ZERO } else { price.slope(x, slope) } + x * T::ZERO).abs()
+    }
+}

@@ -1,0 +1,36 @@
+//! How a method asks for a verdict. It has none of its own to give.
+
+use super::Status;
+
+/// A point that a method takes for a solution, or for a proof that there is none.
+#[derive(Clone, Copy)]
+pub struct Claim<'a, T> {
+    /// `Solved`, `Infeasible` or `Unbounded`.
+    pub status: Status,
+    pub variables: &'a [T],
+    /// Of bounds, rows and dynamics. For a QP without a solution: Farkas's multipliers, or a ray.
+    pub multipliers: &'a [T],
+    /// The multiplier of a switched system's total time, which is no row.
+    pub time_multiplier: T,
+}
+
+/// For each kind of condition, the worst ratio of an error to what is allowed. Up to 1 it holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shortfall<T> {
+    pub primal: T,
+    pub dual: T,
+    pub complementarity: T,
+}
+
+impl<T: Copy> Shortfall<T> {
+    /// The same ratio for each kind.
+    pub fn uniform(ratio: T) -> Self {
+        Self { primal: ratio, dual: ratio, complementarity: ratio }
+    }
+}
+
+/// Decides on claims.
+pub trait Referee<T> {
+    /// A claim that it accepts is the result of the solve.
+    fn review(&mut self, claim: Claim<T>) -> Result<(), Shortfall<T>>;
+}
