@@ -1,4 +1,4 @@
-//! The kernel that verdicts are checked with. It is derived from the stages alone, and reads nothing that a method has
+//! The kernels that verdicts are checked with. They are derived from the stages alone, and read nothing that a method has
 //! stored.
 
 use super::layouts::Linear;
@@ -20,7 +20,15 @@ pub fn formulate(stages: &Stages, shape: &Shape, linear: &mut Linear) -> Vec<Rou
         let routine = Routine { repeats: stages.states > 0, ..routine }.writes("objective", &[stage.objective]);
         if linear.audits { routine } else { with_lagrangian(routine, stages, stage, shape.single_shooting) }
     };
-    stages.both().map(kernel).collect()
+    stages.both().map(kernel).chain(depths(stages)).collect()
+}
+
+fn depths(Stages { graph, step, .. }: &Stages) -> Option<Routine> {
+    let before = graph.arguments(step.depths.last()?.0 + 1);
+    let mut after = before.clone();
+    step.depths.iter().for_each(|&(row, depth)| after[row] = graph.max(before[row], depth));
+    let routine = Routine::single(Kernel::Depths, "Raises each obstacle's violation to the depth inside it");
+    Some(routine.reads("window", &step.window).updates("violations", &before, &after))
 }
 
 fn with_lagrangian(routine: Routine, stages: &Stages, stage: &Stage, single_shooting: bool) -> Routine {

@@ -39,7 +39,7 @@ fn nonlinearity(model: &Model) -> Option<(String, Place)> {
     let is_nonlinear = |piece: &Piece| match piece {
         Piece::Range(range) => degree(&[range.value]) > 1,
         Piece::Member { values, .. } => degree(values) > 1,
-        Piece::Obstacle { .. } | Piece::Equilibrium { .. } => true,
+        Piece::Obstacle(_) | Piece::Equilibrium { .. } => true,
     };
     if let Some((constraint, _)) = model.pieces().find(|(_, piece)| is_nonlinear(piece)) {
         return Some((format!("`{}`, which is not linear", constraint.label), constraint.place.clone()));
@@ -95,7 +95,7 @@ pub fn choose(model: &Model) -> Result<Choice> {
     let is_norm1 = |op| matches!(op, Op::Unary(Unary::Abs, inner) if model.graph.op(inner) == Op::Symbol);
     let is_sparse = model.is_static() && uses(model, &model.cost.terms, is_norm1);
     let has_equalities = has(|piece| matches!(piece, Piece::Range(range) if range.lower == range.upper));
-    let has_obstacles = has(|piece| matches!(piece, Piece::Obstacle { .. }));
+    let has_obstacles = has(|piece| matches!(piece, Piece::Obstacle(_)));
     let preferences = [
         (Qpalm, true, "the cost is quadratic and the constraints are linear"),
         (Condensed, true, "the cost is quadratic, with linear expressions in sets"),

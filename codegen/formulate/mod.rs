@@ -9,6 +9,7 @@ pub mod interface;
 pub mod layouts;
 mod linearized;
 mod navigation;
+mod obstacles;
 mod ordering;
 pub mod qps;
 mod riccati;
@@ -79,7 +80,8 @@ impl Formulation {
 pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Formulation> {
     let (choice, options) = (choose(model)?, &model.options);
     let algorithm = choice.algorithm;
-    let mut stages = Stages::new(model, algorithm);
+    let tolerance = settings(options, algorithm, model.is_static()).0.feasibility_tolerance;
+    let mut stages = Stages::new(model, algorithm, tolerance);
     if matches!(algorithm, Algorithm::Panoc | Algorithm::Alx | Algorithm::Pdalx) {
         stages.bound_states_by_rows();
     }

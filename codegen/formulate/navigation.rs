@@ -16,7 +16,8 @@ pub fn formulate(model: &Model, navigation: &Navigation) -> (Landmarks, [Routine
 
     // The map shows the obstacles as they are now, for the measured state moved to another position.
     let at_node = |piece: &Piece| {
-        if let Piece::Obstacle { sides, .. } = piece { Some(obstacle_measure(graph, sides)) } else { None }
+        let Piece::Obstacle(obstacle) = piece else { return None };
+        Some(graph.max(obstacle_measure(graph, &obstacle.sides), obstacle.depth))
     };
     let measures = model.constraints.iter().filter_map(|constraint| at_node(constraint.pieces.first()?));
     let depth = measures.reduce(|a, b| graph.max(a, b)).unwrap_or(ZERO);
@@ -28,7 +29,7 @@ pub fn formulate(model: &Model, navigation: &Navigation) -> (Landmarks, [Routine
         &[&node[..], &first, &stop, &at].concat(),
     );
     let routines = [
-        Routine::single(Kernel::Blocked, "The largest ψ at a position")
+        Routine::single(Kernel::Blocked, "The largest ψ or depth at a position")
             .reads("node", &node)
             .reads("position", &at)
             .writes("depth", &depth),

@@ -1,10 +1,11 @@
 //! A model's step and its end as rows between bounds, in the form that an algorithm takes.
 
 use super::layouts::StructureTables;
+use super::obstacles::signed_measure;
 use super::routine::Routine;
 use super::seam::Kernel;
 use crate::graph::{Binary, Graph, Node, NodeMap, ZERO};
-use crate::model::{Algorithm, Dynamics, Model, Piece, Range, Role, Set, flatten, obstacle_measure};
+use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Role, Set, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
 
@@ -26,6 +27,8 @@ pub struct Stage {
     pub rows: Vec<Row>,
     /// Each set with its rows.
     pub sets: Vec<(std::ops::Range<usize>, Set)>,
+    /// The row of each obstacle, with the depth inside it.
+    pub depths: Vec<(usize, Node)>,
     /// The first row of each run that has one name.
     pub labels: Vec<(usize, String)>,
 }
@@ -59,7 +62,7 @@ impl Stage {
         self.rows.push(Row { range: Range { value, lower, upper }, kind, slack: ZERO });
     }
 
-    fn add(&mut self, graph: &Graph, piece: &Piece, algorithm: Algorithm) {
+    fn add(&mut self, graph: &Graph, piece: &Piece, (algorithm, tolerance): (Algorithm, f64)) {
         let [down, up] = [f64::NEG_INFINITY, f64::INFINITY].map(|limit| graph.constant(limit));
         match piece {
             Piece::Range(range) => self.push(range.value, [range.lower, range.upper], RowKind::Plain),
@@ -67,13 +70,17 @@ impl Stage {
                 self.sets.push((self.rows.len()..self.rows.len() + values.len(), set.clone()));
                 values.iter().for_each(|&value| self.push(value, [down, up], RowKind::Member));
             }
-            Piece::Obstacle { sides, .. } if matches!(algorithm, Algorithm::Ipm | Algorithm::Nip) => {
+            Piece::Obstacle(Obstacle { sides, depth, .. }) if matches!(algorithm, Algorithm::Ipm | Algorithm::Nip) => {
                 // ψ is flat outside, where Newton's method needs a slope; the least side has one everywhere.
                 let least = sides[1..].iter().fold(sides[0], |least, &side| graph.min(least, side));
                 self.push(least, [down, ZERO], RowKind::Plain);
                 self.push(obstacle_measure(graph, sides), [down, up], RowKind::Monitor);
+                self.depths.push((self.rows.len() - 1, *depth));
             }
-            Piece::Obstacle { sides, .. } => self.push(signed_measure(graph, sides), [down, ZERO], RowKind::Obstacle),
+            Piece::Obstacle(obstacle) => {
+                self.push(signed_measure(graph, obstacle, tolerance), [down, ZERO], RowKind::Obstacle);
+                self.depths.push((self.rows.len() - 1, obstacle.depth));
+            }
             Piece::Equilibrium { range: Range { value, lower, upper }, function } => {
                 let [has_lower, has_upper] = [*lower != down, *upper != up];
                 if !(has_lower && has_upper) {
@@ -116,13 +123,14 @@ impl Stage {
 }
 
 impl<'a> Stages<'a> {
-    pub fn new(model: &'a Model, algorithm: Algorithm) -> Self {
+    /// `tolerance` is that on feasibility.
+    pub fn new(model: &'a Model, algorithm: Algorithm, tolerance: f64) -> Self {
         let (graph, arrival) = (&model.graph, model.arrival_symbols());
         let slacks = model.inputs.iter().filter(|input| input.role == Role::Slack).flat_map(|input| &input.symbols);
         let without_slacks: NodeMap<Node> = slacks.map(|&slack| (slack, ZERO)).collect();
         let stage = |part, window, cost| {
             let objective = graph.substitute_with(&[cost], &without_slacks)[0];
-            Stage { part, window, cost, objective, rows: vec![], sets: vec![], labels: vec![] }
+            Stage { part, window, cost, objective, rows: vec![], sets: vec![], depths: vec![], labels: vec![] }
         };
         let window = [model.state_symbols(), model.input_symbols(), arrival.clone()].concat();
         let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
@@ -132,7 +140,7 @@ impl<'a> Stages<'a> {
         for constraint in &model.constraints {
             let stage = if constraint.is_terminal { &mut end } else { &mut step };
             let first = stage.rows.len();
-            constraint.pieces.iter().for_each(|piece| stage.add(graph, piece, algorithm));
+            constraint.pieces.iter().for_each(|piece| stage.add(graph, piece, (algorithm, tolerance)));
             let slacks = constraint.soft.iter().flat_map(|(_, slacks)| slacks);
             stage.rows[first..].iter_mut().zip(slacks).for_each(|(row, &slack)| row.slack = slack);
             stage.labels.push((first, constraint.label.clone()));
@@ -259,14 +267,6 @@ impl<'a> Stages<'a> {
         }
         routines
     }
-}
-
-/// ψ inside an obstacle. Beside one of its sides it goes on below zero, so that it has a slope there.
-fn signed_measure(graph: &Graph, sides: &[Node]) -> Node {
-    let insert =
-        |(least, others), &side| (graph.min(least, side), graph.mul(others, graph.max(graph.max(least, side), ZERO)));
-    let (least, others) = sides[1..].iter().fold((sides[0], crate::graph::ONE), insert);
-    graph.mul(least, others)
 }
 
 pub fn is_infinite(graph: &Graph, node: Node) -> bool {

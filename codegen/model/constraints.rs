@@ -3,7 +3,7 @@
 use super::build::{Builder, Kind};
 use super::evaluate::Scope;
 use super::tensor::{Shape, Tensor};
-use super::{Constraint, Piece, Range, Role, Variable};
+use super::{Constraint, Obstacle, Piece, Range, Role, Variable};
 use crate::error::{Place, Result};
 use crate::graph::{Node, ZERO, class};
 use crate::limits;
@@ -16,7 +16,9 @@ impl Piece {
         match self {
             Self::Range(range) => vec![&mut range.value, &mut range.lower, &mut range.upper],
             Self::Member { values, set } => values.iter_mut().chain(&mut set.data).collect(),
-            Self::Obstacle { sides, bare_sides } => sides.iter_mut().chain(bare_sides).collect(),
+            Self::Obstacle(Obstacle { sides, bare_sides, depth, rise, slope }) => {
+                sides.iter_mut().chain(bare_sides).chain([depth, rise, slope]).collect()
+            }
             Self::Equilibrium { range, function } => vec![&mut range.lower, &mut range.upper, function],
         }
     }
@@ -114,7 +116,7 @@ impl Builder<'_> {
             match piece {
                 Piece::Range(range) => rows.push((&mut range.value, [!is_open(range.lower), !is_open(range.upper)])),
                 Piece::Member { values, .. } => rows.extend(values.iter_mut().map(|value| (value, [true; 2]))),
-                Piece::Obstacle { .. } | Piece::Equilibrium { .. } => {}
+                Piece::Obstacle(_) | Piece::Equilibrium { .. } => {}
             }
         }
         let count = rows.iter().flat_map(|(_, sides)| sides).filter(|&&side| side).count();

@@ -160,16 +160,25 @@ pub enum Piece {
         values: Vec<Node>,
         set: Set,
     },
-    /// The obstacle is where all sides are positive. `margin` is part of each side.
-    Obstacle {
-        sides: Vec<Node>,
-        bare_sides: Vec<Node>,
-    },
+    Obstacle(Obstacle),
     /// A box variational inequality in the variable `range.value`.
     Equilibrium {
         range: Range,
         function: Node,
     },
+}
+
+/// The region where all sides are positive.
+#[derive(Clone)]
+pub struct Obstacle {
+    /// With the margin, and without it.
+    pub sides: Vec<Node>,
+    pub bare_sides: Vec<Node>,
+    /// How far the position is inside the bare sides, in its own units. It is not positive outside.
+    pub depth: Node,
+    /// What the margin adds to a side, and a side's slope at the boundary as far as that is known.
+    pub rise: Node,
+    pub slope: Node,
 }
 
 /// `lower <= value <= upper`, with bounds that depend on no variable.

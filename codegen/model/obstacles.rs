@@ -3,14 +3,16 @@
 use super::build::Builder;
 use super::constraints::{nodes_of, set_nodes};
 use super::tensor::Tensor;
-use super::{Constraint, Piece, Role};
+use super::{Constraint, Obstacle, Piece, Role};
 use crate::error::{Error, Result};
-use crate::graph::{Binary, Graph, Node, NodeMap, ONE, Unary, ZERO};
+use crate::graph::{Binary, Graph, Node, NodeMap, ONE, Op, Unary, ZERO};
 use crate::limits;
 use crate::spec::document::Item;
 use crate::spec::syntax::Operator;
 
 const FORMS: [&str; 4] = ["inside", "polygon", "box", "circle"];
+/// No estimate of a depth is larger than this.
+const DEEPEST: f64 = 1e3;
 
 type Point = [Node; 2];
 
@@ -26,8 +28,8 @@ impl Builder<'_> {
                 return Err(item.place.error("an obstacle has exactly one of `inside`, `polygon`, `box` and `circle`"));
             };
             let margin = item.get("margin").map_or(Ok(ZERO), |margin| self.scope.scalar(margin))?;
-            let mut sides = |margin| self.sides(&form.key, &form.value, position.as_deref(), margin);
-            let mut pieces = vec![Piece::Obstacle { sides: sides(margin)?, bare_sides: sides(ZERO)? }];
+            let mut pieces =
+                vec![Piece::Obstacle(self.obstacle(&form.key, &form.value, position.as_deref(), margin)?)];
             let at_start = nodes_of(&mut pieces);
             let at_node = pieces[0].clone();
             self.place_in_step(&mut pieces);
@@ -57,8 +59,8 @@ impl Builder<'_> {
         graph.substitute_with(nodes, &states.chain(parameters).map(blend).collect::<NodeMap<_>>())
     }
 
-    fn sides(&mut self, form: &str, item: &Item, position: Option<&[Node]>, margin: Node) -> Result<Vec<Node>> {
-        let sides = if form == "inside" {
+    fn obstacle(&mut self, form: &str, item: &Item, position: Option<&[Node]>, margin: Node) -> Result<Obstacle> {
+        let bare_sides = if form == "inside" {
             self.inequalities(item)?
         } else {
             let missing = || item.place.error(format!("a {form} needs a `position`")).help("add `position: [x, y]`");
@@ -69,7 +71,26 @@ impl Builder<'_> {
                 _ => self.polygon(item, at).map_err(|error| error.at(&item.place))?,
             }
         };
-        Ok(sides.into_iter().map(|side| self.scope.graph.add(side, margin)).collect())
+        let graph = &self.scope.graph;
+        let distance = |&side: &Node| if form == "inside" { self.distance_to(side, position) } else { side };
+        let depth = bare_sides.iter().map(distance).reduce(|a, b| graph.min(a, b)).unwrap_or(ZERO);
+        let sides = bare_sides.iter().map(|&side| graph.add(side, margin)).collect();
+        Ok(Obstacle { sides, bare_sides, depth, rise: margin, slope: ONE })
+    }
+
+    /// The distance from inside to where a side is zero, to first order. It is measured in the position if the side is
+    /// written in that, and otherwise in the variables that it has.
+    fn distance_to(&self, side: Node, position: Option<&[Node]>) -> Node {
+        let graph = &self.scope.graph;
+        let mut variables = graph.reachable(&[side], |node| !graph.varies(node));
+        variables.retain(|&node| graph.varies(node) && graph.op(node) == Op::Symbol);
+        if let Some(position) = position.filter(|position| position.iter().any(|axis| variables.contains(axis))) {
+            variables.retain(|variable| position.contains(variable));
+        }
+        let gradient = graph.gradient(side, &variables);
+        // Where a side has no slope it is deep inside, and the quotient should say so and stay finite.
+        let slope = graph.max(graph.sqrt(graph.dot(&gradient, &gradient)), graph.scale(1.0 / DEEPEST, side));
+        graph.select(graph.less(ZERO, side), graph.div(side, slope), side)
     }
 
     fn inequalities(&mut self, list: &Item) -> Result<Vec<Node>> {
@@ -89,7 +110,7 @@ impl Builder<'_> {
         if sides.is_empty() { Err(list.place.error("an obstacle needs at least one side")) } else { Ok(sides) }
     }
 
-    fn circle(&mut self, item: &Item, at: &[Node], margin: Node) -> Result<Vec<Node>> {
+    fn circle(&mut self, item: &Item, at: &[Node], margin: Node) -> Result<Obstacle> {
         let center = self.scope.filled(item.fields(&["center", "radius"])?.require("center")?, at.len())?;
         let radius = self.scope.scalar(item.require("radius")?)?;
         let graph = &self.scope.graph;
@@ -97,7 +118,14 @@ impl Builder<'_> {
             return Err(item.require("radius")?.place.error("a radius cannot be negative"));
         }
         let (offset, reach) = (graph.zip(Binary::Sub, at, &center), graph.add(radius, margin));
-        Ok(vec![graph.sub(graph.mul(reach, reach), graph.dot(&offset, &offset))])
+        let (square, [outer, inner]) = (graph.dot(&offset, &offset), [reach, radius].map(|r| graph.mul(r, r)));
+        Ok(Obstacle {
+            sides: vec![graph.sub(outer, square)],
+            bare_sides: vec![graph.sub(inner, square)],
+            depth: graph.sub(radius, graph.sqrt(square)),
+            rise: graph.sub(outer, inner),
+            slope: graph.scale(2.0, radius),
+        })
     }
 
     fn box_sides(&mut self, item: &Item, at: &[Node]) -> Result<Vec<Node>> {

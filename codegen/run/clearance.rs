@@ -11,7 +11,7 @@ const SAMPLES: usize = 12;
 pub fn depths(model: &Model) -> impl Iterator<Item = (&Constraint, [Node; 2])> {
     let least = |sides: &[Node]| sides[1..].iter().fold(sides[0], |least, &side| model.graph.min(least, side));
     model.constraints.iter().filter_map(move |constraint| match constraint.pieces.first()? {
-        Piece::Obstacle { sides, bare_sides } => Some((constraint, [least(sides), least(bare_sides)])),
+        Piece::Obstacle(obstacle) => Some((constraint, [least(&obstacle.sides), least(&obstacle.bare_sides)])),
         _ => None,
     })
 }

@@ -198,7 +198,7 @@ kernels! {
 
     /// What navigation asks about the measured `node`.
     pub trait Surroundings {
-        /// The largest ψ if the vehicle were at `position`.
+        /// The largest ψ or depth if the vehicle were at `position`.
         fn blocked(&self, parameters: Parameters<N>, node: &[N], position: &[N]) -> N;
         /// The inputs that hold it still.
         fn halt(&self, parameters: Parameters<N>, node: &[N], inputs: &mut [N]);
