@@ -21,6 +21,7 @@ mod switching;
 mod system;
 pub mod tuning;
 mod undefined;
+mod units;
 
 use crate::error::{Error, Result};
 

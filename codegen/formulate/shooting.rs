@@ -8,8 +8,8 @@ use super::stage::{Stage, Stages};
 use crate::error::Result;
 use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, ONE, Op, ZERO};
+use crate::model::Options;
 use crate::model::options::Direction;
-use crate::model::{Dynamics, Options};
 use crate::runtime::model::{PerStage, RowKind};
 use crate::runtime::strategies::shooting::Models;
 
@@ -20,7 +20,7 @@ const LARGEST_RECURSION: usize = 30_000;
 const LARGEST_CURVATURE: usize = 10_000;
 
 pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> Result<Vec<Routine>> {
-    let next = if let Dynamics::Explicit { next, .. } = &stages.model.dynamics { &next[..] } else { &[] };
+    let next = &stages.next();
     let sweeps: Vec<Sweep> = stages.both().map(|stage| Sweep::new(stages, stage, next)).collect();
     let mut routines: Vec<Routine> = sweeps.iter().flat_map(Sweep::first_order).collect();
     layouts.stash = stash(&sweeps);

@@ -1,9 +1,10 @@
 //! A model's step and its end as rows between bounds, in the form that an algorithm takes.
 
-use super::layouts::StructureTables;
+use super::layouts::{StructureTables, UnitTables};
 use super::obstacles::signed_measure;
 use super::routine::Routine;
 use super::seam::Kernel;
+use super::units::{self, Unit, Units};
 use crate::graph::{Binary, Graph, Node, NodeMap, ZERO};
 use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Role, Set, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
@@ -14,6 +15,8 @@ pub struct Row {
     pub kind: RowKind,
     /// The slack by which a soft row misses.
     pub slack: Node,
+    /// What 1 is in the spec's units.
+    pub size: f64,
 }
 
 /// A step, or the end.
@@ -38,6 +41,8 @@ pub struct Stages<'a> {
     pub graph: &'a Graph,
     pub states: usize,
     pub inputs: usize,
+    /// Those that the stages are in, unless they are the spec's.
+    pub units: Option<Units>,
     pub step: Stage,
     pub end: Stage,
     /// The rows of each of the model's constraints, in its stage.
@@ -59,7 +64,7 @@ impl Stage {
     }
 
     fn push(&mut self, value: Node, [lower, upper]: [Node; 2], kind: RowKind) {
-        self.rows.push(Row { range: Range { value, lower, upper }, kind, slack: ZERO });
+        self.rows.push(Row { range: Range { value, lower, upper }, kind, slack: ZERO, size: 1.0 });
     }
 
     fn add(&mut self, graph: &Graph, piece: &Piece, (algorithm, tolerance): (Algorithm, f64)) {
@@ -92,6 +97,24 @@ impl Stage {
                 }
                 let projected = graph.min(graph.max(graph.sub(*value, *function), *lower), *upper);
                 self.push(graph.sub(*value, projected), [down, up], RowKind::Monitor);
+            }
+        }
+    }
+
+    /// Rewrites it from the spec's units to the solver's. The cost loses its constant, and a plain row's goes to its
+    /// limits.
+    fn convert(&mut self, graph: &Graph, units: &Units) {
+        self.cost = graph.scale(1.0 / units.cost, units.split(graph, &[self.cost])[0][0]);
+        self.objective = units.as_written(graph, &[self.objective])[0];
+        let depths: Vec<Node> = self.depths.iter().map(|entry| entry.1).collect();
+        self.depths.iter_mut().zip(units.as_written(graph, &depths)).for_each(|(entry, depth)| entry.1 = depth);
+        let parts = units.split(graph, &self.values());
+        for (Row { range, kind, size, .. }, [varying, offset]) in self.rows.iter_mut().zip(parts) {
+            if *kind == RowKind::Plain {
+                let [lower, upper] = [range.lower, range.upper].map(|limit| units::limit(graph, limit, offset, *size));
+                *range = Range { value: graph.scale(1.0 / *size, varying), lower, upper };
+            } else {
+                range.value = graph.add(varying, offset);
             }
         }
     }
@@ -136,26 +159,55 @@ impl<'a> Stages<'a> {
         let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
         let mut step = stage(Part::Step, window, model.cost.terms[0]);
         let mut end = stage(Part::End, arrival, model.cost.terms[1]);
-        let mut constraint_rows = Vec::new();
+        let (mut constraint_rows, units) = (Vec::new(), Units::choose(model));
         for constraint in &model.constraints {
             let stage = if constraint.is_terminal { &mut end } else { &mut step };
             let first = stage.rows.len();
-            constraint.pieces.iter().for_each(|piece| stage.add(graph, piece, (algorithm, tolerance)));
+            for piece in &constraint.pieces {
+                match (piece, &units) {
+                    (Piece::Obstacle(obstacle), Some(units)) => {
+                        stage.add(graph, &Piece::Obstacle(units.of_obstacle(graph, obstacle)), (algorithm, tolerance))
+                    }
+                    _ => stage.add(graph, piece, (algorithm, tolerance)),
+                }
+                if let (Piece::Range(range), Some(units), Some(row)) = (piece, &units, stage.rows.last_mut()) {
+                    row.size = units.of_row(range.value);
+                }
+            }
             let slacks = constraint.soft.iter().flat_map(|(_, slacks)| slacks);
             stage.rows[first..].iter_mut().zip(slacks).for_each(|(row, &slack)| row.slack = slack);
             stage.labels.push((first, constraint.label.clone()));
             constraint_rows.push(first..stage.rows.len());
         }
-        Self { model, graph, states, inputs, step, end, constraint_rows }
+        if let Some(units) = &units {
+            [&mut step, &mut end].into_iter().for_each(|stage| stage.convert(graph, units));
+        }
+        Self { model, graph, states, inputs, units, step, end, constraint_rows }
+    }
+
+    /// Expressions for each state, or for its change, in the solver's units.
+    pub fn like_states(&self, nodes: &[Node], is_change: bool) -> Vec<Node> {
+        let Some(units) = &self.units else { return nodes.to_vec() };
+        let unit = |i: usize| if is_change { Unit { center: 0.0, ..units.variables[i] } } else { units.variables[i] };
+        units.express(self.graph, nodes, unit)
+    }
+
+    /// The next state, if the dynamics are explicit.
+    pub fn next(&self) -> Vec<Node> {
+        if let Dynamics::Explicit { next, .. } = &self.model.dynamics {
+            self.like_states(next, false)
+        } else {
+            Vec::new()
+        }
     }
 
     /// What is zero where a stage follows the dynamics. A switched system's are no expressions.
     pub fn defects(&self, stage: &Stage) -> Vec<Node> {
         match &self.model.dynamics {
-            Dynamics::Explicit { next, .. } if stage.is_step() => {
-                self.graph.zip(Binary::Sub, &stage.window[self.states + self.inputs..], next)
+            Dynamics::Explicit { .. } if stage.is_step() => {
+                self.graph.zip(Binary::Sub, &stage.window[self.states + self.inputs..], &self.next())
             }
-            Dynamics::Implicit { defects, .. } if stage.is_step() => defects.clone(),
+            Dynamics::Implicit { defects, .. } if stage.is_step() => self.like_states(defects, true),
             _ => Vec::new(),
         }
     }
@@ -173,12 +225,17 @@ impl<'a> Stages<'a> {
 
     /// Adds a row for each bound of a state, for methods in which states are not variables.
     pub fn bound_states_by_rows(&mut self) {
+        let mut units = self.units.iter().flat_map(|units| &units.variables);
         for state in &self.model.states {
             self.step.labels.push((self.step.rows.len(), format!("min <= {} <= max", state.name)));
             let [lower, upper] = [&state.lower, &state.upper].map(|bounds| self.with_arrival_parameters(bounds));
             for (i, &symbol) in state.arrival.iter().enumerate() {
+                let Unit { size, center } = units.next().copied().unwrap_or(Unit::AS_WRITTEN);
                 if !(is_infinite(self.graph, lower[i]) && is_infinite(self.graph, upper[i])) {
-                    self.step.push(symbol, [lower[i], upper[i]], RowKind::Plain);
+                    let [lower, upper] = [lower[i], upper[i]]
+                        .map(|bound| units::limit(self.graph, bound, self.graph.constant(center), size));
+                    let range = Range { value: symbol, lower, upper };
+                    self.step.rows.push(Row { range, kind: RowKind::Plain, slack: ZERO, size });
                 }
             }
         }
@@ -208,7 +265,12 @@ impl<'a> Stages<'a> {
             row_variables: self.both().filter(|_| has_sets).flat_map(Stage::row_variables).collect(),
             sets: self.step.set_layouts(),
             terminal_sets: self.end.set_layouts(),
-            units: None,
+            units: self.units.as_ref().map(|units| UnitTables {
+                sizes: units.variables.iter().map(|unit| unit.size).collect(),
+                centers: units.variables.iter().map(|unit| unit.center).collect(),
+                rows: self.both().flat_map(|stage| &stage.rows).map(|row| row.size).collect(),
+                cost: units.cost,
+            }),
         }
     }
 

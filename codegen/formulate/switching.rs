@@ -45,7 +45,8 @@ fn modes(stages: &Stages, switching: &Switching) -> Vec<Routine> {
     let mut routines = vec![total.writes("total_time", &[switching.total_time.unwrap_or(ZERO)])];
     let (length, costate) = (graph.arguments(1), graph.arguments(state.len()));
     for (variant, mode) in (0..).map(Variant::Mode).zip(&switching.modes) {
-        let next = switching.integrator.step(graph, (&mode.slopes, &state), &state, length[0]);
+        let next =
+            switching.integrator.step(graph, (&stages.like_states(&mode.slopes, true), &state), &state, length[0]);
         let gradient = graph.weighted_gradient(&next, &costate, &[&state[..], &length].concat());
         let start =
             |kernel, summary| Routine::new(kernel, variant, summary).reads("state", &state).reads("length", &length);
@@ -54,7 +55,8 @@ fn modes(stages: &Stages, switching: &Switching) -> Vec<Routine> {
         routines.push(
             pullback.updates("costate", &costate, &gradient[..state.len()]).writes("slope", &gradient[state.len()..]),
         );
-        routines.push(prices(variant, [&[mode.cost], &[ZERO], &[mode.dwell]]));
+        let cost = graph.scale(1.0 / stages.units.as_ref().map_or(1.0, |units| units.cost), mode.cost);
+        routines.push(prices(variant, [&[cost], &[ZERO], &[mode.dwell]]));
     }
     routines
 }

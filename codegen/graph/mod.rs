@@ -3,6 +3,7 @@
 
 mod derive;
 pub mod linear;
+mod numeric;
 mod ops;
 mod origins;
 mod simplify;
@@ -10,6 +11,7 @@ mod simplify;
 mod tests;
 
 pub use derive::Differentiator;
+pub use numeric::Expansion;
 pub use ops::{Binary, Unary};
 
 use crate::error::{Error, Result};

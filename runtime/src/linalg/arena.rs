@@ -29,7 +29,7 @@ impl<'a, T> Arena<'a, T> {
 
     /// All that has not been handed out.
     #[inline(always)]
-    pub fn rest(self) -> &'a mut [T] {
+    pub fn rest(&mut self) -> &mut [T] {
         self.free
     }
 

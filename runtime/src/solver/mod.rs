@@ -3,6 +3,7 @@
 mod navigation;
 mod pursuit;
 pub mod report;
+mod units;
 
 pub use navigation::navigate;
 
@@ -89,41 +90,65 @@ impl<'a, T: Real> Engine<'a, T> {
         observer: &mut dyn Observer<T>,
     ) -> Report<T> {
         self.instantiate(model, *start);
-        let refusal = self.refusal(model);
-        let problem = Problem {
-            model,
-            parameters: self.parameters,
-            stage_parameters: self.stage_parameters,
-            lower: self.lower,
-            upper: self.upper,
-            set_data: self.set_data,
-        };
-        let warm = *start == Start::Warm;
-        let mut point = Point { variables: self.variables, multipliers: self.multipliers, values: self.values, warm };
-        let mut report = if let Some((status, fault)) = refusal {
+        let mut report = if let Some((status, fault)) = self.refusal(model) {
             self.violations.fill(T::NAN);
             Report::refusal(status, fault)
         } else {
-            let mut pursuit =
-                Pursuit { problem: &problem, settings, violations: self.violations, observer, iterations: 0 };
-            pursuit.run::<A>(&mut point, self.rest.rest())
+            self.pursue::<A, M>(model, *start == Start::Warm, settings, observer)
         };
-        let shape = model.shape();
-        if shape.soft && refusal.is_none() {
-            shape.forwards(|stage| {
-                let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
-                model.slacks(stage.part, problem.at(stage), window, &mut self.violations[stage.rows()]);
-            });
-        }
+        let (problem, point, ..) = self.parts(model, false);
         if report.status == Status::NumericalError && !matches!(report.fault, Fault::Parameter(_)) {
             report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
         }
         if report.status != Status::Solved {
             vector::update(point.variables, [], |value, []| if value.is_finite() { value } else { T::ZERO });
+        }
+        if report.status != Status::Solved || model.structure().units.is_some() {
             problem.clamp_inputs(point.variables);
         }
         let usable = matches!(report.status, Status::Solved | Status::MaxIterations | Status::TimeLimit);
         *start = if usable && report.fault != Fault::Cost { Start::Warm } else { Start::Cold };
+        report
+    }
+
+    /// The problem, the point, the rows' violations, and the memory that is left.
+    #[inline(always)]
+    fn parts<'e, M>(
+        &'e mut self,
+        model: &'e M,
+        warm: bool,
+    ) -> (Problem<'e, T, M>, Point<'e, T>, &'e mut [T], &'e mut [T]) {
+        let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, values, .. } = self;
+        let problem = Problem { model, parameters, stage_parameters, lower, upper, set_data };
+        (problem, Point { variables, multipliers, values, warm }, self.violations, self.rest.rest())
+    }
+
+    /// Runs the method in the solver's units, and leaves the result in the spec's.
+    #[inline(always)]
+    fn pursue<A: Algorithm<T, M>, M: Audited<T>>(
+        &mut self,
+        model: &M,
+        warm: bool,
+        settings: Settings<T>,
+        observer: &mut dyn Observer<T>,
+    ) -> Report<T> {
+        let (shape, units) = (model.shape(), model.structure().units);
+        units.inspect(|&units| self.enter(shape, units));
+        let (problem, mut point, violations, memory) = self.parts(model, warm);
+        let report =
+            Pursuit { problem: &problem, settings, violations, observer, iterations: 0 }.run::<A>(&mut point, memory);
+        units.inspect(|&units| self.leave(model, units, report.status));
+        if shape.quadratic && matches!(report.status, Status::Infeasible | Status::Unbounded) {
+            let largest = vector::norm(self.multipliers);
+            vector::update(self.multipliers, [], |entry, []| largest.select(entry / largest, entry));
+        }
+        let (problem, point, violations, _) = self.parts(model, warm);
+        if shape.soft {
+            shape.forwards(|stage| {
+                let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
+                model.slacks(stage.part, problem.at(stage), window, &mut violations[stage.rows()]);
+            });
+        }
         report
     }
 
@@ -137,7 +162,6 @@ impl<'a, T: Real> Engine<'a, T> {
             self.multipliers.fill(T::ZERO);
         }
         let (shared, own) = (&*self.parameters, &*self.stage_parameters);
-        model.bounds_at_start(Parameters { shared, own }, self.lower, self.upper);
         if start == Start::Cold {
             model.guess_at_start(Parameters { shared, own }, self.variables);
         }
@@ -145,18 +169,27 @@ impl<'a, T: Real> Engine<'a, T> {
             #[inline(always)]
             |stage| {
                 let at = Parameters { shared, own: &own[stage.index * shape.stage_parameters..] };
-                if stage.is_step() {
-                    let first = stage.window + shape.states;
-                    model.bounds(at, &mut self.lower[first..], &mut self.upper[first..]);
-                    if start == Start::Cold {
-                        model.guess(at, &mut self.variables[first..]);
-                    }
+                if stage.is_step() && start == Start::Cold {
+                    model.guess(at, &mut self.variables[stage.window + shape.states..]);
                 }
                 let first = shape.variables() + stage.first_row;
                 let data = &mut self.set_data[stage.index * shape.set_data..];
                 model.limits(stage.part, at, &mut self.lower[first..], &mut self.upper[first..], data);
             },
         );
+        self.read_bounds(model);
+    }
+
+    /// Computes the variables' bounds, and sets the states whose start is given.
+    #[inline(always)]
+    fn read_bounds<M: Model<T>>(&mut self, model: &M) {
+        let (shape, shared, own) = (model.shape(), &*self.parameters, &*self.stage_parameters);
+        model.bounds_at_start(Parameters { shared, own }, self.lower, self.upper);
+        for step in 0..shape.steps {
+            let (at, first) =
+                (Parameters { shared, own: &own[step * shape.stage_parameters..] }, shape.inputs_of(step).start);
+            model.bounds(at, &mut self.lower[first..], &mut self.upper[first..]);
+        }
         for i in (0..shape.states).filter(|&i| model.structure().given[i]) {
             self.variables[i] = self.lower[i];
             (self.lower[i], self.upper[i]) = (-T::INFINITY, T::INFINITY);

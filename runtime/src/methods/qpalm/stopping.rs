@@ -162,9 +162,7 @@ impl<T: Real> Workspace<'_, T> {
         self.data.system.transposed_times(problem, self.forces, self.pull);
         vector::update(self.pull, [self.product_change, self.data.slope], |pull, [hx, q]| pull + hx + q);
         problem.mask_fixed(self.pull);
-        let size = vector::norm(self.forces);
-        let is_certificate = matches!(status, Status::Infeasible | Status::Unbounded);
-        vector::assign(point.multipliers, [self.forces], |[force]| if is_certificate { force / size } else { force });
+        point.multipliers.copy_from_slice(self.forces);
         Outcome::new(status, cost, vector::norm(self.pull))
     }
 }
