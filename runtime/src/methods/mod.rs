@@ -14,7 +14,6 @@ pub mod newton;
 pub mod nip;
 #[cfg(feature = "panoc")]
 pub mod penalty;
-#[cfg(feature = "proximal")]
 pub mod proximal;
 #[cfg(feature = "qpalm")]
 pub mod qpalm;
@@ -31,6 +30,9 @@ use crate::scalar::{ByPrecision, Real};
 
 /// A way to solve the problems `M`. What it needs of them is its bound on `M`.
 pub trait Algorithm<T: Real, M> {
+    /// Whether it finds a QP's certificates by itself, so that no search for feasibility need follow it.
+    const FINDS_CERTIFICATES: bool = false;
+
     type Workspace<'a>;
 
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Self::Workspace<'a>;

@@ -135,8 +135,7 @@ impl<'a, T: Real> Engine<'a, T> {
         let (shape, units) = (model.shape(), model.structure().units);
         units.inspect(|&units| self.enter(shape, units));
         let (problem, mut point, violations, memory) = self.parts(model, warm);
-        let report =
-            Pursuit { problem: &problem, settings, violations, observer, iterations: 0 }.run::<A>(&mut point, memory);
+        let report = Pursuit::new(&problem, settings, observer).run::<A>(&mut point, violations, memory);
         units.inspect(|&units| self.leave(model, units, report.status));
         if shape.quadratic && matches!(report.status, Status::Infeasible | Status::Unbounded) {
             let largest = vector::norm(self.multipliers);

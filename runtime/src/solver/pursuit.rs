@@ -1,11 +1,12 @@
 //! Runs a method until the check accepts a claim, or nothing is left to try.
 
 use crate::audit::Audited;
-use crate::certify::{self, Judge};
+use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
 use crate::methods::{Algorithm, Budget, Observer};
 use crate::model::{Claim, Fault, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
 use crate::scalar::Real;
+use crate::strategies::feasibility::Search;
 
 /// How often a method is sent on from a point that was refused.
 const RESUMPTIONS: u32 = 6;
@@ -14,81 +15,118 @@ const TIGHTENING: [f64; 2] = [1e-4, 0.3];
 
 /// One solve, in the solver's units.
 pub struct Pursuit<'a, T, M> {
-    pub problem: &'a Problem<'a, T, M>,
-    pub settings: Settings<T>,
-    pub violations: &'a mut [T],
-    pub observer: &'a mut dyn Observer<T>,
-    pub iterations: u32,
+    problem: &'a Problem<'a, T, M>,
+    /// What the check goes by, and what the method is asked for.
+    settings: Settings<T>,
+    aims: Settings<T>,
+    observer: &'a mut dyn Observer<T>,
+    iterations: u32,
+    resumptions: u32,
+    has_searched: bool,
 }
 
-/// The scalars that the check needs, and those that the method does.
+/// The scalars that the check needs, and those that the method does. A search for feasibility borrows the method's.
 #[inline(always)]
 pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 2] {
-    [Arena::count(|arena| certify::Workspace::new(model, arena)), Arena::count(|arena| A::workspace(model, arena))]
+    let of_search = if A::FINDS_CERTIFICATES { 0 } else { Arena::count(|arena| Search::new(model, arena)) };
+    let of_method = Arena::count(|arena| A::workspace(model, arena)).max(of_search);
+    [Arena::count(|arena| certify::Workspace::new(model, arena)), of_method]
 }
 
 fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>) -> Claim<'a, T> {
-    Claim {
-        status,
-        variables: point.variables,
-        multipliers: point.multipliers,
-        time_multiplier: outcome.time_multiplier,
-    }
+    let Point { variables, multipliers, .. } = point;
+    Claim { status, variables, multipliers, time_multiplier: outcome.time_multiplier }
 }
 
-impl<T: Real, M: Audited<T>> Pursuit<'_, T, M> {
+impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
     #[inline(always)]
-    pub fn run<A: Algorithm<T, M>>(&mut self, point: &mut Point<T>, memory: &mut [T]) -> Report<T> {
+    pub fn new(problem: &'a Problem<'a, T, M>, settings: Settings<T>, observer: &'a mut dyn Observer<T>) -> Self {
+        Self { problem, settings, aims: settings, observer, iterations: 0, resumptions: 0, has_searched: false }
+    }
+
+    #[inline(always)]
+    pub fn run<A: Algorithm<T, M>>(
+        mut self,
+        point: &mut Point<T>,
+        violations: &mut [T],
+        memory: &mut [T],
+    ) -> Report<T> {
         let (problem, model) = (self.problem, self.problem.model);
         let (of_check, of_method) = memory.split_at_mut(sizes::<T, A, M>(model)[0]);
-        let (mut aims, mut resumptions) = (self.settings, 0);
         loop {
             let work = certify::Workspace::new(model, &mut Arena::new(of_check));
-            let mut judge = Judge::new(problem, self.settings, work, self.violations);
-            let mut budget = Budget::new(aims, self.observer, Some(&mut judge));
-            budget.iterations = self.iterations;
-            let outcome = A::run(A::workspace(model, &mut Arena::new(of_method)), problem, point, &mut budget);
-            self.iterations = budget.iterations;
-            let mut status = outcome.status;
-            if judge.verdict.is_none()
-                && outcome.fault.is_none()
-                && !matches!(status, Status::MaxIterations | Status::TimeLimit)
-            {
+            let judge = &mut Judge::new(problem, self.settings, work, violations);
+            let work = A::workspace(model, &mut Arena::new(of_method));
+            let outcome = self.spend(judge, |budget| A::run(work, problem, point, budget));
+            let is_cut_off = matches!(outcome.status, Status::MaxIterations | Status::TimeLimit);
+            if judge.verdict.is_none() && !is_cut_off && outcome.fault.is_none() {
                 // A method that has stalled may have done so within what rounding allows.
-                let first = if status == Status::Unbounded { status } else { Status::Solved };
-                let refusal = judge.review(claim(first, point, &outcome)).err();
-                if let Some(shortfall) = refusal.filter(|_| status == Status::Solved && resumptions < RESUMPTIONS)
-                    && tighten(&mut aims, shortfall)
+                let status = if outcome.status == Status::Unbounded { outcome.status } else { Status::Solved };
+                if let Err(shortfall) = judge.review(claim(status, point, &outcome))
+                    && self.goes_on::<A>(judge, (outcome.status, shortfall), point, of_method)
                 {
-                    (resumptions, point.warm) = (resumptions + 1, true);
                     continue;
                 }
-                if status == Status::Infeasible && refusal.is_some() {
-                    judge.review(claim(status, point, &outcome)).ok();
-                }
-                status = Status::NumericalError;
             }
-            if let Some(verdict) = judge.verdict {
+            let status = judge.verdict.unwrap_or(if is_cut_off { outcome.status } else { Status::NumericalError });
+            if judge.verdict.is_some() {
                 judge.deliver(point);
-                status = verdict;
             }
             let fault = match status {
                 Status::Solved => Fault::Stationarity,
                 _ => outcome.fault.unwrap_or(judge.blame(claim(status, point, &outcome))),
             };
-            let certify::Findings { objective, primal_residual, dual_residual } = judge.findings;
+            let Findings { objective, primal_residual, dual_residual } = judge.findings;
             let objective = if problem.shape().maximize { -objective } else { objective };
             return Report { status, objective, iterations: self.iterations, primal_residual, dual_residual, fault };
         }
     }
-}
 
-/// Lowers the tolerances that a refused point fell short of. Says whether that can help.
-fn tighten<T: Real>(aims: &mut Settings<T>, shortfall: Shortfall<T>) -> bool {
-    let [least, most] = TIGHTENING.map(T::of);
-    let factor = |ratio: T| if ratio > T::ONE { (most / ratio).max(least) } else { T::ONE };
-    let primal = shortfall.primal.worst(shortfall.complementarity);
-    aims.feasibility_tolerance *= factor(primal);
-    aims.tolerance *= factor(shortfall.dual);
-    !(primal + shortfall.dual).is_nan()
+    /// Gives `part` what is left of the budget.
+    #[inline(always)]
+    fn spend<R>(&mut self, judge: &mut Judge<T, M>, part: impl FnOnce(&mut Budget<T>) -> R) -> R {
+        let mut budget = Budget::new(self.aims, self.observer, Some(judge));
+        budget.iterations = self.iterations;
+        let result = part(&mut budget);
+        self.iterations = budget.iterations;
+        result
+    }
+
+    /// After a method ended with `status` at a point that was refused: readies another run, if one can help.
+    #[cold]
+    fn goes_on<A: Algorithm<T, M>>(
+        &mut self,
+        judge: &mut Judge<T, M>,
+        (status, shortfall): (Status, Shortfall<T>),
+        point: &mut Point<T>,
+        memory: &mut [T],
+    ) -> bool {
+        if status == Status::Solved {
+            (self.resumptions, point.warm) = (self.resumptions + 1, true);
+            return self.resumptions <= RESUMPTIONS && self.tighten(shortfall);
+        }
+        let is_infeasible = shortfall.primal > T::ONE && shortfall.primal.is_finite();
+        if A::FINDS_CERTIFICATES || !is_infeasible || core::mem::replace(&mut self.has_searched, true) {
+            return false;
+        }
+        let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
+        let is_feasible = self.spend(judge, |budget| search.run(problem, point.variables, budget));
+        // A method takes its memory to be as it left it, or as in a new solver.
+        memory.fill(T::ZERO);
+        if is_feasible {
+            point.multipliers.fill(T::ZERO);
+            point.warm = false;
+        }
+        is_feasible
+    }
+
+    /// Lowers the tolerances that a point fell short of. Says whether that can help.
+    fn tighten(&mut self, shortfall: Shortfall<T>) -> bool {
+        let [least, most] = TIGHTENING.map(T::of);
+        let factor = |ratio: T| if ratio > T::ONE { (most / ratio).max(least) } else { T::ONE };
+        let primal = shortfall.primal.worst(shortfall.complementarity);
+        self.aims.feasibility_tolerance *= factor(primal);
+        self.aims.tolerance *= factor(shortfall.dual);
+        !(primal + shortfall.dual).is_nan()
+    }
 }

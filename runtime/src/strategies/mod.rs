@@ -4,7 +4,7 @@
 pub mod alx;
 #[cfg(feature = "condensed")]
 pub mod condensed;
-#[cfg(feature = "proximal")]
+pub mod feasibility;
 mod free_entries;
 pub mod navigation;
 #[cfg(feature = "newton")]
@@ -14,7 +14,6 @@ pub mod qpalm;
 #[cfg(feature = "panoc")]
 pub mod shooting;
 
-#[cfg(feature = "proximal")]
 pub use free_entries::FreeEntries;
 
 use crate::scalar::{ByPrecision, Real, vector};

@@ -67,6 +67,8 @@ pub struct Workspace<'a, T> {
 }
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpalm {
+    const FINDS_CERTIFICATES: bool = true;
+
     type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]

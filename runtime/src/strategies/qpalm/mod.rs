@@ -28,6 +28,8 @@ const SETTLING: f64 = 0.7;
 pub struct GuardedQpalm;
 
 impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
+    const FINDS_CERTIFICATES: bool = true;
+
     type Workspace<'a> = Workspace<'a, T>;
 
     #[inline(always)]

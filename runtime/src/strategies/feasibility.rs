@@ -1,0 +1,131 @@
+//! A search for feasibility alone, from where a method got stuck: PANOC on the squared violation.
+
+use super::FreeEntries;
+use crate::audit::{Audited, Auditor, Evaluation, Weights, misses, simulate};
+use crate::linalg::Arena;
+use crate::methods::Budget;
+use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
+use crate::model::{Price, Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// Pairs that L-BFGS keeps.
+const MEMORY: usize = 5;
+/// The check is asked after each round of so many iterations.
+const ROUNDS: u32 = 10;
+const ITERATIONS: u32 = 200;
+/// A round may end sooner, at a gradient of this share of the squared violation.
+const FLAT: ByPrecision = ByPrecision(1e-9, 1e-4);
+/// The search starts this far off, since a method can get stuck at a maximum or a saddle of the violation.
+const JITTER: f64 = 0.1;
+/// With this share of the violation left, the method is better placed to remove the rest.
+const NEARLY_FEASIBLE: f64 = 1e-3;
+
+pub struct Search<'a, T> {
+    state: State<'a, T>,
+    proximal: Proximal<'a, T>,
+    lbfgs: Lbfgs<'a, T>,
+}
+
+/// At the point that was last evaluated.
+struct State<'a, T> {
+    auditor: Auditor<'a, T>,
+    at: Evaluation<'a, T>,
+    variables: &'a mut [T],
+    misses: &'a mut [T],
+}
+
+struct Violation<'a, 'w, T, M> {
+    problem: &'a Problem<'a, T, M>,
+    state: &'a mut State<'w, T>,
+}
+
+impl<'a, T: Real> Search<'a, T> {
+    #[inline(always)]
+    pub fn new(model: &impl Audited<T>, arena: &mut Arena<'a, T>) -> Self {
+        let (shape, n) = (model.shape(), model.shape().variables());
+        let (auditor, at) = (Auditor::new(model, arena), Evaluation::new(shape, arena));
+        let state = State { auditor, at, variables: arena.take(n), misses: arena.take(shape.multipliers()) };
+        Self { state, proximal: Proximal::new(n, arena), lbfgs: Lbfgs::new(n, MEMORY, arena) }
+    }
+
+    /// Says whether it has moved `variables` to a point that is feasible or nearly so. A local minimum of the violation
+    /// is submitted as a claim instead.
+    #[cold]
+    pub fn run<M: Audited<T>>(&mut self, problem: &Problem<T, M>, variables: &mut [T], budget: &mut Budget<T>) -> bool {
+        let (violation, point) = (&mut Violation { problem, state: &mut self.state }, self.proximal.point());
+        let first = violation.value(variables);
+        for (i, x) in point.iter_mut().enumerate() {
+            *x = (T::of(JITTER) * T::from_bool(!problem.is_given(i))).fma(vector::scattered(i, 0), variables[i]);
+        }
+        violation.confine(point);
+        if !violation.value(point).is_finite() {
+            point.copy_from_slice(variables);
+        }
+        let mut left = first;
+        for _ in 0..ROUNDS {
+            let goal = Goal { tolerance: T::pick(FLAT) * left, iterations: ITERATIONS };
+            let method = (Subsolver::PanocPlus, &mut FreeEntries::new(&mut self.lbfgs));
+            let stop = self.proximal.minimize(method, violation, goal, budget);
+            let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
+            let State { variables: reached, misses, .. } = &*violation.state;
+            if budget.prove(Status::Infeasible, reached, misses) {
+                return false;
+            }
+            if matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before) {
+                break;
+            }
+            if (left + left).sqrt() <= budget.settings.feasibility_tolerance {
+                break;
+            }
+        }
+        let has_succeeded =
+            left.sqrt() <= (T::of(NEARLY_FEASIBLE) * first.sqrt()).max(budget.settings.feasibility_tolerance);
+        if has_succeeded {
+            variables.copy_from_slice(violation.state.variables);
+        }
+        has_succeeded
+    }
+}
+
+impl<T: Real, M: Audited<T>> Violation<'_, '_, T, M> {
+    fn evaluate(&mut self) {
+        let State { auditor, at, variables, misses } = &mut *self.state;
+        let weights = Weights { cost: T::ZERO, multipliers: misses, total_time: at.overtime };
+        auditor.evaluate(self.problem, variables, weights, at);
+    }
+}
+
+impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
+    #[inline(never)]
+    fn value(&mut self, x: &[T]) -> T {
+        self.state.variables.copy_from_slice(x);
+        simulate(self.problem, self.state.variables, self.state.misses, &mut self.state.at);
+        self.evaluate();
+        T::HALF * misses(self.problem, &self.state.at, self.state.misses)
+    }
+
+    #[inline(never)]
+    fn gradient(&mut self, x: &[T], gradient: &mut [T]) -> T {
+        let value = self.value(x);
+        self.evaluate();
+        gradient.copy_from_slice(self.state.at.gradient);
+        value
+    }
+
+    #[inline(never)]
+    fn prox(&mut self, _: T, point: &mut [T]) -> T {
+        for (i, x) in point.iter_mut().enumerate() {
+            // Only bounds and dwell times are constraints.
+            *x = Price { fixed: T::ZERO, ..self.state.auditor.price(self.problem, i) }.prox(*x, T::ZERO);
+        }
+        T::ZERO
+    }
+
+    fn pins_entries(&self) -> bool {
+        true
+    }
+
+    fn confine(&self, x: &mut [T]) {
+        vector::update(x, [self.problem.lower, self.problem.upper], |x, [lower, upper]| x.clamp(lower, upper));
+    }
+}
