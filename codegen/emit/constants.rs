@@ -130,7 +130,7 @@ structs! {
     Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }
-    Models as strategies::shooting::Models { entries has_exact }
+    Models as strategies::shooting::Models { entries has_exact is_complete }
     penalty::Options as methods::penalty::Options {
         initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink memory
     }

@@ -42,7 +42,10 @@ pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> R
             options.direction.is_none() && stages.states > 0 && curvature_size(&sweeps[0]) <= LARGEST_CURVATURE;
         let (kernels, entries) = recursion(stages, &sweeps, direction == Direction::Newton, has_exact);
         routines.extend(kernels);
-        layouts.models = Some(Models { entries, has_exact });
+        let outputs = sweeps.iter().flat_map(|sweep| [sweep.next, &sweep.stage.values()].concat());
+        let is_linear = outputs.into_iter().all(|node| stages.graph.degree(node) <= 1);
+        let is_complete = has_exact || is_linear || direction == Direction::Newton || stages.states == 0;
+        layouts.models = Some(Models { entries, has_exact, is_complete });
     }
     Ok(routines)
 }

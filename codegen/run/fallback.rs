@@ -5,7 +5,7 @@
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::qpalm::Workspace;
 use crate::runtime::methods::{Algorithm, Budget};
-use crate::runtime::model::{Outcome, Point, Problem, Shortfall, Status};
+use crate::runtime::model::{Landscape, Outcome, Point, Problem, Shortfall, Status};
 use crate::runtime::scalar::Real;
 use crate::runtime::strategies::newton::{self, GuardedIpm};
 use crate::runtime::strategies::qpalm::{Prescaled, load, solve};
@@ -48,6 +48,17 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
         load(&mut work, problem);
         point.warm = true;
         solve(&mut work, problem, point, budget)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.inspect(problem, point, flat, direction)
     }
 }
 

@@ -7,7 +7,7 @@ use super::newton::{Backtracking, Smoothing, Watchdog, Workspace};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{Real, vector};
 
 /// Multipliers whose product shares one logarithm. In `f32` it would overflow.
@@ -95,6 +95,17 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Ipm
         work.load(problem);
         let status = iterate(&mut work, problem, point, budget).err().unwrap_or(Status::Solved);
         work.finish(problem, point, status)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.inspect(problem, point, (flat, direction), problem.model.options().exact_hessian)
     }
 }
 

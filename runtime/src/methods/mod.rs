@@ -17,6 +17,7 @@ pub mod penalty;
 pub mod proximal;
 #[cfg(feature = "qpalm")]
 pub mod qpalm;
+pub mod saddles;
 mod stagnation;
 #[cfg(feature = "system")]
 pub mod system;
@@ -25,7 +26,7 @@ pub use budget::{Budget, Observer};
 pub use stagnation::{Progress, Rule, Stagnation, diverged, noise};
 
 use crate::linalg::Arena;
-use crate::model::{Outcome, Point, Problem};
+use crate::model::{Landscape, Outcome, Point, Problem};
 use crate::scalar::{ByPrecision, Real};
 
 /// A way to solve the problems `M`. What it needs of them is its bound on `M`.
@@ -43,6 +44,18 @@ pub trait Algorithm<T: Real, M> {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T>;
+
+    /// Looks at the second derivatives at a solution, if it has any. Curvature above `-flat` counts as none.
+    #[inline(always)]
+    fn inspect(
+        _work: Self::Workspace<'_>,
+        _problem: &Problem<T, M>,
+        _point: &Point<T>,
+        _flat: T,
+        _direction: &mut [T],
+    ) -> Landscape {
+        Landscape::Unknown
+    }
 }
 
 /// A model that comes with an algorithm's options. In generated code they are constants, so what they switch off

@@ -7,7 +7,7 @@ use super::newton::{Backtracking, Smoothing, Watchdog, Workspace, gap};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Model, Outcome, Point, Problem, RowKind, Status};
+use crate::model::{Landscape, Model, Outcome, Point, Problem, RowKind, Status};
 use crate::scalar::{Real, vector};
 
 /// The values of section 5.1 of the paper.
@@ -193,6 +193,17 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Nip
         let mut run = Run { work: &mut work, problem, options: problem.model.options(), watchdog: Watchdog::default() };
         let status = run.solve(point, budget).err().unwrap_or(Status::Solved);
         work.finish(problem, point, status)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.inspect(problem, point, (flat, direction), problem.model.options().exact_hessian)
     }
 }
 

@@ -144,6 +144,8 @@ pub enum Landscape {
     Unknown,
     /// They did not.
     Suspect,
+    /// They showed a direction of negative curvature, which has been written.
+    Saddle,
 }
 
 /// How a method ended. Its status is only a claim.

@@ -3,8 +3,9 @@
 use crate::audit::Audited;
 use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
+use crate::methods::saddles::{Differences, kick};
 use crate::methods::{Algorithm, Budget, Observer};
-use crate::model::{Claim, Fault, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
+use crate::model::{Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
 use crate::scalar::Real;
 use crate::strategies::feasibility::Search;
 
@@ -12,6 +13,14 @@ use crate::strategies::feasibility::Search;
 const RESUMPTIONS: u32 = 6;
 /// Its tolerance is then cut by what the point fell short, within these limits.
 const TIGHTENING: [f64; 2] = [1e-4, 0.3];
+/// How many saddles a cold solve may leave. Curvature above minus this many tolerances counts as none.
+const ESCAPES: u32 = 20;
+const FLAT: f64 = 10.0;
+/// Products with the Hessian that a search for negative curvature may take: where there is no sign of any, few enough
+/// to add little to the solve.
+const FEWEST_PRODUCTS: usize = 6;
+const ITERATIONS_PER_PRODUCT: u32 = 40;
+const MOST_PRODUCTS: usize = 200;
 
 /// One solve, in the solver's units.
 pub struct Pursuit<'a, T, M> {
@@ -23,14 +32,19 @@ pub struct Pursuit<'a, T, M> {
     iterations: u32,
     resumptions: u32,
     has_searched: bool,
+    escapes_left: u32,
+    /// The objective at the last saddle. Curvature that led no lower was none that the constraints allow.
+    last_saddle: T,
 }
 
-/// The scalars that the check needs, and those that the method does. A search for feasibility borrows the method's.
+/// The scalars that the check needs, and those that the method does. A search for feasibility borrows the
+/// method's, and one for negative curvature the check's.
 #[inline(always)]
 pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 2] {
     let of_search = if A::FINDS_CERTIFICATES { 0 } else { Arena::count(|arena| Search::new(model, arena)) };
     let of_method = Arena::count(|arena| A::workspace(model, arena)).max(of_search);
-    [Arena::count(|arena| certify::Workspace::new(model, arena)), of_method]
+    let of_saddles = Arena::count(|arena| (arena.take(model.shape().variables()), Differences::new(model, arena)));
+    [Arena::count(|arena| certify::Workspace::new(model, arena)).max(of_saddles), of_method]
 }
 
 fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>) -> Claim<'a, T> {
@@ -41,7 +55,17 @@ fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>)
 impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
     #[inline(always)]
     pub fn new(problem: &'a Problem<'a, T, M>, settings: Settings<T>, observer: &'a mut dyn Observer<T>) -> Self {
-        Self { problem, settings, aims: settings, observer, iterations: 0, resumptions: 0, has_searched: false }
+        Self {
+            problem,
+            settings,
+            aims: settings,
+            observer,
+            iterations: 0,
+            resumptions: 0,
+            has_searched: false,
+            escapes_left: 0,
+            last_saddle: T::INFINITY,
+        }
     }
 
     #[inline(always)]
@@ -53,6 +77,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
     ) -> Report<T> {
         let (problem, model) = (self.problem, self.problem.model);
         let (of_check, of_method) = memory.split_at_mut(sizes::<T, A, M>(model)[0]);
+        self.escapes_left = if point.warm { 0 } else { ESCAPES };
         loop {
             let work = certify::Workspace::new(model, &mut Arena::new(of_check));
             let judge = &mut Judge::new(problem, self.settings, work, violations);
@@ -76,8 +101,14 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
                 Status::Solved => Fault::Stationarity,
                 _ => outcome.fault.unwrap_or(judge.blame(claim(status, point, &outcome))),
             };
-            let Findings { objective, primal_residual, dual_residual } = judge.findings;
-            let objective = if problem.shape().maximize { -objective } else { objective };
+            let Findings { objective: judged, primal_residual, dual_residual } = judge.findings;
+            let objective = if problem.shape().maximize { -judged } else { judged };
+            if status == Status::Solved
+                && outcome.landscape != Landscape::Convex
+                && self.leaves_saddle::<A>((judged, &outcome), point, [of_check, of_method])
+            {
+                continue;
+            }
             return Report { status, objective, iterations: self.iterations, primal_residual, dual_residual, fault };
         }
     }
@@ -118,6 +149,41 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             point.warm = false;
         }
         is_feasible
+    }
+
+    /// Moves a cold solve's solution, which has this objective, along negative curvature. Says whether there is any.
+    #[inline(never)]
+    fn leaves_saddle<A: Algorithm<T, M>>(
+        &mut self,
+        (objective, outcome): (T, &Outcome<T>),
+        point: &mut Point<T>,
+        [of_check, of_method]: [&mut [T]; 2],
+    ) -> bool {
+        let (problem, n, flat) =
+            (self.problem, self.problem.shape().variables(), T::of(FLAT) * self.settings.tolerance);
+        if self.escapes_left == 0 || !(objective < self.last_saddle - flat * problem.cost_unit().min(T::ONE)) {
+            return false;
+        }
+        let arena = &mut Arena::new(of_check);
+        let (direction, work) = (arena.take(n), A::workspace(problem.model, &mut Arena::new(of_method)));
+        let products = match A::inspect(work, problem, point, flat, direction) {
+            Landscape::Convex => return false,
+            Landscape::Saddle => 0,
+            // A start that is stationary already is seldom the minimum.
+            Landscape::Unknown if self.iterations > 1 => {
+                FEWEST_PRODUCTS + (self.iterations / ITERATIONS_PER_PRODUCT) as usize
+            }
+            Landscape::Unknown | Landscape::Suspect => MOST_PRODUCTS,
+        };
+        let solution = claim(Status::Solved, point, outcome);
+        if products > 0
+            && !Differences::new(problem.model, arena).find(problem, solution, (flat, products.min(2 * n)), direction)
+        {
+            return false;
+        }
+        kick(problem, point.variables, direction);
+        (self.escapes_left, self.last_saddle, point.warm) = (self.escapes_left - 1, objective, true);
+        true
     }
 
     /// Lowers the tolerances that a point fell short of. Says whether that can help.

@@ -109,6 +109,11 @@ impl<T: Real, M: Needs<T> + Configured<Options>> Algorithm<T, M> for Condensed {
         let dual = work.settle(&data, problem, point);
         work.finish(point, Outcome { dual_residual: outcome.dual_residual.worst(dual), ..outcome })
     }
+
+    #[inline(always)]
+    fn inspect(_: Self::Workspace<'_>, _: &Problem<T, M>, _: &Point<T>, _: T, _: &mut [T]) -> Landscape {
+        Landscape::Convex
+    }
 }
 
 impl<'a, T: Real> Workspace<'a, T> {
@@ -258,7 +263,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         let (variables, values) = self.state.center.split_at(point.variables.len());
         point.variables.copy_from_slice(variables);
         point.values.copy_from_slice(values);
-        Outcome { cost: self.state.center_cost, landscape: Landscape::Convex, ..outcome }
+        Outcome { cost: self.state.center_cost, ..outcome }
     }
 }
 

@@ -120,6 +120,9 @@ pub struct Workspace<'a, T> {
     pub damping: T,
     /// The last shift that the inertia asked for.
     pub regularization: T,
+    /// Whether the Hessian is the exact one, and whether the last step found it so and definite without a shift.
+    pub is_exact: bool,
+    pub is_convex: bool,
     /// The cost and the infeasibility of the current point under the present smoothing, if a line search has left them.
     pub known_merit: Option<(T, T)>,
 }
@@ -154,6 +157,8 @@ impl<'a, T: Real> Workspace<'a, T> {
             least_shift: T::pick(LEAST_SHIFT),
             damping: T::ZERO,
             regularization: T::ZERO,
+            is_exact: false,
+            is_convex: false,
             known_merit: None,
         }
     }
@@ -194,7 +199,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.evaluate_trial(problem);
         core::mem::swap(&mut self.current, &mut self.trial);
         self.linearize(problem, false);
-        (self.regularization, self.damping, self.known_merit) = (T::ZERO, T::ZERO, None);
+        (self.regularization, self.damping, self.known_merit, self.is_convex) = (T::ZERO, T::ZERO, None, false);
         vector::norm(&[self.current.cost, vector::norm(self.gradient), vector::norm(self.current.image)]).is_finite()
     }
 
@@ -276,6 +281,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             let curvature = if exact_hessian { &self.multipliers[n..] } else { &self.duals[n..] };
             self.system.linearize(problem, current.image, curvature, self.gradient);
         }
+        self.is_exact = exact_hessian || problem.model.layout().quadratic;
         problem.mask_fixed(self.gradient);
         self.system.transposed_times(problem, self.multipliers, self.stationarity);
         vector::add_scaled(&mut self.stationarity[..n], T::ONE, self.gradient);

@@ -87,6 +87,7 @@ impl<T: Real> Workspace<'_, T> {
                 return false;
             }
         }
+        self.is_convex = self.is_exact && shift <= least;
         if shift > least {
             self.regularization = shift;
         }

@@ -3,7 +3,7 @@
 use super::{Workspace, gap};
 use crate::methods::system::Linearization;
 use crate::methods::{Budget, GAP_ROUNDING};
-use crate::model::{Outcome, Point, Problem, Settings, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{Real, vector};
 
 /// The factor on the strictness each time that it alone is in the way.
@@ -130,6 +130,25 @@ impl<T: Real> Workspace<'_, T> {
         point.variables.copy_from_slice(variables);
         point.values.copy_from_slice(values);
         point.multipliers.copy_from_slice(self.multipliers);
-        Outcome::new(status, self.current.cost, vector::norm(self.stationarity))
+        let landscape = if self.is_convex { Landscape::Convex } else { Landscape::Unknown };
+        Outcome { landscape, ..Outcome::new(status, self.current.cost, vector::norm(self.stationarity)) }
+    }
+
+    /// As [`Algorithm::inspect`](crate::methods::Algorithm::inspect), if the kernels have the exact Hessian.
+    #[inline(always)]
+    pub fn inspect<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        wanted: (T, &mut [T]),
+        has_exact: bool,
+    ) -> Landscape {
+        if !has_exact {
+            return Landscape::Unknown;
+        }
+        let scratch = [&mut *self.ones, self.weights, self.change, self.duals];
+        self.system.inspect(problem, point, wanted, scratch, |system, weights, image, duals| {
+            system.solve(problem, weights, image, duals)
+        })
     }
 }

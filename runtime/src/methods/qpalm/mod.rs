@@ -19,7 +19,7 @@ pub use stopping::Residuals;
 use crate::linalg::Arena;
 use crate::methods::system::{Linearization, System};
 use crate::methods::{Algorithm, Budget, Configured, Rule, Stagnation};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{Real, vector};
 use rules::Published;
 
@@ -90,6 +90,17 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpa
             return work.data.refuse(point);
         }
         work.iterate(problem, (options, Published::new(options)), point, budget)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.inspect(problem, point, flat, direction)
     }
 }
 
@@ -216,6 +227,20 @@ impl<'a, T: Real> Workspace<'a, T> {
             }
         };
         self.give_up(problem, point, status)
+    }
+
+    /// As [`Algorithm::inspect`].
+    pub fn inspect<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        let scratch = [&mut *self.pull, self.weights, self.change, self.duals];
+        self.data.system.inspect(problem, point, (flat, direction), scratch, |system, _, image, duals| {
+            system.solve_homogeneous(problem, image, duals)
+        })
     }
 
     pub fn is_convex(&self) -> bool {

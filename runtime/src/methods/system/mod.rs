@@ -7,6 +7,7 @@
 //!
 //! C stacks the identity (for bounds), the rows' Jacobian and the dynamics, which hold exactly (1/W = 0).
 
+mod curvature;
 mod staged;
 
 use crate::linalg::Arena;

@@ -9,7 +9,7 @@ use crate::linalg::Arena;
 use crate::methods::condensed::{self, Evaluator, HARD, PATIENCE, STIFFEST, give_up};
 use crate::methods::proximal::{Composite, Goal, Stop};
 use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::FreeEntries;
 use crate::strategies::qpalm::Prescaled;
@@ -129,6 +129,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
             point.multipliers.fill(T::ZERO);
             (work.has_polished, point.warm) = (false, false);
         }
+    }
+
+    #[inline(always)]
+    fn inspect(_: Workspace<T>, _: &Problem<T, M>, _: &Point<T>, _: T, _: &mut [T]) -> Landscape {
+        Landscape::Convex
     }
 }
 

@@ -8,7 +8,7 @@ use crate::linalg::Arena;
 use crate::methods::ipm::LogDomain;
 use crate::methods::newton::{Smoothing, Watchdog, gap};
 use crate::methods::{Algorithm, Budget};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 /// How a solve begins: ρ, the share of their range by which variables move inside their bounds, and the least slack.
@@ -91,6 +91,17 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for GuardedIpm {
             work.follow_central_path(problem, point, budget)
         });
         work.core.finish(problem, point, status)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Guarded<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.core.inspect(problem, point, (flat, direction), problem.model.options().exact_hessian != Some(false))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::linalg::Arena;
 use crate::methods::newton::{Iterate, Watchdog, gap};
 use crate::methods::nip::{Level, Options};
 use crate::methods::{Algorithm, Budget};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 const PAPER: Options = Options::DEFAULT;
@@ -79,6 +79,22 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
             work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
         });
         work.newton.core.finish(problem, point, status)
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Continuation<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        work.newton.core.inspect(
+            problem,
+            point,
+            (flat, direction),
+            problem.model.options().exact_hessian != Some(false),
+        )
     }
 }
 

@@ -9,7 +9,7 @@ use crate::linalg::Arena;
 use crate::methods::qpalm::{AtBound, Workspace};
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget};
-use crate::model::{Outcome, Point, Problem};
+use crate::model::{Landscape, Outcome, Point, Problem};
 use crate::scalar::{ByPrecision, Real, vector};
 use rules::{Guarded, OPTIONS, measure_cost};
 
@@ -44,6 +44,20 @@ impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         if load(&mut work, problem) { solve(&mut work, problem, point, budget) } else { work.data.refuse(point) }
+    }
+
+    #[inline(always)]
+    fn inspect(
+        mut work: Workspace<T>,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        if problem.model.curvature().is_some_and(|known| known.concavity == 0.0) {
+            return Landscape::Convex;
+        }
+        work.inspect(problem, point, flat, direction)
     }
 }
 

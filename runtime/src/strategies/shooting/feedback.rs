@@ -57,6 +57,8 @@ pub struct Models {
     pub entries: usize,
     /// Whether there is an exact one to turn to when Gauss-Newton steps are short.
     pub has_exact: bool,
+    /// Whether one of them leaves out no curvature.
+    pub is_complete: bool,
 }
 
 pub struct Feedback<'a, T> {
@@ -121,7 +123,9 @@ impl<'a, T: Real> Feedback<'a, T> {
         let mut progress = Progress::default();
         let (mut iteration, mut failures, mut last_residual) = (0, 0, T::INFINITY);
         loop {
-            let (residual, slope) = self.sweep_back(penalized, expansion, path, gradient);
+            let is_exact = self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
+            let (residual, slope) = self.sweep_back(penalized, (expansion, is_exact), path, gradient);
+            let slope = (slope < T::ZERO).then_some(slope);
             let stop = if residual <= goal.tolerance {
                 Some(Stop::Converged)
             } else if diverged(path.merit) {
@@ -167,16 +171,30 @@ impl<'a, T: Real> Feedback<'a, T> {
         }
     }
 
-    /// One sweep for the gradient and the gains. Returns the stationarity, and the slope along the direction
-    /// if the damped model is convex.
+    /// Whether the fullest model along `path` has no curvature below `-flat`, in the inputs that no bound holds.
+    pub fn is_convex<M: Expanded<T>>(
+        &mut self,
+        penalized: &Penalized<T, M>,
+        expansion: (&M::Expansion, Models),
+        (path, gradient): (&Trajectory<T>, &mut [T]),
+        flat: T,
+    ) -> bool {
+        self.reset();
+        self.damping = flat;
+        !self.sweep_back(penalized, (expansion, true), path, gradient).1.is_nan()
+    }
+
+    /// One sweep for the gradient and the gains. Returns the stationarity, and the slope along the direction, which
+    /// is NaN unless the damped model is convex.
+    #[inline(never)]
     fn sweep_back<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,
-        (kernels, models): (&M::Expansion, Models),
+        ((kernels, models), wants_exact): ((&M::Expansion, Models), bool),
         path: &Trajectory<T>,
         gradient: &mut [T],
-    ) -> (T, Option<T>) {
-        let is_exact = models.has_exact && self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
+    ) -> (T, T) {
+        let is_exact = models.has_exact && wants_exact;
         let (shape, Self { gains, weights, caution, qp, cost_to_go, damping, .. }) = (penalized.problem.shape(), self);
         let (damping, residual, slope) = (*damping, T::ZERO, T::ZERO);
         let mut sweep = Sweep {
@@ -194,7 +212,7 @@ impl<'a, T: Real> Feedback<'a, T> {
             slope,
         };
         recursion(shape).sweep(cost_to_go, shape.steps + 1, &mut sweep);
-        (sweep.residual, (sweep.slope < T::ZERO).then_some(sweep.slope))
+        (sweep.residual, sweep.slope)
     }
 
     /// Rolls out ever shorter steps into the trial path. Returns how many were refused before one was accepted.

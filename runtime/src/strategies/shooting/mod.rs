@@ -14,7 +14,7 @@ use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, decision_count};
 use crate::methods::proximal::{Composite, Goal};
 use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Outcome, Point, Problem, RowKind, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, RowKind, Status};
 use crate::scalar::{Real, vector};
 use crate::strategies::strictness;
 use feedback::Feedback;
@@ -116,6 +116,22 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
         }
         work.update_multipliers(problem, multipliers);
         work.core.finish(problem, point, status)
+    }
+
+    fn inspect(mut work: Workspace<T>, problem: &Problem<T, M>, point: &Point<T>, flat: T, _: &mut [T]) -> Landscape {
+        work.core.read_start(problem, point.variables);
+        work.set_shifts(problem, &point.multipliers[problem.shape().variables()..]);
+        let expansion = problem.model.expansion().filter(|(_, models)| models.is_complete);
+        let Some((expansion, feedback)) = expansion.zip(work.feedback.as_mut()) else { return Landscape::Unknown };
+        let penalty::Workspace { path, gradient, lower, upper, scratch, penalties, shifts, proximal, .. } =
+            &mut work.core;
+        let penalized = &Penalized { problem, penalties, shifts };
+        Shooting { penalized, path, gradient, lower, upper, scratch }.value(proximal.point());
+        if feedback.is_convex(penalized, expansion, (path, gradient), flat) {
+            Landscape::Convex
+        } else {
+            Landscape::Suspect
+        }
     }
 }
 
