@@ -1,12 +1,12 @@
 //! The limits on a solve, and who decides on its result.
 
 use crate::model::{Claim, Referee, Settings, Shortfall, Status};
-use crate::scalar::Real;
+use crate::scalar::{ByPrecision, Real};
 
 /// After a refusal, a method aims at this share of what would just have passed.
 const MARGIN: f64 = 0.5;
 /// No aim is below this share of its tolerance.
-const LEAST_AIM: f64 = 1e-12;
+const LEAST_AIM: ByPrecision = ByPrecision(1e-8, 1e-3);
 
 /// Watches a solve between its iterations.
 pub trait Observer<T> {
@@ -51,19 +51,19 @@ impl<'a, T: Real> Budget<'a, T> {
         Self { settings, iterations: 0, observer, aims: Shortfall::uniform(T::ONE), is_decided: false, referee }
     }
 
-    /// Asks whether a point is a solution. `shares` are the method's primal and dual residual there, each beside its own
+    /// Asks whether a point is a solution. `shares` are the method's residuals there, each beside its own
     /// limit. A refusal tells how far they must fall.
     #[inline]
-    pub fn submit(&mut self, variables: &[T], multipliers: &[T], shares: [T; 2]) -> bool {
+    pub fn submit(&mut self, variables: &[T], multipliers: &[T], shares: Shortfall<T>) -> bool {
         let Err(shortfall) = self.review(Status::Solved, variables, multipliers) else { return true };
         let aim = |aim: T, share: T, shortfall: T| {
             let wanted = if shortfall > T::ONE { T::of(MARGIN) * share / shortfall } else { aim.max(share) };
-            wanted.clamp(T::of(LEAST_AIM), T::ONE)
+            wanted.clamp(T::pick(LEAST_AIM), T::ONE)
         };
         self.aims = Shortfall {
-            primal: aim(self.aims.primal, shares[0], shortfall.primal),
-            dual: aim(self.aims.dual, shares[1], shortfall.dual),
-            complementarity: aim(self.aims.complementarity, self.aims.complementarity, shortfall.complementarity),
+            primal: aim(self.aims.primal, shares.primal, shortfall.primal),
+            dual: aim(self.aims.dual, shares.dual, shortfall.dual),
+            complementarity: aim(self.aims.complementarity, shares.complementarity, shortfall.complementarity),
         };
         false
     }

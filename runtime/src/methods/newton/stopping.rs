@@ -3,7 +3,7 @@
 use super::{Workspace, gap};
 use crate::methods::system::Linearization;
 use crate::methods::{Budget, GAP_ROUNDING};
-use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status};
 use crate::scalar::{Real, vector};
 
 /// The factor on the strictness each time that it alone is in the way.
@@ -104,7 +104,9 @@ impl<T: Real> Workspace<'_, T> {
         let candidate = &mut self.trial.image[..problem.shape().variables()];
         candidate.copy_from_slice(&self.current.image[..candidate.len()]);
         problem.clamp_inputs(candidate);
-        budget.submit(candidate, self.multipliers, [violation / primal_limit, dual / dual_limit])
+        let complementarity = self.complementarity(problem) / budget.settings.tolerance;
+        let shares = Shortfall { primal: violation / primal_limit, dual: dual / dual_limit, complementarity };
+        budget.submit(&self.trial.image[..problem.shape().variables()], self.multipliers, shares)
     }
 
     /// Puts the inputs inside their bounds.

@@ -3,7 +3,7 @@
 use super::Workspace;
 use crate::methods::system::Linearization;
 use crate::methods::{Budget, GAP_ROUNDING};
-use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status};
 use crate::scalar::{Real, vector};
 
 /// In the user's units, each with the limit that the tolerances set.
@@ -136,7 +136,9 @@ impl<T: Real> Workspace<'_, T> {
     ) -> Option<Outcome<T>> {
         let cost = self.evaluate_candidate(problem);
         let residuals = self.residuals(problem, budget.settings, true);
-        let shares = [residuals.primal / residuals.primal_limit, residuals.dual / residuals.dual_limit];
+        // A force acts only on a row that is within the primal residual of its bound.
+        let (primal, dual) = (residuals.primal / residuals.primal_limit, residuals.dual / residuals.dual_limit);
+        let shares = Shortfall { primal, dual, complementarity: primal };
         let candidate = &self.change[..problem.shape().variables()];
         if !(residuals.distance() <= T::ONE && budget.submit(candidate, self.forces, shares)) {
             // The products were updated along the way, and may have drifted.
