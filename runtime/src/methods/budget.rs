@@ -82,6 +82,10 @@ impl<'a, T: Real> Budget<'a, T> {
         Ok(())
     }
 
+    pub fn is_judged(&self) -> bool {
+        self.referee.is_some()
+    }
+
     /// Lets `part` solve another problem than the referee's.
     #[inline(always)]
     pub fn unjudged<R>(&mut self, part: impl FnOnce(&mut Self) -> R) -> R {

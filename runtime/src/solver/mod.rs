@@ -64,8 +64,7 @@ impl<'a, T: Real> Engine<'a, T> {
 
     /// How many scalars of memory a solver needs.
     pub fn size<A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> usize {
-        let [of_check, of_method] = pursuit::sizes::<T, A, M>(model);
-        Engine::<T>::new(model.shape(), &mut []).rest.taken() + of_check + of_method
+        Engine::<T>::new(model.shape(), &mut []).rest.taken() + pursuit::sizes::<T, A, M>(model).iter().sum::<usize>()
     }
 
     /// Moves the start of the next solve one step on; the last step is repeated.

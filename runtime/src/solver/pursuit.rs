@@ -7,6 +7,7 @@ use crate::methods::saddles::{Differences, kick};
 use crate::methods::{Algorithm, Budget, Observer};
 use crate::model::{Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
 use crate::scalar::Real;
+use crate::scalar::vector::LANES;
 use crate::strategies::feasibility::Search;
 
 /// How often a method is sent on from a point that was refused.
@@ -37,14 +38,15 @@ pub struct Pursuit<'a, T, M> {
     last_saddle: T,
 }
 
-/// The scalars that the check needs, and those that the method does. A search for feasibility borrows the
+/// The scalars for a copy of the start, for the check and for the method. A search for feasibility borrows the
 /// method's, and one for negative curvature the check's.
 #[inline(always)]
-pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 2] {
+pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 3] {
     let of_search = if A::FINDS_CERTIFICATES { 0 } else { Arena::count(|arena| Search::new(model, arena)) };
     let of_method = Arena::count(|arena| A::workspace(model, arena)).max(of_search);
     let of_saddles = Arena::count(|arena| (arena.take(model.shape().variables()), Differences::new(model, arena)));
-    [Arena::count(|arena| certify::Workspace::new(model, arena)).max(of_saddles), of_method]
+    let of_start = if A::FINDS_CERTIFICATES { 0 } else { model.shape().variables().next_multiple_of(LANES) };
+    [of_start, Arena::count(|arena| certify::Workspace::new(model, arena)).max(of_saddles), of_method]
 }
 
 fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>) -> Claim<'a, T> {
@@ -76,7 +78,10 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         memory: &mut [T],
     ) -> Report<T> {
         let (problem, model) = (self.problem, self.problem.model);
-        let (of_check, of_method) = memory.split_at_mut(sizes::<T, A, M>(model)[0]);
+        let ([start, of_check, _], arena) = (sizes::<T, A, M>(model), &mut Arena::new(memory));
+        let (start, of_check, of_method) =
+            (arena.take(start.min(problem.shape().variables())), arena.take(of_check), arena.rest());
+        start.copy_from_slice(&point.variables[..start.len()]);
         self.escapes_left = if point.warm { 0 } else { ESCAPES };
         loop {
             let work = certify::Workspace::new(model, &mut Arena::new(of_check));
@@ -88,7 +93,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
                 // A method that has stalled may have done so within what rounding allows.
                 let status = if outcome.status == Status::Unbounded { outcome.status } else { Status::Solved };
                 if let Err(shortfall) = judge.review(claim(status, point, &outcome))
-                    && self.goes_on::<A>(judge, (outcome.status, shortfall), point, of_method)
+                    && self.goes_on::<A>(judge, (outcome.status, shortfall), point, [start, of_method])
                 {
                     continue;
                 }
@@ -99,7 +104,10 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             }
             let fault = match status {
                 Status::Solved => Fault::Stationarity,
-                _ => outcome.fault.unwrap_or(judge.blame(claim(status, point, &outcome))),
+                _ => {
+                    problem.clamp_inputs(point.variables);
+                    outcome.fault.unwrap_or(judge.blame(claim(status, point, &outcome)))
+                }
             };
             let Findings { objective: judged, primal_residual, dual_residual } = judge.findings;
             let objective = if problem.shape().maximize { -judged } else { judged };
@@ -130,7 +138,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         judge: &mut Judge<T, M>,
         (status, shortfall): (Status, Shortfall<T>),
         point: &mut Point<T>,
-        memory: &mut [T],
+        [start, memory]: [&mut [T]; 2],
     ) -> bool {
         if status == Status::Solved {
             (self.resumptions, point.warm) = (self.resumptions + 1, true);
@@ -141,7 +149,14 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             return false;
         }
         let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
-        let is_feasible = self.spend(judge, |budget| search.run(problem, point.variables, budget));
+        let is_feasible = self.spend(judge, |budget| {
+            // A local minimum may be a trap that the method has run into, and that its start is clear of.
+            search.run(problem, point.variables, budget)
+                || !problem.shape().quadratic && budget.unjudged(|budget| search.run(problem, start, budget)) && {
+                    point.variables.copy_from_slice(start);
+                    true
+                }
+        });
         // A method takes its memory to be as it left it, or as in a new solver.
         memory.fill(T::ZERO);
         if is_feasible {

@@ -49,7 +49,7 @@ impl<'a, T: Real> Search<'a, T> {
     }
 
     /// Says whether it has moved `variables` to a point that is feasible or nearly so. A local minimum of the violation
-    /// is submitted as a claim instead.
+    /// is submitted as a claim instead, if there is a referee.
     #[cold]
     pub fn run<M: Audited<T>>(&mut self, problem: &Problem<T, M>, variables: &mut [T], budget: &mut Budget<T>) -> bool {
         let (violation, point) = (&mut Violation { problem, state: &mut self.state }, self.proximal.point());
@@ -68,7 +68,7 @@ impl<'a, T: Real> Search<'a, T> {
             let stop = self.proximal.minimize(method, violation, goal, budget);
             let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
             let State { variables: reached, misses, .. } = &*violation.state;
-            if budget.prove(Status::Infeasible, reached, misses) {
+            if budget.is_judged() && budget.prove(Status::Infeasible, reached, misses) {
                 return false;
             }
             if matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before) {
