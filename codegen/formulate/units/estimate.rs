@@ -7,13 +7,15 @@ use crate::graph::{Expansion, NodeMap};
 use crate::model::Model;
 use crate::runtime::scalar::vector::scattered;
 
-/// The methods are at home with sizes between these, which therefore stay as the spec has them.
-const ORDINARY_VARIABLE: [f64; 2] = [1.0 / 64.0, 256.0];
-const ORDINARY_ROW: [f64; 2] = [1.0 / 64.0, 1024.0];
-/// They also size a large cost by themselves, so it is only brought down to the last of these.
-const ORDINARY_COST: [f64; 3] = [1.0 / 64.0, 1e6, 1024.0];
-/// A start, or a constant in the cost, that is this many times the size is taken out.
+/// The methods are at home with sizes in these ranges, in `f64` and in `f32`, so those stay as the spec has them. Any
+/// other is brought to the middle of its range, which leaves the most room for an estimate that is off.
+const ORDINARY_VARIABLE: [[f64; 2]; 2] = [[1.0 / 256.0, 1024.0], [1.0 / 64.0, 256.0]];
+const ORDINARY_ROW: [[f64; 2]; 2] = [[1.0 / 256.0, 32768.0], [1.0 / 64.0, 1024.0]];
+const ORDINARY_COST: [[f64; 2]; 2] = [[1.0 / 64.0, 1e6], [1.0 / 16.0, 1e5]];
+/// A start that is this many times the size becomes the center.
 const OFF_CENTER: f64 = 1024.0;
+/// A constant in the cost is taken out from this many times its size.
+const CONSTANT_SHARE: f64 = 16.0;
 /// No size is further from 1 than this power of two, in `f64` and in `f32`.
 const WIDEST: [f64; 2] = [100.0, 50.0];
 /// A bound from here on stands for none.
@@ -36,10 +38,11 @@ pub fn estimate(model: &Model) -> Option<Units> {
     functions.iter_mut().zip(&others).for_each(|(function, other)| fill_gaps(function, other));
     let sizes = settle(&survey, &functions, &direct);
 
-    let widest = WIDEST[usize::from(model.options.single_precision)];
-    let rounded = |size: f64, [least, most]: [f64; 2]| {
+    let precision = usize::from(model.options.single_precision);
+    let rounded = |size: f64, ordinary: [[f64; 2]; 2]| {
+        let ([least, most], widest) = (ordinary[precision], WIDEST[precision]);
         let is_ordinary = !(size > 0.0 && size.is_finite()) || (least..=most).contains(&size);
-        if is_ordinary { 1.0 } else { size.log2().round().clamp(-widest, widest).exp2() }
+        if is_ordinary { 1.0 } else { (size / (least * most).sqrt()).log2().round().clamp(-widest, widest).exp2() }
     };
     let unit = |(variable, size): (&Variable, &Option<f64>)| {
         let (estimate, start) = (size.unwrap_or(1.0), variable.start);
@@ -57,10 +60,11 @@ pub fn estimate(model: &Model) -> Option<Units> {
     };
     let of_rows = survey.functions.iter().enumerate().filter(|(_, (_, kind))| matches!(kind, Kind::Row(_)));
     let rows: NodeMap<f64> = of_rows.map(|(i, (value, _))| (*value, rounded(size_of(i), ORDINARY_ROW))).collect();
-    let [least, most, large] = ORDINARY_COST;
-    let cost =
-        if size_of(0) > most { rounded(size_of(0) / large, [1.0; 2]) } else { rounded(size_of(0), [least, most]) };
-    let has_constant = functions.first().is_some_and(|own| own.value.abs() > OFF_CENTER * size_of(0).max(cost));
+    let cost = rounded(size_of(0), ORDINARY_COST);
+    // A constant that outweighs the rest of the cost would mislead the methods about its size.
+    let outweighs = |value: f64| value.abs() > CONSTANT_SHARE * size_of(0).max(cost);
+    let has_constant =
+        functions.first().is_some_and(|own| outweighs(own.value) && outweighs(survey.constant_in_cost()));
 
     let is_needed = cost != 1.0
         || has_constant

@@ -1,6 +1,7 @@
 //! What a model shows of its sizes: its bounds and guesses, and the derivatives of its functions at the start.
 
-use crate::graph::{Expansion, Node, NodeMap, Op, Unary};
+use super::Units;
+use crate::graph::{Binary, Expansion, Node, NodeMap, Op, Unary, ZERO};
 use crate::model::{Dynamics, Model, Piece, Role, flatten};
 
 /// A state or an input, at the defaults.
@@ -83,7 +84,7 @@ impl<'a> Survey<'a> {
                 }
                 Piece::Obstacle(obstacle) => {
                     values.extend(&obstacle.sides);
-                    limits.extend(vec![crate::graph::ZERO; 2 * obstacle.sides.len()]);
+                    limits.extend(vec![ZERO; 2 * obstacle.sides.len()]);
                 }
                 Piece::Member { .. } | Piece::Equilibrium { .. } => {}
             }
@@ -101,9 +102,7 @@ impl<'a> Survey<'a> {
             self.functions.extend(changes.iter().copied().zip((0..).map(kind)));
         };
         match &model.dynamics {
-            Dynamics::Explicit { next, .. } => {
-                add(&graph.zip(crate::graph::Binary::Sub, next, &model.state_symbols()), typical)
-            }
+            Dynamics::Explicit { next, .. } => add(&graph.zip(Binary::Sub, next, &model.state_symbols()), typical),
             Dynamics::Implicit { defects, .. } => add(defects, typical),
             Dynamics::Switched(switching) => {
                 let duration = numbers(&flatten(&model.inputs, |durations| &durations.guess))[0];
@@ -132,6 +131,14 @@ impl<'a> Survey<'a> {
                 self.variables[column].may_move = false;
             }
         }
+    }
+
+    /// The terms of the cost that have no variable.
+    pub fn constant_in_cost(&self) -> f64 {
+        let unchanged =
+            Units { variables: Vec::new(), symbols: NodeMap::default(), rows: NodeMap::default(), cost: 1.0 };
+        let [_, offset] = unchanged.split(&self.model.graph, &[self.functions[0].0])[0];
+        self.model.graph.values(&[offset], &defaults(self.model, 0))[&offset]
     }
 
     /// The functions at a point, with the parameters of the first node or of the last.
