@@ -5,6 +5,7 @@ use super::load::Loaded;
 use super::print;
 
 use crate::error::Result;
+use crate::formulate::Formulation;
 use serde_json::{Map, Value, json};
 
 pub fn run(arguments: &Check) -> Result<()> {
@@ -35,6 +36,7 @@ pub fn run(arguments: &Check) -> Result<()> {
             "tolerances",
             format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance),
         ),
+        ("units", units(&formulation)),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
     ];
     rows.retain(|(key, _)| *key != "horizon" || shape.states > 0);
@@ -42,4 +44,29 @@ pub fn run(arguments: &Check) -> Result<()> {
         rows.push((if index == 0 { "operations" } else { "" }, format!("{count} in {name}")));
     }
     print::table(&rows.into_iter().map(|(key, value)| vec![key.to_owned(), value]).collect::<Vec<_>>())
+}
+
+/// What the solver scales or centers, in words.
+fn units(formulation: &Formulation) -> String {
+    const MOST_NAMED: usize = 6;
+    let Some(units) = &formulation.layouts.structure.units else { return "as in the spec".to_owned() };
+    let describe = |(name, i): (String, usize)| {
+        let size = (units.sizes[i] != 1.0).then(|| format!(" in units of {:.1e}", units.sizes[i]));
+        let center = (units.centers[i] != 0.0).then(|| format!(" about {}", units.centers[i]));
+        (size.is_some() || center.is_some()).then(|| name + &size.unwrap_or_default() + &center.unwrap_or_default())
+    };
+    let entries = formulation.interface.stage_variables.iter().flat_map(|field| field.entries());
+    let mut parts: Vec<String> = entries.filter_map(describe).collect();
+    if parts.len() > MOST_NAMED {
+        let more = parts.drain(MOST_NAMED - 1..).count();
+        parts.push(format!("{more} more variables"));
+    }
+    let rows = units.rows.iter().filter(|&&size| size != 1.0).count();
+    parts.extend((rows > 0).then(|| format!("{rows} of the rows scaled")));
+    parts.push(if units.cost == 1.0 {
+        "the cost without its constant".to_owned()
+    } else {
+        format!("the cost in units of {:.1e}", units.cost)
+    });
+    parts.join(", ")
 }
