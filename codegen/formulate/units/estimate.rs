@@ -139,7 +139,8 @@ fn direct_votes(survey: &Survey, functions: &[Expansion]) -> Vec<Vec<f64>> {
     let votes = |(variable, (to_stationary, to_limit)): (&Variable, (Vec<f64>, Vec<f64>))| {
         let &Variable { lower, upper, start, is_slack, .. } = variable;
         let by_bounds = if upper - lower < OPEN { Some(upper - lower) } else { distance(start, [lower, upper]) };
-        let from_zero = Some(start.abs()).filter(|&size| size > 0.0 && Some(size) != by_bounds);
+        // A start on a bound is often just the nearest to zero, where a tiny bound guards a logarithm.
+        let from_zero = Some(start.abs()).filter(|&size| lower < start && start < upper && Some(size) != by_bounds);
         let all = [by_bounds, from_zero, median(to_stationary), median(to_limit)];
         if is_slack || lower == upper { Vec::new() } else { all.into_iter().flatten().collect() }
     };
