@@ -5,6 +5,7 @@ mod blame;
 mod normals;
 mod optimality;
 mod proofs;
+mod proportion;
 mod rounding;
 
 use crate::audit::{Audited, Auditor, Evaluation, Weights};
@@ -68,7 +69,7 @@ impl<T: Real, M: Audited<T>> Referee<T> for Judge<'_, T, M> {
         match claim.status {
             Status::Solved => {
                 let (shortfall, shape) = (self.examine(claim), self.problem.shape());
-                if !(shortfall.primal.worst(shortfall.dual).worst(shortfall.complementarity) <= T::ONE) {
+                if !(shortfall.worst() <= T::ONE) {
                     return Err(shortfall);
                 }
                 let all = shape.multipliers();
@@ -108,7 +109,8 @@ impl<'a, T: Real, M: Audited<T>> Judge<'a, T, M> {
     /// Measures a point as if it were claimed to be a solution, but gives no verdict.
     pub fn examine(&mut self, claim: Claim<T>) -> Shortfall<T> {
         self.evaluate(claim, T::ONE);
-        if self.plainly_holds(claim) { Shortfall::uniform(T::ZERO) } else { self.examine_each_entry(claim) }
+        let ratios = self.plain_shortfall(claim).unwrap_or_else(|| self.examine_each_entry(claim));
+        if ratios.worst() <= T::ONE { self.out_of_proportion(claim, ratios) } else { ratios }
     }
 
     /// Evaluates the claim's point, with this weight on the cost.

@@ -17,11 +17,11 @@ pub fn complementarity<T: Real>([y, value, lower, upper]: [T; 4], near: T, far: 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     /// The usual case, in a few passes: nothing but bounds and plain rows, all within the tolerances themselves.
     #[inline(always)]
-    pub(super) fn plainly_holds(&mut self, claim: Claim<T>) -> bool {
+    pub(super) fn plain_shortfall(&mut self, claim: Claim<T>) -> Option<Shortfall<T>> {
         let (problem, shape, here) = (self.problem, self.problem.shape(), &self.work.here);
         let (n, rows, structure) = (shape.variables(), shape.all_rows(), problem.structure());
         if structure.units.is_some() || structure.has_sets() || problem.model.switching().is_some() {
-            return false;
+            return None;
         }
         let (near, variables) = (self.settings.feasibility_tolerance, &claim.variables[..n]);
         let errors = |[outside, slope, slack, poison]: [T; 4], [x, y, lower, upper, gradient]: [T; 5]| {
@@ -40,7 +40,9 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let defects = vector::norm(&here.values[rows..rows + shape.dynamics()]);
         let primal = outside.worst(vector::norm(&self.violations[..rows])).worst(defects);
         (self.findings.primal_residual, self.findings.dual_residual) = (primal, slope);
-        primal <= near && slope.worst(slack) <= self.settings.tolerance && (poison + here.objective).is_finite()
+        let tolerance = self.settings.tolerance;
+        let ratios = Shortfall { primal: primal / near, dual: slope / tolerance, complementarity: slack / tolerance };
+        (ratios.worst() <= T::ONE && (poison + here.objective).is_finite()).then_some(ratios)
     }
 
     /// Judges each entry by its own limit, and then once more with rounding allowed for if that is needed.
@@ -48,8 +50,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     pub(super) fn examine_each_entry(&mut self, claim: Claim<T>) -> Shortfall<T> {
         self.work.rounding.fill(T::ZERO);
         let strict = self.shortfall(claim);
-        let worst = strict.primal.worst(strict.dual).worst(strict.complementarity);
-        if worst <= T::ONE || !worst.is_finite() {
+        if strict.worst() <= T::ONE || !strict.worst().is_finite() {
             return strict;
         }
         self.measure_rounding(claim, T::ONE);
@@ -112,7 +113,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
 
     /// The distance from zero to the Lagrangian's subdifferential in one variable. With prices it is the limiting
     /// one, as in De Marchi's papers: a zero that a price or a dwell time isolates is stationary.
-    fn stationarity(&self, claim: Claim<T>, variable: usize) -> T {
+    pub(super) fn stationarity(&self, claim: Claim<T>, variable: usize) -> T {
         let (price, x) = (self.work.auditor.price(self.problem, variable), claim.variables[variable]);
         let slope = self.work.here.gradient[variable] + claim.multipliers[variable];
         if x == T::ZERO && price.isolates_zero() {

@@ -1,5 +1,6 @@
 //! The evidence that a problem has no solution.
 
+use super::rounding::PROBES;
 use super::{Judge, Workspace};
 use crate::audit::{Audited, Weights, misses};
 use crate::model::Claim;
@@ -88,7 +89,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             excess += y * (here.values[place - n] - bound(place, y));
             terms += y.abs() * rounding[place];
         }
-        self.probe(|seed, variables, multipliers| {
+        self.probe(PROBES, |seed, variables, multipliers| {
             variables.copy_from_slice(claim.variables);
             weigh(multipliers, &|place| T::of(PROBE).fma(vector::scattered(place, seed), T::ONE));
             [T::ZERO; 2]
@@ -155,7 +156,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let Workspace { auditor, here, variables, multipliers, .. } = &mut self.work;
         place(variables, multipliers, &|_| T::ONE);
         auditor.evaluate(problem, variables, Weights { cost: T::ONE, multipliers, total_time: T::ZERO }, here);
-        self.probe(|seed, variables, multipliers| {
+        self.probe(PROBES, |seed, variables, multipliers| {
             place(variables, multipliers, &|i| T::of(PROBE).fma(vector::scattered(i, seed), T::ONE));
             [T::ONE, T::ZERO]
         });

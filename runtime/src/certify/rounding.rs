@@ -13,17 +13,17 @@ pub const IN_MULTIPLIERS: ByPrecision = ByPrecision(1e-11, 1e-4);
 /// A probe moves numbers by this many times as much, so that its own rounding does not count.
 const MAGNIFICATION: ByPrecision = ByPrecision(1e4, 1e2);
 /// Terms may cancel in one probe, but seldom in this many.
-const PROBES: u32 = 3;
+pub const PROBES: u32 = 3;
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
-    /// Writes how far each entry moves from the point that was evaluated. `place` writes a probe's variables and
+    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. `place` writes a probe's variables and
     /// multipliers for a seed, and returns the weights of the cost and of the total time.
-    pub(super) fn probe(&mut self, mut place: impl FnMut(u32, &mut [T], &mut [T]) -> [T; 2]) {
+    pub(super) fn probe(&mut self, count: u32, mut place: impl FnMut(u32, &mut [T], &mut [T]) -> [T; 2]) {
         let Workspace { auditor, here, there, variables, multipliers, rounding } = &mut self.work;
         let (of_gradient, of_values) = rounding.split_at_mut(variables.len());
         of_gradient.fill(T::ZERO);
         of_values.fill(T::ZERO);
-        for seed in 0..PROBES {
+        for seed in 0..count {
             let [cost, total_time] = place(seed, variables, multipliers);
             auditor.evaluate(self.problem, variables, Weights { cost, multipliers, total_time }, there);
             // A probe that leaves the problem's domain shows nothing.
@@ -38,7 +38,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     pub(super) fn measure_rounding(&mut self, claim: Claim<T>, cost: T) {
         let (problem, shape, large) = (self.problem, self.problem.shape(), T::pick(MAGNIFICATION));
         let [of_x, of_y] = [IN_VARIABLES, IN_MULTIPLIERS].map(T::pick);
-        self.probe(|seed, variables, multipliers| {
+        self.probe(PROBES, |seed, variables, multipliers| {
             for (i, moved) in variables.iter_mut().enumerate() {
                 // The spec's own variable has no finer steps than its center allows.
                 let center = problem.structure().units.map_or(T::ZERO, |units| T::of(units.center(shape, i)));

@@ -1,6 +1,7 @@
 //! How a method asks for a verdict. It has none of its own to give.
 
 use super::Status;
+use crate::scalar::Real;
 
 /// A point that a method takes for a solution, or for a proof that there is none.
 #[derive(Clone, Copy)]
@@ -22,10 +23,14 @@ pub struct Shortfall<T> {
     pub complementarity: T,
 }
 
-impl<T: Copy> Shortfall<T> {
+impl<T: Real> Shortfall<T> {
     /// The same ratio for each kind.
     pub fn uniform(ratio: T) -> Self {
         Self { primal: ratio, dual: ratio, complementarity: ratio }
+    }
+
+    pub fn worst(self) -> T {
+        self.primal.worst(self.dual).worst(self.complementarity)
     }
 }
 

@@ -1,0 +1,65 @@
+//! Residuals beside their own terms. Parameters can make a row or the cost so small that any point meets an absolute
+//! tolerance, which the units chosen for the defaults cannot foresee.
+
+use super::Judge;
+use crate::audit::Audited;
+use crate::model::{Claim, RowKind, Shortfall};
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// The share of its size, or of 1, by which a probe moves each variable.
+const PROBE: ByPrecision = ByPrecision(1e-6, 1e-3);
+/// Where all terms vanish at the solution, this share of a tolerance is enough.
+const SMALLEST_UNIT: f64 = 1e-7;
+
+impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
+    /// For a point that is within the tolerances by these `ratios`: each residual beside the root of its tolerance times
+    /// its terms. Most points show at once that they pass.
+    #[inline(always)]
+    pub(super) fn out_of_proportion(&mut self, claim: Claim<T>, ratios: Shortfall<T>) -> Shortfall<T> {
+        let (n, rows) = (self.problem.shape().variables(), self.problem.shape().all_rows());
+        let [root, of_rows] = [self.settings.tolerance, self.settings.feasibility_tolerance].map(T::sqrt);
+        let cost = self.findings.objective.abs() / self.problem.cost_unit();
+        let gain = (ratios.dual * vector::norm(&claim.variables[..n]).max(T::ONE)).max(ratios.complementarity);
+        let may_be_loose = |[violation, value]: [T; 2]| {
+            T::from_bool(violation > of_rows * value.abs().max(self.settings.feasibility_tolerance))
+        };
+        let doubts = [
+            cost != T::ZERO && gain * root > cost,
+            vector::sum([&self.violations[..rows], self.work.here.values], may_be_loose) > T::ZERO,
+        ];
+        if doubts[0] || doubts[1] { self.compare_with_terms(claim, ratios, doubts) } else { ratios }
+    }
+
+    #[inline(never)]
+    fn compare_with_terms(
+        &mut self,
+        claim: Claim<T>,
+        mut ratios: Shortfall<T>,
+        [of_cost, of_rows]: [bool; 2],
+    ) -> Shortfall<T> {
+        let (problem, shape, share) = (self.problem, self.problem.shape(), T::pick(PROBE));
+        let (n, size) = (shape.variables(), |i: usize| claim.variables[i].abs().max(T::ONE));
+        self.probe(1, |seed, variables, multipliers| {
+            for (i, x) in variables.iter_mut().enumerate() {
+                *x = (share * size(i)).fma(vector::scattered(i, seed), claim.variables[i]);
+            }
+            multipliers.copy_from_slice(&claim.multipliers[..multipliers.len()]);
+            [T::ONE + share, claim.time_multiplier]
+        });
+        let allowed = |tolerance: T, terms: T| (tolerance.sqrt() * terms).max(T::of(SMALLEST_UNIT) * tolerance);
+        let terms = |place: usize| self.work.rounding[place] / share;
+        if of_cost && vector::norm(self.work.there.gradient).is_finite() {
+            let largest = |entry: &dyn Fn(usize) -> T| (0..n).fold(T::ZERO, |most, i| most.max(entry(i) * size(i)));
+            let limit = allowed(self.settings.tolerance, largest(&|i| terms(i) + self.work.here.gradient[i].abs()));
+            ratios.dual = ratios.dual.max(largest(&|i| self.stationarity(claim, i)) / limit);
+            ratios.complementarity *= (self.settings.tolerance / limit).max(T::ONE);
+        }
+        let has_terms = |&place: &usize| problem.kind_at(place) == RowKind::Plain && terms(place) > T::ZERO;
+        for place in (n..shape.bounded()).filter(|_| of_rows).filter(has_terms) {
+            let own = terms(place) + self.work.here.values[place - n].abs();
+            ratios.primal =
+                ratios.primal.max(self.violations[place - n] / allowed(self.settings.feasibility_tolerance, own));
+        }
+        ratios
+    }
+}
