@@ -149,21 +149,14 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             return false;
         }
         let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
-        let is_feasible = self.spend(judge, |budget| {
-            // A local minimum may be a trap that the method has run into, and that its start is clear of.
-            search.run(problem, point.variables, budget)
-                || !problem.shape().quadratic && budget.unjudged(|budget| search.run(problem, start, budget)) && {
-                    point.variables.copy_from_slice(start);
-                    true
-                }
-        });
+        let has_moved = self.spend(judge, |budget| search.run(problem, point.variables, start, budget));
         // A method takes its memory to be as it left it, or as in a new solver.
         memory.fill(T::ZERO);
-        if is_feasible {
+        if has_moved {
             point.multipliers.fill(T::ZERO);
             point.warm = false;
         }
-        is_feasible
+        has_moved
     }
 
     /// Moves a cold solve's solution, which has this objective, along negative curvature. Says whether there is any.

@@ -48,10 +48,29 @@ impl<'a, T: Real> Search<'a, T> {
         Self { state, proximal: Proximal::new(n, arena), lbfgs: Lbfgs::new(n, MEMORY, arena) }
     }
 
-    /// Says whether it has moved `variables` to a point that is feasible or nearly so. A local minimum of the violation
-    /// is submitted as a claim instead, if there is a referee.
+    /// Says whether it has moved `variables` to a point from which the method has a better chance. A local minimum of
+    /// the violation is submitted as a claim. It may be a trap that the method's `start` is clear of.
     #[cold]
-    pub fn run<M: Audited<T>>(&mut self, problem: &Problem<T, M>, variables: &mut [T], budget: &mut Budget<T>) -> bool {
+    pub fn run<M: Audited<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        variables: &mut [T],
+        start: &[T],
+        budget: &mut Budget<T>,
+    ) -> bool {
+        let [first, left] = self.descend(problem, variables, budget);
+        let enough = (T::of(NEARLY_FEASIBLE) * first).max(budget.settings.feasibility_tolerance);
+        let is_better = !budget.is_decided && left <= enough
+            || !problem.shape().quadratic
+                && budget.unjudged(|budget| self.descend(problem, start, budget))[1] < T::HALF * left;
+        if is_better {
+            variables.copy_from_slice(self.state.variables);
+        }
+        is_better
+    }
+
+    /// Returns the length of the violation at `variables`, and where the descent ends.
+    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, variables: &[T], budget: &mut Budget<T>) -> [T; 2] {
         let (violation, point) = (&mut Violation { problem, state: &mut self.state }, self.proximal.point());
         let first = violation.value(variables);
         for (i, x) in point.iter_mut().enumerate() {
@@ -68,22 +87,15 @@ impl<'a, T: Real> Search<'a, T> {
             let stop = self.proximal.minimize(method, violation, goal, budget);
             let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
             let State { variables: reached, misses, .. } = &*violation.state;
-            if budget.is_judged() && budget.prove(Status::Infeasible, reached, misses) {
-                return false;
-            }
-            if matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before) {
-                break;
-            }
-            if (left + left).sqrt() <= budget.settings.feasibility_tolerance {
+            let is_stuck = matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before);
+            if budget.is_judged() && budget.prove(Status::Infeasible, reached, misses)
+                || is_stuck
+                || (left + left).sqrt() <= budget.settings.feasibility_tolerance
+            {
                 break;
             }
         }
-        let has_succeeded =
-            left.sqrt() <= (T::of(NEARLY_FEASIBLE) * first.sqrt()).max(budget.settings.feasibility_tolerance);
-        if has_succeeded {
-            variables.copy_from_slice(violation.state.variables);
-        }
-        has_succeeded
+        [first, left].map(|half| (half + half).sqrt())
     }
 }
 
