@@ -11,7 +11,6 @@ pub mod ordered;
 pub mod riccati;
 #[cfg(feature = "qpalm")]
 pub mod ruiz;
-#[cfg(feature = "system")]
 pub mod sparse;
 
 pub use arena::Arena;
