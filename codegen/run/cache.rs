@@ -66,6 +66,7 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
         return Ok(program);
     }
     for folder in &folders {
+        remove_obsolete(&slot.join(&folder.name), Path::new("src"), folder).map_err(failed)?;
         for (path, text) in &folder.files {
             // An untouched file keeps its time, so that cargo does not build it again.
             let path = slot.join(&folder.name).join(path);
@@ -90,6 +91,20 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
     built?;
     eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());
     Ok(program)
+}
+
+/// Removes the files `below` a part of `root` that `folder` lacks. Another version's module would clash with this one's.
+fn remove_obsolete(root: &Path, below: &Path, folder: &Folder) -> io::Result<()> {
+    for entry in fs::read_dir(root.join(below)).into_iter().flatten() {
+        let entry = entry?;
+        let path = below.join(entry.file_name());
+        if entry.file_type()?.is_dir() {
+            remove_obsolete(root, &path, folder)?;
+        } else if !folder.files.keys().any(|known| Path::new(known) == path) {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    Ok(())
 }
 
 /// A build folder that no other run uses while the file is open.
