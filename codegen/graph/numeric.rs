@@ -1,11 +1,13 @@
 //! Values and derivatives at one point, as numbers. The graph does not grow by it.
 
-use super::{Binary, Graph, Node, NodeMap, Op, class};
+use super::{Binary, Graph, Node, NodeMap, Op, Unary, class};
 use crate::runtime::scalar::Number;
 use rustc_hash::FxHashMap;
 
 /// The derivatives that one expansion may store. A denser problem is not worth the memory.
 const MOST_ENTRIES: usize = 4_000_000;
+/// The share of its terms that rounding may leave of a sum.
+const NOISE: f64 = 1e-14;
 
 /// A function at a point.
 #[derive(Clone, Default)]
@@ -16,14 +18,19 @@ pub struct Expansion {
 }
 
 impl Graph {
-    /// The value of every node that `roots` need. A symbol that is not `given` is NaN.
+    /// The value of every node that `roots` need. A symbol that is not `given` is NaN, and what is only rounding is zero.
     pub fn values(&self, roots: &[Node], given: &NodeMap<f64>) -> NodeMap<f64> {
         let mut values = NodeMap::default();
         for node in self.reachable(roots, |_| false) {
             let value = match self.op(node) {
                 Op::Constant(bits) => f64::from_bits(bits),
                 Op::Symbol => given.get(&node).copied().unwrap_or(f64::NAN),
+                Op::Unary(op @ (Unary::Sin | Unary::Cos), a) => without_noise(op.apply(values[&a]), 1.0),
                 Op::Unary(op, a) => op.apply(values[&a]),
+                Op::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                    let (a, b): (f64, f64) = (values[&a], values[&b]);
+                    without_noise(op.apply(a, b), a.abs() + b.abs())
+                }
                 Op::Binary(op, a, b) => op.apply(values[&a], values[&b]),
                 Op::Select(condition, a, b) => Number::select(values[&condition], values[&a], values[&b]),
             };
@@ -55,6 +62,11 @@ impl Graph {
     }
 }
 
+/// `value`, unless rounding in terms of this `size` explains it. A slope of 10⁻¹⁶ would look like a unit of 10¹⁶.
+fn without_noise(value: f64, size: f64) -> f64 {
+    if value.abs() < NOISE * size { 0.0 } else { value }
+}
+
 /// The slopes of an operation from its partial derivatives and from those of its operands.
 fn chain(
     [by_a, by_b, by_aa, by_ab, by_bb]: [f64; 5],
@@ -65,7 +77,10 @@ fn chain(
     while let Some(column) = [a.peek(), b.peek()].into_iter().flatten().map(|entry| entry.0).min() {
         let [[a1, a2], [b1, b2]] = [&mut a, &mut b]
             .map(|entries| entries.next_if(|entry| entry.0 == column).map_or([0.0; 2], |entry| entry.1));
-        let sum = |terms: &[(f64, f64)]| terms.iter().map(|&(own, partial)| own.guarded_mul(partial)).sum::<f64>();
+        let sum = |terms: &[(f64, f64)]| {
+            let terms = terms.iter().map(|&(own, partial)| own.guarded_mul(partial));
+            without_noise(terms.clone().sum(), terms.map(f64::abs).sum())
+        };
         let second = sum(&[(a2, by_a), (b2, by_b), (a1 * a1, by_aa), (2.0 * a1 * b1, by_ab), (b1 * b1, by_bb)]);
         out.push((column, [sum(&[(a1, by_a), (b1, by_b)]), second]));
     }

@@ -45,7 +45,8 @@ pub fn estimate(model: &Model) -> Option<Units> {
         if is_ordinary { 1.0 } else { (size / (least * most).sqrt()).log2().round().clamp(-widest, widest).exp2() }
     };
     let unit = |(variable, size): (&Variable, &Option<f64>)| {
-        let (estimate, start) = (size.unwrap_or(1.0), variable.start);
+        let (range, start) = (variable.upper - variable.lower, variable.start);
+        let estimate = size.unwrap_or(1.0).min(if range > 0.0 { range } else { f64::INFINITY });
         let size = if variable.may_scale { rounded(estimate, ORDINARY_VARIABLE) } else { 1.0 };
         let is_far = variable.may_move && start.abs() > OFF_CENTER * size.max(estimate);
         let center = if model.options.single_precision { f64::from(start as f32) } else { start };
@@ -139,7 +140,7 @@ fn direct_votes(survey: &Survey, functions: &[Expansion]) -> Vec<Vec<f64>> {
     let votes = |(variable, (to_stationary, to_limit)): (&Variable, (Vec<f64>, Vec<f64>))| {
         let &Variable { lower, upper, start, is_slack, .. } = variable;
         let by_bounds = if upper - lower < OPEN { Some(upper - lower) } else { distance(start, [lower, upper]) };
-        // A start on a bound is often just the nearest to zero, where a tiny bound guards a logarithm.
+        // A start on a bound is often just the nearest to zero.
         let from_zero = Some(start.abs()).filter(|&size| lower < start && start < upper && Some(size) != by_bounds);
         let all = [by_bounds, from_zero, median(to_stationary), median(to_limit)];
         if is_slack || lower == upper { Vec::new() } else { all.into_iter().flatten().collect() }

@@ -4,6 +4,11 @@ use super::Units;
 use crate::graph::{Binary, Expansion, Node, NodeMap, Op, Unary, ZERO};
 use crate::model::{Dynamics, Model, Piece, Role, flatten};
 
+/// A bound that is this share of the range, or without a range this small, keeps a logarithm or a root from zero. The
+/// derivatives on it are those of the singularity, so a start there is moved by the last share.
+const GUARD: [f64; 2] = [1e-6, 1e-8];
+const OFF_THE_GUARD: f64 = 1e-2;
+
 /// A state or an input, at the defaults.
 pub struct Variable {
     pub lower: f64,
@@ -63,6 +68,11 @@ impl<'a> Survey<'a> {
             let (is_slack, is_free) = (variable.role == Role::Slack, variable.role != Role::Duration);
             variables.extend((0..start.len()).map(|i| {
                 let start = if start[i].is_finite() { start[i] } else { 0.0 }.max(lower[i]).min(upper[i]);
+                let range = upper[i] - lower[i];
+                let is_guard =
+                    lower[i] > 0.0 && lower[i] <= if range.is_finite() { GUARD[0] * range } else { GUARD[1] };
+                let start =
+                    if is_guard && start == lower[i] { OFF_THE_GUARD.mul_add(range.min(1.0), start) } else { start };
                 Variable { lower: lower[i], upper: upper[i], start, is_slack, may_scale: is_free, may_move: is_free }
             }));
         }
