@@ -189,6 +189,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             {
                 return solved;
             }
+            let feasibility = residuals.primal / residuals.primal_limit;
             residuals.primal_limit *= budget.aims.primal.min(budget.aims.complementarity);
             residuals.dual_limit *= budget.aims.dual;
             if let Err(status) =
@@ -213,7 +214,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             }
             // Steps 26 to 31.
             point.multipliers.copy_from_slice(&self.forces[..problem.shape().multipliers()]);
-            if self.is_convex() || residuals.primal <= center_slack * residuals.primal_limit {
+            if self.is_convex() || feasibility <= center_slack {
                 self.center.copy_from_slice(&self.image[..problem.shape().variables()]);
                 center_slack = (center_slack * shrink).max(T::ONE);
             }

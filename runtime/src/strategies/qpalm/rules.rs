@@ -51,11 +51,13 @@ pub struct Guarded<T> {
     /// The limit on scaled penalties.
     stiffest: T,
     gradient: Stagnation<T>,
+    /// Whether there is a duality gap to close, as in a convex problem.
+    has_gap: bool,
 }
 
 impl<T: Real> Default for Guarded<T> {
     fn default() -> Self {
-        Self { stiffest: T::ZERO, gradient: Stagnation::default() }
+        Self { stiffest: T::ZERO, gradient: Stagnation::default(), has_gap: true }
     }
 }
 
@@ -64,7 +66,7 @@ impl<T: Real> Rules<T> for Guarded<T> {
     fn start<M: Linearization<T>>(&mut self, work: &mut Workspace<T>, problem: &Problem<T, M>, point: &Point<T>) {
         measure_cost(work, problem, point);
         work.proximal = work.data.concavity.max(T::pick(FIRST_PROXIMAL) * work.cost_scale);
-        self.stiffest = T::pick(FIRST_STIFFEST) * work.cost_scale;
+        (self.stiffest, self.has_gap) = (T::pick(FIRST_STIFFEST) * work.cost_scale, work.is_convex());
         work.last_violations[..problem.shape().bounded()].fill(T::ZERO);
         let first =
             work.first_penalty(problem, T::of(OPTIONS.initial_penalty)) * work.cost_scale.max(work.data.concavity);
@@ -99,7 +101,7 @@ impl<T: Real> Rules<T> for Guarded<T> {
                 // Stiff penalties magnify the rounding in x: either they are no longer needed, or too stiff to use.
                 let penalties = &mut work.penalties[..problem.shape().bounded()];
                 let stiffest = vector::largest([penalties, work.units], |[penalty, unit]| penalty / unit);
-                self.stiffest = (T::of(SOFTENING) * stiffest).max(work.cost_scale);
+                self.stiffest = (T::of(SOFTENING) * stiffest).max(work.cost_scale.max(work.data.concavity));
                 vector::update(penalties, [work.units], |penalty, [unit]| penalty.min(self.stiffest * unit));
             } else if worst > T::ZERO && falls_short {
                 self.stiffest = (self.stiffest * T::of(LEAST_GROWTH)).min(T::pick(STIFFEST) * work.cost_scale);
@@ -110,7 +112,7 @@ impl<T: Real> Rules<T> for Guarded<T> {
 
     #[inline]
     fn least_slack(&self, residuals: &Residuals<T>, slack: T) -> T {
-        if residuals.primal <= residuals.primal_limit { T::of(LEAST_SLACK) } else { T::HALF.min(slack) }
+        if self.has_gap && residuals.primal <= residuals.primal_limit { T::of(LEAST_SLACK) } else { T::HALF.min(slack) }
     }
 }
 
