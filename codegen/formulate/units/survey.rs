@@ -8,6 +8,8 @@ use crate::model::{Dynamics, Model, Piece, Role, flatten};
 /// derivatives on it are those of the singularity, so a start there is moved by the last share.
 const GUARD: [f64; 2] = [1e-6, 1e-8];
 const OFF_THE_GUARD: f64 = 1e-2;
+/// A controller does not let a state drift for many more steps than this, however long the horizon is.
+const LONGEST_DRIFT: f64 = 8.0;
 
 /// A state or an input, at the defaults.
 pub struct Variable {
@@ -102,7 +104,7 @@ impl<'a> Survey<'a> {
         self.functions
             .extend(values.into_iter().zip(numbers(&limits).as_chunks().0.iter().map(|&pair| Kind::Row(pair))));
         // Steps that all pull one way add up to the horizon, and steps that cancel to one. This lies between.
-        let typical = (model.steps as f64).sqrt();
+        let typical = (model.steps as f64).sqrt().min(LONGEST_DRIFT);
         let roles = model.states.iter().flat_map(|state| vec![state.role; state.symbols.len()]).collect::<Vec<_>>();
         let mut add = |changes: &[Node], factor: f64| {
             let kind = |state: usize| Kind::Change {
