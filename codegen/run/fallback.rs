@@ -32,7 +32,7 @@ impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenI
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         if !load(&mut work, problem) {
-            return work.data.refuse(point);
+            return work.data.refuse();
         }
         let first = budget.at_most(QPALM_ITERATIONS, |budget| solve(&mut work, problem, point, budget));
         if !matches!(first.status, Status::MaxIterations | Status::NumericalError) {
@@ -72,10 +72,10 @@ fn interior_point<T: Real, M: newton::Needs<T>>(
     budget.aims = Shortfall::uniform(T::ONE);
     let mut counter = Arena::<T>::new(&mut []);
     GuardedIpm::workspace(problem.model, &mut counter);
-    let sizes = [counter.taken(), point.variables.len(), point.multipliers.len(), point.values.len()];
-    let [memory, variables, multipliers, values] = &mut sizes.map(|size| vec![T::ZERO; size]);
+    let sizes = [counter.taken(), point.variables.len(), point.multipliers.len()];
+    let [memory, variables, multipliers] = &mut sizes.map(|size| vec![T::ZERO; size]);
     let work = GuardedIpm::workspace(problem.model, &mut Arena::new(memory));
-    let outcome = GuardedIpm::run(work, problem, &mut Point { variables, multipliers, values, warm: false }, budget);
+    let outcome = GuardedIpm::run(work, problem, &mut Point { variables, multipliers, warm: false }, budget);
     budget.aims = Shortfall::uniform(T::ONE);
     budget.is_decided.then_some(outcome)
 }

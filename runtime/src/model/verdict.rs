@@ -27,8 +27,6 @@ pub struct Point<'a, T> {
     pub variables: &'a mut [T],
     /// Of bounds, rows and dynamics; positive at an upper bound.
     pub multipliers: &'a mut [T],
-    /// The values of rows, then the defects of the dynamics. Only a result.
-    pub values: &'a mut [T],
     /// Whether the multipliers, and what the algorithm kept, come from an earlier solve.
     pub warm: bool,
 }

@@ -36,7 +36,6 @@ pub struct Engine<'a, T> {
     pub multipliers: &'a mut [T],
     /// How far each row was from being met in the last solve.
     pub violations: &'a mut [T],
-    values: &'a mut [T],
     /// The bounds of variables and rows in the last solve.
     pub lower: &'a mut [T],
     pub upper: &'a mut [T],
@@ -54,7 +53,6 @@ impl<'a, T: Real> Engine<'a, T> {
             variables: arena.take(shape.variables()),
             multipliers: arena.take(shape.multipliers()),
             violations: arena.take(shape.all_rows()),
-            values: arena.take(shape.all_rows() + shape.dynamics()),
             lower: arena.take(shape.bounded()),
             upper: arena.take(shape.bounded()),
             set_data: arena.take(shape.steps * shape.set_data + shape.terminal_set_data),
@@ -117,9 +115,9 @@ impl<'a, T: Real> Engine<'a, T> {
         model: &'e M,
         warm: bool,
     ) -> (Problem<'e, T, M>, Point<'e, T>, &'e mut [T], &'e mut [T]) {
-        let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, values, .. } = self;
+        let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, .. } = self;
         let problem = Problem { model, parameters, stage_parameters, lower, upper, set_data };
-        (problem, Point { variables, multipliers, values, warm }, self.violations, self.rest.rest())
+        (problem, Point { variables, multipliers, warm }, self.violations, self.rest.rest())
     }
 
     /// Runs the method in the solver's units, and leaves the result in the spec's.

@@ -249,7 +249,6 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn finish<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
         let (state, n, count) = (&self.state, problem.shape().variables(), constraint_count(problem.shape()));
         point.variables.copy_from_slice(state.variables);
-        point.values.copy_from_slice(&state.values[..count - 1]);
         point.multipliers[n..].copy_from_slice(&state.forces[..count - 1]);
         self.multipliers[count - 1] = state.forces[count - 1];
         for (i, &x) in state.variables.iter().enumerate() {

@@ -102,7 +102,7 @@ impl<T: Real, M: Needs<T> + Configured<Options>> Algorithm<T, M> for Condensed {
         let scratch = [&mut **shifts, center, change, forces, center_gradient, product, weights];
         // The paper scales nothing.
         if !data.load(problem, None, |_, scales, _| scales.fill(T::ONE), scratch) || data.concavity > T::ZERO {
-            return data.refuse(point);
+            return data.refuse();
         }
         let outcome = work.iterate(&mut data, problem, problem.model.options(), point, budget);
         work.state.center[..point.variables.len()].copy_from_slice(point.variables);
@@ -235,7 +235,6 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.evaluate_center(data, problem);
         let state = &mut self.state;
         point.variables.copy_from_slice(&state.center[..n]);
-        point.values.copy_from_slice(&state.center[n..]);
         point.multipliers.copy_from_slice(state.forces);
         let entries = [&state.center[..bounded], self.proximal.point(), state.weights];
         let violation = vector::largest(entries, |[value, z, weight]| weight.select(value - z, T::ZERO))
@@ -260,9 +259,7 @@ impl<'a, T: Real> Workspace<'a, T> {
 
     /// Makes the center the result.
     pub fn finish(&self, point: &mut Point<T>, outcome: Outcome<T>) -> Outcome<T> {
-        let (variables, values) = self.state.center.split_at(point.variables.len());
-        point.variables.copy_from_slice(variables);
-        point.values.copy_from_slice(values);
+        point.variables.copy_from_slice(&self.state.center[..point.variables.len()]);
         Outcome { cost: self.state.center_cost, ..outcome }
     }
 }

@@ -128,9 +128,7 @@ impl<T: Real> Workspace<'_, T> {
             self.clamp(problem);
             self.linearize(problem, false);
         }
-        let (variables, values) = self.current.image.split_at(problem.shape().variables());
-        point.variables.copy_from_slice(variables);
-        point.values.copy_from_slice(values);
+        point.variables.copy_from_slice(&self.current.image[..problem.shape().variables()]);
         point.multipliers.copy_from_slice(self.multipliers);
         let landscape = if self.is_convex { Landscape::Convex } else { Landscape::Unknown };
         Outcome { landscape, ..Outcome::new(status, self.current.cost, vector::norm(self.stationarity)) }

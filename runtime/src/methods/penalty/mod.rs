@@ -150,9 +150,6 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn finish<M: Model<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>, status: Status) -> Outcome<T> {
         let shape = problem.shape();
         point.variables.copy_from_slice(self.path.variables);
-        let (rows, defects) = point.values.split_at_mut(shape.all_rows());
-        rows.copy_from_slice(self.path.rows);
-        defects.fill(T::ZERO);
         point.multipliers[..shape.variables()].fill(T::ZERO);
         for i in (0..shape.states).chain((0..shape.steps).flat_map(|step| shape.inputs_of(step))) {
             let slope = self.gradient[i];

@@ -2,7 +2,7 @@
 
 use crate::linalg::{Arena, eigen};
 use crate::methods::system::{Backend, Linearization, System};
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::model::{Outcome, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 /// Concavity below this share of the Hessian's size is rounding.
@@ -83,8 +83,7 @@ impl<'a, T: Real> Quadratic<'a, T> {
     }
 
     /// The outcome for data that are not finite, or that the method cannot take.
-    pub fn refuse(&self, point: &mut Point<T>) -> Outcome<T> {
-        point.values.copy_from_slice(self.offsets);
+    pub fn refuse(&self) -> Outcome<T> {
         Outcome::new(Status::NumericalError, T::NAN, T::NAN)
     }
 

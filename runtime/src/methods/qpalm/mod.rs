@@ -87,7 +87,7 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpa
         if !work.load(problem, None, |system, scales, scratch| {
             scaling::of_constraints(problem, system, options.scaling, scales, scratch)
         }) {
-            return work.data.refuse(point);
+            return work.data.refuse();
         }
         work.iterate(problem, (options, Published::new(options)), point, budget)
     }

@@ -122,9 +122,8 @@ impl<T: Real> Workspace<'_, T> {
 
     #[inline(always)]
     fn write_candidate<M: Linearization<T>>(&self, problem: &Problem<T, M>, point: &mut Point<T>) {
-        let (n, all) = (problem.shape().variables(), problem.shape().multipliers());
+        let n = problem.shape().variables();
         point.variables[..n].copy_from_slice(&self.change[..n]);
-        point.values.copy_from_slice(&self.change[n..all]);
     }
 
     /// Repeats the test on the point that would be returned, and submits it.

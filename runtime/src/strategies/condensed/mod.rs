@@ -66,6 +66,8 @@ pub struct Workspace<'a, T> {
     /// Solves the convex relaxation and the pieces. Its data and its factorization serve the subproblems too.
     qp: crate::methods::qpalm::Workspace<'a, T>,
     core: condensed::Workspace<'a, T>,
+    /// The rows and the defects of the result so far.
+    values: &'a mut [T],
     /// `[variables | rows | defects]` of a candidate, and its multipliers.
     trial: &'a mut [T],
     trial_multipliers: &'a mut [T],
@@ -93,6 +95,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
         Workspace {
             qp: crate::methods::qpalm::Workspace::new(model, arena),
             core: condensed::Workspace::new(model, arena),
+            values: arena.take(all - model.shape().variables()),
             trial: arena.take(all),
             trial_multipliers: arena.take(all),
             saved_bounds: [arena.take(bounded), arena.take(bounded)],
@@ -107,7 +110,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         if !qpalm::load(&mut work.qp, problem) || work.qp.data.concavity > T::ZERO {
-            return work.qp.data.refuse(point);
+            return work.qp.data.refuse();
         }
         let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
         loop {
@@ -183,6 +186,7 @@ impl<T: Real> Workspace<'_, T> {
             let alternates = may_alternate && last_violation > T::of(UNDECIDED) * feasibility;
             let stop = self.minimize(problem, goal, alternates, budget);
             let (violation, dual) = self.core.take_step(&self.qp.data, problem, point);
+            self.values.copy_from_slice(&self.core.state.center[problem.shape().variables()..]);
             budget.note(violation, dual);
             let cost = self.core.state.center_cost;
             if let Err(status) = if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() } {
@@ -263,7 +267,7 @@ impl<T: Real> Workspace<'_, T> {
         for snaps in [true, false] {
             core.state.center[..n].copy_from_slice(point.variables);
             if snaps {
-                self.trial[..point.values.len()].copy_from_slice(point.values);
+                self.trial[..self.values.len()].copy_from_slice(self.values);
                 pieces::snap(problem, self.trial, &mut core.state.center[..n]);
             }
             let dual = core.settle(&self.qp.data, problem, point);

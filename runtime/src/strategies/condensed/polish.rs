@@ -53,7 +53,7 @@ impl<T: Real> Workspace<'_, T> {
         let (variables, values) = self.trial.split_at_mut(problem.shape().variables());
         variables.copy_from_slice(point.variables);
         self.trial_multipliers.copy_from_slice(point.multipliers);
-        let mut trial = Point { variables, multipliers: self.trial_multipliers, values, warm: true };
+        let mut trial = Point { variables, multipliers: self.trial_multipliers, warm: true };
         let settings = budget.settings;
 
         budget.settings.feasibility_tolerance *= T::pick(ROOM_TO_SNAP);
@@ -62,13 +62,14 @@ impl<T: Real> Workspace<'_, T> {
         };
         let outcome = if problem.structure().has_sets() { budget.unjudged(solve) } else { solve(budget) };
         budget.settings = settings;
+        values.copy_from_slice(&self.qp.change[problem.shape().variables()..]);
         outcome
     }
 
-    pub(super) fn adopt_trial(&self, point: &mut Point<T>) {
+    pub(super) fn adopt_trial(&mut self, point: &mut Point<T>) {
         let (variables, values) = self.trial.split_at(point.variables.len());
         point.variables.copy_from_slice(variables);
-        point.values.copy_from_slice(values);
+        self.values.copy_from_slice(values);
         point.multipliers.copy_from_slice(self.trial_multipliers);
     }
 
@@ -142,7 +143,7 @@ impl<T: Real> Workspace<'_, T> {
         self.save_bounds();
         let nudge = T::of(NUDGE) * budget.settings.feasibility_tolerance
             / vector::norm(&point.multipliers[n..bounded]).max(T::of(LEAST_MULTIPLIER));
-        let entries = [&*point.values, &self.qp.lower[n..], &self.qp.upper[n..], &point.multipliers[n..]];
+        let entries = [&*self.values, &self.qp.lower[n..], &self.qp.upper[n..], &point.multipliers[n..]];
         vector::assign(&mut self.trial[n..bounded], entries, |[value, lower, upper, y]| {
             nudge.fma(y, value.clamp(lower, upper))
         });
@@ -199,7 +200,7 @@ impl<T: Real> Workspace<'_, T> {
     ) -> Option<Flip<'a, T>> {
         let (n, mut choice) = (problem.shape().variables(), None::<Flip<T>>);
         problem.each_set(|set, rows| {
-            let (values, forces) = (&point.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
+            let (values, forces) = (&self.values[rows.start - n..rows.end - n], &point.multipliers[rows.clone()]);
             let (lower, upper) = (&self.qp.lower[rows.clone()], &self.qp.upper[rows.clone()]);
             let mut offer = |promise: T, target: usize, weakest: usize| {
                 let closeness = |near: usize| {

@@ -43,7 +43,7 @@ impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        if load(&mut work, problem) { solve(&mut work, problem, point, budget) } else { work.data.refuse(point) }
+        if load(&mut work, problem) { solve(&mut work, problem, point, budget) } else { work.data.refuse() }
     }
 
     #[inline(always)]
