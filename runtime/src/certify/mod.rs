@@ -19,10 +19,11 @@ pub struct Workspace<'a, T> {
     /// At the point of a claim, and at another.
     here: Evaluation<'a, T>,
     there: Evaluation<'a, T>,
-    /// That other point. After a claim has been accepted, they are its own.
-    variables: &'a mut [T],
+    /// That other point: its variables, and then the multipliers of rows and dynamics. After a claim has been accepted,
+    /// all of its multipliers.
     multipliers: &'a mut [T],
-    /// What rounding may do to each entry of the gradient, each row and each defect.
+    /// What rounding may do to each entry of the gradient, each row and each defect. After a claim has been accepted,
+    /// its variables.
     rounding: &'a mut [T],
 }
 
@@ -34,7 +35,6 @@ impl<'a, T: Real> Workspace<'a, T> {
             auditor: Auditor::new(model, arena),
             here: Evaluation::new(shape, arena),
             there: Evaluation::new(shape, arena),
-            variables: arena.take(shape.variables()),
             multipliers: arena.take(shape.multipliers()),
             rounding: arena.take(shape.multipliers()),
         }
@@ -80,7 +80,7 @@ impl<T: Real, M: Audited<T>> Referee<T> for Judge<'_, T, M> {
             _ => return Err(refusal),
         }
         let n = self.problem.shape().variables();
-        self.work.variables[..n].copy_from_slice(&claim.variables[..n]);
+        self.work.rounding[..n].copy_from_slice(&claim.variables[..n]);
         self.verdict = Some(claim.status);
         Ok(())
     }
@@ -102,7 +102,7 @@ impl<'a, T: Real, M: Audited<T>> Judge<'a, T, M> {
     #[inline(always)]
     pub fn deliver(&self, point: &mut Point<T>) {
         let (n, all) = (self.problem.shape().variables(), self.problem.shape().multipliers());
-        point.variables[..n].copy_from_slice(&self.work.variables[..n]);
+        point.variables[..n].copy_from_slice(&self.work.rounding[..n]);
         point.multipliers[..all].copy_from_slice(&self.work.multipliers[..all]);
     }
 

@@ -73,7 +73,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             false => T::ZERO,
         };
         let weigh = |out: &mut [T], factor: &dyn Fn(usize) -> T| {
-            for (place, (out, &y)) in out.iter_mut().zip(claim.multipliers).enumerate().skip(n) {
+            for (place, (out, &y)) in (n..).zip(out.iter_mut().zip(&claim.multipliers[n..])) {
                 *out = if y.abs() > least && bound(place, y).is_finite() { y * factor(place) } else { T::ZERO };
             }
         };
@@ -82,7 +82,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             self.measure_rounding(claim, T::ZERO);
         }
         let Workspace { auditor, here, multipliers, rounding, .. } = &mut self.work;
-        weigh(multipliers, &|_| T::ONE);
+        weigh(&mut multipliers[n..], &|_| T::ONE);
         auditor.evaluate(problem, claim.variables, Weights { cost: T::ZERO, multipliers, total_time: T::ZERO }, here);
         let (mut excess, mut terms) = (T::ZERO, T::ZERO);
         for (place, &y) in multipliers.iter().enumerate().skip(n).filter(|(_, y)| **y != T::ZERO) {
@@ -95,7 +95,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             [T::ZERO; 2]
         });
         let Workspace { here, multipliers, rounding, .. } = &mut self.work;
-        weigh(multipliers, &|_| T::ONE);
+        weigh(&mut multipliers[n..], &|_| T::ONE);
         for (i, (&x, &slope)) in claim.variables.iter().zip(&*here.gradient).enumerate() {
             let cancels = slope.abs() <= T::pick(CANCELLED) * rounding[i] / T::of(PROBE);
             let reach = T::pick(if cancels { REACH } else { REACH_WITHOUT_CANCELLATION }) * x.abs().max(T::ONE);
@@ -153,9 +153,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
                 .for_each(|(i, x)| *x = (length * factor(i)).fma(ray(i), claim.variables[i]));
             multipliers.fill(T::ZERO);
         };
-        let Workspace { auditor, here, variables, multipliers, .. } = &mut self.work;
-        place(variables, multipliers, &|_| T::ONE);
-        auditor.evaluate(problem, variables, Weights { cost: T::ONE, multipliers, total_time: T::ZERO }, here);
+        let Workspace { auditor, here, multipliers, .. } = &mut self.work;
+        let (variables, of_rows) = multipliers.split_at_mut(n);
+        place(variables, of_rows, &|_| T::ONE);
+        auditor.evaluate(problem, multipliers, Weights { cost: T::ONE, multipliers, total_time: T::ZERO }, here);
         self.probe(PROBES, |seed, variables, multipliers| {
             place(variables, multipliers, &|i| T::of(PROBE).fma(vector::scattered(i, seed), T::ONE));
             [T::ONE, T::ZERO]

@@ -43,7 +43,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             for (i, x) in variables.iter_mut().enumerate() {
                 *x = (share * size(i)).fma(vector::scattered(i, seed), claim.variables[i]);
             }
-            multipliers.copy_from_slice(&claim.multipliers[..multipliers.len()]);
+            multipliers.copy_from_slice(&claim.multipliers[n..shape.multipliers()]);
             [T::ONE + share, claim.time_multiplier]
         });
         let allowed = |tolerance: T, terms: T| (tolerance.sqrt() * terms).max(T::of(SMALLEST_UNIT) * tolerance);

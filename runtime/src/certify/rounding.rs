@@ -16,16 +16,18 @@ const MAGNIFICATION: ByPrecision = ByPrecision(1e4, 1e2);
 pub const PROBES: u32 = 3;
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
-    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. `place` writes a probe's variables and
-    /// multipliers for a seed, and returns the weights of the cost and of the total time.
+    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. For a seed, `place` writes a
+    /// probe's variables and the multipliers of rows and dynamics, and returns the weights of the cost and of the total time.
     pub(super) fn probe(&mut self, count: u32, mut place: impl FnMut(u32, &mut [T], &mut [T]) -> [T; 2]) {
-        let Workspace { auditor, here, there, variables, multipliers, rounding } = &mut self.work;
-        let (of_gradient, of_values) = rounding.split_at_mut(variables.len());
+        let Workspace { auditor, here, there, multipliers, rounding } = &mut self.work;
+        let n = self.problem.shape().variables();
+        let (of_gradient, of_values) = rounding.split_at_mut(n);
         of_gradient.fill(T::ZERO);
         of_values.fill(T::ZERO);
         for seed in 0..count {
-            let [cost, total_time] = place(seed, variables, multipliers);
-            auditor.evaluate(self.problem, variables, Weights { cost, multipliers, total_time }, there);
+            let (variables, of_rows) = multipliers.split_at_mut(n);
+            let [cost, total_time] = place(seed, variables, of_rows);
+            auditor.evaluate(self.problem, multipliers, Weights { cost, multipliers, total_time }, there);
             // A probe that leaves the problem's domain shows nothing.
             let widen = |most: T, [a, b]: [T; 2]| if (a - b).is_finite() { most.max((a - b).abs()) } else { most };
             vector::update(of_gradient, [here.gradient, there.gradient], widen);
@@ -46,7 +48,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
                 *moved = (large * error).fma(vector::scattered(i, seed), claim.variables[i]);
             }
             let factor = |i: usize| (large * of_y).fma(vector::scattered(variables.len() + i, seed), T::ONE);
-            multipliers.iter_mut().enumerate().for_each(|(i, y)| *y = claim.multipliers[i] * factor(i));
+            multipliers
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, y)| *y = claim.multipliers[variables.len() + i] * factor(i));
             [cost * factor(multipliers.len()), claim.time_multiplier * factor(multipliers.len() + 1)]
         });
         let (of_gradient, of_values) = self.work.rounding.split_at_mut(shape.variables());

@@ -42,8 +42,8 @@ pub struct Differences<'a, T> {
     /// At the solution, and beside it.
     here: Evaluation<'a, T>,
     there: Evaluation<'a, T>,
-    variables: &'a mut [T],
-    multipliers: &'a mut [T],
+    /// The variables there, and then the multipliers of rows and dynamics.
+    point: &'a mut [T],
     residual: &'a mut [T],
 }
 
@@ -55,8 +55,7 @@ impl<'a, T: Real> Differences<'a, T> {
             auditor: Auditor::new(model, arena),
             here: Evaluation::new(shape, arena),
             there: Evaluation::new(shape, arena),
-            variables: arena.take(shape.variables()),
-            multipliers: arena.take(shape.multipliers()),
+            point: arena.take(shape.multipliers()),
             residual: arena.take(shape.variables()),
         }
     }
@@ -117,10 +116,12 @@ impl<'a, T: Real> Differences<'a, T> {
 
     /// Evaluates `there` at a step along `direction`, with the solution's multipliers.
     fn move_by<M: Audited<T>>(&mut self, problem: &Problem<T, M>, solution: Claim<T>, direction: &[T], step: T) {
-        vector::assign(self.variables, [solution.variables, direction], |[x, change]| step.fma(change, x));
-        simulate(problem, self.variables, solution.multipliers, &mut self.there);
+        vector::assign(&mut self.point[..direction.len()], [solution.variables, direction], |[x, change]| {
+            step.fma(change, x)
+        });
+        simulate(problem, self.point, solution.multipliers, &mut self.there);
         let weights = Weights { cost: T::ONE, multipliers: solution.multipliers, total_time: solution.time_multiplier };
-        self.auditor.evaluate(problem, self.variables, weights, &mut self.there);
+        self.auditor.evaluate(problem, self.point, weights, &mut self.there);
     }
 
     /// Leaves the penalized Hessian times `direction` as the gradient `there`.
@@ -137,13 +138,13 @@ impl<'a, T: Real> Differences<'a, T> {
         let penalized = if shape.single_shooting { shape.bounded() } else { shape.multipliers() };
         let active = (n..penalized).filter(|&place| is_active(problem, solution.multipliers, place, flat));
         if stiffness > T::ZERO && active.clone().next().is_some() {
-            self.multipliers.copy_from_slice(solution.multipliers);
+            self.point[n..].copy_from_slice(&solution.multipliers[n..]);
             for place in active {
-                self.multipliers[place] += stiffness * (self.there.values[place - n] - self.here.values[place - n]);
+                self.point[place] += stiffness * (self.there.values[place - n] - self.here.values[place - n]);
             }
             let total_time = stiffness.fma(self.there.overtime - self.here.overtime, solution.time_multiplier);
-            let weights = Weights { cost: T::ONE, multipliers: self.multipliers, total_time };
-            self.auditor.evaluate(problem, self.variables, weights, &mut self.there);
+            let weights = Weights { cost: T::ONE, multipliers: self.point, total_time };
+            self.auditor.evaluate(problem, self.point, weights, &mut self.there);
         }
         for i in 0..n {
             let change = (self.there.gradient[i] - self.here.gradient[i]) / step;
