@@ -16,6 +16,8 @@ const FLAT: ByPrecision = ByPrecision(1e-12, 1e-5);
 /// just be small in its units, so it must hold much further.
 const REACH: ByPrecision = ByPrecision(1e4, 1e1);
 const REACH_WITHOUT_CANCELLATION: ByPrecision = ByPrecision(1e11, 1e7);
+/// It must show more than this share of the tolerance, since rounded data can contradict themselves by less.
+const MARGIN: f64 = 0.1;
 /// At a local minimum of the violation, its slope could not undo it within this many times the variables' sizes.
 const LOCAL_REACH: ByPrecision = ByPrecision(1e3, 1e1);
 /// A ray is tested at this many times the size of its start.
@@ -84,10 +86,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let Workspace { auditor, here, multipliers, rounding, .. } = &mut self.work;
         weigh(&mut multipliers[n..], &|_| T::ONE);
         auditor.evaluate(problem, claim.variables, Weights { cost: T::ZERO, multipliers, total_time: T::ZERO }, here);
-        let (mut excess, mut terms) = (T::ZERO, T::ZERO);
+        let (mut excess, mut terms, margin) = (T::ZERO, T::ZERO, T::of(MARGIN) * self.settings.feasibility_tolerance);
         for (place, &y) in multipliers.iter().enumerate().skip(n).filter(|(_, y)| **y != T::ZERO) {
             excess += y * (here.values[place - n] - bound(place, y));
-            terms += y.abs() * rounding[place];
+            terms += y.abs() * rounding[place].max(margin / problem.unit(place).max(T::ONE));
         }
         self.probe(PROBES, |seed, variables, multipliers| {
             variables.copy_from_slice(claim.variables);
