@@ -187,6 +187,19 @@ impl Shape {
         self.single_shooting && variable >= self.stride() && variable % self.stride() < self.states
     }
 
+    /// How many variables are not simulated.
+    #[inline(always)]
+    pub const fn unknowns(&self) -> usize {
+        if self.single_shooting { self.states + self.steps * self.inputs } else { self.variables() }
+    }
+
+    /// Those variables, in order.
+    #[inline(always)]
+    pub fn each_unknown(&self) -> impl Iterator<Item = usize> {
+        let first = if self.single_shooting { self.stride() } else { self.variables() };
+        (0..first).chain((1..if self.single_shooting { self.steps } else { 0 }).flat_map(|step| self.inputs_of(step)))
+    }
+
     /// The variables that are a step's inputs.
     #[inline(always)]
     pub fn inputs_of(&self, step: usize) -> Range<usize> {

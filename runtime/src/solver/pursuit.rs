@@ -45,7 +45,7 @@ pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 3
     let of_search = if A::FINDS_CERTIFICATES { 0 } else { Arena::count(|arena| Search::new(model, arena)) };
     let of_method = Arena::count(|arena| A::workspace(model, arena)).max(of_search);
     let of_saddles = Arena::count(|arena| (arena.take(model.shape().variables()), Differences::new(model, arena)));
-    let of_start = if A::FINDS_CERTIFICATES { 0 } else { model.shape().variables().next_multiple_of(LANES) };
+    let of_start = if A::FINDS_CERTIFICATES { 0 } else { model.shape().unknowns().next_multiple_of(LANES) };
     [of_start, Arena::count(|arena| certify::Workspace::new(model, arena)).max(of_saddles), of_method]
 }
 
@@ -80,8 +80,8 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         let (problem, model) = (self.problem, self.problem.model);
         let ([start, of_check, _], arena) = (sizes::<T, A, M>(model), &mut Arena::new(memory));
         let (start, of_check, of_method) =
-            (arena.take(start.min(problem.shape().variables())), arena.take(of_check), arena.rest());
-        start.copy_from_slice(&point.variables[..start.len()]);
+            (arena.take(start.min(problem.shape().unknowns())), arena.take(of_check), arena.rest());
+        problem.shape().each_unknown().take(start.len()).enumerate().for_each(|(k, i)| start[k] = point.variables[i]);
         self.escapes_left = if point.warm { 0 } else { ESCAPES };
         loop {
             let work = certify::Workspace::new(model, &mut Arena::new(of_check));

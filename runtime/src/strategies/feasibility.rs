@@ -42,14 +42,16 @@ struct Violation<'a, 'w, T, M> {
 impl<'a, T: Real> Search<'a, T> {
     #[inline(always)]
     pub fn new(model: &impl Audited<T>, arena: &mut Arena<'a, T>) -> Self {
-        let (shape, n) = (model.shape(), model.shape().variables());
+        let (shape, n) = (model.shape(), model.shape().unknowns());
         let (auditor, at) = (Auditor::new(model, arena), Evaluation::new(shape, arena));
-        let state = State { auditor, at, variables: arena.take(n), misses: arena.take(shape.multipliers()) };
+        let state =
+            State { auditor, at, variables: arena.take(shape.variables()), misses: arena.take(shape.multipliers()) };
         Self { state, proximal: Proximal::new(n, arena), lbfgs: Lbfgs::new(n, MEMORY, arena) }
     }
 
     /// Says whether it has moved `variables` to a point from which the method has a better chance. A local minimum of
-    /// the violation is submitted as a claim. It may be a trap that the method's `start` is clear of.
+    /// the violation is submitted as a claim. It may be a trap that the method's `start` is clear of, which has
+    /// only the unknowns.
     #[cold]
     pub fn run<M: Audited<T>>(
         &mut self,
@@ -58,27 +60,33 @@ impl<'a, T: Real> Search<'a, T> {
         start: &[T],
         budget: &mut Budget<T>,
     ) -> bool {
-        let [first, left] = self.descend(problem, variables, budget);
+        self.proximal.point().iter_mut().zip(problem.shape().each_unknown()).for_each(|(x, i)| *x = variables[i]);
+        let [first, left] = self.descend(problem, budget);
         let enough = (T::of(NEARLY_FEASIBLE) * first).max(budget.settings.feasibility_tolerance);
-        let is_better = !budget.is_decided && left <= enough
-            || !problem.shape().quadratic
-                && budget.unjudged(|budget| self.descend(problem, start, budget))[1] < T::HALF * left;
+        let mut is_better = !budget.is_decided && left <= enough;
+        if !is_better && !problem.shape().quadratic {
+            self.proximal.point().copy_from_slice(start);
+            is_better = budget.unjudged(|budget| self.descend(problem, budget))[1] < T::HALF * left;
+        }
         if is_better {
             variables.copy_from_slice(self.state.variables);
         }
         is_better
     }
 
-    /// Returns the length of the violation at `variables`, and where the descent ends.
-    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, variables: &[T], budget: &mut Budget<T>) -> [T; 2] {
+    /// Returns the length of the violation at the subsolver's point, and where the descent ends.
+    #[inline(never)]
+    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> [T; 2] {
         let (violation, point) = (&mut Violation { problem, state: &mut self.state }, self.proximal.point());
-        let first = violation.value(variables);
-        for (i, x) in point.iter_mut().enumerate() {
-            *x = (T::of(JITTER) * T::from_bool(!problem.is_given(i))).fma(vector::scattered(i, 0), variables[i]);
-        }
-        violation.confine(point);
+        let first = violation.value(point);
+        let jitter = |point: &mut [T], size: f64| {
+            for (x, i) in point.iter_mut().zip(problem.shape().each_unknown()).filter(|(_, i)| !problem.is_given(*i)) {
+                *x += T::of(size) * vector::scattered(i, 0);
+            }
+        };
+        jitter(point, JITTER);
         if !violation.value(point).is_finite() {
-            point.copy_from_slice(variables);
+            jitter(point, -JITTER);
         }
         let mut left = first;
         for _ in 0..ROUNDS {
@@ -110,7 +118,7 @@ impl<T: Real, M: Audited<T>> Violation<'_, '_, T, M> {
 impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
     #[inline(never)]
     fn value(&mut self, x: &[T]) -> T {
-        self.state.variables.copy_from_slice(x);
+        self.problem.shape().each_unknown().zip(x).for_each(|(i, &x)| self.state.variables[i] = x);
         simulate(self.problem, self.state.variables, self.state.misses, &mut self.state.at);
         self.evaluate();
         T::HALF * misses(self.problem, &self.state.at, self.state.misses)
@@ -120,13 +128,13 @@ impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
     fn gradient(&mut self, x: &[T], gradient: &mut [T]) -> T {
         let value = self.value(x);
         self.evaluate();
-        gradient.copy_from_slice(self.state.at.gradient);
+        self.problem.shape().each_unknown().zip(gradient).for_each(|(i, slope)| *slope = self.state.at.gradient[i]);
         value
     }
 
     #[inline(never)]
     fn prox(&mut self, _: T, point: &mut [T]) -> T {
-        for (i, x) in point.iter_mut().enumerate() {
+        for (i, x) in self.problem.shape().each_unknown().zip(point) {
             // Only bounds and dwell times are constraints.
             *x = Price { fixed: T::ZERO, ..self.state.auditor.price(self.problem, i) }.prox(*x, T::ZERO);
         }
@@ -137,7 +145,9 @@ impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
         true
     }
 
-    fn confine(&self, x: &mut [T]) {
-        vector::update(x, [self.problem.lower, self.problem.upper], |x, [lower, upper]| x.clamp(lower, upper));
+    #[inline(never)]
+    fn confine(&self, point: &mut [T]) {
+        let Problem { lower, upper, .. } = self.problem;
+        self.problem.shape().each_unknown().zip(point).for_each(|(i, x)| *x = x.clamp(lower[i], upper[i]));
     }
 }
