@@ -16,17 +16,22 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     /// its terms. Most points show at once that they pass.
     #[inline(always)]
     pub(super) fn out_of_proportion(&mut self, claim: Claim<T>, ratios: Shortfall<T>) -> Shortfall<T> {
-        let (n, rows) = (self.problem.shape().variables(), self.problem.shape().all_rows());
+        let (problem, n) = (self.problem, self.problem.shape().variables());
         let [root, of_rows] = [self.settings.tolerance, self.settings.feasibility_tolerance].map(T::sqrt);
         let cost = self.findings.objective.abs() / self.problem.cost_unit();
         let gain = (ratios.dual * vector::norm(&claim.variables[..n]).max(T::ONE)).max(ratios.complementarity);
-        let may_be_loose = |[violation, value]: [T; 2]| {
-            T::from_bool(violation > of_rows * value.abs().max(self.settings.feasibility_tolerance))
-        };
-        let doubts = [
-            cost != T::ZERO && gain * root > cost,
-            vector::sum([&self.violations[..rows], self.work.here.values], may_be_loose) > T::ZERO,
-        ];
+        let mut doubts = [cost != T::ZERO && gain * root > cost, false];
+        problem.shape().forwards(
+            #[inline(always)]
+            |stage| {
+                let (violations, values) = (&self.violations[stage.rows()], &self.work.here.values[stage.rows()]);
+                for i in 0..stage.row_count {
+                    let least_terms = values[i].abs().max(self.settings.feasibility_tolerance);
+                    doubts[1] |=
+                        problem.is(stage.pattern + i, RowKind::Plain) & (violations[i] > of_rows * least_terms);
+                }
+            },
+        );
         if doubts[0] || doubts[1] { self.compare_with_terms(claim, ratios, doubts) } else { ratios }
     }
 
