@@ -185,7 +185,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             let mut residuals = self.residuals(problem, settings, false);
             if follows_dynamics
                 && residuals.distance() <= T::ONE
-                && let Some(solved) = self.confirm(problem, point, budget)
+                && let Some(solved) = self.confirm(problem, point, &residuals, budget)
             {
                 return solved;
             }

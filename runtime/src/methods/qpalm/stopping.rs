@@ -126,28 +126,36 @@ impl<T: Real> Workspace<'_, T> {
         point.variables[..n].copy_from_slice(&self.change[..n]);
     }
 
-    /// Repeats the test on the point that would be returned, and submits it.
+    /// Submits the point whose `residuals` are within their limits, with its inputs exactly inside their bounds. Without
+    /// a referee it repeats its own test there.
     pub fn confirm<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
+        residuals: &Residuals<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
-        let cost = self.evaluate_candidate(problem);
-        let residuals = self.residuals(problem, budget.settings, true);
-        // A force acts only on a row that is within the primal residual of its bound.
-        let (primal, dual) = (residuals.primal / residuals.primal_limit, residuals.dual / residuals.dual_limit);
-        let shares = Shortfall { primal, dual, complementarity: primal };
-        let candidate = &self.change[..problem.shape().variables()];
-        if !(residuals.distance() <= T::ONE && budget.submit(candidate, self.forces, shares)) {
-            // The products were updated along the way, and may have drifted.
-            self.data.evaluate(problem, self.image, self.product);
-            return None;
+        let (n, landscape) = (problem.shape().variables(), if self.is_convex() { Landscape::Convex } else { Landscape::Suspect });
+        if budget.is_judged() {
+            self.change[..n].copy_from_slice(&self.image[..n]);
+            problem.clamp_inputs(self.change);
+            // A force acts only on a row that is within the primal residual of its bound.
+            let (primal, dual) = (residuals.primal / residuals.primal_limit, residuals.dual / residuals.dual_limit);
+            if budget.submit(&self.change[..n], self.forces, Shortfall { primal, dual, complementarity: primal }) {
+                return Some(Outcome { landscape, ..Outcome::new(Status::Solved, T::NAN, residuals.dual) });
+            }
+        } else {
+            let cost = self.evaluate_candidate(problem);
+            let residuals = self.residuals(problem, budget.settings, true);
+            if residuals.distance() <= T::ONE {
+                self.write_candidate(problem, point);
+                point.multipliers.copy_from_slice(&self.forces[..problem.shape().multipliers()]);
+                return Some(Outcome { landscape, ..Outcome::new(Status::Solved, cost, residuals.dual) });
+            }
         }
-        self.write_candidate(problem, point);
-        point.multipliers.copy_from_slice(&self.forces[..problem.shape().multipliers()]);
-        let landscape = if self.is_convex() { Landscape::Convex } else { Landscape::Suspect };
-        Some(Outcome { landscape, ..Outcome::new(Status::Solved, cost, residuals.dual) })
+        // The products were updated along the way, and may have drifted.
+        self.data.evaluate(problem, self.image, self.product);
+        None
     }
 
     /// Ends without a solution. The forces, or a certificate in their place, become the multipliers.

@@ -115,7 +115,8 @@ fn bold_steps<T: Real, M: Linearization<T>>(
             record(work, problem, budget);
         }
         if changes == T::ZERO {
-            if let Some(outcome) = work.confirm(problem, point, budget) {
+            let residuals = work.residuals(problem, budget.settings, false);
+            if residuals.distance() <= T::ONE && let Some(outcome) = work.confirm(problem, point, &residuals, budget) {
                 return Some(outcome);
             }
             // What is left of the penalties' and the proximal term's effect goes with one multiplier step.

@@ -76,6 +76,8 @@ pub struct Feedback<'a, T> {
     pub short_steps: u32,
     /// Those that were taken whole, and yet converged only linearly.
     slow_steps: u32,
+    /// The last sweep showed no curvature below minus this.
+    pub convex_above: T,
 }
 
 #[inline(always)]
@@ -102,6 +104,7 @@ impl<'a, T: Real> Feedback<'a, T> {
             damping: T::ZERO,
             short_steps: 0,
             slow_steps: 0,
+            convex_above: T::INFINITY,
         }
     }
 
@@ -125,6 +128,8 @@ impl<'a, T: Real> Feedback<'a, T> {
         loop {
             let is_exact = self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
             let (residual, slope) = self.sweep_back(penalized, (expansion, is_exact), path, gradient);
+            let is_fullest = expansion.1.is_complete && (is_exact || !expansion.1.has_exact);
+            self.convex_above = if is_fullest && !slope.is_nan() { self.damping } else { T::INFINITY };
             let slope = (slope < T::ZERO).then_some(slope);
             let stop = if residual <= goal.tolerance {
                 Some(Stop::Converged)
@@ -138,6 +143,9 @@ impl<'a, T: Real> Feedback<'a, T> {
                 budget.spend().err().map(Stop::Failed)
             };
             if let Some(stop) = stop {
+                if stop != Stop::Converged {
+                    self.convex_above = T::INFINITY;
+                }
                 self.damping = if stop == Stop::Stalled { T::ZERO } else { self.damping };
                 return (stop, residual);
             }

@@ -115,7 +115,9 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
             work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, false, budget);
         }
         work.update_multipliers(problem, multipliers);
-        work.core.finish(problem, point, status)
+        let is_convex = work.feedback.as_ref().is_some_and(|feedback| feedback.convex_above <= budget.settings.tolerance);
+        let landscape = if is_convex { Landscape::Convex } else { Landscape::Unknown };
+        Outcome { landscape, ..work.core.finish(problem, point, status) }
     }
 
     fn inspect(mut work: Workspace<T>, problem: &Problem<T, M>, point: &Point<T>, flat: T, _: &mut [T]) -> Landscape {
