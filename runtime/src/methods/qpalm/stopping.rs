@@ -135,7 +135,8 @@ impl<T: Real> Workspace<'_, T> {
         residuals: &Residuals<T>,
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
-        let (n, landscape) = (problem.shape().variables(), if self.is_convex() { Landscape::Convex } else { Landscape::Suspect });
+        let (n, landscape) =
+            (problem.shape().variables(), if self.is_convex() { Landscape::Convex } else { Landscape::Suspect });
         if budget.is_judged() {
             self.change[..n].copy_from_slice(&self.image[..n]);
             problem.clamp_inputs(self.change);

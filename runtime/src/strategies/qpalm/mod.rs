@@ -116,7 +116,9 @@ fn bold_steps<T: Real, M: Linearization<T>>(
         }
         if changes == T::ZERO {
             let residuals = work.residuals(problem, budget.settings, false);
-            if residuals.distance() <= T::ONE && let Some(outcome) = work.confirm(problem, point, &residuals, budget) {
+            if residuals.distance() <= T::ONE
+                && let Some(outcome) = work.confirm(problem, point, &residuals, budget)
+            {
                 return Some(outcome);
             }
             // What is left of the penalties' and the proximal term's effect goes with one multiplier step.

@@ -179,22 +179,14 @@ impl<'a, T: Real> Feedback<'a, T> {
         }
     }
 
-    /// Whether the fullest model along `path` has no curvature below `-flat`, in the inputs that no bound holds.
-    pub fn is_convex<M: Expanded<T>>(
-        &mut self,
-        penalized: &Penalized<T, M>,
-        expansion: (&M::Expansion, Models),
-        (path, gradient): (&Trajectory<T>, &mut [T]),
-        flat: T,
-    ) -> bool {
+    /// Makes the next sweep one with the fullest model, whose curvature counts as none above `-flat`.
+    pub fn ask_for_curvature(&mut self, flat: T) {
         self.reset();
-        self.damping = flat;
-        !self.sweep_back(penalized, (expansion, true), path, gradient).1.is_nan()
+        (self.damping, self.slow_steps) = (flat, POOR_STEPS_BEFORE_EXACT);
     }
 
     /// One sweep for the gradient and the gains. Returns the stationarity, and the slope along the direction, which
     /// is NaN unless the damped model is convex.
-    #[inline(never)]
     fn sweep_back<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,

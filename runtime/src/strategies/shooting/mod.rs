@@ -14,7 +14,7 @@ use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, decision_count};
 use crate::methods::proximal::{Composite, Goal};
 use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Landscape, Outcome, Point, Problem, RowKind, Status};
+use crate::model::{Landscape, Outcome, Point, Problem, RowKind, Settings, Status};
 use crate::scalar::{Real, vector};
 use crate::strategies::strictness;
 use feedback::Feedback;
@@ -115,29 +115,30 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
             work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, false, budget);
         }
         work.update_multipliers(problem, multipliers);
-        let is_convex = work.feedback.as_ref().is_some_and(|feedback| feedback.convex_above <= budget.settings.tolerance);
-        let landscape = if is_convex { Landscape::Convex } else { Landscape::Unknown };
+        let landscape =
+            if work.is_convex_above(budget.settings.tolerance) { Landscape::Convex } else { Landscape::Unknown };
         Outcome { landscape, ..work.core.finish(problem, point, status) }
     }
 
     fn inspect(mut work: Workspace<T>, problem: &Problem<T, M>, point: &Point<T>, flat: T, _: &mut [T]) -> Landscape {
+        let is_complete = problem.model.expansion().is_some_and(|(_, models)| models.is_complete);
+        let Some(feedback) = work.feedback.as_mut().filter(|_| is_complete) else { return Landscape::Unknown };
+        feedback.ask_for_curvature(flat);
         work.core.read_start(problem, point.variables);
         work.set_shifts(problem, &point.multipliers[problem.shape().variables()..]);
-        let expansion = problem.model.expansion().filter(|(_, models)| models.is_complete);
-        let Some((expansion, feedback)) = expansion.zip(work.feedback.as_mut()) else { return Landscape::Unknown };
-        let penalty::Workspace { path, gradient, lower, upper, scratch, penalties, shifts, proximal, .. } =
-            &mut work.core;
-        let penalized = &Penalized { problem, penalties, shifts };
-        Shooting { penalized, path, gradient, lower, upper, scratch }.value(proximal.point());
-        if feedback.is_convex(penalized, expansion, (path, gradient), flat) {
-            Landscape::Convex
-        } else {
-            Landscape::Suspect
-        }
+        // Any residual meets this goal, so it takes one sweep and no step.
+        let (goal, never) = (Goal { tolerance: T::INFINITY, iterations: 0 }, &mut || false);
+        work.minimize(problem, goal, false, &mut Budget::new(Settings::new(flat, flat, 0), never, None));
+        if work.is_convex_above(flat) { Landscape::Convex } else { Landscape::Suspect }
     }
 }
 
 impl<T: Real> Workspace<'_, T> {
+    /// Whether the last sweep showed no curvature below `-flat`.
+    fn is_convex_above(&self, flat: T) -> bool {
+        self.feedback.as_ref().is_some_and(|feedback| feedback.convex_above <= flat)
+    }
+
     /// 1 for a cost of ordinary size. Tiny costs scale the penalties and the tolerance, huge ones the penalties.
     fn cost_scale<M: Needs<T>>(&mut self, problem: &Problem<T, M>) -> T {
         self.core.penalties.fill(T::ZERO);
