@@ -117,7 +117,7 @@ macro_rules! structs {
 structs! {
     Shape as model::Shape {
         steps states inputs rows terminal_rows parameters hoisted stage_parameters set_data terminal_set_data
-        free_start soft maximize quadratic single_shooting
+        free_start soft maximize quadratic single_shooting unsized_rows
     }
     Structure<'_> as model::Structure { given row_kinds row_variables sets terminal_sets units }
     Units<'_> as model::Units { sizes centers rows cost }

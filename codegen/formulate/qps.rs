@@ -62,6 +62,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         parameters: interface.defaults.len(),
         maximize: qps.maximize,
         quadratic: true,
+        unsized_rows: true,
         ..Sizes::default()
     };
     let patterns = PatternTables {

@@ -5,7 +5,7 @@ use super::obstacles::signed_measure;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::units::{self, Unit, Units};
-use crate::graph::{Binary, Graph, Node, NodeMap, ZERO};
+use crate::graph::{Binary, Graph, Node, NodeMap, ZERO, class};
 use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Role, Set, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
@@ -290,6 +290,10 @@ impl<'a> Stages<'a> {
             free_start: model.states.iter().any(|state| state.initial.is_none()),
             soft: model.constraints.iter().any(|constraint| constraint.soft.is_some()),
             maximize: model.cost.maximize,
+            unsized_rows: self
+                .both()
+                .flat_map(|stage| &stage.rows)
+                .any(|row| row.kind == RowKind::Plain && self.graph.classes(row.range.value) & !class::VARIABLE != 0),
             ..Shape::default()
         }
     }

@@ -25,7 +25,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             #[inline(always)]
             |stage| {
                 let (violations, values) = (&self.violations[stage.rows()], &self.work.here.values[stage.rows()]);
-                for i in 0..stage.row_count {
+                for i in 0..if problem.shape().unsized_rows { stage.row_count } else { 0 } {
                     let least_terms = values[i].abs().max(self.settings.feasibility_tolerance);
                     doubts[1] |=
                         problem.is(stage.pattern + i, RowKind::Plain) & (violations[i] > of_rows * least_terms);

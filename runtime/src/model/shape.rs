@@ -35,6 +35,8 @@ pub struct Shape {
     pub quadratic: bool,
     /// Whether later states are no variables, but follow from the first node and the inputs.
     pub single_shooting: bool,
+    /// Whether some row's size is not known beforehand, as when it has parameters.
+    pub unsized_rows: bool,
 }
 
 /// What each state and each row is. The rows are those of one step, and then the terminal ones.
