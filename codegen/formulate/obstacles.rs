@@ -12,8 +12,11 @@ const STEEPEST: f64 = 64.0;
 /// A product of many short sides is tiny even at the center. So the others count as enough for the row to pass
 /// `tolerance` before the depth does.
 pub fn signed_measure(graph: &Graph, Obstacle { sides, rise, slope, .. }: &Obstacle, tolerance: f64) -> Node {
-    let insert =
-        |(least, others), &side| (graph.min(least, side), graph.mul(others, graph.max(graph.max(least, side), ZERO)));
+    // A plain comparison is quicker than `min` and `max`, which look for NaN. One in a side reaches the depth anyway.
+    let insert = |(least, others), &side| {
+        let [smaller, larger] = [graph.less(side, least), graph.less(least, side)].map(|test| graph.select(test, side, least));
+        (smaller, graph.mul(others, graph.max(larger, ZERO)))
+    };
     let (least, others) = sides[1..].iter().fold((sides[0], ONE), insert);
     let level = graph.add(graph.scale(1.0 / tolerance, graph.max(*rise, ZERO)), *slope);
     let floor = graph.div(ONE, graph.max(level, graph.constant(1.0 / STEEPEST)));
