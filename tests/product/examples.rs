@@ -219,7 +219,8 @@ fn single_precision_serves_every_algorithm() {
     ) {
         assert!(reaches(&results[0], "x", &[1.0], 2e-3), "{label}");
     }
-    assert_eq!(solve(Mode::Generic, &example("afti16"), &["precision=f32"])["status"], "numerical_error");
+    // Its tolerances are beyond `f32`, so each entry is held to its own rounding.
+    assert!(close(&[objective(&solve(Mode::Generic, &example("afti16"), &["precision=f32"]))], &[1669.975], 1e-5));
     let run = Folder::new().run(&["check", &example("masses"), "--set=solver.precision=f32"]).succeeds();
     assert!(run.err.contains("warning") && run.err.contains("f32"), "{}", run.err);
 }

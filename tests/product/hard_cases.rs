@@ -172,10 +172,7 @@ minimize: u^2
 subject_to: {terminal: [x >= 1]}";
     for algorithm in ["panoc", "qpalm", "ipm", "nip", "condensed"] {
         let result = solve(Mode::Generic, far, &[&format!("algorithm={algorithm}")]);
-        // Continuation has no restoration phase that could tell a conflict from a breakdown.
-        let is_refused =
-            result["status"] == "infeasible" || algorithm == "nip" && result["status"] == "numerical_error";
-        assert!(is_refused && message(&result).contains("at stage"), "{algorithm}: {result}");
+        assert!(result["status"] == "infeasible" && message(&result).contains("at stage"), "{algorithm}: {result}");
     }
 }
 
