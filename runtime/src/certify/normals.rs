@@ -33,11 +33,13 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     fn of_union(&self, claim: Claim<T>, boxes: Boxes<T>, places: Range<usize>) -> T {
         let (values, axes) = (self.values_at(&places), 0..places.len());
         let near = |i: usize| self.allowed_violation(claim.variables, places.start + i);
+        let size = |i: usize| claim.multipliers[places.start + i].abs() / self.stationarity_limit(places.start + i);
         let holding = (0..boxes.count()).map(|index| boxes.corners(index)).filter(|(lower, upper)| {
             axes.clone().all(|i| lower[i] <= upper[i] && vector::excess(values[i], lower[i], upper[i]) <= near(i))
         });
         let on_box = |(lower, upper): (&[T], &[T])| {
-            let of_axis = |i: usize| self.slack_shortfall(claim, places.start + i, values[i], [lower[i], upper[i]]);
+            let of_axis =
+                |i: usize| self.slack_shortfall(claim, places.start + i, values[i], [lower[i], upper[i]]).min(size(i));
             axes.clone().map(of_axis).fold(T::ZERO, T::worst)
         };
         let to_slide = |own: (&[T], &[T]), other: (&[T], &[T])| {
@@ -45,7 +47,6 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
                 own.1[i] > other.1[i] && other.1[i] <= values[i] + near(i)
                     || own.0[i] < other.0[i] && other.0[i] >= values[i] - near(i)
             };
-            let size = |i: usize| claim.multipliers[places.start + i].abs() / self.stationarity_limit(places.start + i);
             axes.clone().filter(leaves).map(size).fold(T::INFINITY, T::min)
         };
         let as_own =

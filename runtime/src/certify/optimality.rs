@@ -6,12 +6,22 @@ use crate::audit::Audited;
 use crate::model::{Claim, RowKind, Shortfall};
 use crate::scalar::{Real, vector};
 
+/// A bound this far off stands for none.
+const OUT_OF_SIGHT: f64 = 1e15;
+
 /// How far a multiplier is from complementary. It may be anything within `near` of the bound that its sign names.
-/// Further off, it counts times that distance, up to `far`; so a wrong sign counts in full.
+/// Further off it counts times that distance; and without such a bound, times `unit`.
 #[inline(always)]
-pub fn complementarity<T: Real>([y, value, lower, upper]: [T; 4], near: T, far: T) -> T {
+fn complementarity<T: Real>([y, value, lower, upper]: [T; 4], near: T, unit: T) -> T {
     let gap = if y > T::ZERO { upper - value } else { value - lower };
-    y.abs() * if gap <= near { T::ZERO } else { gap.min(far) }
+    y.abs()
+        * if gap <= near {
+            T::ZERO
+        } else if gap < T::of(OUT_OF_SIGHT) {
+            gap
+        } else {
+            unit
+        }
 }
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
@@ -107,8 +117,11 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     pub(super) fn slack_shortfall(&self, claim: Claim<T>, place: usize, value: T, [lower, upper]: [T; 2]) -> T {
         let (entry, near) =
             ([claim.multipliers[place], value, lower, upper], self.allowed_violation(claim.variables, place));
-        let in_the_spec = self.problem.cost_unit() * complementarity(entry, near, T::ONE / self.problem.unit(place));
-        complementarity(entry, near, T::ONE).worst(in_the_spec) / self.settings.tolerance
+        let (tolerance, cost_unit) = (self.settings.tolerance, self.problem.cost_unit());
+        // The product is a part of the cost, so the cost's rounding is its own.
+        let rounding = (T::pick(IN_VARIABLES) * self.work.here.objective.abs() / cost_unit).min(tolerance.sqrt());
+        let ratio = |unit: T, limit: T| complementarity(entry, near, unit) / limit.max(rounding);
+        ratio(T::ONE, tolerance).worst(ratio(T::ONE / self.problem.unit(place), tolerance / cost_unit))
     }
 
     /// The distance from zero to the Lagrangian's subdifferential in one variable. With prices it is the limiting
