@@ -8,6 +8,8 @@ use crate::scalar::{Real, vector};
 
 /// The factor on the strictness each time that it alone is in the way.
 const EASING: f64 = 1.2;
+/// A step of this share of the variables and the multipliers leaves the Hessian about as it was.
+const SHORT_STEP: f64 = 1e-3;
 /// Multipliers whose mean is above this loosen the test of a subproblem, as in IPOPT.
 const TYPICAL_MULTIPLIER: f64 = 100.0;
 
@@ -130,7 +132,16 @@ impl<T: Real> Workspace<'_, T> {
         }
         point.variables.copy_from_slice(&self.current.image[..problem.shape().variables()]);
         point.multipliers.copy_from_slice(self.multipliers);
-        let landscape = if self.is_convex { Landscape::Convex } else { Landscape::Unknown };
+        let is_short = |change: &[T], of: &[T]| {
+            vector::norm(change) <= T::of(SHORT_STEP) * vector::norm(of).max(self.scale.min(T::ONE))
+        };
+        // The last step saw the Hessian at its start, which tells of its end only if it was short.
+        let is_current = problem.model.layout().quadratic
+            || is_short(&self.change[..point.variables.len()], point.variables)
+                && [&*self.duals, self.side_changes[0], self.side_changes[1]]
+                    .iter()
+                    .all(|change| is_short(change, self.multipliers));
+        let landscape = if self.is_convex && is_current { Landscape::Convex } else { Landscape::Unknown };
         Outcome { landscape, ..Outcome::new(status, self.current.cost, vector::norm(self.stationarity)) }
     }
 
