@@ -8,6 +8,8 @@ use crate::scalar::{ByPrecision, Real, vector};
 
 /// The share of its size, or of 1, by which a probe moves each variable.
 const PROBE: ByPrecision = ByPrecision(1e-6, 1e-3);
+/// A point passes at once if its residuals promise less than this many tolerances of its cost.
+const NEGLIGIBLE_GAIN: f64 = 10.0;
 /// Where all terms vanish at the solution, this share of a tolerance is enough.
 const SMALLEST_UNIT: f64 = 1e-7;
 
@@ -17,10 +19,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     #[inline(always)]
     pub(super) fn out_of_proportion(&mut self, claim: Claim<T>, ratios: Shortfall<T>) -> Shortfall<T> {
         let (problem, n) = (self.problem, self.problem.shape().variables());
-        let [root, of_rows] = [self.settings.tolerance, self.settings.feasibility_tolerance].map(T::sqrt);
+        let of_rows = self.settings.feasibility_tolerance.sqrt();
         let cost = self.findings.objective.abs() / self.problem.cost_unit();
         let gain = (ratios.dual * vector::norm(&claim.variables[..n]).max(T::ONE)).max(ratios.complementarity);
-        let mut doubts = [cost != T::ZERO && gain * root > cost, false];
+        let mut doubts = [cost != T::ZERO && gain > T::of(NEGLIGIBLE_GAIN) * cost, false];
         problem.shape().forwards(
             #[inline(always)]
             |stage| {
@@ -54,10 +56,14 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let allowed = |tolerance: T, terms: T| (tolerance.sqrt() * terms).max(T::of(SMALLEST_UNIT) * tolerance);
         let terms = |place: usize| self.work.rounding[place] / share;
         if of_cost && vector::norm(self.work.there.gradient).is_finite() {
-            let largest = |entry: &dyn Fn(usize) -> T| (0..n).fold(T::ZERO, |most, i| most.max(entry(i) * size(i)));
-            let limit = allowed(self.settings.tolerance, largest(&|i| terms(i) + self.work.here.gradient[i].abs()));
-            ratios.dual = ratios.dual.max(largest(&|i| self.stationarity(claim, i)) / limit);
-            ratios.complementarity *= (self.settings.tolerance / limit).max(T::ONE);
+            let (tolerance, own) = (self.settings.tolerance, |i: usize| terms(i) + self.work.here.gradient[i].abs());
+            let limit = allowed(tolerance, (0..n).fold(T::ZERO, |most, i| most.max(own(i) * size(i)))).min(tolerance);
+            // Either the slope gains nothing over the variable's size, or it is what is left of terms that cancel.
+            for i in 0..n {
+                let allowed = (limit / size(i)).max(tolerance.sqrt() * own(i));
+                ratios.dual = ratios.dual.max(self.stationarity(claim, i) / allowed);
+            }
+            ratios.complementarity *= tolerance / limit;
         }
         let has_terms = |&place: &usize| problem.kind_at(place) == RowKind::Plain && terms(place) > T::ZERO;
         for place in (n..shape.bounded()).filter(|_| of_rows).filter(has_terms) {
