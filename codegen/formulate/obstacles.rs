@@ -14,7 +14,8 @@ const STEEPEST: f64 = 64.0;
 pub fn signed_measure(graph: &Graph, Obstacle { sides, rise, slope, .. }: &Obstacle, tolerance: f64) -> Node {
     // A plain comparison is quicker than `min` and `max`, which look for NaN. One in a side reaches the depth anyway.
     let insert = |(least, others), &side| {
-        let [smaller, larger] = [graph.less(side, least), graph.less(least, side)].map(|test| graph.select(test, side, least));
+        let [smaller, larger] =
+            [graph.less(side, least), graph.less(least, side)].map(|test| graph.select(test, side, least));
         (smaller, graph.mul(others, graph.max(larger, ZERO)))
     };
     let (least, others) = sides[1..].iter().fold((sides[0], ONE), insert);

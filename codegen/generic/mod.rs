@@ -1,5 +1,7 @@
 //! The generic solver: the runtime's algorithms on interpreted kernels.
 
+#[cfg(test)]
+mod claims;
 mod interpreter;
 mod kernels;
 #[cfg(feature = "cli")]
