@@ -20,3 +20,4 @@ mod random_problems;
 mod sets;
 mod support;
 mod switching;
+mod verdicts;
