@@ -20,4 +20,5 @@ mod random_problems;
 mod sets;
 mod support;
 mod switching;
+mod twins;
 mod verdicts;
