@@ -11,16 +11,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 import yaml
+from scipy.optimize import minimize
 
 from . import ours
 from .contest import table
+from .programs import Program
+from .spec import Spec
 
 FACTOR = 1e6
 ALGORITHMS = ("ipm", "nip", "panoc", "pdalx")
 # An answer is the original's within this share of the optimum, or of 1.
 ACCURACY = 1e-4
+MARKS = ("right", "another minimum", "gave up", "misjudged")
+# A test of a minimum starts this far from it, so that it would leave a saddle.
+NUDGE = 1e-2
 COMPARISON = re.compile("(<=|>=|==)")
 
 Text = dict[str, Any]
@@ -28,11 +35,14 @@ Text = dict[str, Any]
 
 @dataclass
 class Twin:
-    """A spec whose objective is `factor` times the original's, plus `constant`."""
+    """A spec whose objective is `factor` times the original's plus `constant`, and whose variables are `scales` times
+    the original's plus `shifts`."""
 
     text: Text
     factor: float = 1
     constant: float = 0
+    scales: Any = 1
+    shifts: Any = 0
 
 
 def substitute(text: Text, turn: int, scale: float, shift: float) -> Twin:
@@ -44,7 +54,7 @@ def substitute(text: Text, turn: int, scale: float, shift: float) -> Twin:
     for key in {"min", "max", "guess"} & (old.keys() | {"guess"}):
         new[key] = [str(value) for value in np.array(old.get(key, 0), float) * scales + shifts]
     names = {"x": f"(z - {tuple(shifts.tolist())}) ./ {tuple(scales.tolist())}"}
-    return Twin(text | {"variables": {"z": new}, "let": names | text.get("let", {})})
+    return Twin(text | {"variables": {"z": new}, "let": names | text.get("let", {})}, scales=scales, shifts=shifts)
 
 
 def scale_row(text: Text, turn: int, factor: float) -> Twin:
@@ -79,7 +89,27 @@ KINDS: dict[str, Callable[[Text, int], Twin]] = {
 }
 
 
-def grade(twin: Twin, optimum: float, algorithm: str) -> str:
+def is_local_minimum(original: Path, point: Any, objective: float) -> bool:
+    """Whether SciPy's SLSQP, started beside `point` in the original problem, comes back to the same objective."""
+    spec = Spec(original)
+    program, p = Program(spec), spec.parameters({})
+    rows = ca.vertcat(program.g, ca.fmin(program.ceilings, 1e20) - program.g)
+    cost, slack = (ca.Function("f", [program.w, program.p], [value]) for value in (program.cost, rows))
+    end = minimize(
+        lambda x: float(cost(x, p)),
+        point + NUDGE * np.cos(np.arange(len(point))),
+        method="SLSQP",
+        bounds=list(zip(*program.bounds(p), strict=True)),
+        constraints=[{"type": "ineq", "fun": lambda x: slack(x, p).full().ravel()}] if rows.numel() else [],
+    )
+    return bool(end.success and is_close(end.fun, objective))
+
+
+def is_close(objective: float, optimum: float) -> bool:
+    return abs(objective - optimum) <= ACCURACY * max(abs(optimum), 1)
+
+
+def grade(twin: Twin, original: Path, algorithm: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "twin.yaml")
         path.write_text(json.dumps(twin.text))
@@ -87,7 +117,10 @@ def grade(twin: Twin, optimum: float, algorithm: str) -> str:
     if result["status"] != "solved":
         return "misjudged" if result["status"] in ("infeasible", "unbounded") else "gave up"
     objective = (result["objective"] - twin.constant) / twin.factor
-    return "right" if abs(objective - optimum) <= ACCURACY * max(abs(optimum), 1) else "misjudged"
+    if is_close(objective, float(original.read_text().split("Optimum:")[1].split()[0])):
+        return "right"
+    point = (np.array(next(iter(result["solution"].values()))) - twin.shifts) / twin.scales
+    return "another minimum" if is_local_minimum(original, point, objective) else "misjudged"
 
 
 def twins(_: Path | None) -> None:
@@ -96,14 +129,13 @@ def twins(_: Path | None) -> None:
     for algorithm in ALGORITHMS:
         counts: Counter[str] = Counter()
         for turn, path in enumerate(sorted((ours.ROOT / "specs" / "hock_schittkowski").glob("*.yaml"))):
-            source = path.read_text()
-            text, optimum = yaml.safe_load(source), float(source.split("Optimum:")[1].split()[0])
-            if grade(Twin(text), optimum, algorithm) != "right":
+            text = yaml.safe_load(path.read_text())
+            if grade(Twin(text), path, algorithm) != "right":
                 continue
             for kind, make in KINDS.items():
-                mark = grade(make(copy.deepcopy(text), turn), optimum, algorithm)
+                mark = grade(make(copy.deepcopy(text), turn), path, algorithm)
                 counts[mark] += 1
                 if mark != "right":
                     print(f"{algorithm}, {path.stem}, {kind}: {mark}", file=sys.stderr)
-        rows.append([f"`{algorithm}`", counts.total(), counts["right"], counts["gave up"], counts["misjudged"]])
-    table("Twins in other units", "Algorithm, Twins, Right, Gave up, Misjudged", rows)
+        rows.append([f"`{algorithm}`", counts.total(), *(counts[mark] for mark in MARKS)])
+    table("Twins in other units", "Algorithm, Twins, Right, Another local minimum, Gave up, Misjudged", rows)
