@@ -64,6 +64,10 @@ pub struct Workspace<'a, T> {
     pub cost_unit: T,
     /// The proximal weight for scaled variables.
     pub proximal: T,
+    /// A stiff penalty magnifies the rounding in x into its force. After a refusal for that, a step that keeps the active
+    /// set moves the forces by what it predicts, and leaves them in `duals` until they are updated.
+    carries_forces: bool,
+    has_carried_forces: bool,
 }
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpalm {
@@ -130,8 +134,9 @@ impl<'a, T: Real> Workspace<'a, T> {
             last_violations: arena.take(bounded),
             cost_scale: T::ONE,
             cost_unit: T::ONE,
-
             proximal: T::ZERO,
+            carries_forces: false,
+            has_carried_forces: false,
         }
     }
 

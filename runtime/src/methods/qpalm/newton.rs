@@ -34,8 +34,12 @@ impl<T: Real> Workspace<'_, T> {
                 if at_bound == AtBound::Free { is_outside } else { (shifted <= lower) | (shifted >= upper) };
             if is_active { penalty } else { T::ZERO }
         });
+        let changes = vector::sum([&self.weights[..bounded], self.last_weights], |[new, old]| T::from_bool(new != old));
+        if core::mem::take(&mut self.has_carried_forces) && changes == T::ZERO {
+            self.forces[..bounded].copy_from_slice(&self.duals[..bounded]);
+        }
         self.data.system.transposed_times(problem, self.forces, self.pull);
-        vector::sum([&self.weights[..bounded], self.last_weights], |[new, old]| T::from_bool(new != old))
+        changes
     }
 
     /// Solves for the direction. Returns the slope along it, the cost's curvature, and its squared scaled length.
@@ -91,6 +95,13 @@ impl<T: Real> Workspace<'_, T> {
     #[inline(always)]
     pub fn advance<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, step: T) {
         let shape = problem.shape();
+        if self.carries_forces {
+            let entries = [&*self.forces, self.weights, self.change];
+            vector::assign(&mut self.duals[..shape.bounded()], entries, |[force, weight, change]| {
+                (step * weight).fma(change, force)
+            });
+            self.has_carried_forces = true;
+        }
         vector::add_scaled(&mut self.image[..shape.bounded()], step, self.change);
         vector::add_scaled(&mut self.product[..shape.variables()], step, self.product_change);
         vector::add_scaled(

@@ -145,6 +145,7 @@ impl<T: Real> Workspace<'_, T> {
             if budget.submit(&self.change[..n], self.forces, Shortfall { primal, dual, complementarity: primal }) {
                 return Some(Outcome { landscape, ..Outcome::new(Status::Solved, T::NAN, residuals.dual) });
             }
+            self.carries_forces |= budget.aims.dual < T::ONE;
         } else {
             let cost = self.evaluate_candidate(problem);
             let residuals = self.residuals(problem, budget.settings, true);
