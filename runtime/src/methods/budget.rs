@@ -35,6 +35,8 @@ pub struct Budget<'a, T> {
     pub observer: &'a mut dyn Observer<T>,
     /// The shares of its own limits that a method should steer for. Refusals lower them.
     pub aims: Shortfall<T>,
+    /// What the last solution that was submitted fell short by.
+    pub refusal: Option<Shortfall<T>>,
     /// Whether a claim has been accepted, so that nothing is left to do.
     pub is_decided: bool,
     /// A subproblem has none, and is judged by the method's own tests.
@@ -48,7 +50,15 @@ impl<'a, T: Real> Budget<'a, T> {
         observer: &'a mut dyn Observer<T>,
         referee: Option<&'a mut dyn Referee<T>>,
     ) -> Self {
-        Self { settings, iterations: 0, observer, aims: Shortfall::uniform(T::ONE), is_decided: false, referee }
+        Self {
+            settings,
+            iterations: 0,
+            observer,
+            aims: Shortfall::uniform(T::ONE),
+            refusal: None,
+            is_decided: false,
+            referee,
+        }
     }
 
     /// Asks whether a point is a solution. `shares` are the method's residuals there, each beside its own
@@ -60,6 +70,7 @@ impl<'a, T: Real> Budget<'a, T> {
             let wanted = if shortfall > T::ONE { T::of(MARGIN) * share / shortfall } else { aim.max(share) };
             wanted.clamp(T::pick(LEAST_AIM), T::ONE)
         };
+        self.refusal = Some(shortfall);
         self.aims = Shortfall {
             primal: aim(self.aims.primal, shares.primal, shortfall.primal),
             dual: aim(self.aims.dual, shares.dual, shortfall.dual),

@@ -29,6 +29,11 @@ const CAUTIOUS_STEP: f64 = 5.0;
 
 pub struct GuardedIpm;
 
+/// Whether the last point was refused for something else than ρ, a lower one of which would only add rounding.
+pub fn holds_barrier<T: Real>(budget: &mut Budget<T>) -> bool {
+    budget.refusal.take().is_some_and(|shortfall| shortfall.complementarity <= T::ONE)
+}
+
 /// ρ, and the size of the cost, by which a slack compares with a multiplier.
 #[derive(Clone, Copy)]
 pub struct Barrier<T>(pub T, pub T);
@@ -129,7 +134,7 @@ impl<T: Real> Guarded<'_, T> {
             if let Err(status) = self.core.proceed(problem, &mut watchdog, budget) {
                 return status;
             }
-            if self.is_centered(problem, barrier, budget) {
+            if !holds_barrier(budget) && self.is_centered(problem, barrier, budget) {
                 let floor = self.core.scale.min(T::ONE) * T::pick(FLOOR);
                 at_floor += u32::from(barrier.0 <= floor);
                 if at_floor > STEPS_ON_THE_FLOOR {

@@ -4,7 +4,7 @@
 //! with the same factors takes the step.
 
 use super::Guarded;
-use super::ipm::Barrier;
+use super::ipm::{Barrier, holds_barrier};
 use crate::methods::Budget;
 use crate::methods::newton::{Smoothing, gap};
 use crate::methods::system::Linearization;
@@ -82,8 +82,12 @@ impl<T: Real> Guarded<'_, T> {
             if let Err(status) = self.core.try_proofs(budget).and_then(|()| budget.spend()) {
                 return Some(status);
             }
-            let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;
-            let target = (left * left).max(T::of(DEEPEST)) * T::of(if is_jammed { RETREAT } else { 1.0 });
+            let target = if holds_barrier(budget) {
+                T::ONE
+            } else {
+                let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;
+                (left * left).max(T::of(DEEPEST)) * T::of(if is_jammed { RETREAT } else { 1.0 })
+            };
             let aim = self.aim(problem, barrier, target)?;
             self.take(problem, aim);
             (barrier, is_jammed) = (aim.reached(), aim.share < T::of(JAMMED));
