@@ -157,7 +157,9 @@ impl Builder<'_> {
         if !is_convex(outline.as_chunks().0).or_else(|error| if is_fixed { Err(error) } else { Ok(true) })? {
             return Ok(vec![signed_distance(graph, &edges, at)]);
         }
-        let orientation = graph.unary(Unary::Sign, graph.sum(edges.iter().map(|&(a, b)| cross(graph, a, b))));
+        // About a corner, since about a map's origin the area would be lost in rounding.
+        let area = |&(a, b): &(Point, Point)| cross(graph, minus(graph, a, corners[0]), minus(graph, b, corners[0]));
+        let orientation = graph.unary(Unary::Sign, graph.sum(edges.iter().map(area)));
         let side = |&(a, b): &(Point, Point)| {
             let edge = minus(graph, b, a);
             let scale = graph.div(orientation, graph.sqrt(graph.dot(&edge, &edge)));
