@@ -101,7 +101,7 @@ impl Stage {
         }
     }
 
-    /// Rewrites it from the spec's units to the solver's. The cost loses its constant, and a plain row's goes to its
+    /// Rewrites it in the solver's variables. The cost loses its constant, and a plain row's goes to its
     /// limits.
     fn convert(&mut self, graph: &Graph, units: &Units) {
         self.cost = graph.scale(1.0 / units.cost, units.split(graph, &[self.cost])[0][0]);
@@ -109,10 +109,10 @@ impl Stage {
         let depths: Vec<Node> = self.depths.iter().map(|entry| entry.1).collect();
         self.depths.iter_mut().zip(units.as_written(graph, &depths)).for_each(|(entry, depth)| entry.1 = depth);
         let parts = units.split(graph, &self.values());
-        for (Row { range, kind, size, .. }, [varying, offset]) in self.rows.iter_mut().zip(parts) {
+        for (Row { range, kind, .. }, [varying, offset]) in self.rows.iter_mut().zip(parts) {
             if *kind == RowKind::Plain {
-                let [lower, upper] = [range.lower, range.upper].map(|limit| units::limit(graph, limit, offset, *size));
-                *range = Range { value: graph.scale(1.0 / *size, varying), lower, upper };
+                let [lower, upper] = [range.lower, range.upper].map(|limit| units::limit(graph, limit, offset, 1.0));
+                *range = Range { value: varying, lower, upper };
             } else {
                 range.value = graph.add(varying, offset);
             }
@@ -164,15 +164,10 @@ impl<'a> Stages<'a> {
             let stage = if constraint.is_terminal { &mut end } else { &mut step };
             let first = stage.rows.len();
             for piece in &constraint.pieces {
-                match (piece, &units) {
-                    (Piece::Obstacle(obstacle), Some(units)) => {
-                        stage.add(graph, &Piece::Obstacle(units.of_obstacle(graph, obstacle)), (algorithm, tolerance))
-                    }
-                    _ => stage.add(graph, piece, (algorithm, tolerance)),
-                }
-                if let (Piece::Range(range), Some(units), Some(row)) = (piece, &units, stage.rows.last_mut()) {
-                    row.size = units.of_row(range.value);
-                }
+                let (converted, own) = (units.as_ref().map(|units| units.of_piece(graph, piece)), stage.rows.len());
+                stage.add(graph, converted.as_ref().map_or(piece, |(piece, _)| piece), (algorithm, tolerance));
+                converted
+                    .inspect(|(_, sizes)| stage.rows[own..].iter_mut().for_each(|row| row.size = sizes.of(row.kind)));
             }
             let slacks = constraint.soft.iter().flat_map(|(_, slacks)| slacks);
             stage.rows[first..].iter_mut().zip(slacks).for_each(|(row, &slack)| row.slack = slack);

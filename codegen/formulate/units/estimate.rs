@@ -4,7 +4,8 @@
 use super::survey::{Kind, Survey, Variable};
 use super::{Unit, Units};
 use crate::graph::{Expansion, NodeMap};
-use crate::model::Model;
+use crate::model::{Model, Piece};
+use crate::runtime::model::sets::SetKind;
 use crate::runtime::scalar::vector::scattered;
 
 /// The methods are at home with sizes in these ranges, in `f64` and in `f32`, so those stay as the spec has them. Any
@@ -12,6 +13,8 @@ use crate::runtime::scalar::vector::scattered;
 const ORDINARY_VARIABLE: [[f64; 2]; 2] = [[1.0 / 256.0, 1024.0], [1.0 / 64.0, 256.0]];
 const ORDINARY_ROW: [[f64; 2]; 2] = [[1.0 / 256.0, 32768.0], [1.0 / 64.0, 1024.0]];
 const ORDINARY_COST: [[f64; 2]; 2] = [[1.0 / 64.0, 1e6], [1.0 / 16.0, 1e5]];
+/// Sides are multiplied with each other, so their range is narrow.
+const ORDINARY_SIDE: [[f64; 2]; 2] = [[1.0 / 64.0, 64.0]; 2];
 /// A start that is this many times the size becomes the center.
 const OFF_CENTER: f64 = 1024.0;
 /// A constant in the cost is taken out from this many times its size.
@@ -36,7 +39,22 @@ pub fn estimate(model: &Model) -> Option<Units> {
     let mut others = survey.expand(&nearby(&survey.variables, &first_sizes), true).unwrap_or_default();
     others.iter_mut().for_each(drop_unusable);
     functions.iter_mut().zip(&others).for_each(|(function, other)| fill_gaps(function, other));
-    let sizes = settle(&survey, &functions, &direct);
+    let mut sizes = settle(&survey, &functions, &direct);
+    sizes.iter_mut().zip(&survey.variables).for_each(|(size, variable)| {
+        let range = variable.upper - variable.lower;
+        *size = Some(size.unwrap_or(1.0).min(if range > 0.0 { range } else { f64::INFINITY }));
+    });
+    let sets = || {
+        model
+            .pieces()
+            .filter_map(|(_, piece)| if let Piece::Member { values, set } = piece { Some((values, set)) } else { None })
+    };
+    // A set can only be scaled as a whole, so the variables in it share one size.
+    for (values, _) in sets() {
+        let members = || values.iter().filter_map(|value| survey.columns.get(value).copied());
+        let shared = median(members().filter_map(|j| sizes[j]).collect());
+        members().for_each(|j| sizes[j] = shared);
+    }
 
     let precision = usize::from(model.options.single_precision);
     let rounded = |size: f64, ordinary: [[f64; 2]; 2]| {
@@ -45,8 +63,7 @@ pub fn estimate(model: &Model) -> Option<Units> {
         if is_ordinary { 1.0 } else { (size / (least * most).sqrt()).log2().round().clamp(-widest, widest).exp2() }
     };
     let unit = |(variable, size): (&Variable, &Option<f64>)| {
-        let (range, start) = (variable.upper - variable.lower, variable.start);
-        let estimate = size.unwrap_or(1.0).min(if range > 0.0 { range } else { f64::INFINITY });
+        let (estimate, start) = (size.unwrap_or(1.0), variable.start);
         let size = if variable.may_scale { rounded(estimate, ORDINARY_VARIABLE) } else { 1.0 };
         let is_far = variable.may_move && start.abs() > OFF_CENTER * size.max(estimate);
         let center = if model.options.single_precision { f64::from(start as f32) } else { start };
@@ -59,8 +76,24 @@ pub fn estimate(model: &Model) -> Option<Units> {
         let at = |point: &[Expansion]| point.get(index).and_then(|own| spread(&survey, own, &in_force)).unwrap_or(0.0);
         if at(&functions) < 1.0 { at(&functions).max(at(&others).min(1.0)) } else { at(&functions) }
     };
-    let of_rows = survey.functions.iter().enumerate().filter(|(_, (_, kind))| matches!(kind, Kind::Row(_)));
-    let rows: NodeMap<f64> = of_rows.map(|(i, (value, _))| (*value, rounded(size_of(i), ORDINARY_ROW))).collect();
+    let mut rows = NodeMap::default();
+    for (index, &(value, kind)) in survey.functions.iter().enumerate() {
+        let size = match kind {
+            Kind::Row(_) => rounded(size_of(index), ORDINARY_ROW),
+            Kind::Side => rounded(
+                functions.get(index).and_then(|side| spread(&survey, side, &sizes)).unwrap_or(1.0),
+                ORDINARY_SIDE,
+            ),
+            Kind::Cost | Kind::Change { .. } => continue,
+        };
+        rows.insert(value, size);
+    }
+    for (values, set) in sets() {
+        // A variable stays a row by itself, which methods can then put exactly into the set.
+        let own = values.iter().find_map(|value| survey.columns.get(value)).map(|&j| variables[j].size);
+        let shared = own.unwrap_or_else(|| values.iter().map(|value| rows[value]).fold(0.0, f64::max));
+        rows.extend(values.iter().map(|&value| (value, if set.kind == SetKind::Custom { 1.0 } else { shared })));
+    }
     let cost = rounded(size_of(0), ORDINARY_COST);
     // A constant that outweighs the rest of the cost would mislead the methods about its size.
     let outweighs = |value: f64| value.abs() > CONSTANT_SHARE * size_of(0).max(cost);
@@ -132,6 +165,7 @@ fn direct_votes(survey: &Survey, functions: &[Expansion]) -> Vec<Vec<f64>> {
             match *kind {
                 Kind::Change { .. } => continue,
                 Kind::Row(limits) => to_limit[j].extend(distance(function.value, limits).map(|gap| reach(slopes, gap))),
+                Kind::Side => to_limit[j].extend(distance(function.value, [0.0; 2]).map(|gap| reach(slopes, gap))),
                 Kind::Cost => {}
             }
             to_stationary[j].push((first / second).abs());
@@ -158,7 +192,7 @@ fn settle(survey: &Survey, functions: &[Expansion], direct: &[Vec<f64>]) -> Vec<
             let spread = spread(survey, function, &sizes);
             let (place, change, own) = match *kind {
                 Kind::Cost => (0, spread, None),
-                Kind::Row(_) => (1, spread, None),
+                Kind::Row(_) | Kind::Side => (1, spread, None),
                 Kind::Change { state, factor } => {
                     votes[state][3] = votes[state][3].max(factor * spread.unwrap_or(0.0).max(function.value.abs()));
                     (2, sizes[state].map(|size| size / factor), Some(state))

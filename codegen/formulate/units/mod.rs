@@ -38,7 +38,7 @@ impl Units {
     }
 
     /// The size of the row, or of the obstacle's side, that has this value.
-    pub fn of_row(&self, value: Node) -> f64 {
+    fn of_row(&self, value: Node) -> f64 {
         self.rows.get(&value).copied().unwrap_or(1.0)
     }
 }

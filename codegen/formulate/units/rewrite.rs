@@ -3,7 +3,8 @@
 use super::{Unit, Units};
 use crate::formulate::stage::is_infinite;
 use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary, ZERO};
-use crate::model::Obstacle;
+use crate::model::{Obstacle, Piece, Range, Set};
+use crate::runtime::model::RowKind;
 
 impl Units {
     /// Each of `roots` as a part that varies and an offset that does not, with every variable replaced by what it stands
@@ -54,14 +55,52 @@ impl Units {
         self.express(graph, roots, |_| Unit::AS_WRITTEN)
     }
 
-    /// An obstacle with each side in its own unit.
-    pub fn of_obstacle(&self, graph: &Graph, obstacle: &Obstacle) -> Obstacle {
-        let largest = obstacle.sides.iter().map(|&side| self.of_row(side)).fold(0.0, f64::max);
-        Obstacle {
-            sides: obstacle.sides.iter().map(|&side| graph.scale(1.0 / self.of_row(side), side)).collect(),
-            rise: graph.scale(1.0 / largest, obstacle.rise),
-            slope: graph.scale(1.0 / largest.max(1.0), obstacle.slope),
-            ..obstacle.clone()
+    /// A piece with its values divided by their sizes, and the size of each kind of row that it becomes.
+    pub fn of_piece(&self, graph: &Graph, piece: &Piece) -> (Piece, RowSizes) {
+        let per = |size: f64, node: Node| limit(graph, node, ZERO, size);
+        let range = |size: f64, &Range { value, lower, upper }: &Range| Range {
+            value: per(size, value),
+            lower: per(size, lower),
+            upper: per(size, upper),
+        };
+        let uniform = |size: f64| RowSizes { plain: size, product: size, monitor: size };
+        match piece {
+            Piece::Range(own) => (Piece::Range(range(self.of_row(own.value), own)), uniform(self.of_row(own.value))),
+            Piece::Member { values, set } => {
+                let size = values.first().map_or(1.0, |&value| self.of_row(value));
+                let [values, data] =
+                    [values, &set.data].map(|nodes| nodes.iter().map(|&node| per(size, node)).collect());
+                (Piece::Member { values, set: Set { data, ..*set } }, uniform(size))
+            }
+            // ψ has no unit worth keeping, and the depth has its own.
+            Piece::Obstacle(obstacle) => {
+                let largest = obstacle.sides.iter().map(|&side| self.of_row(side)).fold(0.0, f64::max);
+                let sides = obstacle.sides.iter().map(|&side| per(self.of_row(side), side)).collect();
+                let (rise, slope) = (per(largest, obstacle.rise), per(largest.max(1.0), obstacle.slope));
+                (Piece::Obstacle(Obstacle { sides, rise, slope, ..obstacle.clone() }), uniform(1.0))
+            }
+            Piece::Equilibrium { range: own, function } => {
+                let (size, plain) = (self.symbols[&own.value].size, self.of_row(*function));
+                let piece = Piece::Equilibrium { range: range(size, own), function: per(plain, *function) };
+                (piece, RowSizes { plain, product: size * plain, monitor: size.max(plain) })
+            }
+        }
+    }
+}
+
+/// The natural residual of an equilibrium mixes two units, so it counts in the larger.
+pub struct RowSizes {
+    plain: f64,
+    product: f64,
+    monitor: f64,
+}
+
+impl RowSizes {
+    pub fn of(&self, kind: RowKind) -> f64 {
+        match kind {
+            RowKind::Relaxed => self.product,
+            RowKind::Monitor => self.monitor,
+            _ => self.plain,
         }
     }
 }

@@ -1,8 +1,9 @@
 //! What a model shows of its sizes: its bounds and guesses, and the derivatives of its functions at the start.
 
 use super::Units;
-use crate::graph::{Binary, Expansion, Node, NodeMap, Op, Unary, ZERO};
+use crate::graph::{Binary, Expansion, Node, NodeMap, Op, Unary};
 use crate::model::{Dynamics, Model, Piece, Role, flatten};
+use crate::runtime::model::sets::SetKind;
 
 /// A bound that is this share of the range, or without a range this small, keeps a logarithm or a root from zero. The
 /// derivatives on it are those of the singularity, so a start there is moved by the last share.
@@ -17,7 +18,8 @@ pub struct Variable {
     pub upper: f64,
     pub start: f64,
     pub is_slack: bool,
-    /// Sets, equilibria and dwell times are stated in a variable's own units, and a norm about its own zero.
+    /// Dwell times and the user's own sets are stated in a variable's own units. Sets, equilibria and norms are stated
+    /// about its own zero.
     pub may_scale: bool,
     pub may_move: bool,
 }
@@ -25,8 +27,10 @@ pub struct Variable {
 #[derive(Clone, Copy)]
 pub enum Kind {
     Cost,
-    /// A row or a side of an obstacle, with its limits.
+    /// A row with its limits. A member of a set has none.
     Row([f64; 2]),
+    /// A side of an obstacle.
+    Side,
     /// The change in a state, and the factor that makes a typical movement of it.
     Change {
         state: usize,
@@ -95,10 +99,12 @@ impl<'a> Survey<'a> {
                     limits.extend([range.lower, range.upper]);
                 }
                 Piece::Obstacle(obstacle) => {
-                    values.extend(&obstacle.sides);
-                    limits.extend(vec![ZERO; 2 * obstacle.sides.len()]);
+                    self.functions.extend(obstacle.sides.iter().map(|&side| (side, Kind::Side)))
                 }
-                Piece::Member { .. } | Piece::Equilibrium { .. } => {}
+                Piece::Member { values, .. } => {
+                    self.functions.extend(values.iter().map(|&value| (value, Kind::Row([f64::INFINITY; 2]))))
+                }
+                Piece::Equilibrium { function, .. } => self.functions.push((*function, Kind::Row([0.0; 2]))),
             }
         }
         self.functions
@@ -133,7 +139,9 @@ impl<'a> Survey<'a> {
                 Piece::Range(_) | Piece::Obstacle(_) => &[],
             };
             for &column in members.iter().filter_map(|member| self.columns.get(member)) {
-                (self.variables[column].may_scale, self.variables[column].may_move) = (false, false);
+                self.variables[column].may_move = false;
+                self.variables[column].may_scale &=
+                    !matches!(piece, Piece::Member { set, .. } if set.kind == SetKind::Custom);
             }
         }
         for node in graph.reachable(&model.cost.terms, |node| !graph.varies(node)) {

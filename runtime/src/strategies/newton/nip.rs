@@ -166,7 +166,7 @@ impl<T: Real> Continuation<'_, T> {
     }
 
     fn last_level(&self, Budget { settings, aims, .. }: &Budget<T>) -> Level<T> {
-        let (core, feasibility) = (&self.newton.core, settings.feasibility_tolerance);
+        let (core, feasibility) = (&self.newton.core, settings.feasibility_tolerance * aims.primal);
         let tolerance = settings.tolerance * core.scale.min(core.strictness) * aims.complementarity;
         level(
             (T::of(LAST_RELAXATION) * feasibility * feasibility).max(T::pick(FLOOR)),
