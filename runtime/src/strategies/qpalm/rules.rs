@@ -32,8 +32,10 @@ const FRUITLESS_STEPS: u32 = 8;
 const DEEPLY_FEASIBLE: f64 = 1e-3;
 /// At a feasible point subproblems are solved down to this share of the tolerance, to close the duality gap.
 const LEAST_SLACK: f64 = 1e-6;
+/// A gradient below this share of the one at the origin shows that the origin is far off.
+const OFF_CENTER: f64 = 1e-3;
 
-/// Moves to the start, and sizes the cost by its data and not by its gradient there.
+/// Moves to the start, and sizes the cost by its data rather than by its gradient there.
 #[inline]
 pub fn measure_cost<T: Real, M: Linearization<T>>(work: &mut Workspace<T>, problem: &Problem<T, M>, point: &Point<T>) {
     work.start_at(problem, point);
@@ -43,6 +45,11 @@ pub fn measure_cost<T: Real, M: Linearization<T>>(work: &mut Workspace<T>, probl
     let data = &work.data;
     let [scaled, plain, metric] =
         vector::reduce([&data.slope[..problem.shape().variables()], data.scales, data.metric], sizes, T::max);
+    // Far from the origin the slope there is huge, and says nothing of the cost where the solve is.
+    let here = vector::largest([&work.product[..data.slope.len()], data.slope, data.scales], |[hx, q, scale]| {
+        (hx + q) * scale
+    });
+    let scaled = if here.max(data.curvature) < T::of(OFF_CENTER) * scaled { here } else { scaled };
     let (size, unscaled) = (scaled.max(data.curvature), plain.max(data.curvature * metric));
     (work.cost_scale, work.cost_unit) = (size.select(size, T::ONE), unscaled.select(unscaled.min(T::ONE), T::ONE));
 }
@@ -101,7 +108,12 @@ impl<T: Real> Rules<T> for Guarded<T> {
                 // Stiff penalties magnify the rounding in x: either they are no longer needed, or too stiff to use.
                 let penalties = &mut work.penalties[..problem.shape().bounded()];
                 let stiffest = vector::largest([penalties, work.units], |[penalty, unit]| penalty / unit);
-                self.stiffest = (T::of(SOFTENING) * stiffest).max(work.cost_scale.max(work.data.concavity));
+                let softest = if falls_short {
+                    work.cost_scale
+                } else {
+                    work.data.curvature.select(work.data.curvature, work.cost_scale)
+                };
+                self.stiffest = (T::of(SOFTENING) * stiffest).max(softest.max(work.data.concavity));
                 vector::update(penalties, [work.units], |penalty, [unit]| penalty.min(self.stiffest * unit));
             } else if worst > T::ZERO && falls_short {
                 self.stiffest = (self.stiffest * T::of(LEAST_GROWTH)).min(T::pick(STIFFEST) * work.cost_scale);
