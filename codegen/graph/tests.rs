@@ -57,6 +57,25 @@ fn first_and_second_derivatives_match_finite_differences() {
 }
 
 #[test]
+fn numeric_derivatives_match_symbolic_ones() {
+    for seed in 0..300 {
+        let (graph, mut random) = (Graph::new(None), Rng::with_seed(seed));
+        let (x, point) = (graph.symbols(class::INPUT, WIDTH), [(); WIDTH].map(|()| 2.0 * random.f64() - 1.0));
+        let (output, value) = expressions(&graph, &x, &point, &mut random)[2];
+        let given = x.iter().copied().zip(point).collect();
+        let expansion = graph.expand(&[output], &given, &x.iter().copied().zip(0..).collect()).unwrap().remove(0);
+        assert!((expansion.value - value).abs() < 1e-12, "seed {seed}");
+        for (j, &symbol) in x.iter().enumerate() {
+            let first = graph.gradient(output, &[symbol])[0];
+            let nodes = [first, graph.gradient(first, &[symbol])[0]];
+            let (values, found) = (graph.values(&nodes, &given), expansion.slopes.iter().find(|entry| entry.0 == j));
+            let mut pairs = nodes.iter().map(|node| values[node]).zip(found.map_or([0.0; 2], |entry| entry.1));
+            assert!(pairs.all(|(a, b)| (a - b).abs() <= 1e-9 * (1.0 + a.abs())), "seed {seed}");
+        }
+    }
+}
+
+#[test]
 fn sparsity_and_degree_are_structural() {
     let graph = Graph::new(None);
     let (x, p) = (graph.symbols(class::INPUT, 3), graph.symbol(class::PARAMETER));

@@ -148,3 +148,19 @@ fn build(slot: &Path, target_cpu: &str) -> Result<PathBuf> {
             .help("`--generic` solves without a compiler")
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_module_of_another_version_is_removed() {
+        let (root, mut folder) = (tempfile::tempdir().unwrap(), Folder::new("runtime"));
+        folder.add("src/check/mod.rs", String::new());
+        fs::create_dir_all(root.path().join("src/check")).unwrap();
+        let paths = ["src/check.rs", "src/check/mod.rs", "Cargo.lock"].map(|path| root.path().join(path));
+        paths.iter().for_each(|path| fs::write(path, "").unwrap());
+        remove_obsolete(root.path(), Path::new("src"), &folder).unwrap();
+        assert_eq!(paths.map(|path| path.exists()), [false, true, true]);
+    }
+}

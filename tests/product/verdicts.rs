@@ -219,3 +219,57 @@ fn a_nonlinear_problem_is_infeasible_only_at_a_minimum_of_its_violation() {
     let ring = "{variables: {x: {size: 2}}, minimize: sumsq(x), subject_to: [sumsq(x) >= 4]}";
     for_each(ring, &NONLINEAR, &[], |result| close(&[objective(result)], &[4.0], 1e-3));
 }
+
+#[test]
+fn a_set_holds_in_any_units() {
+    for unit in [1e-6, 1e6] {
+        let sets = [
+            (format!("ball({unit})"), [0.6, 0.8]),
+            (format!("union(box([0, 0], [{unit}, 2*{unit}]), box([-{unit}, -{unit}], [0, 0]))"), [1.0, 2.0]),
+        ];
+        for (set, nearest) in sets {
+            let spec = format!(
+                "{{variables: {{x: {{size: 2}}}}, minimize: 'sumsq(x/{unit} - (3, 4))', subject_to: ['x in {set}']}}"
+            );
+            for_each(&spec, &["condensed", "panoc", "alx", "pdalx"], &[], |result| {
+                let x: Vec<f64> = numbers(&result["solution"]["x"]).iter().map(|x| x / unit).collect();
+                result["status"] == "solved" && close(&x, &nearest, 1e-4)
+            });
+        }
+    }
+}
+
+#[test]
+fn an_equilibrium_holds_in_small_units() {
+    let floor = |force: f64, gap: f64| {
+        format!(
+            "
+horizon: {{steps: 10, dt: 0.1}}
+states: {{x: {{initial: 0.3}}}}
+inputs: {{u: {{min: -2, max: 2}}}}
+algebraic: {{f: {{min: 0, complements: {gap}*(x + 0.1*(u + f/{force}))}}}}
+dynamics: {{ode: {{x: u + f/{force}}}, integrator: euler}}
+minimize: (x + 1)^2 + 0.1*u^2"
+        )
+    };
+    let optimum = objective(&solve(Mode::Generic, &floor(1.0, 1.0), &[]));
+    for spec in [floor(1e-6, 1.0), floor(1.0, 1e-6)] {
+        for_each(&spec, &["nip"], &[], |result| close(&[objective(result)], &[optimum], 1e-3));
+    }
+}
+
+#[test]
+fn a_qp_is_solved_far_from_the_origin_that_it_was_generated_for() {
+    let plan = |origin: f64| json!({"line": origin + 6.0, "initial": {"y": origin}});
+    let spec = "
+parameters: {line: 6}
+horizon: {steps: 15, dt: 0.4}
+states: {y: {initial: 0, max: line}, v: {initial: 0}}
+inputs: {a: {min: -1, max: 1}}
+dynamics: {ode: {y: v, v: a}}
+minimize: (y - line - 1)^2 + v^2 + a^2";
+    for algorithm in WITH_HORIZON {
+        let results = solve_each(Mode::Generic, spec, &[&format!("algorithm={algorithm}")], &[plan(0.0), plan(4.7e6)]);
+        assert!(reaches(&results[1], "a", &numbers(&results[0]["solution"]["a"]), 1e-2), "{algorithm}: {}", results[1]);
+    }
+}
