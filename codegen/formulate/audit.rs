@@ -1,5 +1,5 @@
-//! The kernels that verdicts are checked with. They are derived from the stages alone, and read nothing that a method has
-//! stored.
+//! The kernels that verdicts are checked with. They are derived from the stages alone, and read nothing that a method
+//! has stored.
 
 use super::layouts::Linear;
 use super::routine::Routine;

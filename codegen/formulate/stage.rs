@@ -101,24 +101,6 @@ impl Stage {
         }
     }
 
-    /// Rewrites it in the solver's variables. The cost loses its constant, and a plain row's goes to its
-    /// limits.
-    fn convert(&mut self, graph: &Graph, units: &Units) {
-        self.cost = graph.scale(1.0 / units.cost, units.split(graph, &[self.cost])[0][0]);
-        self.objective = units.as_written(graph, &[self.objective])[0];
-        let depths: Vec<Node> = self.depths.iter().map(|entry| entry.1).collect();
-        self.depths.iter_mut().zip(units.as_written(graph, &depths)).for_each(|(entry, depth)| entry.1 = depth);
-        let parts = units.split(graph, &self.values());
-        for (Row { range, kind, .. }, [varying, offset]) in self.rows.iter_mut().zip(parts) {
-            if *kind == RowKind::Plain {
-                let [lower, upper] = [range.lower, range.upper].map(|limit| units::limit(graph, limit, offset, 1.0));
-                *range = Range { value: varying, lower, upper };
-            } else {
-                range.value = graph.add(varying, offset);
-            }
-        }
-    }
-
     /// The place in the window of the variable that each row is.
     fn row_variables(&self) -> impl Iterator<Item = Option<u32>> {
         let places: NodeMap<u32> = self.window.iter().copied().zip(0..).collect();
@@ -175,7 +157,7 @@ impl<'a> Stages<'a> {
             constraint_rows.push(first..stage.rows.len());
         }
         if let Some(units) = &units {
-            [&mut step, &mut end].into_iter().for_each(|stage| stage.convert(graph, units));
+            [&mut step, &mut end].into_iter().for_each(|stage| units.convert(graph, stage));
         }
         Self { model, graph, states, inputs, units, step, end, constraint_rows }
     }

@@ -18,7 +18,8 @@ pub struct Expansion {
 }
 
 impl Graph {
-    /// The value of every node that `roots` need. A symbol that is not `given` is NaN, and what is only rounding is zero.
+    /// The value of every node that `roots` need. A symbol that is not `given` is NaN, and what is only rounding is
+    /// zero.
     pub fn values(&self, roots: &[Node], given: &NodeMap<f64>) -> NodeMap<f64> {
         let mut values = NodeMap::default();
         for node in self.reachable(roots, |_| false) {

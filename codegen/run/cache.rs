@@ -93,7 +93,8 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
     Ok(program)
 }
 
-/// Removes the files `below` a part of `root` that `folder` lacks. Another version's module would clash with this one's.
+/// Removes the files `below` a part of `root` that `folder` lacks. Another version's module would clash with this
+/// one's.
 fn remove_obsolete(root: &Path, below: &Path, folder: &Folder) -> io::Result<()> {
     for entry in fs::read_dir(root.join(below)).into_iter().flatten() {
         let entry = entry?;

@@ -1,5 +1,6 @@
 //! From a survey to sizes. Each kind of evidence gives a variable one vote, and the median decides, so that a wide
-//! bound or a guess near a stationary point changes nothing by itself. No vote depends on the unit of a row or the cost.
+//! bound or a guess near a stationary point changes nothing by itself. No vote depends on the unit of a row or the
+//! cost.
 
 use super::survey::{Kind, Survey, Variable};
 use super::{Unit, Units};

@@ -1,15 +1,15 @@
 //! The spec's expressions in the solver's variables.
 
 use super::{Unit, Units};
-use crate::formulate::stage::is_infinite;
+use crate::formulate::stage::{Row, Stage, is_infinite};
 use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary, ZERO};
 use crate::model::{Obstacle, Piece, Range, Set};
 use crate::runtime::model::RowKind;
 
 impl Units {
-    /// Each of `roots` as a part that varies and an offset that does not, with every variable replaced by what it stands
-    /// for. Offsets are carried through sums and factors, so a center cancels against the spec's own constants before
-    /// it can round anything.
+    /// Each of `roots` as a part that varies and an offset that does not, with every variable replaced by what it
+    /// stands for. Offsets are carried through sums and factors, so a center cancels against the spec's own constants
+    /// before it can round anything.
     pub fn split(&self, graph: &Graph, roots: &[Node]) -> Vec<[Node; 2]> {
         let mut parts: NodeMap<[Node; 2]> = NodeMap::default();
         for node in graph.reachable(roots, |node| !graph.varies(node)) {
@@ -51,8 +51,26 @@ impl Units {
     }
 
     /// The same in the spec's units.
-    pub fn as_written(&self, graph: &Graph, roots: &[Node]) -> Vec<Node> {
+    fn as_written(&self, graph: &Graph, roots: &[Node]) -> Vec<Node> {
         self.express(graph, roots, |_| Unit::AS_WRITTEN)
+    }
+
+    /// Rewrites a stage in the solver's variables. The cost loses its constant, and a plain row's goes to its
+    /// limits.
+    pub fn convert(&self, graph: &Graph, stage: &mut Stage) {
+        stage.cost = graph.scale(1.0 / self.cost, self.split(graph, &[stage.cost])[0][0]);
+        stage.objective = self.as_written(graph, &[stage.objective])[0];
+        let depths: Vec<Node> = stage.depths.iter().map(|entry| entry.1).collect();
+        stage.depths.iter_mut().zip(self.as_written(graph, &depths)).for_each(|(entry, depth)| entry.1 = depth);
+        let parts = self.split(graph, &stage.values());
+        for (Row { range, kind, .. }, [varying, offset]) in stage.rows.iter_mut().zip(parts) {
+            if *kind == RowKind::Plain {
+                let [lower, upper] = [range.lower, range.upper].map(|own| limit(graph, own, offset, 1.0));
+                *range = Range { value: varying, lower, upper };
+            } else {
+                range.value = graph.add(varying, offset);
+            }
+        }
     }
 
     /// A piece with its values divided by their sizes, and the size of each kind of row that it becomes.

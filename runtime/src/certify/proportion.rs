@@ -14,8 +14,8 @@ const NEGLIGIBLE_GAIN: f64 = 10.0;
 const SMALLEST_UNIT: f64 = 1e-7;
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
-    /// For a point that is within the tolerances by these `ratios`: each residual beside the root of its tolerance times
-    /// its terms. Most points show at once that they pass.
+    /// For a point that is within the tolerances by these `ratios`: each residual beside the root of its tolerance
+    /// times its terms. Most points show at once that they pass.
     #[inline(always)]
     pub(super) fn out_of_proportion(&mut self, claim: Claim<T>, ratios: Shortfall<T>) -> Shortfall<T> {
         let (problem, n) = (self.problem, self.problem.shape().variables());

@@ -16,8 +16,9 @@ const MAGNIFICATION: ByPrecision = ByPrecision(1e4, 1e2);
 pub const PROBES: u32 = 3;
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
-    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. For a seed, `place` writes a
-    /// probe's variables and the multipliers of rows and dynamics, and returns the weights of the cost and of the total time.
+    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. For a seed, `place` writes
+    /// a probe's variables and the multipliers of rows and dynamics, and returns the weights of the cost and of the
+    /// total time.
     pub(super) fn probe(&mut self, count: u32, mut place: impl FnMut(u32, &mut [T], &mut [T]) -> [T; 2]) {
         let Workspace { auditor, here, there, multipliers, rounding } = &mut self.work;
         let n = self.problem.shape().variables();

@@ -64,8 +64,8 @@ pub struct Workspace<'a, T> {
     pub cost_unit: T,
     /// The proximal weight for scaled variables.
     pub proximal: T,
-    /// A stiff penalty magnifies the rounding in x into its force. After a refusal for that, a step that keeps the active
-    /// set moves the forces by what it predicts, and leaves them in `duals` until they are updated.
+    /// A stiff penalty magnifies the rounding in x into its force. After a refusal for that, a step that keeps the
+    /// active set moves the forces by what it predicts, and leaves them in `duals` until they are updated.
     carries_forces: bool,
     has_carried_forces: bool,
 }

@@ -126,8 +126,8 @@ impl<T: Real> Workspace<'_, T> {
         point.variables[..n].copy_from_slice(&self.change[..n]);
     }
 
-    /// Submits the point whose `residuals` are within their limits, with its inputs exactly inside their bounds. Without
-    /// a referee it repeats its own test there.
+    /// Submits the point whose `residuals` are within their limits, with its inputs exactly inside their bounds.
+    /// Without a referee it repeats its own test there.
     pub fn confirm<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,

@@ -227,7 +227,8 @@ impl<T: Real> Continuation<'_, T> {
     ) -> Result<(), Status> {
         let newton = &mut self.newton;
         newton.core.proceed(problem, &mut self.watchdog, budget)?;
-        // Next to a degenerate pair the merit function can refuse every step, however damped, while a full one gets past.
+        // Next to a degenerate pair the merit function can refuse every step, however damped, while a full one gets
+        // past.
         let leaps = newton.core.damping > T::of(LEAP_DAMPING) && self.leaps < LEAPS;
         if leaps {
             self.leaps += 1;
