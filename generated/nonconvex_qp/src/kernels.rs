@@ -254,3 +254,62 @@ pub fn forward_lean(factors: &[Real; 7], x: &mut [Real; 4]) {
     x[1] = t8;
     x[2] = t4;
 }
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 37 operations.
+#[inline(always)]
+pub fn audit(
+    x: &[Real; 4],
+    constraint_1_multiplier: Real,
+    constraint_2_multiplier: Real,
+    constraint_3_multiplier: Real,
+    constraint_4_multiplier: Real,
+    constraint_5_multiplier: Real,
+    constraint_6_multiplier: Real,
+    weight: Real,
+    objective: &mut Real,
+    x_gradient: &mut [Real; 4],
+    constraint_1: &mut Real,
+    constraint_2: &mut Real,
+    constraint_3: &mut Real,
+    constraint_4: &mut Real,
+    constraint_5: &mut Real,
+    constraint_6: &mut Real,
+) {
+    let t3 = fma(x[0], x[3], fma(-x[0], x[2], x[0] - x[1] - x[2]));
+    *objective = fma(-x[1], x[3], fma(x[1], x[2], t3));
+    let t7 = x_gradient[0];
+    let t11 =
+        fma(x[3], weight, constraint_1_multiplier + fma(4.0, constraint_2_multiplier, 3.0 * constraint_3_multiplier));
+    x_gradient[0] = t7 + (weight + fma(-x[2], weight, t11));
+    let t16 = x_gradient[1];
+    let t20 = fma(
+        x[2],
+        weight,
+        fma(
+            -x[3],
+            weight,
+            fma(2.0, constraint_1_multiplier, fma(4.0, constraint_3_multiplier, constraint_2_multiplier)),
+        ),
+    );
+    x_gradient[1] = t16 + (t20 - weight);
+    let t24 = x_gradient[2];
+    let t28 = fma(
+        -x[0],
+        weight,
+        fma(x[1], weight, fma(2.0, constraint_4_multiplier, constraint_5_multiplier + constraint_6_multiplier)),
+    );
+    x_gradient[2] = t24 + (t28 - weight);
+    let t32 = x_gradient[3];
+    let t36 = fma(
+        x[0],
+        weight,
+        fma(-x[1], weight, constraint_4_multiplier + fma(2.0, constraint_5_multiplier, constraint_6_multiplier)),
+    );
+    x_gradient[3] = t32 + t36;
+    *constraint_1 = fma(2.0, x[1], x[0]);
+    *constraint_2 = fma(4.0, x[0], x[1]);
+    *constraint_3 = fma(4.0, x[1], 3.0 * x[0]);
+    *constraint_4 = fma(2.0, x[2], x[3]);
+    *constraint_5 = fma(2.0, x[3], x[2]);
+    *constraint_6 = x[2] + x[3];
+}

@@ -3,8 +3,8 @@
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
 use super::runtime::methods::{self, Observer};
-use super::runtime::model;
 use super::runtime::strategies;
+use super::runtime::{audit, model};
 
 #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
 use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
@@ -27,12 +27,15 @@ pub const SHAPE: model::Shape = model::Shape {
     free_start: false,
     soft: false,
     maximize: false,
+    quadratic: true,
+    single_shooting: false,
+    unsized_rows: false,
 };
 
 /// The spec's tolerances and iteration limit.
 pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 100000);
 
-/// The names that messages use: of parameters, variables and constraints, and the cost.
+/// The names that messages use: of parameters, variables, constraints and expressions, and the cost.
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
     [
@@ -46,12 +49,13 @@ pub const LABELS: Labels = Labels::new(
             (4, "x[2] + 2*x[3] <= 8"),
             (5, "x[2] + x[3] <= 5"),
         ],
+        &[],
     ],
     "x[0] - x[1] - x[2] - x[0]*x[2] + x[0]*x[3] + x[1]*x[2] - x[1]*x[3]",
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 408;
+pub const MEMORY: usize = 464;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -83,6 +87,7 @@ impl model::Model<Real> for Problem {
             row_variables: &[],
             sets: &[],
             terminal_sets: &[],
+            units: None,
         }
     }
 }
@@ -155,15 +160,61 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn penalty(
-        &self,
-        _part: model::Part,
-        _parameters: Parameters<Real>,
-        _window: &[Real],
-        _violations: &mut [Real],
-    ) -> Real {
+    fn slacks(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
+
+    #[inline(always)]
+    fn undefined(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real]) -> Real {
         0.0
     }
+}
+
+impl audit::Audited<Real> for Problem {}
+
+impl model::kernels::Audit<Real> for Problem {
+    #[inline(always)]
+    fn audit(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        window: &[Real],
+        multipliers: &[Real],
+        _costates: &[Real],
+        weight: Real,
+        gradient: &mut [Real],
+        rows: &mut [Real],
+        _defects: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut objective = 0.0;
+                let multipliers: &[Real; 6] = head(multipliers);
+                let mut rows = Parts::new::<6>(rows);
+                kernels::audit(
+                    head(window),
+                    multipliers[0],
+                    multipliers[1],
+                    multipliers[2],
+                    multipliers[3],
+                    multipliers[4],
+                    multipliers[5],
+                    weight,
+                    &mut objective,
+                    head_mut(gradient),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                    rows.scalar(2),
+                    rows.scalar(3),
+                    rows.scalar(4),
+                    rows.scalar(5),
+                );
+                objective
+            }
+            model::Part::End => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn depths(&self, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
 }
 
 impl methods::system::Linearization<Real> for Problem {

@@ -381,3 +381,36 @@ pub fn adjoint_at_end(
     *v_gradient = constraint_2_force;
     *spent_gradient = 1.0;
 }
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 0 operations.
+#[inline(always)]
+pub fn audit(objective: &mut Real) {
+    *objective = 0.0;
+}
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 3 operations.
+#[inline(always)]
+pub fn audit_at_end(
+    x: Real,
+    v: Real,
+    spent: Real,
+    constraint_1_multiplier: Real,
+    constraint_2_multiplier: Real,
+    weight: Real,
+    objective: &mut Real,
+    x_gradient: &mut Real,
+    v_gradient: &mut Real,
+    spent_gradient: &mut Real,
+    constraint_1: &mut Real,
+    constraint_2: &mut Real,
+) {
+    *objective = spent;
+    let t1 = *x_gradient;
+    *x_gradient = constraint_1_multiplier + t1;
+    let t4 = *v_gradient;
+    *v_gradient = constraint_2_multiplier + t4;
+    let t7 = *spent_gradient;
+    *spent_gradient = weight + t7;
+    *constraint_1 = x;
+    *constraint_2 = v;
+}

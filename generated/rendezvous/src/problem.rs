@@ -3,8 +3,8 @@
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
 use super::runtime::methods::{self, Observer};
-use super::runtime::model;
 use super::runtime::strategies;
+use super::runtime::{audit, model};
 
 #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
 use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
@@ -27,12 +27,15 @@ pub const SHAPE: model::Shape = model::Shape {
     free_start: false,
     soft: false,
     maximize: false,
+    quadratic: false,
+    single_shooting: false,
+    unsized_rows: false,
 };
 
 /// The spec's tolerances and iteration limit.
 pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 1000000);
 
-/// The names that messages use: of parameters, variables and constraints, and the cost.
+/// The names that messages use: of parameters, variables, constraints and expressions, and the cost.
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
     [
@@ -45,12 +48,13 @@ pub const LABELS: Labels = Labels::new(
             (0, "x == distance"),
             (1, "v == 0"),
         ],
+        &[],
     ],
     "spent",
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 3128;
+pub const MEMORY: usize = 3960;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -75,6 +79,7 @@ impl model::Model<Real> for Problem {
             row_variables: &[],
             sets: &[],
             terminal_sets: &[],
+            units: None,
         }
     }
 }
@@ -192,15 +197,68 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn penalty(
-        &self,
-        _part: model::Part,
-        _parameters: Parameters<Real>,
-        _window: &[Real],
-        _violations: &mut [Real],
-    ) -> Real {
+    fn slacks(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
+
+    #[inline(always)]
+    fn undefined(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real]) -> Real {
         0.0
     }
+}
+
+impl audit::Audited<Real> for Problem {
+    #[inline(always)]
+    fn switching(&self) -> Option<&dyn model::Switched<Real>> {
+        Some(self)
+    }
+}
+
+impl model::kernels::Audit<Real> for Problem {
+    #[inline(always)]
+    fn audit(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        window: &[Real],
+        multipliers: &[Real],
+        _costates: &[Real],
+        weight: Real,
+        gradient: &mut [Real],
+        rows: &mut [Real],
+        _defects: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut objective = 0.0;
+                kernels::audit(&mut objective);
+                objective
+            }
+            model::Part::End => {
+                let mut objective = 0.0;
+                let window: &[Real; 3] = head(window);
+                let multipliers: &[Real; 2] = head(multipliers);
+                let mut gradient = Parts::new::<3>(gradient);
+                let mut rows = Parts::new::<2>(rows);
+                kernels::audit_at_end(
+                    window[0],
+                    window[1],
+                    window[2],
+                    multipliers[0],
+                    multipliers[1],
+                    weight,
+                    &mut objective,
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                );
+                objective
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn depths(&self, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
 }
 
 impl model::Simulated<Real> for Problem {

@@ -325,3 +325,50 @@ pub fn gains(
     let t179 = min(min(min(min(t1, t25), t43), t68), t71);
     slopes[6] = t179;
 }
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 59 operations.
+#[inline(always)]
+pub fn audit(
+    steepness: Real,
+    x: &[Real; 5],
+    constraint_1_multiplier: Real,
+    constraint_2_multiplier: Real,
+    weight: Real,
+    objective: &mut Real,
+    x_gradient: &mut [Real; 5],
+    constraint_1: &mut Real,
+    constraint_2: &mut Real,
+) {
+    let t0 = fma(-x[3], x[3], x[4]);
+    let t3 = 1.0 - x[3];
+    let t5 = fma(-x[2], x[2], x[3]);
+    let t8 = 1.0 - x[2];
+    let t10 = fma(-x[0], x[0], x[1]);
+    let t13 = 1.0 - x[0];
+    let t15 = fma(-x[1], x[1], x[2]);
+    let t18 = 1.0 - x[1];
+    let t20 = fma(t13, t13, steepness * (t10 * t10)) + fma(t18, t18, steepness * (t15 * t15));
+    let t21 = fma(t8, t8, steepness * (t5 * t5)) + t20;
+    let t22 = fma(t3, t3, steepness * (t0 * t0)) + t21;
+    *objective = t22;
+    let t24 = x_gradient[0];
+    let t25 = 2.0 * weight;
+    let t28 = 2.0 * (steepness * weight);
+    let t31 = fma(x[0], 2.0 * fma(-t10, t28, constraint_1_multiplier), fma(-t13, t25, constraint_2_multiplier));
+    x_gradient[0] = t24 + t31;
+    let t34 = x_gradient[1];
+    let t38 = fma(-t18, t25, x[1] * (2.0 * fma(-t15, t28, constraint_1_multiplier)));
+    x_gradient[1] = t34 + fma(t10, t28, t38);
+    let t42 = x_gradient[2];
+    let t46 = fma(-t8, t25, x[2] * (2.0 * fma(-t5, t28, constraint_1_multiplier)));
+    x_gradient[2] = t42 + fma(t15, t28, t46);
+    let t50 = x_gradient[3];
+    let t54 = fma(-t3, t25, x[3] * (2.0 * fma(-t0, t28, constraint_1_multiplier)));
+    x_gradient[3] = t50 + fma(t5, t28, t54);
+    let t58 = x_gradient[4];
+    let t62 = t58 + fma(t0, t28, fma(x[4], 2.0 * constraint_1_multiplier, constraint_2_multiplier));
+    x_gradient[4] = t62;
+    let t67 = fma(x[3], x[3], fma(x[2], x[2], fma(x[1], x[1], x[0] * x[0])));
+    *constraint_1 = fma(x[4], x[4], t67);
+    *constraint_2 = x[0] + x[4];
+}

@@ -3,8 +3,8 @@
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
 use super::runtime::methods::{self, Observer};
-use super::runtime::model;
 use super::runtime::strategies;
+use super::runtime::{audit, model};
 
 #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
 use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
@@ -27,20 +27,23 @@ pub const SHAPE: model::Shape = model::Shape {
     free_start: false,
     soft: false,
     maximize: false,
+    quadratic: false,
+    single_shooting: true,
+    unsized_rows: false,
 };
 
 /// The spec's tolerances and iteration limit.
 pub const SETTINGS: Settings = Settings::new(1e-6, 1e-6, 20000);
 
-/// The names that messages use: of parameters, variables and constraints, and the cost.
+/// The names that messages use: of parameters, variables, constraints and expressions, and the cost.
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
-    [&[(0, "steepness")], &[(0, "x")], &[(0, "sumsq(x) <= 1.5"), (1, "x[0] + x[n - 1] == 0.9")]],
+    [&[(0, "steepness")], &[(0, "x")], &[(0, "sumsq(x) <= 1.5"), (1, "x[0] + x[n - 1] == 0.9")], &[]],
     "sum(steepness*(x[i + 1] - x[i]^2)^2 + (1 - x[i])^2 for i in 0..n - 1)",
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 424;
+pub const MEMORY: usize = 480;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -65,6 +68,7 @@ impl model::Model<Real> for Problem {
             row_variables: &[],
             sets: &[],
             terminal_sets: &[],
+            units: None,
         }
     }
 }
@@ -134,15 +138,55 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn penalty(
-        &self,
-        _part: model::Part,
-        _parameters: Parameters<Real>,
-        _window: &[Real],
-        _violations: &mut [Real],
-    ) -> Real {
+    fn slacks(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
+
+    #[inline(always)]
+    fn undefined(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real]) -> Real {
         0.0
     }
+}
+
+impl audit::Audited<Real> for Problem {}
+
+impl model::kernels::Audit<Real> for Problem {
+    #[inline(always)]
+    fn audit(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        multipliers: &[Real],
+        _costates: &[Real],
+        weight: Real,
+        gradient: &mut [Real],
+        rows: &mut [Real],
+        _defects: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut objective = 0.0;
+                let shared: &[Real; 1] = head(parameters.shared);
+                let multipliers: &[Real; 2] = head(multipliers);
+                let mut rows = Parts::new::<2>(rows);
+                kernels::audit(
+                    shared[0],
+                    head(window),
+                    multipliers[0],
+                    multipliers[1],
+                    weight,
+                    &mut objective,
+                    head_mut(gradient),
+                    rows.scalar(0),
+                    rows.scalar(1),
+                );
+                objective
+            }
+            model::Part::End => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn depths(&self, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
 }
 
 impl model::Simulated<Real> for Problem {
@@ -213,7 +257,7 @@ impl strategies::shooting::Expanded<Real> for Problem {
 
     #[inline(always)]
     fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> {
-        Some((self, strategies::shooting::Models { entries: 15, has_exact: false }))
+        Some((self, strategies::shooting::Models { entries: 15, has_exact: false, is_complete: true }))
     }
 }
 

@@ -12,7 +12,7 @@
 #![allow(clippy::too_many_arguments, reason = "each of the spec's names is an argument")]
 
 use super::Real;
-use super::runtime::scalar::functions::{fma, max, min, select, sin_cos};
+use super::runtime::scalar::functions::{fma, guarded_mul, max, min, select, sin_cos, sqrt};
 
 /// The bounds of the variables: 0 operations.
 #[inline(always)]
@@ -102,7 +102,7 @@ pub fn limits(constraint_1_lower: &mut Real, constraint_1_upper: &mut Real) {
     *constraint_1_upper = 0.0;
 }
 
-/// The next state, the cost and the constraint rows: 65 operations.
+/// The next state, the cost and the constraint rows: 69 operations.
 #[inline(always)]
 pub fn advance(
     goal: &[Real; 2],
@@ -145,10 +145,11 @@ pub fn advance(
     let t66 = fma(0.01, fma(vy, vy, vx * vx), 0.1 * miss);
     *cost = t66;
     let t68 = t38 * t38;
-    let t71 = 0.2 + (t52 - (t68 - 1.0));
-    let t73 = 0.2 + fma(0.5, t68, -t52);
-    let t77 = min(t71, t73) * max(max(t71, t73), 0.0);
-    *constraint_1 = t77;
+    let t70 = 0.2 + fma(0.5, t68, -t52);
+    let t73 = 0.2 + (t52 - (t68 - 1.0));
+    let t78 = max(select(Real::from(t73 < t70), t70, t73), 0.0);
+    let t81 = select(Real::from(t70 < t73), t70, t73) * select(t78, max(t78, 0.047619047619047616), 0.0);
+    *constraint_1 = t81;
     stash[0] = cos_theta;
     stash[1] = sin_theta;
     stash[2] = t10;
@@ -159,7 +160,7 @@ pub fn advance(
     stash[7] = t19;
 }
 
-/// The gradient and the costate: 122 operations.
+/// The gradient and the costate: 128 operations.
 #[inline(always)]
 pub fn adjoint(
     goal: &[Real; 2],
@@ -181,54 +182,57 @@ pub fn adjoint(
     theta_next_gradient: Real,
 ) {
     let t1 = x_next * x_next;
-    let t3 = 0.2 + fma(0.5, t1, -y_next);
-    let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = Real::from(t3 < t6);
-    let t8 = max(t6, t3);
-    let t12 = select(Real::from(0.0 < t8), min(t6, t3) * constraint_1_force, 0.0);
-    let t14 = Real::from(t6 < t3);
-    let t16 = max(t8, 0.0) * constraint_1_force;
-    let t18 = select(t7, t12, 0.0) + select(t14, t16, 0.0);
-    let t21 = select(t7, 0.0, t12) + select(t14, 0.0, t16);
-    let t24 = fma(x_next, 2.0 * fma(0.5, t21, -t18), x_next_gradient);
-    *x_gradient = fma(0.2, x - goal[0], t24);
-    let t30 = y_next_gradient + (t18 - t21);
-    *y_gradient = fma(0.2, y - goal[1], t30);
-    let t36 = 2.0 * fma(-vx, stash[3], vy * stash[2]);
-    let t37 = 0.009999999999999998 * t24;
-    let t42 = 2.0 * fma(-vx, stash[5], vy * stash[4]);
-    let t47 = 2.0 * fma(-vx, stash[7], vy * stash[6]);
-    let t48 = 0.004999999999999999 * t24;
-    let t52 = 0.004999999999999999 * theta_next_gradient;
+    let t4 = 0.2 + (y_next - (t1 - 1.0));
+    let t6 = 0.2 + fma(0.5, t1, -y_next);
+    let t7 = Real::from(t4 < t6);
+    let t8 = select(t7, t6, t4);
+    let t10 = max(t8, 0.0);
+    let t12 = Real::from(t6 < t4);
+    let t16 =
+        select(Real::from(0.047619047619047616 < t10), select(t10, select(t12, t6, t4) * constraint_1_force, 0.0), 0.0);
+    let t17 = select(Real::from(0.0 < t8), t16, 0.0);
+    let t21 = select(t10, max(t10, 0.047619047619047616), 0.0) * constraint_1_force;
+    let t23 = select(t7, 0.0, t17) + select(t12, 0.0, t21);
+    let t26 = select(t7, t17, 0.0) + select(t12, t21, 0.0);
+    let t30 = x_next_gradient + guarded_mul(2.0 * fma(0.5, t26, -t23), x_next);
+    *x_gradient = fma(0.2, x - goal[0], t30);
+    let t36 = y_next_gradient + (t23 - t26);
+    *y_gradient = fma(0.2, y - goal[1], t36);
+    let t42 = 2.0 * fma(-vx, stash[3], vy * stash[2]);
+    let t43 = 0.009999999999999998 * t30;
+    let t48 = 2.0 * fma(-vx, stash[5], vy * stash[4]);
+    let t53 = 2.0 * fma(-vx, stash[7], vy * stash[6]);
     let t54 = 0.004999999999999999 * t30;
-    let t57 = fma(0.5 * stash[7], t48, fma(-(0.5 * stash[6]), t54, t52));
-    let t58 = 2.0 * t57;
-    let t60 = stash[6] * fma(-vx, t58, 0.5 * (t47 * t48));
-    let t64 = fma(-stash[7], fma(-0.5, t47 * t54, vy * t58), t60);
-    let t66 = 0.009999999999999998 * theta_next_gradient;
-    let t68 = 0.009999999999999998 * t30;
-    let t71 = fma(0.5 * stash[5], t37, fma(-(0.5 * stash[4]), t68, t66));
-    let t72 = fma(2.0, t71, 0.06 * t64);
-    let t74 = stash[4] * fma(-vx, t72, 0.5 * (t42 * t37));
-    let t78 = fma(-stash[5], fma(-0.5, t42 * t68, vy * t72), t74);
-    let t83 = fma(0.5 * stash[3], t37, fma(-(0.5 * stash[2]), t68, t66));
-    let t84 = fma(2.0, t83, 0.03 * t78);
-    let t86 = stash[2] * fma(-vx, t84, 0.5 * (t36 * t37));
-    let t90 = fma(-stash[3], fma(-0.5, t36 * t68, vy * t84), t86);
+    let t58 = 0.004999999999999999 * theta_next_gradient;
+    let t60 = 0.004999999999999999 * t36;
+    let t63 = fma(0.5 * stash[7], t54, fma(-(0.5 * stash[6]), t60, t58));
+    let t64 = 2.0 * t63;
+    let t66 = stash[6] * fma(-vx, t64, 0.5 * (t53 * t54));
+    let t70 = fma(-stash[7], fma(-0.5, t53 * t60, vy * t64), t66);
+    let t72 = 0.009999999999999998 * theta_next_gradient;
+    let t74 = 0.009999999999999998 * t36;
+    let t77 = fma(0.5 * stash[5], t43, fma(-(0.5 * stash[4]), t74, t72));
+    let t78 = fma(2.0, t77, 0.06 * t70);
+    let t80 = stash[4] * fma(-vx, t78, 0.5 * (t48 * t43));
+    let t84 = fma(-stash[5], fma(-0.5, t48 * t74, vy * t78), t80);
+    let t89 = fma(0.5 * stash[3], t43, fma(-(0.5 * stash[2]), t74, t72));
+    let t90 = fma(2.0, t89, 0.03 * t84);
+    let t92 = stash[2] * fma(-vx, t90, 0.5 * (t42 * t43));
+    let t96 = fma(-stash[3], fma(-0.5, t42 * t74, vy * t90), t92);
     let cos_theta = stash[0];
     let sin_theta = stash[1];
     let turn = 2.0 * fma(-vx, sin_theta, vy * cos_theta);
-    let t103 = fma(0.5 * sin_theta, t48, fma(-(0.5 * cos_theta), t54, t52));
-    let t104 = fma(2.0, t103, 0.03 * t90);
-    let t106 = fma(cos_theta, fma(-vx, t104, 0.5 * (turn * t48)), t90 + (t78 + (theta_next_gradient + t64)));
-    let t110 = fma(-sin_theta, fma(-0.5, turn * t54, vy * t104), t106);
-    *theta_gradient = t110;
-    let t115 = t37 + fma(-stash[5], t72, t37 + fma(-stash[7], t58, t48));
-    let t119 = fma(0.02, vx, fma(-sin_theta, t104, t48 + fma(-stash[3], t84, t115)));
-    *vx_gradient = t119;
-    let t124 = t68 + fma(stash[4], t72, t68 + fma(stash[6], t58, t54));
-    let t128 = fma(0.02, vy, fma(cos_theta, t104, t54 + fma(stash[2], t84, t124)));
-    *vy_gradient = t128;
+    let t109 = fma(0.5 * sin_theta, t54, fma(-(0.5 * cos_theta), t60, t58));
+    let t110 = fma(2.0, t109, 0.03 * t96);
+    let t112 = fma(cos_theta, fma(-vx, t110, 0.5 * (turn * t54)), t96 + (t84 + (theta_next_gradient + t70)));
+    let t116 = fma(-sin_theta, fma(-0.5, turn * t60, vy * t110), t112);
+    *theta_gradient = t116;
+    let t121 = t43 + fma(-stash[5], t78, t43 + fma(-stash[7], t64, t54));
+    let t125 = fma(0.02, vx, fma(-sin_theta, t110, t54 + fma(-stash[3], t90, t121)));
+    *vx_gradient = t125;
+    let t130 = t74 + fma(stash[4], t78, t74 + fma(stash[6], t64, t60));
+    let t134 = fma(0.02, vy, fma(cos_theta, t110, t60 + fma(stash[2], t90, t130)));
+    *vy_gradient = t134;
 }
 
 /// The gradient and the costate: 96 operations.
@@ -311,7 +315,7 @@ pub fn adjoint_at_end(
     *theta_gradient = 0.0;
 }
 
-/// The gradient, and a quadratic model of the cost from here on: 598 operations.
+/// The gradient, and a quadratic model of the cost from here on: 615 operations.
 #[inline(never)]
 pub fn curve(
     goal: &[Real; 2],
@@ -336,265 +340,268 @@ pub fn curve(
     model: &mut [Real; 20],
 ) {
     let t1 = x_next * x_next;
-    let t3 = 0.2 + fma(0.5, t1, -y_next);
-    let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = Real::from(t3 < t6);
-    let t8 = max(t6, t3);
+    let t4 = 0.2 + (y_next - (t1 - 1.0));
+    let t6 = 0.2 + fma(0.5, t1, -y_next);
+    let t7 = Real::from(t4 < t6);
+    let t8 = select(t7, t6, t4);
     let t9 = Real::from(0.0 < t8);
-    let t10 = min(t6, t3);
-    let t12 = select(t9, t10 * constraint_1_force, 0.0);
-    let t14 = Real::from(t6 < t3);
-    let t15 = max(t8, 0.0);
-    let t16 = t15 * constraint_1_force;
-    let t18 = select(t7, t12, 0.0) + select(t14, t16, 0.0);
-    let t21 = select(t7, 0.0, t12) + select(t14, 0.0, t16);
-    let t23 = 2.0 * fma(0.5, t21, -t18);
-    let t24 = fma(x_next, t23, x_next_gradient);
-    let t25 = x - goal[0];
-    *x_gradient = fma(0.2, t25, t24);
-    let t29 = t18 - t21;
-    let t30 = y_next_gradient + t29;
-    let t31 = y - goal[1];
-    *y_gradient = fma(0.2, t31, t30);
-    let t35 = fma(-vx, stash[3], vy * stash[2]);
-    let t36 = 0.009999999999999998 * t35;
-    let t38 = fma(-vx, stash[5], vy * stash[4]);
-    let t39 = 0.009999999999999998 * t38;
-    let t41 = fma(-vx, stash[7], vy * stash[6]);
-    let t42 = 0.004999999999999999 * t41;
-    let t43 = 0.004999999999999999 * stash[7];
-    let t47 = fma(-stash[7], vy * t43, stash[6] * fma(-vx, t43, t42));
-    let t49 = fma(0.009999999999999998, stash[5], 0.06 * t47);
-    let t53 = fma(-stash[5], vy * t49, stash[4] * fma(-vx, t49, t39));
-    let t55 = fma(0.009999999999999998, stash[3], 0.03 * t53);
-    let t59 = fma(-stash[3], vy * t55, stash[2] * fma(-vx, t55, t36));
+    let t10 = max(t8, 0.0);
+    let t11 = Real::from(0.047619047619047616 < t10);
+    let t12 = Real::from(t6 < t4);
+    let t13 = select(t12, t6, t4);
+    let t17 = select(t9, select(t11, select(t10, t13 * constraint_1_force, 0.0), 0.0), 0.0);
+    let t20 = select(t10, max(t10, 0.047619047619047616), 0.0);
+    let t21 = t20 * constraint_1_force;
+    let t23 = select(t7, 0.0, t17) + select(t12, 0.0, t21);
+    let t26 = select(t7, t17, 0.0) + select(t12, t21, 0.0);
+    let t28 = 2.0 * fma(0.5, t26, -t23);
+    let t29 = guarded_mul(t28, x_next);
+    let t30 = x_next_gradient + t29;
+    let t31 = x - goal[0];
+    *x_gradient = fma(0.2, t31, t30);
+    let t35 = t23 - t26;
+    let t36 = y_next_gradient + t35;
+    let t37 = y - goal[1];
+    *y_gradient = fma(0.2, t37, t36);
+    let t41 = fma(-vx, stash[3], vy * stash[2]);
+    let t42 = 0.009999999999999998 * t41;
+    let t44 = fma(-vx, stash[5], vy * stash[4]);
+    let t45 = 0.009999999999999998 * t44;
+    let t47 = fma(-vx, stash[7], vy * stash[6]);
+    let t48 = 0.004999999999999999 * t47;
+    let t49 = 0.004999999999999999 * stash[7];
+    let t53 = fma(-stash[7], vy * t49, stash[6] * fma(-vx, t49, t48));
+    let t55 = fma(0.009999999999999998, stash[5], 0.06 * t53);
+    let t59 = fma(-stash[5], vy * t55, stash[4] * fma(-vx, t55, t45));
+    let t61 = fma(0.009999999999999998, stash[3], 0.03 * t59);
+    let t65 = fma(-stash[3], vy * t61, stash[2] * fma(-vx, t61, t42));
     let cos_theta = stash[0];
     let sin_theta = stash[1];
-    let t63 = fma(-vx, sin_theta, vy * cos_theta);
-    let t64 = 0.004999999999999999 * t63;
-    let t66 = fma(0.004999999999999999, sin_theta, 0.03 * t59);
-    let t68 = fma(cos_theta, fma(-vx, t66, t64), t59 + (t47 + t53));
-    let t70 = fma(-sin_theta, vy * t66, t68);
-    let t72 = 0.004999999999999999 * stash[6];
-    let t76 = fma(stash[7], fma(vy, t72, t42), stash[6] * (vx * t72));
-    let t78 = fma(-0.009999999999999998, stash[4], 0.06 * t76);
-    let t82 = fma(stash[5], fma(vy, t78, -t39), stash[4] * (vx * t78));
-    let t84 = fma(0.009999999999999998, stash[2], 0.03 * t82);
-    let t88 = fma(stash[3], fma(vy, t84, t36), stash[2] * (vx * t84));
-    let t92 = fma(-0.004999999999999999, cos_theta, 0.03 * t88);
-    let t94 = fma(-cos_theta, vx * t92, t88 + (t76 - t82));
-    let t96 = fma(-sin_theta, fma(vy, t92, -t64), t94);
-    let t102 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
-    let t104 = fma(-0.06, t102, 0.019999999999999997);
-    let t108 = fma(stash[5], vy * t104, stash[4] * (vx * t104));
-    let t110 = fma(-0.03, t108, 0.019999999999999997);
-    let t114 = fma(stash[3], vy * t110, stash[2] * (vx * t110));
-    let t116 = fma(-0.03, t114, 0.009999999999999998);
-    let t118 = fma(-cos_theta, vx * t116, 1.0 - t102 - t108 - t114);
-    let t120 = fma(-sin_theta, vy * t116, t118);
-    *theta_gradient = fma(theta_next_gradient, t120, fma(t30, t96, t24 * t70));
-    let t123 = 0.02 * vx;
-    let t127 =
-        0.009999999999999998 + fma(-stash[5], t49, 0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999));
-    let t130 = fma(-sin_theta, t66, 0.004999999999999999 + fma(-stash[3], t55, t127));
-    let t135 = fma(-sin_theta, t92, fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)));
-    let t140 = fma(sin_theta, t116, fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])));
-    *vx_gradient = fma(-theta_next_gradient, t140, fma(t30, t135, fma(t24, t130, t123)));
-    let t143 = 0.02 * vy;
-    let t147 = fma(cos_theta, t66, fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)));
-    let t152 =
-        0.009999999999999998 + fma(stash[4], t78, 0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999));
-    let t155 = fma(cos_theta, t92, 0.004999999999999999 + fma(-stash[2], t84, t152));
-    let t160 = fma(cos_theta, t116, fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])));
-    *vy_gradient = fma(theta_next_gradient, t160, fma(t30, t155, fma(t24, t147, t143)));
-    let t163 = fma(x_next, t23, cost_to_go[0]);
-    let t165 = t29 + cost_to_go[1];
-    model[0] = fma(-cost_to_go[2], t140, fma(t135, t165, fma(t130, t163, t123)));
-    model[1] = fma(cost_to_go[2], t160, fma(t155, t165, fma(t147, t163, t143)));
-    model[2] = fma(0.2, t25, t163);
-    model[3] = fma(0.2, t31, t165);
-    model[4] = fma(cost_to_go[2], t120, fma(t96, t165, t70 * t163));
-    let t182 = -(2.0 * x_next);
-    let t186 = constraint_1_force * (select(t14, t182, 0.0) + select(t14, 0.0, x_next));
-    let t187 = select(t9, t186, 0.0);
-    let t192 = select(t9, select(t7, t182, 0.0) + select(t7, 0.0, x_next), 0.0);
-    let t193 = constraint_1_force * t192;
-    let t199 =
-        fma(0.5, select(t7, 0.0, t187) + select(t14, 0.0, t193), -(select(t7, t187, 0.0) + select(t14, t193, 0.0)));
-    let t202 = select(t9, t10, 0.0);
-    let t205 = select(t7, t202, 0.0) + select(t14, t15, 0.0);
-    let t208 = select(t7, 0.0, t202) + select(t14, 0.0, t15);
-    let t211 = x_next * (2.0 * fma(0.5, t208, -t205));
-    let t213 = fma(t211, t211 * constraint_1_weight, fma(x_next, 2.0 * t199, t23));
-    let t214 = cost_to_go[3] + t213;
-    model[5] = 0.2 + t214;
-    let t220 = constraint_1_force * (select(t14, 1.0, 0.0) + select(t14, 0.0, -1.0));
-    let t221 = select(t9, t220, 0.0);
-    let t226 = select(t9, select(t7, 1.0, 0.0) + select(t7, 0.0, -1.0), 0.0);
-    let t227 = constraint_1_force * t226;
-    let t229 = select(t7, t221, 0.0) + select(t14, t227, 0.0);
-    let t232 = select(t7, 0.0, t221) + select(t14, 0.0, t227);
-    let t236 = t205 - t208;
-    let t237 = t236 * constraint_1_weight;
-    let t238 = fma(t211, t237, x_next * (2.0 * fma(0.5, t232, -t229)));
-    let t239 = cost_to_go[4] + t238;
-    model[6] = t239;
-    let t243 = fma(cost_to_go[5], t120, fma(t239, t96, t214 * t70));
-    model[7] = t243;
-    let t247 = fma(-cost_to_go[5], t140, fma(t239, t135, t214 * t130));
-    model[8] = t247;
-    let t251 = fma(cost_to_go[5], t160, fma(t239, t155, t214 * t147));
-    model[9] = t251;
-    let t255 = cost_to_go[6] + fma(t236, t237, t229 - t232);
-    model[10] = 0.2 + t255;
-    let t260 = fma(cost_to_go[7], t120, fma(t255, t96, t239 * t70));
-    model[11] = t260;
-    let t264 = fma(-cost_to_go[7], t140, fma(t255, t135, t239 * t130));
-    model[12] = t264;
-    let t268 = fma(cost_to_go[7], t160, fma(t255, t155, t239 * t147));
-    model[13] = t268;
-    let t275 =
-        fma(t120, fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)), fma(t96, t260, t70 * t243));
-    let t277 = fma(vx, cos_theta, vy * sin_theta);
-    let t278 = fma(-0.03, t277, 1.0);
-    let t279 = stash[3] * t278;
-    let t281 = stash[2] * t278;
-    let t282 = fma(vx, t281, vy * t279);
-    let t283 = 2.0 * t282;
-    let t284 = 0.009999999999999998 * t163;
-    let t287 = 2.0 * t38;
-    let t290 = 2.0 * t41;
-    let t291 = 0.004999999999999999 * t163;
-    let t294 = 0.004999999999999999 * cost_to_go[2];
-    let t296 = 0.004999999999999999 * t165;
-    let t299 = fma(0.5 * stash[7], t291, fma(-(0.5 * stash[6]), t296, t294));
+    let t69 = fma(-vx, sin_theta, vy * cos_theta);
+    let t70 = 0.004999999999999999 * t69;
+    let t72 = fma(0.004999999999999999, sin_theta, 0.03 * t65);
+    let t74 = fma(cos_theta, fma(-vx, t72, t70), t65 + (t53 + t59));
+    let t76 = fma(-sin_theta, vy * t72, t74);
+    let t78 = 0.004999999999999999 * stash[6];
+    let t82 = fma(stash[7], fma(vy, t78, t48), stash[6] * (vx * t78));
+    let t84 = fma(-0.009999999999999998, stash[4], 0.06 * t82);
+    let t88 = fma(stash[5], fma(vy, t84, -t45), stash[4] * (vx * t84));
+    let t90 = fma(0.009999999999999998, stash[2], 0.03 * t88);
+    let t94 = fma(stash[3], fma(vy, t90, t42), stash[2] * (vx * t90));
+    let t98 = fma(-0.004999999999999999, cos_theta, 0.03 * t94);
+    let t100 = fma(-cos_theta, vx * t98, t94 + (t82 - t88));
+    let t102 = fma(-sin_theta, fma(vy, t98, -t70), t100);
+    let t108 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
+    let t110 = fma(-0.06, t108, 0.019999999999999997);
+    let t114 = fma(stash[5], vy * t110, stash[4] * (vx * t110));
+    let t116 = fma(-0.03, t114, 0.019999999999999997);
+    let t120 = fma(stash[3], vy * t116, stash[2] * (vx * t116));
+    let t122 = fma(-0.03, t120, 0.009999999999999998);
+    let t124 = fma(-cos_theta, vx * t122, 1.0 - t108 - t114 - t120);
+    let t126 = fma(-sin_theta, vy * t122, t124);
+    *theta_gradient = fma(theta_next_gradient, t126, fma(t36, t102, t30 * t76));
+    let t129 = 0.02 * vx;
+    let t133 =
+        0.009999999999999998 + fma(-stash[5], t55, 0.009999999999999998 + fma(-stash[7], t49, 0.004999999999999999));
+    let t136 = fma(-sin_theta, t72, 0.004999999999999999 + fma(-stash[3], t61, t133));
+    let t141 = fma(-sin_theta, t98, fma(stash[3], t90, fma(-stash[5], t84, stash[7] * t78)));
+    let t146 = fma(sin_theta, t122, fma(stash[3], t116, fma(stash[5], t110, 0.009999999999999998 * stash[7])));
+    *vx_gradient = fma(-theta_next_gradient, t146, fma(t36, t141, fma(t30, t136, t129)));
+    let t149 = 0.02 * vy;
+    let t153 = fma(cos_theta, t72, fma(stash[2], t61, fma(stash[4], t55, stash[6] * t49)));
+    let t158 =
+        0.009999999999999998 + fma(stash[4], t84, 0.009999999999999998 + fma(-stash[6], t78, 0.004999999999999999));
+    let t161 = fma(cos_theta, t98, 0.004999999999999999 + fma(-stash[2], t90, t158));
+    let t166 = fma(cos_theta, t122, fma(stash[2], t116, fma(stash[4], t110, 0.009999999999999998 * stash[6])));
+    *vy_gradient = fma(theta_next_gradient, t166, fma(t36, t161, fma(t30, t153, t149)));
+    let t169 = t29 + cost_to_go[0];
+    let t171 = t35 + cost_to_go[1];
+    model[0] = fma(-cost_to_go[2], t146, fma(t141, t171, fma(t136, t169, t129)));
+    model[1] = fma(cost_to_go[2], t166, fma(t161, t171, fma(t153, t169, t149)));
+    model[2] = fma(0.2, t31, t169);
+    model[3] = fma(0.2, t37, t171);
+    model[4] = fma(cost_to_go[2], t126, fma(t102, t171, t76 * t169));
+    let t189 = -(2.0 * x_next);
+    let t192 = constraint_1_force * (select(t12, x_next, 0.0) + select(t12, 0.0, t189));
+    let t195 = select(t9, select(t11, select(t10, t192, 0.0), 0.0), 0.0);
+    let t200 = select(t9, select(t7, x_next, 0.0) + select(t7, 0.0, t189), 0.0);
+    let t203 = constraint_1_force * select(t10, select(t11, t200, 0.0), 0.0);
+    let t209 =
+        fma(0.5, select(t7, t195, 0.0) + select(t12, t203, 0.0), -(select(t7, 0.0, t195) + select(t12, 0.0, t203)));
+    let t215 = select(t9, select(t11, select(t10, t13, 0.0), 0.0), 0.0);
+    let t218 = select(t7, 0.0, t215) + select(t12, 0.0, t20);
+    let t221 = select(t7, t215, 0.0) + select(t12, t20, 0.0);
+    let t224 = guarded_mul(2.0 * fma(0.5, t221, -t218), x_next);
+    let t226 = fma(t224, t224 * constraint_1_weight, t28 + guarded_mul(2.0 * t209, x_next));
+    let t227 = cost_to_go[3] + t226;
+    model[5] = 0.2 + t227;
+    let t233 = constraint_1_force * (select(t12, -1.0, 0.0) + select(t12, 0.0, 1.0));
+    let t236 = select(t9, select(t11, select(t10, t233, 0.0), 0.0), 0.0);
+    let t241 = select(t9, select(t7, -1.0, 0.0) + select(t7, 0.0, 1.0), 0.0);
+    let t244 = constraint_1_force * select(t10, select(t11, t241, 0.0), 0.0);
+    let t246 = select(t7, 0.0, t236) + select(t12, 0.0, t244);
+    let t249 = select(t7, t236, 0.0) + select(t12, t244, 0.0);
+    let t253 = t218 - t221;
+    let t254 = t253 * constraint_1_weight;
+    let t255 = fma(t224, t254, guarded_mul(2.0 * fma(0.5, t249, -t246), x_next));
+    let t256 = cost_to_go[4] + t255;
+    model[6] = t256;
+    let t260 = fma(cost_to_go[5], t126, fma(t256, t102, t227 * t76));
+    model[7] = t260;
+    let t264 = fma(-cost_to_go[5], t146, fma(t256, t141, t227 * t136));
+    model[8] = t264;
+    let t268 = fma(cost_to_go[5], t166, fma(t256, t161, t227 * t153));
+    model[9] = t268;
+    let t272 = cost_to_go[6] + fma(t253, t254, t246 - t249);
+    model[10] = 0.2 + t272;
+    let t277 = fma(cost_to_go[7], t126, fma(t272, t102, t256 * t76));
+    model[11] = t277;
+    let t281 = fma(-cost_to_go[7], t146, fma(t272, t141, t256 * t136));
+    model[12] = t281;
+    let t285 = fma(cost_to_go[7], t166, fma(t272, t161, t256 * t153));
+    model[13] = t285;
+    let t292 =
+        fma(t126, fma(cost_to_go[8], t126, fma(cost_to_go[7], t102, cost_to_go[5] * t76)), fma(t102, t277, t76 * t260));
+    let t294 = fma(vx, cos_theta, vy * sin_theta);
+    let t295 = fma(-0.03, t294, 1.0);
+    let t296 = stash[3] * t295;
+    let t298 = stash[2] * t295;
+    let t299 = fma(vx, t298, vy * t296);
     let t300 = 2.0 * t299;
-    let t301 = fma(-vx, t300, 0.5 * (t290 * t291));
-    let t305 = fma(-0.5, t290 * t296, vy * t300);
-    let t308 = 0.009999999999999998 * cost_to_go[2];
-    let t310 = 0.009999999999999998 * t165;
-    let t313 = fma(0.5 * stash[5], t284, fma(-(0.5 * stash[4]), t310, t308));
-    let t314 = fma(2.0, t313, 0.06 * fma(-stash[7], t305, stash[6] * t301));
-    let t315 = fma(-vx, t314, 0.5 * (t287 * t284));
-    let t319 = fma(-0.5, t287 * t310, vy * t314);
-    let t325 = fma(0.5 * stash[3], t284, fma(-(0.5 * stash[2]), t310, t308));
-    let t326 = fma(2.0, t325, 0.03 * fma(-stash[5], t319, stash[4] * t315));
-    let t328 = 2.0 * t35;
-    let t330 = fma(-0.5, t328 * t310, vy * t326);
-    let t335 = fma(0.5 * t281, t284, 0.5 * t279 * t310);
-    let t337 = fma(-0.03, t282, 1.0);
-    let t338 = stash[5] * t337;
-    let t340 = stash[4] * t337;
-    let t341 = fma(vx, t340, vy * t338);
-    let t342 = 2.0 * t341;
-    let t349 = fma(0.5 * t340, t284, 0.5 * t338 * t310);
-    let t351 = fma(-0.06, t341, 1.0);
-    let t352 = stash[7] * t351;
-    let t354 = stash[6] * t351;
-    let t356 = 2.0 * fma(vx, t354, vy * t352);
-    let t363 = fma(0.5 * t354, t291, 0.5 * t352 * t296);
-    let t364 = 2.0 * t363;
-    let t365 = fma(vx, t364, fma(t351, t305, 0.5 * (t356 * t291)));
-    let t370 = fma(vy, t364, fma(t351, t301, 0.5 * (t356 * t296)));
-    let t371 = fma(stash[7], t370, stash[6] * t365);
-    let t372 = fma(-0.06, t371, 2.0 * t349);
-    let t373 = fma(vx, t372, fma(t337, t319, 0.5 * (t342 * t284)));
-    let t378 = fma(vy, t372, fma(t337, t315, 0.5 * (t342 * t310)));
-    let t379 = fma(stash[5], t378, stash[4] * t373);
-    let t380 = fma(-0.03, t379, 2.0 * t335);
-    let t381 = fma(vx, t380, fma(t278, t330, 0.5 * (t283 * t284)));
-    let t387 = fma(-vx, t326, 0.5 * (t328 * t284));
-    let t389 = fma(vy, t380, fma(t278, t387, 0.5 * (t283 * t310)));
-    let t390 = fma(stash[3], t389, stash[2] * t381);
-    let t396 = 0.5 * cos_theta;
-    let t398 = 0.5 * sin_theta;
-    let t400 = fma(2.0, fma(t398, t291, fma(-t396, t296, t294)), 0.03 * fma(-stash[3], t330, stash[2] * t387));
-    let turn = 2.0 * t63;
-    let t405 = 2.0 * t277;
-    let t407 = fma(0.5, t405 * t291, fma(-0.5, turn * t296, vy * t400));
-    let t411 = fma(-0.03, t390, 2.0 * fma(t396, t291, t398 * t296));
-    let t413 = fma(cos_theta, fma(vx, t411, t407), t390 + (t371 + t379));
-    let t418 = fma(0.5, t405 * t296, fma(-vx, t400, 0.5 * (turn * t291)));
-    model[14] = t275 - fma(sin_theta, fma(vy, t411, t418), t413);
-    let t427 = fma(-cost_to_go[8], t140, fma(cost_to_go[7], t135, cost_to_go[5] * t130));
-    let t432 = fma(t354, t300, fma(t340, t314, fma(t281, t326, cos_theta * t400)));
-    let t436 = fma(sin_theta, t411, fma(stash[3], t380, fma(stash[5], t372, fma(stash[7], t364, t432))));
-    let t437 = fma(t120, t427, fma(t96, t264, t70 * t247)) - t436;
-    model[15] = t437;
-    let t443 = fma(cost_to_go[8], t160, fma(cost_to_go[7], t155, cost_to_go[5] * t147));
-    let t448 = fma(t352, t300, fma(t338, t314, fma(t279, t326, sin_theta * t400)));
-    let t452 = fma(cos_theta, t411, fma(stash[2], t380, fma(stash[4], t372, fma(stash[6], t364, -t448))));
-    let t453 = fma(t120, t443, fma(t96, t268, t70 * t251)) + t452;
-    model[16] = t453;
-    let t458 = 0.03 * sin_theta;
-    let t459 = stash[2] * t458;
-    let t461 = stash[3] * t458;
-    let t464 = fma(vx, t459, vy * t461) - stash[3];
-    let t465 = 0.03 * t464;
-    let t466 = stash[4] * t465;
-    let t468 = stash[5] * t465;
-    let t471 = stash[5] + fma(vx, t466, vy * t468);
-    let t472 = 0.06 * t471;
-    let t473 = stash[6] * t472;
-    let t477 = stash[7] * t472;
-    let t479 = fma(0.5 * t477, t296, 0.5 * t473 * t291);
-    let t480 = 2.0 * t479;
-    let t481 = fma(stash[7], t480, fma(t473, t300, fma(-t466, t314, t459 * t326)));
-    let t486 = 2.0 * (fma(vx, t473, vy * t477) - stash[7]);
-    let t489 = fma(vx, t480, fma(0.5, t486 * t291, fma(t472, t305, -t300)));
-    let t494 = fma(vy, t480, fma(0.5, t486 * t296, t472 * t301));
-    let t500 = fma(0.5 * t468, t310, 0.5 * t466 * t284);
-    let t501 = fma(2.0, t500, 0.06 * fma(stash[7], t494, stash[6] * t489));
-    let t506 = fma(0.5 * t459, t284, 0.5 * t461 * t310);
-    let t509 = 2.0 * t471;
-    let t512 = fma(vx, t501, fma(0.5, t509 * t284, fma(t465, t319, t314)));
-    let t517 = fma(vy, t501, fma(0.5, t509 * t310, t465 * t315));
-    let t519 = fma(0.03, fma(stash[5], t517, stash[4] * t512), 2.0 * t506);
-    let t522 = 2.0 * t464;
-    let t525 = fma(vx, t519, fma(0.5, t522 * t284, fma(t458, t330, -t326)));
-    let t530 = fma(vy, t519, fma(0.5, t522 * t310, t458 * t387));
-    let t532 = 0.03 * fma(stash[3], t530, stash[2] * t525);
-    let t534 = fma(-t140, t427, fma(t135, t264, fma(t130, t247, 0.02)))
-        + fma(-sin_theta, t532, fma(stash[3], t519, fma(-stash[5], t501, t481)));
-    model[17] = t534;
-    let t542 = fma(-stash[6], t480, fma(t477, t300, fma(-t468, t314, t461 * t326)));
-    let t546 = fma(-t140, t443, fma(t135, t268, t130 * t251))
-        + fma(cos_theta, t532, fma(-stash[2], t519, fma(stash[4], t501, t542)));
-    model[18] = t546;
-    let t551 = 0.03 * cos_theta;
-    let t552 = stash[3] * t551;
-    let t554 = stash[2] * t551;
-    let t555 = fma(-vx, t554, fma(-vy, t552, stash[2]));
-    let t556 = 0.03 * t555;
-    let t557 = stash[5] * t556;
-    let t561 = stash[4] * t556;
-    let t562 = fma(-vx, t561, fma(-vy, t557, stash[4]));
-    let t563 = 0.06 * t562;
-    let t564 = stash[7] * t563;
-    let t568 = stash[6] * t563;
-    let t570 = fma(0.5 * t568, t291, 0.5 * t564 * t296);
-    let t571 = 2.0 * t570;
-    let t572 = fma(stash[6], t571, -fma(t564, t300, fma(t552, t326, t557 * t314)));
-    let t576 = fma(0.5 * t561, t284, 0.5 * t557 * t310);
-    let t580 = 2.0 * fma(-vx, t568, fma(-vy, t564, stash[6]));
-    let t584 = fma(-vx, t571, fma(-t563, t305, 0.5 * (t580 * t291)));
-    let t589 = fma(vy, t571, fma(-0.5, t580 * t296, fma(t563, t301, t300)));
-    let t591 = fma(0.06, fma(-stash[7], t589, stash[6] * t584), 2.0 * t576);
-    let t596 = fma(0.5 * t554, t284, 0.5 * t552 * t310);
-    let t598 = 2.0 * t562;
-    let t602 = fma(-vx, t591, fma(-t556, t319, 0.5 * (t598 * t284)));
-    let t607 = fma(vy, t591, fma(-0.5, t598 * t310, fma(t556, t315, t314)));
-    let t609 = fma(0.03, fma(-stash[5], t607, stash[4] * t602), 2.0 * t596);
-    let t611 = 2.0 * t555;
-    let t615 = fma(-vx, t609, fma(-t551, t330, 0.5 * (t611 * t284)));
-    let t620 = fma(vy, t609, fma(-0.5, t611 * t310, fma(t551, t387, t326)));
-    let t623 =
-        fma(cos_theta, 0.03 * fma(-stash[3], t620, stash[2] * t615), fma(stash[2], t609, fma(stash[4], t591, t572)));
-    let t624 = fma(t160, t443, fma(t155, t268, fma(t147, t251, 0.02))) + t623;
-    model[19] = t624;
+    let t301 = 0.009999999999999998 * t169;
+    let t304 = 2.0 * t44;
+    let t307 = 2.0 * t47;
+    let t308 = 0.004999999999999999 * t169;
+    let t311 = 0.004999999999999999 * cost_to_go[2];
+    let t313 = 0.004999999999999999 * t171;
+    let t316 = fma(0.5 * stash[7], t308, fma(-(0.5 * stash[6]), t313, t311));
+    let t317 = 2.0 * t316;
+    let t318 = fma(-vx, t317, 0.5 * (t307 * t308));
+    let t322 = fma(-0.5, t307 * t313, vy * t317);
+    let t325 = 0.009999999999999998 * cost_to_go[2];
+    let t327 = 0.009999999999999998 * t171;
+    let t330 = fma(0.5 * stash[5], t301, fma(-(0.5 * stash[4]), t327, t325));
+    let t331 = fma(2.0, t330, 0.06 * fma(-stash[7], t322, stash[6] * t318));
+    let t332 = fma(-vx, t331, 0.5 * (t304 * t301));
+    let t336 = fma(-0.5, t304 * t327, vy * t331);
+    let t342 = fma(0.5 * stash[3], t301, fma(-(0.5 * stash[2]), t327, t325));
+    let t343 = fma(2.0, t342, 0.03 * fma(-stash[5], t336, stash[4] * t332));
+    let t345 = 2.0 * t41;
+    let t347 = fma(-0.5, t345 * t327, vy * t343);
+    let t352 = fma(0.5 * t298, t301, 0.5 * t296 * t327);
+    let t354 = fma(-0.03, t299, 1.0);
+    let t355 = stash[5] * t354;
+    let t357 = stash[4] * t354;
+    let t358 = fma(vx, t357, vy * t355);
+    let t359 = 2.0 * t358;
+    let t366 = fma(0.5 * t357, t301, 0.5 * t355 * t327);
+    let t368 = fma(-0.06, t358, 1.0);
+    let t369 = stash[7] * t368;
+    let t371 = stash[6] * t368;
+    let t373 = 2.0 * fma(vx, t371, vy * t369);
+    let t380 = fma(0.5 * t371, t308, 0.5 * t369 * t313);
+    let t381 = 2.0 * t380;
+    let t382 = fma(vx, t381, fma(t368, t322, 0.5 * (t373 * t308)));
+    let t387 = fma(vy, t381, fma(t368, t318, 0.5 * (t373 * t313)));
+    let t388 = fma(stash[7], t387, stash[6] * t382);
+    let t389 = fma(-0.06, t388, 2.0 * t366);
+    let t390 = fma(vx, t389, fma(t354, t336, 0.5 * (t359 * t301)));
+    let t395 = fma(vy, t389, fma(t354, t332, 0.5 * (t359 * t327)));
+    let t396 = fma(stash[5], t395, stash[4] * t390);
+    let t397 = fma(-0.03, t396, 2.0 * t352);
+    let t398 = fma(vx, t397, fma(t295, t347, 0.5 * (t300 * t301)));
+    let t404 = fma(-vx, t343, 0.5 * (t345 * t301));
+    let t406 = fma(vy, t397, fma(t295, t404, 0.5 * (t300 * t327)));
+    let t407 = fma(stash[3], t406, stash[2] * t398);
+    let t413 = 0.5 * cos_theta;
+    let t415 = 0.5 * sin_theta;
+    let t417 = fma(2.0, fma(t415, t308, fma(-t413, t313, t311)), 0.03 * fma(-stash[3], t347, stash[2] * t404));
+    let turn = 2.0 * t69;
+    let t422 = 2.0 * t294;
+    let t424 = fma(0.5, t422 * t308, fma(-0.5, turn * t313, vy * t417));
+    let t428 = fma(-0.03, t407, 2.0 * fma(t413, t308, t415 * t313));
+    let t430 = fma(cos_theta, fma(vx, t428, t424), t407 + (t388 + t396));
+    let t435 = fma(0.5, t422 * t313, fma(-vx, t417, 0.5 * (turn * t308)));
+    model[14] = t292 - fma(sin_theta, fma(vy, t428, t435), t430);
+    let t444 = fma(-cost_to_go[8], t146, fma(cost_to_go[7], t141, cost_to_go[5] * t136));
+    let t449 = fma(t371, t317, fma(t357, t331, fma(t298, t343, cos_theta * t417)));
+    let t453 = fma(sin_theta, t428, fma(stash[3], t397, fma(stash[5], t389, fma(stash[7], t381, t449))));
+    let t454 = fma(t126, t444, fma(t102, t281, t76 * t264)) - t453;
+    model[15] = t454;
+    let t460 = fma(cost_to_go[8], t166, fma(cost_to_go[7], t161, cost_to_go[5] * t153));
+    let t465 = fma(t369, t317, fma(t355, t331, fma(t296, t343, sin_theta * t417)));
+    let t469 = fma(cos_theta, t428, fma(stash[2], t397, fma(stash[4], t389, fma(stash[6], t381, -t465))));
+    let t470 = fma(t126, t460, fma(t102, t285, t76 * t268)) + t469;
+    model[16] = t470;
+    let t475 = 0.03 * sin_theta;
+    let t476 = stash[2] * t475;
+    let t478 = stash[3] * t475;
+    let t481 = fma(vx, t476, vy * t478) - stash[3];
+    let t482 = 0.03 * t481;
+    let t483 = stash[4] * t482;
+    let t485 = stash[5] * t482;
+    let t488 = stash[5] + fma(vx, t483, vy * t485);
+    let t489 = 0.06 * t488;
+    let t490 = stash[6] * t489;
+    let t494 = stash[7] * t489;
+    let t496 = fma(0.5 * t494, t313, 0.5 * t490 * t308);
+    let t497 = 2.0 * t496;
+    let t498 = fma(stash[7], t497, fma(t490, t317, fma(-t483, t331, t476 * t343)));
+    let t503 = 2.0 * (fma(vx, t490, vy * t494) - stash[7]);
+    let t506 = fma(vx, t497, fma(0.5, t503 * t308, fma(t489, t322, -t317)));
+    let t511 = fma(vy, t497, fma(0.5, t503 * t313, t489 * t318));
+    let t517 = fma(0.5 * t485, t327, 0.5 * t483 * t301);
+    let t518 = fma(2.0, t517, 0.06 * fma(stash[7], t511, stash[6] * t506));
+    let t523 = fma(0.5 * t476, t301, 0.5 * t478 * t327);
+    let t526 = 2.0 * t488;
+    let t529 = fma(vx, t518, fma(0.5, t526 * t301, fma(t482, t336, t331)));
+    let t534 = fma(vy, t518, fma(0.5, t526 * t327, t482 * t332));
+    let t536 = fma(0.03, fma(stash[5], t534, stash[4] * t529), 2.0 * t523);
+    let t539 = 2.0 * t481;
+    let t542 = fma(vx, t536, fma(0.5, t539 * t301, fma(t475, t347, -t343)));
+    let t547 = fma(vy, t536, fma(0.5, t539 * t327, t475 * t404));
+    let t549 = 0.03 * fma(stash[3], t547, stash[2] * t542);
+    let t551 = fma(-t146, t444, fma(t141, t281, fma(t136, t264, 0.02)))
+        + fma(-sin_theta, t549, fma(stash[3], t536, fma(-stash[5], t518, t498)));
+    model[17] = t551;
+    let t559 = fma(-stash[6], t497, fma(t494, t317, fma(-t485, t331, t478 * t343)));
+    let t563 = fma(-t146, t460, fma(t141, t285, t136 * t268))
+        + fma(cos_theta, t549, fma(-stash[2], t536, fma(stash[4], t518, t559)));
+    model[18] = t563;
+    let t568 = 0.03 * cos_theta;
+    let t569 = stash[3] * t568;
+    let t571 = stash[2] * t568;
+    let t572 = fma(-vx, t571, fma(-vy, t569, stash[2]));
+    let t573 = 0.03 * t572;
+    let t574 = stash[5] * t573;
+    let t578 = stash[4] * t573;
+    let t579 = fma(-vx, t578, fma(-vy, t574, stash[4]));
+    let t580 = 0.06 * t579;
+    let t581 = stash[7] * t580;
+    let t585 = stash[6] * t580;
+    let t587 = fma(0.5 * t585, t308, 0.5 * t581 * t313);
+    let t588 = 2.0 * t587;
+    let t589 = fma(stash[6], t588, -fma(t581, t317, fma(t569, t343, t574 * t331)));
+    let t593 = fma(0.5 * t578, t301, 0.5 * t574 * t327);
+    let t597 = 2.0 * fma(-vx, t585, fma(-vy, t581, stash[6]));
+    let t601 = fma(-vx, t588, fma(-t580, t322, 0.5 * (t597 * t308)));
+    let t606 = fma(vy, t588, fma(-0.5, t597 * t313, fma(t580, t318, t317)));
+    let t608 = fma(0.06, fma(-stash[7], t606, stash[6] * t601), 2.0 * t593);
+    let t613 = fma(0.5 * t571, t301, 0.5 * t569 * t327);
+    let t615 = 2.0 * t579;
+    let t619 = fma(-vx, t608, fma(-t573, t336, 0.5 * (t615 * t301)));
+    let t624 = fma(vy, t608, fma(-0.5, t615 * t327, fma(t573, t332, t331)));
+    let t626 = fma(0.03, fma(-stash[5], t624, stash[4] * t619), 2.0 * t613);
+    let t628 = 2.0 * t572;
+    let t632 = fma(-vx, t626, fma(-t568, t347, 0.5 * (t628 * t301)));
+    let t637 = fma(vy, t626, fma(-0.5, t628 * t327, fma(t568, t404, t343)));
+    let t640 =
+        fma(cos_theta, 0.03 * fma(-stash[3], t637, stash[2] * t632), fma(stash[2], t626, fma(stash[4], t608, t589)));
+    let t641 = fma(t166, t460, fma(t161, t285, fma(t153, t268, 0.02))) + t640;
+    model[19] = t641;
 }
 
-/// The gradient, and a quadratic model of the cost from here on: 231 operations.
+/// The gradient, and a quadratic model of the cost from here on: 239 operations.
 #[inline(always)]
 pub fn expand(
     goal: &[Real; 2],
@@ -619,114 +626,116 @@ pub fn expand(
     model: &mut [Real; 20],
 ) {
     let t1 = x_next * x_next;
-    let t3 = 0.2 + fma(0.5, t1, -y_next);
-    let t6 = 0.2 + (y_next - (t1 - 1.0));
-    let t7 = Real::from(t3 < t6);
-    let t8 = max(t6, t3);
+    let t4 = 0.2 + (y_next - (t1 - 1.0));
+    let t6 = 0.2 + fma(0.5, t1, -y_next);
+    let t7 = Real::from(t4 < t6);
+    let t8 = select(t7, t6, t4);
     let t9 = Real::from(0.0 < t8);
-    let t10 = min(t6, t3);
-    let t12 = select(t9, t10 * constraint_1_force, 0.0);
-    let t14 = Real::from(t6 < t3);
-    let t15 = max(t8, 0.0);
-    let t16 = t15 * constraint_1_force;
-    let t18 = select(t7, t12, 0.0) + select(t14, t16, 0.0);
-    let t21 = select(t7, 0.0, t12) + select(t14, 0.0, t16);
-    let t23 = 2.0 * fma(0.5, t21, -t18);
-    let t24 = fma(x_next, t23, x_next_gradient);
-    let t25 = x - goal[0];
-    *x_gradient = fma(0.2, t25, t24);
-    let t29 = t18 - t21;
-    let t30 = y_next_gradient + t29;
-    let t31 = y - goal[1];
-    *y_gradient = fma(0.2, t31, t30);
-    let t36 = 0.009999999999999998 * fma(-vx, stash[3], vy * stash[2]);
-    let t39 = 0.009999999999999998 * fma(-vx, stash[5], vy * stash[4]);
-    let t42 = 0.004999999999999999 * fma(-vx, stash[7], vy * stash[6]);
-    let t43 = 0.004999999999999999 * stash[7];
-    let t47 = fma(-stash[7], vy * t43, stash[6] * fma(-vx, t43, t42));
-    let t49 = fma(0.009999999999999998, stash[5], 0.06 * t47);
-    let t53 = fma(-stash[5], vy * t49, stash[4] * fma(-vx, t49, t39));
-    let t55 = fma(0.009999999999999998, stash[3], 0.03 * t53);
-    let t59 = fma(-stash[3], vy * t55, stash[2] * fma(-vx, t55, t36));
+    let t10 = max(t8, 0.0);
+    let t11 = Real::from(0.047619047619047616 < t10);
+    let t12 = Real::from(t6 < t4);
+    let t13 = select(t12, t6, t4);
+    let t17 = select(t9, select(t11, select(t10, t13 * constraint_1_force, 0.0), 0.0), 0.0);
+    let t20 = select(t10, max(t10, 0.047619047619047616), 0.0);
+    let t21 = t20 * constraint_1_force;
+    let t23 = select(t7, 0.0, t17) + select(t12, 0.0, t21);
+    let t26 = select(t7, t17, 0.0) + select(t12, t21, 0.0);
+    let t29 = guarded_mul(2.0 * fma(0.5, t26, -t23), x_next);
+    let t30 = x_next_gradient + t29;
+    let t31 = x - goal[0];
+    *x_gradient = fma(0.2, t31, t30);
+    let t35 = t23 - t26;
+    let t36 = y_next_gradient + t35;
+    let t37 = y - goal[1];
+    *y_gradient = fma(0.2, t37, t36);
+    let t42 = 0.009999999999999998 * fma(-vx, stash[3], vy * stash[2]);
+    let t45 = 0.009999999999999998 * fma(-vx, stash[5], vy * stash[4]);
+    let t48 = 0.004999999999999999 * fma(-vx, stash[7], vy * stash[6]);
+    let t49 = 0.004999999999999999 * stash[7];
+    let t53 = fma(-stash[7], vy * t49, stash[6] * fma(-vx, t49, t48));
+    let t55 = fma(0.009999999999999998, stash[5], 0.06 * t53);
+    let t59 = fma(-stash[5], vy * t55, stash[4] * fma(-vx, t55, t45));
+    let t61 = fma(0.009999999999999998, stash[3], 0.03 * t59);
+    let t65 = fma(-stash[3], vy * t61, stash[2] * fma(-vx, t61, t42));
     let cos_theta = stash[0];
     let sin_theta = stash[1];
-    let t64 = 0.004999999999999999 * fma(-vx, sin_theta, vy * cos_theta);
-    let t66 = fma(0.004999999999999999, sin_theta, 0.03 * t59);
-    let t68 = fma(cos_theta, fma(-vx, t66, t64), t59 + (t47 + t53));
-    let t70 = fma(-sin_theta, vy * t66, t68);
-    let t72 = 0.004999999999999999 * stash[6];
-    let t76 = fma(stash[7], fma(vy, t72, t42), stash[6] * (vx * t72));
-    let t78 = fma(-0.009999999999999998, stash[4], 0.06 * t76);
-    let t82 = fma(stash[5], fma(vy, t78, -t39), stash[4] * (vx * t78));
-    let t84 = fma(0.009999999999999998, stash[2], 0.03 * t82);
-    let t88 = fma(stash[3], fma(vy, t84, t36), stash[2] * (vx * t84));
-    let t92 = fma(-0.004999999999999999, cos_theta, 0.03 * t88);
-    let t94 = fma(-cos_theta, vx * t92, t88 + (t76 - t82));
-    let t96 = fma(-sin_theta, fma(vy, t92, -t64), t94);
-    let t102 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
-    let t104 = fma(-0.06, t102, 0.019999999999999997);
-    let t108 = fma(stash[5], vy * t104, stash[4] * (vx * t104));
-    let t110 = fma(-0.03, t108, 0.019999999999999997);
-    let t114 = fma(stash[3], vy * t110, stash[2] * (vx * t110));
-    let t116 = fma(-0.03, t114, 0.009999999999999998);
-    let t118 = fma(-cos_theta, vx * t116, 1.0 - t102 - t108 - t114);
-    let t120 = fma(-sin_theta, vy * t116, t118);
-    *theta_gradient = fma(theta_next_gradient, t120, fma(t30, t96, t24 * t70));
-    let t123 = 0.02 * vx;
-    let t127 =
-        0.009999999999999998 + fma(-stash[5], t49, 0.009999999999999998 + fma(-stash[7], t43, 0.004999999999999999));
-    let t130 = fma(-sin_theta, t66, 0.004999999999999999 + fma(-stash[3], t55, t127));
-    let t135 = fma(-sin_theta, t92, fma(stash[3], t84, fma(-stash[5], t78, stash[7] * t72)));
-    let t140 = fma(sin_theta, t116, fma(stash[3], t110, fma(stash[5], t104, 0.009999999999999998 * stash[7])));
-    *vx_gradient = fma(-theta_next_gradient, t140, fma(t30, t135, fma(t24, t130, t123)));
-    let t143 = 0.02 * vy;
-    let t147 = fma(cos_theta, t66, fma(stash[2], t55, fma(stash[4], t49, stash[6] * t43)));
-    let t152 =
-        0.009999999999999998 + fma(stash[4], t78, 0.009999999999999998 + fma(-stash[6], t72, 0.004999999999999999));
-    let t155 = fma(cos_theta, t92, 0.004999999999999999 + fma(-stash[2], t84, t152));
-    let t160 = fma(cos_theta, t116, fma(stash[2], t110, fma(stash[4], t104, 0.009999999999999998 * stash[6])));
-    *vy_gradient = fma(theta_next_gradient, t160, fma(t30, t155, fma(t24, t147, t143)));
-    let t163 = fma(x_next, t23, cost_to_go[0]);
-    let t165 = t29 + cost_to_go[1];
-    model[0] = fma(-cost_to_go[2], t140, fma(t135, t165, fma(t130, t163, t123)));
-    model[1] = fma(cost_to_go[2], t160, fma(t155, t165, fma(t147, t163, t143)));
-    model[2] = fma(0.2, t25, t163);
-    model[3] = fma(0.2, t31, t165);
-    model[4] = fma(cost_to_go[2], t120, fma(t96, t165, t70 * t163));
-    let t181 = select(t9, t10, 0.0);
-    let t184 = select(t7, t181, 0.0) + select(t14, t15, 0.0);
-    let t187 = select(t7, 0.0, t181) + select(t14, 0.0, t15);
-    let t190 = x_next * (2.0 * fma(0.5, t187, -t184));
-    let t192 = fma(t190, t190 * constraint_1_weight, cost_to_go[3]);
-    model[5] = 0.2 + t192;
-    let t195 = t184 - t187;
-    let t196 = t195 * constraint_1_weight;
-    let t197 = fma(t190, t196, cost_to_go[4]);
-    model[6] = t197;
-    let t201 = fma(cost_to_go[5], t120, fma(t96, t197, t70 * t192));
-    model[7] = t201;
-    let t205 = fma(-cost_to_go[5], t140, fma(t135, t197, t130 * t192));
-    model[8] = t205;
-    let t209 = fma(cost_to_go[5], t160, fma(t155, t197, t147 * t192));
-    model[9] = t209;
-    let t211 = fma(t195, t196, cost_to_go[6]);
-    model[10] = 0.2 + t211;
-    let t216 = fma(cost_to_go[7], t120, fma(t96, t211, t70 * t197));
-    model[11] = t216;
-    let t220 = fma(-cost_to_go[7], t140, fma(t135, t211, t130 * t197));
-    model[12] = t220;
-    let t224 = fma(cost_to_go[7], t160, fma(t155, t211, t147 * t197));
-    model[13] = t224;
-    let t231 =
-        fma(t120, fma(cost_to_go[8], t120, fma(cost_to_go[7], t96, cost_to_go[5] * t70)), fma(t96, t216, t70 * t201));
-    model[14] = t231;
-    let t237 = fma(-cost_to_go[8], t140, fma(cost_to_go[7], t135, cost_to_go[5] * t130));
-    model[15] = fma(t120, t237, fma(t96, t220, t70 * t205));
-    let t244 = fma(cost_to_go[8], t160, fma(cost_to_go[7], t155, cost_to_go[5] * t147));
-    model[16] = fma(t120, t244, fma(t96, t224, t70 * t209));
-    model[17] = fma(-t140, t237, fma(t135, t220, fma(t130, t205, 0.02)));
-    model[18] = fma(-t140, t244, fma(t135, t224, t130 * t209));
-    model[19] = fma(t160, t244, fma(t155, t224, fma(t147, t209, 0.02)));
+    let t70 = 0.004999999999999999 * fma(-vx, sin_theta, vy * cos_theta);
+    let t72 = fma(0.004999999999999999, sin_theta, 0.03 * t65);
+    let t74 = fma(cos_theta, fma(-vx, t72, t70), t65 + (t53 + t59));
+    let t76 = fma(-sin_theta, vy * t72, t74);
+    let t78 = 0.004999999999999999 * stash[6];
+    let t82 = fma(stash[7], fma(vy, t78, t48), stash[6] * (vx * t78));
+    let t84 = fma(-0.009999999999999998, stash[4], 0.06 * t82);
+    let t88 = fma(stash[5], fma(vy, t84, -t45), stash[4] * (vx * t84));
+    let t90 = fma(0.009999999999999998, stash[2], 0.03 * t88);
+    let t94 = fma(stash[3], fma(vy, t90, t42), stash[2] * (vx * t90));
+    let t98 = fma(-0.004999999999999999, cos_theta, 0.03 * t94);
+    let t100 = fma(-cos_theta, vx * t98, t94 + (t82 - t88));
+    let t102 = fma(-sin_theta, fma(vy, t98, -t70), t100);
+    let t108 = fma(stash[7], 0.009999999999999998 * vy, stash[6] * (0.009999999999999998 * vx));
+    let t110 = fma(-0.06, t108, 0.019999999999999997);
+    let t114 = fma(stash[5], vy * t110, stash[4] * (vx * t110));
+    let t116 = fma(-0.03, t114, 0.019999999999999997);
+    let t120 = fma(stash[3], vy * t116, stash[2] * (vx * t116));
+    let t122 = fma(-0.03, t120, 0.009999999999999998);
+    let t124 = fma(-cos_theta, vx * t122, 1.0 - t108 - t114 - t120);
+    let t126 = fma(-sin_theta, vy * t122, t124);
+    *theta_gradient = fma(theta_next_gradient, t126, fma(t36, t102, t30 * t76));
+    let t129 = 0.02 * vx;
+    let t133 =
+        0.009999999999999998 + fma(-stash[5], t55, 0.009999999999999998 + fma(-stash[7], t49, 0.004999999999999999));
+    let t136 = fma(-sin_theta, t72, 0.004999999999999999 + fma(-stash[3], t61, t133));
+    let t141 = fma(-sin_theta, t98, fma(stash[3], t90, fma(-stash[5], t84, stash[7] * t78)));
+    let t146 = fma(sin_theta, t122, fma(stash[3], t116, fma(stash[5], t110, 0.009999999999999998 * stash[7])));
+    *vx_gradient = fma(-theta_next_gradient, t146, fma(t36, t141, fma(t30, t136, t129)));
+    let t149 = 0.02 * vy;
+    let t153 = fma(cos_theta, t72, fma(stash[2], t61, fma(stash[4], t55, stash[6] * t49)));
+    let t158 =
+        0.009999999999999998 + fma(stash[4], t84, 0.009999999999999998 + fma(-stash[6], t78, 0.004999999999999999));
+    let t161 = fma(cos_theta, t98, 0.004999999999999999 + fma(-stash[2], t90, t158));
+    let t166 = fma(cos_theta, t122, fma(stash[2], t116, fma(stash[4], t110, 0.009999999999999998 * stash[6])));
+    *vy_gradient = fma(theta_next_gradient, t166, fma(t36, t161, fma(t30, t153, t149)));
+    let t169 = t29 + cost_to_go[0];
+    let t171 = t35 + cost_to_go[1];
+    model[0] = fma(-cost_to_go[2], t146, fma(t141, t171, fma(t136, t169, t129)));
+    model[1] = fma(cost_to_go[2], t166, fma(t161, t171, fma(t153, t169, t149)));
+    model[2] = fma(0.2, t31, t169);
+    model[3] = fma(0.2, t37, t171);
+    model[4] = fma(cost_to_go[2], t126, fma(t102, t171, t76 * t169));
+    let t189 = select(t9, select(t11, select(t10, t13, 0.0), 0.0), 0.0);
+    let t192 = select(t7, 0.0, t189) + select(t12, 0.0, t20);
+    let t195 = select(t7, t189, 0.0) + select(t12, t20, 0.0);
+    let t198 = guarded_mul(2.0 * fma(0.5, t195, -t192), x_next);
+    let t200 = fma(t198, t198 * constraint_1_weight, cost_to_go[3]);
+    model[5] = 0.2 + t200;
+    let t203 = t192 - t195;
+    let t204 = t203 * constraint_1_weight;
+    let t205 = fma(t198, t204, cost_to_go[4]);
+    model[6] = t205;
+    let t209 = fma(cost_to_go[5], t126, fma(t102, t205, t76 * t200));
+    model[7] = t209;
+    let t213 = fma(-cost_to_go[5], t146, fma(t141, t205, t136 * t200));
+    model[8] = t213;
+    let t217 = fma(cost_to_go[5], t166, fma(t161, t205, t153 * t200));
+    model[9] = t217;
+    let t219 = fma(t203, t204, cost_to_go[6]);
+    model[10] = 0.2 + t219;
+    let t224 = fma(cost_to_go[7], t126, fma(t102, t219, t76 * t205));
+    model[11] = t224;
+    let t228 = fma(-cost_to_go[7], t146, fma(t141, t219, t136 * t205));
+    model[12] = t228;
+    let t232 = fma(cost_to_go[7], t166, fma(t161, t219, t153 * t205));
+    model[13] = t232;
+    let t239 =
+        fma(t126, fma(cost_to_go[8], t126, fma(cost_to_go[7], t102, cost_to_go[5] * t76)), fma(t102, t224, t76 * t209));
+    model[14] = t239;
+    let t245 = fma(-cost_to_go[8], t146, fma(cost_to_go[7], t141, cost_to_go[5] * t136));
+    model[15] = fma(t126, t245, fma(t102, t228, t76 * t213));
+    let t252 = fma(cost_to_go[8], t166, fma(cost_to_go[7], t161, cost_to_go[5] * t153));
+    model[16] = fma(t126, t252, fma(t102, t232, t76 * t217));
+    model[17] = fma(-t146, t245, fma(t141, t228, fma(t136, t213, 0.02)));
+    model[18] = fma(-t146, t252, fma(t141, t232, t136 * t217));
+    model[19] = fma(t166, t252, fma(t161, t232, fma(t153, t217, 0.02)));
 }
 
 /// The gradient, and a quadratic model of the cost from here on: 187 operations.
@@ -950,4 +959,158 @@ pub fn gains(
     slopes[1] = model[1] + fma(t11, t24, model[18] * t22);
     slopes[2] = fma(model[1], t24, model[0] * t22);
     slopes[3] = min(t1, t13);
+}
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 172 operations.
+#[inline(always)]
+pub fn audit(
+    goal: &[Real; 2],
+    x: Real,
+    y: Real,
+    theta: Real,
+    vx: Real,
+    vy: Real,
+    x_next: Real,
+    y_next: Real,
+    theta_next: Real,
+    constraint_1_multiplier: Real,
+    weight: Real,
+    objective: &mut Real,
+    x_gradient: &mut Real,
+    y_gradient: &mut Real,
+    theta_gradient: &mut Real,
+    vx_gradient: &mut Real,
+    vy_gradient: &mut Real,
+    x_next_gradient: &mut Real,
+    y_next_gradient: &mut Real,
+    theta_next_gradient: &mut Real,
+    constraint_1: &mut Real,
+    x_defect: &mut Real,
+    y_defect: &mut Real,
+    theta_defect: &mut Real,
+) {
+    let t0 = x - goal[0];
+    let t2 = y - goal[1];
+    let miss = fma(t2, t2, t0 * t0);
+    let t7 = fma(0.01, fma(vy, vy, vx * vx), 0.1 * miss);
+    *objective = t7;
+    let t9 = *x_gradient;
+    let t10 = 0.2 * weight;
+    let t12 = *x_next_gradient;
+    let t13 = x_next * x_next;
+    let t16 = 0.2 + (y_next - (t13 - 1.0));
+    let t18 = 0.2 + fma(0.5, t13, -y_next);
+    let t19 = Real::from(t16 < t18);
+    let t20 = select(t19, t18, t16);
+    let t22 = max(t20, 0.0);
+    let t24 = Real::from(t18 < t16);
+    let t25 = select(t24, t18, t16);
+    let t28 = select(Real::from(0.047619047619047616 < t22), select(t22, t25 * constraint_1_multiplier, 0.0), 0.0);
+    let t29 = select(Real::from(0.0 < t20), t28, 0.0);
+    let t32 = select(t22, max(t22, 0.047619047619047616), 0.0);
+    let t33 = t32 * constraint_1_multiplier;
+    let t35 = select(t19, 0.0, t29) + select(t24, 0.0, t33);
+    let t38 = select(t19, t29, 0.0) + select(t24, t33, 0.0);
+    let t42 = t12 + guarded_mul(2.0 * fma(0.5, t38, -t35), x_next);
+    *x_gradient = fma(t0, t10, t9) + t42;
+    let t45 = *y_gradient;
+    let t47 = *y_next_gradient;
+    let t49 = t47 + (t35 - t38);
+    *y_gradient = fma(t2, t10, t45) + t49;
+    let t52 = *theta_gradient;
+    let (sin_theta, cos_theta) = sin_cos(theta);
+    let t56 = fma(-vx, sin_theta, vy * cos_theta);
+    let (t58, t59) = sin_cos(fma(0.03, t56, theta));
+    let t61 = fma(-vx, t58, vy * t59);
+    let t62 = 2.0 * t61;
+    let t63 = 0.009999999999999998 * t42;
+    let (t67, t68) = sin_cos(fma(0.03, t61, theta));
+    let t70 = fma(-vx, t67, vy * t68);
+    let t71 = 2.0 * t70;
+    let (t75, t76) = sin_cos(fma(0.06, t70, theta));
+    let t79 = 2.0 * fma(-vx, t75, vy * t76);
+    let t80 = 0.004999999999999999 * t42;
+    let t83 = *theta_next_gradient;
+    let t84 = 0.004999999999999999 * t83;
+    let t85 = 0.5 * t76;
+    let t86 = 0.004999999999999999 * t49;
+    let t88 = 0.5 * t75;
+    let t90 = 2.0 * fma(t88, t80, fma(-t85, t86, t84));
+    let t92 = t76 * fma(-vx, t90, 0.5 * (t79 * t80));
+    let t96 = fma(-t75, fma(-0.5, t79 * t86, vy * t90), t92);
+    let t98 = 0.009999999999999998 * t83;
+    let t99 = 0.5 * t68;
+    let t100 = 0.009999999999999998 * t49;
+    let t102 = 0.5 * t67;
+    let t104 = fma(2.0, fma(t102, t63, fma(-t99, t100, t98)), 0.06 * t96);
+    let t106 = t68 * fma(-vx, t104, 0.5 * (t71 * t63));
+    let t110 = fma(-t67, fma(-0.5, t71 * t100, vy * t104), t106);
+    let t112 = 0.5 * t59;
+    let t114 = 0.5 * t58;
+    let t116 = fma(2.0, fma(t114, t63, fma(-t112, t100, t98)), 0.03 * t110);
+    let t118 = t59 * fma(-vx, t116, 0.5 * (t62 * t63));
+    let t122 = fma(-t58, fma(-0.5, t62 * t100, vy * t116), t118);
+    let turn = 2.0 * t56;
+    let t130 = 0.5 * cos_theta;
+    let t132 = 0.5 * sin_theta;
+    let t134 = fma(2.0, fma(t132, t80, fma(-t130, t86, t84)), 0.03 * t122);
+    let t136 = fma(cos_theta, fma(-vx, t134, 0.5 * (turn * t80)), t122 + (t110 + (t83 + t96)));
+    let t140 = fma(-sin_theta, fma(-0.5, turn * t86, vy * t134), t136);
+    *theta_gradient = t52 + t140;
+    let t143 = *vx_gradient;
+    let t144 = 0.02 * weight;
+    let t149 = t63 + fma(-t67, t104, t63 + fma(-t75, t90, t80));
+    let t153 = fma(vx, t144, t143) + fma(-sin_theta, t134, t80 + fma(-t58, t116, t149));
+    *vx_gradient = t153;
+    let t155 = *vy_gradient;
+    let t160 = t100 + fma(t68, t104, t100 + fma(t76, t90, t86));
+    let t164 = fma(vy, t144, t155) + fma(cos_theta, t134, t86 + fma(t59, t116, t160));
+    *vy_gradient = t164;
+    *x_next_gradient = 0.0;
+    *y_next_gradient = 0.0;
+    *theta_next_gradient = 0.0;
+    *constraint_1 = t25 * t32;
+    let t176 = fma(2.0, fma(t62, t114, vx) + fma(t71, t102, vx), fma(turn, t132, vx));
+    let t179 = x_next - fma(0.004999999999999999, fma(t79, t88, vx) + t176, x);
+    *x_defect = t179;
+    let t186 = fma(2.0, fma(-t62, t112, vy) + fma(-t71, t99, vy), fma(-turn, t130, vy));
+    let t189 = y_next - fma(0.004999999999999999, fma(-t79, t85, vy) + t186, y);
+    *y_defect = t189;
+    let t194 = fma(0.004999999999999999, t79 + fma(2.0, t62 + t71, turn), theta);
+    *theta_defect = theta_next - t194;
+}
+
+/// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 8 operations.
+#[inline(always)]
+pub fn audit_at_end(
+    goal: &[Real; 2],
+    x: Real,
+    y: Real,
+    weight: Real,
+    objective: &mut Real,
+    x_gradient: &mut Real,
+    y_gradient: &mut Real,
+) {
+    let t0 = x - goal[0];
+    let t2 = y - goal[1];
+    *objective = 10.0 * fma(t2, t2, t0 * t0);
+    let t6 = *x_gradient;
+    let t7 = 20.0 * weight;
+    *x_gradient = fma(t0, t7, t6);
+    let t10 = *y_gradient;
+    *y_gradient = fma(t2, t7, t10);
+}
+
+/// Raises each obstacle's violation to the depth inside it: 21 operations.
+#[inline(always)]
+pub fn depths(x_next: Real, y_next: Real, constraint_1_violation: &mut Real) {
+    let t0 = *constraint_1_violation;
+    let t1 = x_next * x_next;
+    let t3 = y_next - (t1 - 1.0);
+    let t5 = 2.0 * x_next;
+    let t9 = max(sqrt(fma(t5, t5, 1.0)), 0.001 * t3);
+    let t12 = fma(0.5, t1, -y_next);
+    let t17 = max(sqrt(1.0 + t1), 0.001 * t12);
+    let t20 = min(select(Real::from(0.0 < t3), t3 / t9, t3), select(Real::from(0.0 < t12), t12 / t17, t12));
+    *constraint_1_violation = max(t0, t20);
 }

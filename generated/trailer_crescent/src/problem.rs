@@ -3,8 +3,8 @@
 //! The problem as the runtime sees it. Nothing here is part of the crate's stable interface.
 
 use super::runtime::methods::{self, Observer};
-use super::runtime::model;
 use super::runtime::strategies;
+use super::runtime::{audit, model};
 
 #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
 use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
@@ -27,12 +27,15 @@ pub const SHAPE: model::Shape = model::Shape {
     free_start: false,
     soft: false,
     maximize: false,
+    quadratic: false,
+    single_shooting: true,
+    unsized_rows: false,
 };
 
 /// The spec's tolerances and iteration limit.
 pub const SETTINGS: Settings = Settings::new(0.001, 0.01, 20000);
 
-/// The names that messages use: of parameters, variables and constraints, and the cost.
+/// The names that messages use: of parameters, variables, constraints and expressions, and the cost.
 pub const LABELS: Labels = Labels::new(
     &SHAPE,
     [
@@ -44,12 +47,13 @@ pub const LABELS: Labels = Labels::new(
             (1, "min <= y <= max"),
             (1, "min <= theta <= max"),
         ],
+        &[],
     ],
     "0.1*miss + 0.01*(vx^2 + vy^2); 10*miss",
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 6320;
+pub const MEMORY: usize = 8104;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -74,6 +78,7 @@ impl model::Model<Real> for Problem {
             row_variables: &[],
             sets: &[],
             terminal_sets: &[],
+            units: None,
         }
     }
 }
@@ -183,14 +188,89 @@ impl model::kernels::Setup<Real> for Problem {
     }
 
     #[inline(always)]
-    fn penalty(
-        &self,
-        _part: model::Part,
-        _parameters: Parameters<Real>,
-        _window: &[Real],
-        _violations: &mut [Real],
-    ) -> Real {
+    fn slacks(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real], _violations: &mut [Real]) {}
+
+    #[inline(always)]
+    fn undefined(&self, _part: model::Part, _parameters: Parameters<Real>, _window: &[Real]) -> Real {
         0.0
+    }
+}
+
+impl audit::Audited<Real> for Problem {}
+
+impl model::kernels::Audit<Real> for Problem {
+    #[inline(always)]
+    fn audit(
+        &self,
+        part: model::Part,
+        parameters: Parameters<Real>,
+        window: &[Real],
+        multipliers: &[Real],
+        _costates: &[Real],
+        weight: Real,
+        gradient: &mut [Real],
+        rows: &mut [Real],
+        defects: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                let mut objective = 0.0;
+                let window: &[Real; 8] = head(window);
+                let multipliers: &[Real; 1] = head(multipliers);
+                let mut gradient = Parts::new::<8>(gradient);
+                let mut rows = Parts::new::<1>(rows);
+                let mut defects = Parts::new::<3>(defects);
+                kernels::audit(
+                    head(parameters.shared),
+                    window[0],
+                    window[1],
+                    window[2],
+                    window[3],
+                    window[4],
+                    window[5],
+                    window[6],
+                    window[7],
+                    multipliers[0],
+                    weight,
+                    &mut objective,
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                    gradient.scalar(2),
+                    gradient.scalar(3),
+                    gradient.scalar(4),
+                    gradient.scalar(5),
+                    gradient.scalar(6),
+                    gradient.scalar(7),
+                    rows.scalar(0),
+                    defects.scalar(0),
+                    defects.scalar(1),
+                    defects.scalar(2),
+                );
+                objective
+            }
+            model::Part::End => {
+                let mut objective = 0.0;
+                let window: &[Real; 2] = head(window);
+                let mut gradient = Parts::new::<2>(gradient);
+                kernels::audit_at_end(
+                    head(parameters.shared),
+                    window[0],
+                    window[1],
+                    weight,
+                    &mut objective,
+                    gradient.scalar(0),
+                    gradient.scalar(1),
+                );
+                objective
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn depths(&self, _parameters: Parameters<Real>, window: &[Real], violations: &mut [Real]) {
+        let window: &[Real; 7] = head(window);
+        let mut violations = Parts::new::<1>(violations);
+        kernels::depths(window[5], window[6], violations.scalar(0));
     }
 }
 
@@ -326,7 +406,7 @@ impl strategies::shooting::Expanded<Real> for Problem {
 
     #[inline(always)]
     fn expansion(&self) -> Option<(&Self::Expansion, strategies::shooting::Models)> {
-        Some((self, strategies::shooting::Models { entries: 15, has_exact: true }))
+        Some((self, strategies::shooting::Models { entries: 15, has_exact: true, is_complete: true }))
     }
 }
 
