@@ -7,7 +7,7 @@ use super::{Guarded, Needs, attempts};
 use crate::linalg::Arena;
 use crate::methods::ipm::LogDomain;
 use crate::methods::newton::{Smoothing, Watchdog, gap};
-use crate::methods::{Algorithm, Budget};
+use crate::methods::{Algorithm, Budget, Rule, Stagnation};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -29,9 +29,17 @@ const CAUTIOUS_STEP: f64 = 5.0;
 
 pub struct GuardedIpm;
 
-/// Whether the last point was refused for something else than ρ, a lower one of which would only add rounding.
-pub fn holds_barrier<T: Real>(budget: &mut Budget<T>) -> bool {
-    budget.refusal.take().is_some_and(|shortfall| shortfall.complementarity <= T::ONE)
+/// Whether the last point was refused for something else than ρ, a lower one of which would only add rounding. That
+/// holds for as long as steps at this ρ gain on the `shortfalls`.
+pub fn holds_barrier<T: Real>(budget: &mut Budget<T>, shortfalls: &mut Stagnation<T>) -> bool {
+    let Some(shortfall) = budget.refusal.take().filter(|shortfall| shortfall.complementarity <= T::ONE) else {
+        return false;
+    };
+    let gains = shortfalls.observe(Rule::OUTER, shortfall.worst(), false) == 0;
+    if !gains {
+        shortfalls.forget();
+    }
+    gains
 }
 
 /// ρ, and the size of the cost, by which a slack compares with a multiplier.
@@ -125,7 +133,7 @@ impl<T: Real> Guarded<'_, T> {
 
         self.core.start_sides(point, |gap, multiplier| multiplier.max(barrier.0 / gap.abs().max(least_slack)));
         let exact = problem.model.options().exact_hessian != Some(false);
-        let (mut watchdog, mut at_floor) = (Watchdog::default(), 0);
+        let (mut watchdog, mut at_floor, mut shortfalls) = (Watchdog::default(), 0, Stagnation::default());
         loop {
             self.core.linearize(problem, exact);
             if self.core.is_solved(problem, budget) {
@@ -134,7 +142,7 @@ impl<T: Real> Guarded<'_, T> {
             if let Err(status) = self.core.proceed(problem, &mut watchdog, budget) {
                 return status;
             }
-            if !holds_barrier(budget) && self.is_centered(problem, barrier, budget) {
+            if !holds_barrier(budget, &mut shortfalls) && self.is_centered(problem, barrier, budget) {
                 let floor = self.core.scale.min(T::ONE) * T::pick(FLOOR);
                 at_floor += u32::from(barrier.0 <= floor);
                 if at_floor > STEPS_ON_THE_FLOOR {

@@ -5,9 +5,9 @@
 
 use super::Guarded;
 use super::ipm::{Barrier, holds_barrier};
-use crate::methods::Budget;
 use crate::methods::newton::{Smoothing, gap};
 use crate::methods::system::Linearization;
+use crate::methods::{Budget, Stagnation};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -74,6 +74,7 @@ impl<T: Real> Guarded<'_, T> {
     ) -> Option<Status> {
         (self.begin(problem, point, T::ZERO) && self.is_convex(problem)).then_some(())?;
         let (mut barrier, mut is_jammed) = (self.start_from_least_squares(problem, point)?, false);
+        let mut shortfalls = Stagnation::default();
         for _ in 0..STEPS {
             self.core.linearize(problem, true);
             if self.core.is_solved(problem, budget) {
@@ -82,7 +83,7 @@ impl<T: Real> Guarded<'_, T> {
             if let Err(status) = self.core.try_proofs(budget).and_then(|()| budget.spend()) {
                 return Some(status);
             }
-            let target = if holds_barrier(budget) {
+            let target = if holds_barrier(budget, &mut shortfalls) {
                 T::ONE
             } else {
                 let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;
