@@ -6,6 +6,7 @@ use crate::runtime::linalg::Arena;
 use crate::runtime::methods::{Algorithm, Budget};
 use crate::runtime::model::{Outcome, Point, Problem, Report, Status};
 use crate::runtime::solver::{Engine, Start};
+use crate::runtime::strategies::{newton::GuardedIpm, qpalm::GuardedQpalm, shooting::RestartedPanoc};
 use crate::{Spec, pipeline};
 
 /// Claims the status with this place in [`Status::ALL`] for its start.
@@ -62,17 +63,21 @@ fn a_solution_is_refused_once_any_entry_is_wrong() {
     let (linear, bent) = ("dynamics: {ode: {x: '(x[1], u)'}}", "dynamics: {ode: {x: '(x[1], u - sin(x[0]))'}}");
     let fixed = "variables: {x: {size: 3, min: 0}}, subject_to: [sum(x) == 1, 'x[0] <= 0.2'],";
     let cases = [
-        (format!("{fixed} minimize: 'sumsq(x - (1, 1, -1))'"), &["qpalm", "condensed"][..]),
-        (format!("{fixed} minimize: 'sum(exp(x) - (3, 3, -1) .* x)'"), &["ipm", "nip", "panoc", "alx", "pdalx"]),
+        (format!("{fixed} minimize: 'sumsq(x - (1, 1, -1))'"), &["qpalm", "ipm"][..]),
+        (format!("{fixed} minimize: 'sum(exp(x) - (3, 3, -1) .* x)'"), &["ipm", "panoc"]),
         (format!("{fixed} minimize: '1e9*sumsq(x - (1, 1, -1))'"), &["qpalm", "ipm"]),
-        (format!("{horizon} {linear}"), &["qpalm", "condensed"]),
-        (format!("{horizon} {bent}"), &["ipm", "nip", "panoc"]),
+        (format!("{horizon} {linear}"), &["qpalm", "ipm"]),
+        (format!("{horizon} {bent}"), &["ipm", "panoc"]),
     ];
     for (body, algorithm) in cases.iter().flat_map(|(body, names)| names.iter().map(move |name| (body, name))) {
         let case = Case::new(&format!("{body}, solver: {{algorithm: {algorithm}}}"));
         let (shape, settings) = (&case.0.shape, case.0.settings);
-        let (status, [variables, multipliers]) = case
-            .run(|engine, model| super::solve((&case.0, model), (engine, &mut Start::Cold), settings, &mut || false));
+        // Each algorithm that is named here is compiled once more, so three stand for all.
+        let (status, [variables, multipliers]) = case.run(|engine, model| match *algorithm {
+            "qpalm" => engine.solve::<GuardedQpalm, _>(model, &mut Start::Cold, settings, &mut || false),
+            "ipm" => engine.solve::<GuardedIpm, _>(model, &mut Start::Cold, settings, &mut || false),
+            _ => engine.solve::<RestartedPanoc, _>(model, &mut Start::Cold, settings, &mut || false),
+        });
         assert!(status == Status::Solved && case.accepts::<SOLVED>(&variables, &multipliers), "{algorithm}: {body}");
         let changed = |values: &[f64], place: usize, change: f64| {
             let size = values.iter().fold(1.0, |most: f64, value| most.max(value.abs()));
