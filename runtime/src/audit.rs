@@ -4,7 +4,7 @@ use crate::integrate::{Intervals, Linking};
 use crate::linalg::Arena;
 use crate::linalg::sparse::Patterns;
 use crate::model::kernels::{Audit, Derivatives};
-use crate::model::{Model, Price, Problem, RowKind, Shape, Switched};
+use crate::model::{Model, Price, Problem, RowKind, Shape, Stage, Switched};
 use crate::scalar::{Real, vector};
 
 /// A problem whose verdicts can be checked.
@@ -116,17 +116,9 @@ impl<'a, T: Real> Auditor<'a, T> {
             #[inline(always)]
             |stage| {
                 let (window, first) = (&variables[stage.window..], stage.index * shape.states);
-                objective += model.audit(
-                    stage.part,
-                    problem.at(stage),
-                    window,
-                    &of_rows[stage.rows()],
-                    &costates[first..],
-                    weights.cost,
-                    &mut gradient[stage.window..],
-                    &mut rows[stage.rows()],
-                    &mut defects[first..],
-                );
+                let reads = [window, &of_rows[stage.rows()], &costates[first..]];
+                let writes = [&mut gradient[stage.window..], &mut rows[stage.rows()], &mut defects[first..]];
+                objective += audit_stage(problem, stage, reads, weights.cost, writes);
             },
         );
         out.objective = objective;
@@ -194,6 +186,18 @@ impl<'a, T: Real> Auditor<'a, T> {
     }
 }
 
+/// The one place that the kernel is inlined in.
+#[inline(never)]
+fn audit_stage<T: Real, M: Audited<T>>(
+    problem: &Problem<T, M>,
+    stage: Stage,
+    [window, multipliers, costates]: [&[T]; 3],
+    weight: T,
+    [gradient, rows, defects]: [&mut [T]; 3],
+) -> T {
+    problem.model.audit(stage.part, problem.at(stage), window, multipliers, costates, weight, gradient, rows, defects)
+}
+
 /// With single shooting, makes the later states follow from the rest. `scratch` is overwritten.
 pub fn simulate<T: Real, M: Audited<T>>(
     problem: &Problem<T, M>,
@@ -204,9 +208,9 @@ pub fn simulate<T: Real, M: Audited<T>>(
     let shape = problem.shape();
     let (rows, defects) = scratch.values.split_at_mut(shape.all_rows());
     for stage in (0..if shape.single_shooting { shape.steps } else { 0 }).map(|index| shape.step(index)) {
-        let (at, window) = (problem.at(stage), &mut variables[stage.window..][..shape.stride() + shape.states]);
+        let window = &mut variables[stage.window..][..shape.stride() + shape.states];
         window[shape.stride()..].fill(T::ZERO);
-        problem.model.audit(stage.part, at, window, multipliers, multipliers, T::ZERO, scratch.gradient, rows, defects);
+        audit_stage(problem, stage, [window, multipliers, multipliers], T::ZERO, [scratch.gradient, rows, defects]);
         vector::assign(&mut window[shape.stride()..], [defects], |[defect]| -defect);
     }
 }

@@ -5,6 +5,10 @@ use crate::scalar::Real;
 /// Independent accumulators in a reduction, and the multiple to which buffers are padded.
 pub const LANES: usize = 8;
 
+/// Without SIMD, as on a microcontroller, lanes would only cost flash.
+const HAS_SIMD: bool =
+    cfg!(any(target_arch = "x86", target_pointer_width = "64", target_feature = "neon", target_feature = "simd128"));
+
 /// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
 #[inline(always)]
 pub fn reduce<T: Real, const K: usize, const S: usize>(
@@ -13,7 +17,7 @@ pub fn reduce<T: Real, const K: usize, const S: usize>(
     join: impl Fn(T, T) -> T,
 ) -> [T; K] {
     let n = slices[0].len();
-    let whole = n - n % LANES;
+    let whole = if HAS_SIMD { n - n % LANES } else { 0 };
     let mut lanes = [[T::ZERO; LANES]; K];
     let mut blocks = [&[][..]; S];
     for s in 0..S {
@@ -35,7 +39,7 @@ pub fn reduce<T: Real, const K: usize, const S: usize>(
         }
     }
     let mut totals = [T::ZERO; K];
-    for k in 0..K {
+    for k in 0..if HAS_SIMD { K } else { 0 } {
         totals[k] = join_lanes(lanes[k], &join);
     }
     for i in whole..n {
