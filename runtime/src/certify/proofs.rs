@@ -91,7 +91,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             excess += y * (here.values[place - n] - bound(place, y));
             terms += y.abs() * rounding[place].max(margin / problem.unit(place).max(T::ONE));
         }
-        self.probe(PROBES, |seed, variables, multipliers| {
+        self.probe(PROBES, &mut |seed, variables, multipliers| {
             variables.copy_from_slice(claim.variables);
             weigh(multipliers, &|place| T::of(PROBE).fma(vector::scattered(place, seed), T::ONE));
             [T::ZERO; 2]
@@ -159,7 +159,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let (variables, of_rows) = multipliers.split_at_mut(n);
         place(variables, of_rows, &|_| T::ONE);
         auditor.evaluate(problem, multipliers, Weights { cost: T::ONE, multipliers, total_time: T::ZERO }, here);
-        self.probe(PROBES, |seed, variables, multipliers| {
+        self.probe(PROBES, &mut |seed, variables, multipliers| {
             place(variables, multipliers, &|i| T::of(PROBE).fma(vector::scattered(i, seed), T::ONE));
             [T::ONE, T::ZERO]
         });

@@ -46,7 +46,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     ) -> Shortfall<T> {
         let (problem, shape, share) = (self.problem, self.problem.shape(), T::pick(PROBE));
         let (n, size) = (shape.variables(), |i: usize| claim.variables[i].abs().max(T::ONE));
-        self.probe(1, |seed, variables, multipliers| {
+        self.probe(1, &mut |seed, variables, multipliers| {
             for (i, x) in variables.iter_mut().enumerate() {
                 *x = (share * size(i)).fma(vector::scattered(i, seed), claim.variables[i]);
             }

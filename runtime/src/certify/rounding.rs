@@ -15,11 +15,14 @@ const MAGNIFICATION: ByPrecision = ByPrecision(1e4, 1e2);
 /// Terms may cancel in one probe, but seldom in this many.
 pub const PROBES: u32 = 3;
 
+/// Writes a probe's variables, and its multipliers of rows and dynamics, for a seed. Returns the weights of the cost and of
+/// the total time.
+type Placement<'a, T> = dyn FnMut(u32, &mut [T], &mut [T]) -> [T; 2] + 'a;
+
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
-    /// Writes how far each entry moves from the point that was evaluated, in `count` probes. For a seed, `place` writes
-    /// a probe's variables and the multipliers of rows and dynamics, and returns the weights of the cost and of the
-    /// total time.
-    pub(super) fn probe(&mut self, count: u32, mut place: impl FnMut(u32, &mut [T], &mut [T]) -> [T; 2]) {
+    /// Writes how far each entry moves from the point that was evaluated, in `count` probes.
+    #[inline(never)]
+    pub(super) fn probe(&mut self, count: u32, place: &mut Placement<T>) {
         let Workspace { auditor, here, there, multipliers, rounding } = &mut self.work;
         let n = self.problem.shape().variables();
         let (of_gradient, of_values) = rounding.split_at_mut(n);
@@ -41,7 +44,7 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     pub(super) fn measure_rounding(&mut self, claim: Claim<T>, cost: T) {
         let (problem, shape, large) = (self.problem, self.problem.shape(), T::pick(MAGNIFICATION));
         let [of_x, of_y] = [IN_VARIABLES, IN_MULTIPLIERS].map(T::pick);
-        self.probe(PROBES, |seed, variables, multipliers| {
+        self.probe(PROBES, &mut |seed, variables, multipliers| {
             for (i, moved) in variables.iter_mut().enumerate() {
                 // The spec's own variable has no finer steps than its center allows.
                 let center = problem.structure().units.map_or(T::ZERO, |units| T::of(units.center(shape, i)));

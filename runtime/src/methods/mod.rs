@@ -38,6 +38,13 @@ pub trait Algorithm<T: Real, M> {
 
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Self::Workspace<'a>;
 
+    /// For a method that submits nothing while it runs: how many scalars at the start of its memory must last from one
+    /// run to the next. The check borrows the rest.
+    #[inline(always)]
+    fn lasting(_model: &M) -> Option<usize> {
+        None
+    }
+
     fn run(
         work: Self::Workspace<'_>,
         problem: &Problem<T, M>,

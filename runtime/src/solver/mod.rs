@@ -1,5 +1,6 @@
 //! What a generated `Solver` calls: it reads the parameters, chooses the start, runs an algorithm and reports.
 
+mod memory;
 mod navigation;
 mod pursuit;
 pub mod report;
@@ -62,7 +63,7 @@ impl<'a, T: Real> Engine<'a, T> {
 
     /// How many scalars of memory a solver needs.
     pub fn size<A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> usize {
-        Engine::<T>::new(model.shape(), &mut []).rest.taken() + pursuit::sizes::<T, A, M>(model).iter().sum::<usize>()
+        Engine::<T>::new(model.shape(), &mut []).rest.taken() + memory::Plan::new::<T, A, M>(model).size()
     }
 
     /// Moves the start of the next solve one step on; the last step is repeated.

@@ -1,5 +1,6 @@
 //! Runs a method until the check accepts a claim, or nothing is left to try.
 
+use super::memory::Plan;
 use crate::audit::Audited;
 use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
@@ -7,7 +8,6 @@ use crate::methods::saddles::{Differences, kick};
 use crate::methods::{Algorithm, Budget, Observer};
 use crate::model::{Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
 use crate::scalar::Real;
-use crate::scalar::vector::LANES;
 use crate::strategies::feasibility::Search;
 
 /// How often a method is sent on from a point that was refused.
@@ -36,17 +36,6 @@ pub struct Pursuit<'a, T, M> {
     escapes_left: u32,
     /// The objective at the last saddle. Curvature that led no lower was none that the constraints allow.
     last_saddle: T,
-}
-
-/// The scalars for a copy of the start, for the check and for the method. A search for feasibility borrows the
-/// method's, and one for negative curvature the check's.
-#[inline(always)]
-pub fn sizes<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> [usize; 3] {
-    let of_search = if A::FINDS_CERTIFICATES { 0 } else { Arena::count(|arena| Search::new(model, arena)) };
-    let of_method = Arena::count(|arena| A::workspace(model, arena)).max(of_search);
-    let of_saddles = Arena::count(|arena| (arena.take(model.shape().variables()), Differences::new(model, arena)));
-    let of_start = if A::FINDS_CERTIFICATES { 0 } else { model.shape().unknowns().next_multiple_of(LANES) };
-    [of_start, Arena::count(|arena| certify::Workspace::new(model, arena)).max(of_saddles), of_method]
 }
 
 fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>) -> Claim<'a, T> {
@@ -78,22 +67,29 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         memory: &mut [T],
     ) -> Report<T> {
         let (problem, model) = (self.problem, self.problem.model);
-        let ([start, of_check, _], arena) = (sizes::<T, A, M>(model), &mut Arena::new(memory));
-        let (start, of_check, of_method) =
-            (arena.take(start.min(problem.shape().unknowns())), arena.take(of_check), arena.rest());
+        let plan = Plan::new::<T, A, M>(model);
+        let (start, memory) = memory.split_at_mut(plan.start);
+        let start = &mut start[..plan.start.min(problem.shape().unknowns())];
         problem.shape().each_unknown().take(start.len()).enumerate().for_each(|(k, i)| start[k] = point.variables[i]);
         self.escapes_left = if point.warm { 0 } else { ESCAPES };
         loop {
+            let alone = A::lasting(model).map(
+                #[inline(always)]
+                |_| self.run_method::<A>(None, point, plan.of_method(memory)),
+            );
+            let (of_check, rest) = plan.of_check(memory);
             let work = certify::Workspace::new(model, &mut Arena::new(of_check));
             let judge = &mut Judge::new(problem, self.settings, work, violations);
-            let work = A::workspace(model, &mut Arena::new(of_method));
-            let outcome = self.spend(judge, |budget| A::run(work, problem, point, budget));
+            let outcome = match alone {
+                Some(outcome) => outcome,
+                None => self.run_method::<A>(Some(judge), point, rest),
+            };
             let is_cut_off = matches!(outcome.status, Status::MaxIterations | Status::TimeLimit);
             if judge.verdict.is_none() && !is_cut_off && outcome.fault.is_none() {
                 // A method that has stalled may have done so within what rounding allows.
                 let status = if outcome.status == Status::Unbounded { outcome.status } else { Status::Solved };
                 if let Err(shortfall) = judge.review(claim(status, point, &outcome))
-                    && self.goes_on::<A>(judge, (outcome.status, shortfall), point, [start, of_method])
+                    && self.goes_on::<A>(judge, (outcome.status, shortfall), point, [start, rest])
                 {
                     continue;
                 }
@@ -113,7 +109,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             let objective = if problem.shape().maximize { -judged } else { judged };
             if status == Status::Solved
                 && outcome.landscape != Landscape::Convex
-                && self.leaves_saddle::<A>((judged, &outcome), point, [of_check, of_method])
+                && self.leaves_saddle::<A>((judged, &outcome), point, (plan, memory))
             {
                 continue;
             }
@@ -121,10 +117,21 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         }
     }
 
+    #[inline(always)]
+    fn run_method<A: Algorithm<T, M>>(
+        &mut self,
+        judge: Option<&mut Judge<T, M>>,
+        point: &mut Point<T>,
+        memory: &mut [T],
+    ) -> Outcome<T> {
+        let (problem, work) = (self.problem, A::workspace(self.problem.model, &mut Arena::new(memory)));
+        self.spend(judge, |budget| A::run(work, problem, point, budget))
+    }
+
     /// Gives `part` what is left of the budget.
     #[inline(always)]
-    fn spend<R>(&mut self, judge: &mut Judge<T, M>, part: impl FnOnce(&mut Budget<T>) -> R) -> R {
-        let mut budget = Budget::new(self.aims, self.observer, Some(judge));
+    fn spend<R>(&mut self, judge: Option<&mut Judge<T, M>>, part: impl FnOnce(&mut Budget<T>) -> R) -> R {
+        let mut budget = Budget::new(self.aims, self.observer, judge.map(|judge| judge as _));
         budget.iterations = self.iterations;
         let result = part(&mut budget);
         self.iterations = budget.iterations;
@@ -132,7 +139,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
     }
 
     /// After a method ended with `status` at a point that was refused: readies another run, if one can help.
-    #[cold]
+    #[inline(always)]
     fn goes_on<A: Algorithm<T, M>>(
         &mut self,
         judge: &mut Judge<T, M>,
@@ -149,7 +156,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             return false;
         }
         let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
-        let has_moved = self.spend(judge, |budget| search.run(problem, point.variables, start, budget));
+        let has_moved = self.spend(Some(judge), |budget| search.run(problem, point.variables, start, budget));
         // A method takes its memory to be as it left it, or as in a new solver.
         memory.fill(T::ZERO);
         if has_moved {
@@ -160,20 +167,26 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
     }
 
     /// Moves a cold solve's solution, which has this objective, along negative curvature. Says whether there is any.
-    #[inline(never)]
+    #[inline(always)]
     fn leaves_saddle<A: Algorithm<T, M>>(
         &mut self,
         (objective, outcome): (T, &Outcome<T>),
         point: &mut Point<T>,
-        [of_check, of_method]: [&mut [T]; 2],
+        (plan, memory): (Plan, &mut [T]),
     ) -> bool {
         let (problem, n, flat) =
             (self.problem, self.problem.shape().variables(), T::of(FLAT) * self.settings.tolerance);
         if self.escapes_left == 0 || !(objective < self.last_saddle - flat * problem.cost_unit().min(T::ONE)) {
             return false;
         }
-        let arena = &mut Arena::new(of_check);
-        let (direction, work) = (arena.take(n), A::workspace(problem.model, &mut Arena::new(of_method)));
+        // A method that lends its memory has no room for a direction.
+        let (direction, of_method) = if A::lasting(problem.model).is_some() {
+            (&mut [][..], plan.of_method(memory))
+        } else {
+            let (of_check, of_method) = plan.of_check(memory);
+            (&mut of_check[..n], of_method)
+        };
+        let work = A::workspace(problem.model, &mut Arena::new(of_method));
         let products = match A::inspect(work, problem, point, flat, direction) {
             Landscape::Convex => return false,
             Landscape::Saddle => 0,
@@ -183,6 +196,8 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             }
             Landscape::Unknown | Landscape::Suspect => MOST_PRODUCTS,
         };
+        let arena = &mut Arena::new(plan.of_check(memory).0);
+        let direction = arena.take(n);
         let solution = claim(Status::Solved, point, outcome);
         if products > 0
             && !Differences::new(problem.model, arena).find(problem, solution, (flat, products.min(2 * n)), direction)

@@ -63,6 +63,11 @@ impl<T: Real, M: Simulated<T> + Configured<Options>> Algorithm<T, M> for Penalty
         Workspace::new(model, model.options().memory, arena)
     }
 
+    #[inline(always)]
+    fn lasting(_: &M) -> Option<usize> {
+        Some(0)
+    }
+
     fn run(
         mut work: Workspace<T>,
         problem: &Problem<T, M>,
@@ -81,6 +86,8 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn new(model: &impl Simulated<T>, memory: usize, arena: &mut Arena<'a, T>) -> Self {
         let (shape, decisions) = (model.shape(), decision_count(model.shape()));
         Self {
+            // First, since they alone last from one solve to the next.
+            penalties: arena.take(shape.rows + shape.terminal_rows),
             path: Trajectory::new(model, arena),
             gradient: arena.take(shape.variables()),
             proximal: Proximal::new(decisions, arena),
@@ -88,7 +95,6 @@ impl<'a, T: Real> Workspace<'a, T> {
             lower: arena.take(decisions),
             upper: arena.take(decisions),
             scratch: arena.take(shape.rows),
-            penalties: arena.take(shape.rows + shape.terminal_rows),
             shifts: arena.take(shape.all_rows()),
             residual: T::INFINITY,
         }

@@ -96,6 +96,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
         }
     }
 
+    #[inline(always)]
+    fn lasting(model: &M) -> Option<usize> {
+        Some(model.shape().rows + model.shape().terminal_rows)
+    }
+
     fn run(
         mut work: Workspace<T>,
         problem: &Problem<T, M>,
