@@ -13,7 +13,9 @@ macro_rules! sin_cos {
             const ROUND: $type = $round;
             const HALF_PI: [$type; 3] = $half_pi;
 
-            #[inline(always)]
+            // On a microcontroller a call costs little, and flash is scarce.
+            #[cfg_attr(target_os = "none", inline(never))]
+            #[cfg_attr(not(target_os = "none"), inline(always))]
             pub fn sin_cos(angle: $type) -> ($type, $type) {
                 if !(angle.abs() < $limit) {
                     return far_from_zero(angle);

@@ -1,10 +1,10 @@
 //! A search for feasibility alone, from where a method got stuck: PANOC on the squared violation.
 
-use super::FreeEntries;
+use super::free_entries::minimize_seldom;
 use crate::audit::{Audited, Auditor, Evaluation, Weights, misses, simulate};
 use crate::linalg::Arena;
 use crate::methods::Budget;
-use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
+use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
 use crate::model::{Price, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -91,8 +91,7 @@ impl<'a, T: Real> Search<'a, T> {
         let mut left = first;
         for _ in 0..ROUNDS {
             let goal = Goal { tolerance: T::pick(FLAT) * left, iterations: ITERATIONS };
-            let method = (Subsolver::PanocPlus, &mut FreeEntries::new(&mut self.lbfgs));
-            let stop = self.proximal.minimize(method, violation, goal, budget);
+            let stop = minimize_seldom((&mut self.proximal, &mut self.lbfgs), violation, goal, budget);
             let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
             let State { variables: reached, misses, .. } = &*violation.state;
             let is_stuck = matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before);

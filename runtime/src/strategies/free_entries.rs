@@ -2,8 +2,8 @@
 //!
 //! Its pairs stay valid when the active set or the step size changes, as those of the fixed-point residual do not.
 
-use crate::methods::proximal::Iterate;
-use crate::methods::proximal::{Composite, Direction, Lbfgs};
+use crate::methods::Budget;
+use crate::methods::proximal::{Composite, Direction, Goal, Iterate, Lbfgs, Proximal, Stop, Subsolver};
 use crate::scalar::{Real, vector};
 
 /// The factor on γ where no pair shows curvature, since the Lipschitz estimate may come from a steeper place.
@@ -60,5 +60,44 @@ impl<T: Real> Direction<T> for FreeEntries<'_, '_, T> {
         if !problem.pins_entries() && self.had_curvature {
             self.lbfgs.clear();
         }
+    }
+}
+
+/// PANOC+ with this direction, in one copy for all that seldom need it. An entry is free if the proximal map leaves it.
+#[inline(never)]
+pub fn minimize_seldom<T: Real>(
+    (proximal, lbfgs): (&mut Proximal<T>, &mut Lbfgs<T>),
+    problem: &mut dyn Composite<T>,
+    goal: Goal<T>,
+    budget: &mut Budget<T>,
+) -> Stop {
+    proximal.minimize((Subsolver::PanocPlus, &mut FreeEntries::new(lbfgs)), &mut Opaque(problem), goal, budget)
+}
+
+struct Opaque<'a, T>(&'a mut dyn Composite<T>);
+
+impl<T: Real> Composite<T> for Opaque<'_, T> {
+    fn value(&mut self, x: &[T]) -> T {
+        self.0.value(x)
+    }
+
+    fn gradient(&mut self, x: &[T], gradient: &mut [T]) -> T {
+        self.0.gradient(x, gradient)
+    }
+
+    fn prox(&mut self, step: T, x: &mut [T]) -> T {
+        self.0.prox(step, x)
+    }
+
+    fn pins_entries(&self) -> bool {
+        self.0.pins_entries()
+    }
+
+    fn confine(&self, x: &mut [T]) {
+        self.0.confine(x);
+    }
+
+    fn stationarity(&mut self, x: &[T], gradient: &[T], step: T, scratch: &mut [T]) -> T {
+        self.0.stationarity(x, gradient, step, scratch)
     }
 }

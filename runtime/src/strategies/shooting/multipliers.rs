@@ -7,7 +7,7 @@ use crate::methods::proximal::{Composite, Goal, Stop, Subsolver};
 use crate::methods::{Budget, MAX_MULTIPLIER, Rule, Stagnation};
 use crate::model::{Problem, RowKind, Settings, Status};
 use crate::scalar::{Real, vector};
-use crate::strategies::FreeEntries;
+use crate::strategies::free_entries::{FreeEntries, minimize_seldom};
 
 /// A penalty that is too weak grows by at most this factor.
 const PENALTY_GROWTH: f64 = 10.0;
@@ -165,7 +165,11 @@ impl<T: Real> Workspace<'_, T> {
             goal.iterations = goal.iterations.max(RESCUE_STEPS);
         }
         let mut shooting = Shooting { penalized, path, gradient, lower, upper, scratch };
-        let stop = proximal.minimize((Subsolver::PanocPlus, &mut FreeEntries::new(lbfgs)), &mut shooting, goal, budget);
+        let stop = if problem.model.expansion().is_some() {
+            minimize_seldom((proximal, lbfgs), &mut shooting, goal, budget)
+        } else {
+            proximal.minimize((Subsolver::PanocPlus, &mut FreeEntries::new(lbfgs)), &mut shooting, goal, budget)
+        };
         *residual = proximal.residual;
         stop
     }
