@@ -30,7 +30,9 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     pub(super) fn plain_shortfall(&mut self, claim: Claim<T>) -> Option<Shortfall<T>> {
         let (problem, shape, here) = (self.problem, self.problem.shape(), &self.work.here);
         let (n, rows, structure) = (shape.variables(), shape.all_rows(), problem.structure());
-        if structure.units.is_some() || structure.has_sets() || problem.model.switching().is_some() {
+        let is_plain = structure.units.is_none() && !structure.has_sets() && problem.model.switching().is_none();
+        // A microcontroller has no SIMD to gain from, and no flash for a second way to the same verdict.
+        if !is_plain || cfg!(target_os = "none") {
             return None;
         }
         let (near, variables) = (self.settings.feasibility_tolerance, &claim.variables[..n]);

@@ -82,7 +82,9 @@ pub struct Workspace<'a, T> {
 impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
     type Workspace<'a> = Workspace<'a, T>;
 
-    #[inline(always)]
+    // A solve lays this out in three places, which would cost a microcontroller flash.
+    #[cfg_attr(target_os = "none", inline(never))]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
         let (decisions, patterns) = (decision_count(model.shape()), model.shape().rows + model.shape().terminal_rows);
         Workspace {
