@@ -198,7 +198,7 @@ fn audit_stage<T: Real, M: Audited<T>>(
     problem.model.audit(stage.part, problem.at(stage), window, multipliers, costates, weight, gradient, rows, defects)
 }
 
-/// With single shooting, makes the later states follow from the rest. `scratch` is overwritten.
+/// Makes the later states follow from the rest, if the steps are explicit. `scratch` is overwritten.
 pub fn simulate<T: Real, M: Audited<T>>(
     problem: &Problem<T, M>,
     variables: &mut [T],
@@ -207,12 +207,40 @@ pub fn simulate<T: Real, M: Audited<T>>(
 ) {
     let shape = problem.shape();
     let (rows, defects) = scratch.values.split_at_mut(shape.all_rows());
-    for stage in (0..if shape.single_shooting { shape.steps } else { 0 }).map(|index| shape.step(index)) {
+    for stage in (0..shape.steps).map(|index| shape.step(index)) {
         let window = &mut variables[stage.window..][..shape.stride() + shape.states];
         window[shape.stride()..].fill(T::ZERO);
         audit_stage(problem, stage, [window, multipliers, multipliers], T::ZERO, [scratch.gradient, rows, defects]);
         vector::assign(&mut window[shape.stride()..], [defects], |[defect]| -defect);
     }
+}
+
+/// The reverse of [`simulate`] with multiple shooting: chooses the costates so that only the first states and the
+/// inputs have a gradient. Here the multipliers of bounds count, the cost does not, and `multipliers` is used up.
+pub fn pull_back<T: Real, M: Audited<T>>(
+    problem: &Problem<T, M>,
+    variables: &[T],
+    multipliers: &mut [T],
+    out: &mut Evaluation<T>,
+) {
+    let shape = problem.shape();
+    let (of_bounds, rest) = multipliers.split_at_mut(shape.variables());
+    let (of_rows, costates) = rest.split_at_mut(shape.all_rows());
+    let (rows, defects) = out.values.split_at_mut(shape.all_rows());
+    out.gradient.copy_from_slice(of_bounds);
+    shape.backwards(|stage| {
+        let (window, gradient) = (&variables[stage.window..], &mut out.gradient[stage.window..]);
+        let (of_rows, costates) = (&mut of_rows[stage.rows()], &mut costates[..shape.states]);
+        // The rows go first, since they may read the next states.
+        costates.fill(T::ZERO);
+        audit_stage(problem, stage, [window, of_rows, costates], T::ZERO, [gradient, rows, defects]);
+        if stage.index < shape.steps {
+            of_rows.fill(T::ZERO);
+            vector::assign(costates, [&gradient[shape.stride()..]], |[slope]| -slope);
+            audit_stage(problem, stage, [window, of_rows, costates], T::ZERO, [gradient, rows, defects]);
+        }
+    });
+    problem.mask_fixed(out.gradient);
 }
 
 /// Writes what each row and defect misses by, with its sign, where its multiplier would be. Their squares add up to

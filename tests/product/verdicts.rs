@@ -221,6 +221,24 @@ fn a_nonlinear_problem_is_infeasible_only_at_a_minimum_of_its_violation() {
 }
 
 #[test]
+fn a_final_time_that_collapses_is_no_proof_of_infeasibility() {
+    // With no time, no input has an effect, and the violation is at a local minimum.
+    let hop = "
+horizon: {steps: 20, dt: 1/20}
+states:
+  p: {size: 2, initial: 0}
+  v: {size: 2, initial: 0}
+  tilt: {initial: 0, min: -0.6, max: 0.6}
+  time: {min: 0, guess: 1}
+inputs: {thrust: {min: 0, max: 20}, turn: {min: -4, max: 4}}
+dynamics: {ode: {p: time*v, v: 'time*(thrust*(sin(tilt), cos(tilt)) - (0, 9.81))', tilt: time*turn, time: 0}}
+minimize: {stage: (thrust^2 + turn^2)/20, terminal: 300*time}
+subject_to: {terminal: ['p == (1, 0)', v == 0, tilt == 0]}";
+    // `panoc` does not fall into that trap, and has the same cost.
+    for_each(hop, &["ipm", "panoc"], &[], |result| close(&[objective(result)], &[410.927], 1e-2));
+}
+
+#[test]
 fn a_set_holds_in_any_units() {
     for unit in [1e-6, 1e6] {
         let sets = [

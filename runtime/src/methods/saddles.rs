@@ -119,7 +119,9 @@ impl<'a, T: Real> Differences<'a, T> {
         vector::assign(&mut self.point[..direction.len()], [solution.variables, direction], |[x, change]| {
             step.fma(change, x)
         });
-        simulate(problem, self.point, solution.multipliers, &mut self.there);
+        if problem.shape().single_shooting {
+            simulate(problem, self.point, solution.multipliers, &mut self.there);
+        }
         let weights = Weights { cost: T::ONE, multipliers: solution.multipliers, total_time: solution.time_multiplier };
         self.auditor.evaluate(problem, self.point, weights, &mut self.there);
     }

@@ -1,7 +1,7 @@
 //! A search for feasibility alone, from where a method got stuck: PANOC on the squared violation.
 
 use super::free_entries::minimize_seldom;
-use crate::audit::{Audited, Auditor, Evaluation, Weights, misses, simulate};
+use crate::audit::{Audited, Auditor, Evaluation, Weights, misses, pull_back, simulate};
 use crate::linalg::Arena;
 use crate::methods::Budget;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
@@ -37,6 +37,20 @@ struct State<'a, T> {
 struct Violation<'a, 'w, T, M> {
     problem: &'a Problem<'a, T, M>,
     state: &'a mut State<'w, T>,
+    /// Whether the later states follow from the rest, although the method has them as unknowns. A change of an input
+    /// then reaches the end of the horizon in one iteration.
+    simulates: bool,
+    /// Whether the first states stay where they are.
+    holds: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Descent {
+    /// In all of the method's unknowns.
+    Direct,
+    /// By simulation, with the first states held for a round. A free one, such as a final time, acts on every stage:
+    /// it would move before any input has, and may end where the inputs have no effect.
+    InputsFirst,
 }
 
 impl<'a, T: Real> Search<'a, T> {
@@ -61,12 +75,21 @@ impl<'a, T: Real> Search<'a, T> {
         budget: &mut Budget<T>,
     ) -> bool {
         self.proximal.point().iter_mut().zip(problem.shape().each_unknown()).for_each(|(x, i)| *x = variables[i]);
-        let [first, left] = self.descend(problem, budget);
+        let [first, left] = self.descend(problem, Descent::Direct, budget);
         let enough = (T::of(NEARLY_FEASIBLE) * first).max(budget.settings.feasibility_tolerance);
         let mut is_better = !budget.is_decided && left <= enough;
-        if !is_better && !problem.shape().quadratic {
-            self.proximal.point().copy_from_slice(start);
-            is_better = budget.unjudged(|budget| self.descend(problem, budget))[1] < T::HALF * left;
+        let shape = problem.shape();
+        let is_lifted = shape.states > 0 && !shape.single_shooting;
+        let from_start = [
+            (Descent::InputsFirst, shape.states > 0 && problem.model.switching().is_none()),
+            // For implicit steps, and plants too unstable to simulate.
+            (Descent::Direct, is_lifted || shape.states == 0),
+        ];
+        for (descent, applies) in from_start {
+            if applies && !is_better && !shape.quadratic {
+                self.proximal.point().copy_from_slice(start);
+                is_better = budget.unjudged(|budget| self.descend(problem, descent, budget))[1] < T::HALF * left;
+            }
         }
         if is_better {
             variables.copy_from_slice(self.state.variables);
@@ -76,8 +99,11 @@ impl<'a, T: Real> Search<'a, T> {
 
     /// Returns the length of the violation at the subsolver's point, and where the descent ends.
     #[inline(never)]
-    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> [T; 2] {
-        let (violation, point) = (&mut Violation { problem, state: &mut self.state }, self.proximal.point());
+    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, descent: Descent, budget: &mut Budget<T>) -> [T; 2] {
+        let simulates = descent == Descent::InputsFirst;
+        let holds = simulates && (0..problem.shape().states).any(|i| !problem.is_given(i));
+        let (violation, point) =
+            (&mut Violation { problem, state: &mut self.state, simulates, holds }, self.proximal.point());
         let first = violation.value(point);
         let jitter = |point: &mut [T], size: f64| {
             for (x, i) in point.iter_mut().zip(problem.shape().each_unknown()).filter(|(_, i)| !problem.is_given(*i)) {
@@ -93,10 +119,11 @@ impl<'a, T: Real> Search<'a, T> {
             let goal = Goal { tolerance: T::pick(FLAT) * left, iterations: ITERATIONS };
             let stop = minimize_seldom((&mut self.proximal, &mut self.lbfgs), violation, goal, budget);
             let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
+            let was_held = core::mem::take(&mut violation.holds);
             let State { variables: reached, misses, .. } = &*violation.state;
             let is_stuck = matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before);
             if budget.is_judged() && budget.prove(Status::Infeasible, reached, misses)
-                || is_stuck
+                || is_stuck && !was_held
                 || (left + left).sqrt() <= budget.settings.feasibility_tolerance
             {
                 break;
@@ -107,6 +134,11 @@ impl<'a, T: Real> Search<'a, T> {
 }
 
 impl<T: Real, M: Audited<T>> Violation<'_, '_, T, M> {
+    /// Whether the states are simulated here, and not by the kernels of single shooting. Their bounds are then rows.
+    fn eliminates(&self) -> bool {
+        self.simulates && !self.problem.shape().single_shooting
+    }
+
     fn evaluate(&mut self) {
         let State { auditor, at, variables, misses } = &mut *self.state;
         let weights = Weights { cost: T::ZERO, multipliers: misses, total_time: at.overtime };
@@ -118,15 +150,33 @@ impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
     #[inline(never)]
     fn value(&mut self, x: &[T]) -> T {
         self.problem.shape().each_unknown().zip(x).for_each(|(i, &x)| self.state.variables[i] = x);
-        simulate(self.problem, self.state.variables, self.state.misses, &mut self.state.at);
+        let (Problem { lower, upper, .. }, shape) = (self.problem, self.problem.shape());
+        if self.simulates || shape.single_shooting {
+            simulate(self.problem, self.state.variables, self.state.misses, &mut self.state.at);
+        }
         self.evaluate();
-        T::HALF * misses(self.problem, &self.state.at, self.state.misses)
+        let mut squares = misses(self.problem, &self.state.at, self.state.misses);
+        if self.eliminates() {
+            let outside = &mut self.state.misses[..shape.variables()];
+            vector::assign(outside, [self.state.variables, lower, upper], |[x, lower, upper]| {
+                x - x.clamp(lower, upper)
+            });
+            squares += vector::dot(outside, outside);
+        }
+        T::HALF * squares
     }
 
     #[inline(never)]
     fn gradient(&mut self, x: &[T], gradient: &mut [T]) -> T {
         let value = self.value(x);
-        self.evaluate();
+        if self.eliminates() {
+            pull_back(self.problem, self.state.variables, self.state.misses, &mut self.state.at);
+        } else {
+            self.evaluate();
+        }
+        if self.holds {
+            self.state.at.gradient[..self.problem.shape().states].fill(T::ZERO);
+        }
         self.problem.shape().each_unknown().zip(gradient).for_each(|(i, slope)| *slope = self.state.at.gradient[i]);
         value
     }
