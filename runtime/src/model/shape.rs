@@ -177,6 +177,12 @@ impl Shape {
         }
     }
 
+    /// The rows of one stage and the terminal ones, which [`Self::pattern_of`] numbers.
+    #[inline(always)]
+    pub const fn patterns(&self) -> usize {
+        self.rows + self.terminal_rows
+    }
+
     /// A row's place in the tables of the [`Structure`].
     #[inline(always)]
     pub fn pattern_of(&self, row: usize) -> usize {

@@ -87,7 +87,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         let (shape, decisions) = (model.shape(), decision_count(model.shape()));
         Self {
             // First, since they alone last from one solve to the next.
-            penalties: arena.take(shape.rows + shape.terminal_rows),
+            penalties: arena.take(shape.patterns()),
             path: Trajectory::new(model, arena),
             gradient: arena.take(shape.variables()),
             proximal: Proximal::new(decisions, arena),

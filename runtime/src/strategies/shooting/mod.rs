@@ -86,7 +86,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
     #[cfg_attr(target_os = "none", inline(never))]
     #[cfg_attr(not(target_os = "none"), inline(always))]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (decisions, patterns) = (decision_count(model.shape()), model.shape().rows + model.shape().terminal_rows);
+        let (decisions, patterns) = (decision_count(model.shape()), model.shape().patterns());
         Workspace {
             core: penalty::Workspace::new(model, model.options().memory, arena),
             feedback: model.expansion().map(|(_, models)| Feedback::new(model, models, arena)),
@@ -100,7 +100,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
 
     #[inline(always)]
     fn lasting(model: &M) -> Option<usize> {
-        Some(model.shape().rows + model.shape().terminal_rows)
+        Some(model.shape().patterns())
     }
 
     fn run(
