@@ -3,7 +3,7 @@
 use super::build::{Builder, Kind};
 use super::evaluate::Scope;
 use super::tensor::{Shape, Tensor};
-use super::{Constraint, Obstacle, Piece, Range, Role, Variable};
+use super::{Constraint, Obstacle, Piece, Range, Role, Variable, offsets};
 use crate::error::{Place, Result};
 use crate::graph::{Node, ZERO, class};
 use crate::limits;
@@ -64,6 +64,7 @@ impl Builder<'_> {
         } else {
             self.place_in_step(&mut pieces);
         }
+        offsets::move_to_limits(&self.scope.graph, &mut pieces);
         let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
         let soft = item.get("soft").map(|weight| self.soften(&mut pieces, weight, is_terminal)).transpose()?;
         let (is_named, label) = (name.is_some(), name.unwrap_or_else(|| syntax.label()));

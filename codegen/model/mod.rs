@@ -10,6 +10,7 @@ mod declare;
 mod dynamics;
 mod evaluate;
 mod obstacles;
+mod offsets;
 pub mod options;
 mod papers;
 pub mod qps;

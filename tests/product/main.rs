@@ -13,6 +13,7 @@ mod language;
 mod layers;
 mod manual;
 mod nothing_is_lost;
+mod open_limits;
 mod plain;
 mod promises;
 mod quadratic;
