@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::formulate::{self, Formulation, Target};
 use crate::graph::{Differentiator, Graph};
 use crate::input::qps;
-use crate::model::{self, Algorithm, Model};
+use crate::model::{self, Algorithm, Kinks, Model};
 use crate::spec::Spec;
 use crate::{generic, limits};
 
@@ -27,12 +27,7 @@ fn formulate(
 ) -> Result<(Option<Model>, Formulation)> {
     let graph = Graph::new(differentiator);
     let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
-        let mut model = model::build(&spec, graph)?;
-        // The thesis knows no horizon, and treats dynamics like any other row.
-        if model.options.plain && formulate::choose(&model)?.algorithm == Algorithm::Qpalm {
-            model.penalize_dynamics();
-        }
-        return formulate::formulate(&model, target, generic::analyse).map(|formulation| (Some(model), formulation));
+        return formulate_spec(&spec, graph, target).map(|(model, formulation)| (Some(model), formulation));
     };
     let heading = model::qps::heading(&spec, graph)?;
     if target == Target::Generic && formulate::qps::takes(&heading.1) {
@@ -42,4 +37,25 @@ fn formulate(
     let mut formulation = formulate::formulate(&model, target, generic::analyse)?;
     formulate::qps::name_parts(&mut formulation.interface, &mut qps);
     Ok((Some(model), formulation))
+}
+
+fn formulate_spec(spec: &Spec, graph: Graph, target: Target) -> Result<(Model, Formulation)> {
+    let mut model = model::build(spec, graph, Kinks::AsSlacks)?;
+    let formulation = match formulate_model(&mut model, target) {
+        // Slacks change a problem's class and size, which must not get a spec refused that has a solver without them.
+        Err(refusal) if model.constraints.iter().any(|constraint| constraint.is_hidden) => {
+            model = model::build(spec, model.graph, Kinks::AsWritten).map_err(|_| refusal.clone())?;
+            formulate_model(&mut model, target).map_err(|_| refusal)?
+        }
+        outcome => outcome?,
+    };
+    Ok((model, formulation))
+}
+
+fn formulate_model(model: &mut Model, target: Target) -> Result<Formulation> {
+    // The thesis knows no horizon, and treats dynamics like any other row.
+    if model.options.plain && formulate::choose(model)?.algorithm == Algorithm::Qpalm {
+        model.penalize_dynamics();
+    }
+    formulate::formulate(model, target, generic::analyse)
 }

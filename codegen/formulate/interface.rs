@@ -58,6 +58,8 @@ pub struct Interface {
     pub stage_variables: Vec<Field>,
     /// Offsets count in the rows. The flag tells whether the user named it.
     pub constraints: Vec<(Field, bool)>,
+    /// The places among them of those that results leave out.
+    pub hidden_constraints: Vec<usize>,
     pub projections: Vec<String>,
     /// Whether results take the form that QPS files have.
     pub is_qps: bool,
@@ -101,12 +103,18 @@ impl Interface {
             let shape = if rows.len() == 1 { Shape::Scalar } else { Shape::Vector(rows.len()) };
             let repeats = (!model.is_static() && !constraint.is_terminal).then_some((sizes.steps, sizes.rows));
             let offset = rows.start + if constraint.is_terminal { sizes.steps * sizes.rows } else { 0 };
+            interface.hidden_constraints.extend(constraint.is_hidden.then_some(interface.constraints.len()));
             interface.constraints.push((Field::new(&constraint.label, shape, offset, repeats), constraint.is_named));
         }
         for (stage, first) in [(&stages.step, 0), (&stages.end, sizes.rows)] {
             interface.names[2].extend(stage.labels.iter().map(|(row, label)| ((first + row) as u32, label.clone())));
         }
         interface
+    }
+
+    pub fn shown_constraints(&self) -> impl Iterator<Item = &Field> {
+        let shown = self.constraints.iter().enumerate().filter(|(place, _)| !self.hidden_constraints.contains(place));
+        shown.map(|(_, (field, _))| field)
     }
 
     pub fn with_labels<R>(&self, sizes: &Sizes, read: impl FnOnce(Labels) -> R) -> R {

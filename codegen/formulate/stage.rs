@@ -6,7 +6,7 @@ use super::routine::Routine;
 use super::seam::Kernel;
 use super::units::{self, Unit, Units};
 use crate::graph::{Binary, Graph, Node, NodeMap, ZERO, class};
-use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Role, Set, flatten, obstacle_measure};
+use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Set, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
 
@@ -131,16 +131,14 @@ impl<'a> Stages<'a> {
     /// `tolerance` is that on feasibility.
     pub fn new(model: &'a Model, algorithm: Algorithm, tolerance: f64) -> Self {
         let (graph, arrival) = (&model.graph, model.arrival_symbols());
-        let slacks = model.inputs.iter().filter(|input| input.role == Role::Slack).flat_map(|input| &input.symbols);
-        let without_slacks: NodeMap<Node> = slacks.map(|&slack| (slack, ZERO)).collect();
-        let stage = |part, window, cost| {
-            let objective = graph.substitute_with(&[cost], &without_slacks)[0];
+        let stage = |part, window, index: usize| {
+            let (cost, objective) = (model.cost.terms[index], model.cost.written[index]);
             Stage { part, window, cost, objective, rows: vec![], sets: vec![], depths: vec![], labels: vec![] }
         };
         let window = [model.state_symbols(), model.input_symbols(), arrival.clone()].concat();
         let (states, inputs) = (arrival.len(), window.len() - 2 * arrival.len());
-        let mut step = stage(Part::Step, window, model.cost.terms[0]);
-        let mut end = stage(Part::End, arrival, model.cost.terms[1]);
+        let mut step = stage(Part::Step, window, 0);
+        let mut end = stage(Part::End, arrival, 1);
         let (mut constraint_rows, units) = (Vec::new(), Units::choose(model));
         for constraint in &model.constraints {
             let stage = if constraint.is_terminal { &mut end } else { &mut step };

@@ -1,7 +1,7 @@
 //! Reads a spec's sections in order, into a model.
 
 use super::evaluate::Scope;
-use super::{Constraint, Cost, Dynamics, Model, Navigation, Options, Parameter, Role, Variable, flatten};
+use super::{Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Variable, flatten};
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, NodeMap, ZERO};
 use crate::limits;
@@ -59,7 +59,7 @@ pub struct Builder<'a> {
     pub files: Vec<PathBuf>,
 }
 
-pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
+pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
     let root = spec.root.fields(&SECTIONS)?;
     let mut builder = Builder {
         root,
@@ -92,11 +92,14 @@ pub fn build(spec: &Spec, graph: Graph) -> Result<Model> {
         builder.inputs.push(defects);
         builder.constraints.push(rows);
     }
-    let cost = builder.read_cost()?;
+    let mut cost = builder.read_cost()?;
     builder.read_constraints()?;
     let position = builder.read_obstacles(options.between_nodes)?;
     builder.read_equilibria()?;
     let navigation = builder.read_navigation(position.as_deref())?;
+    if builder.kind == Kind::Horizon && kinks == Kinks::AsSlacks {
+        [false, true].into_iter().for_each(|is_terminal| builder.replace_kinks(&mut cost, is_terminal));
+    }
     builder.finish(name, options, (dynamics, dt), cost, (position, navigation))
 }
 
@@ -199,8 +202,14 @@ impl<'a> Builder<'a> {
         if let (Some(entry), Some(_)) = (maximize, self.root.get("minimize")) {
             return Err(entry.place.error("a spec has `minimize` or `maximize`, but not both"));
         }
-        let mut cost =
-            Cost { terms: [ZERO; 2], maximize: maximize.is_some(), label: String::new(), summands: Vec::new() };
+        let mut cost = Cost {
+            terms: [ZERO; 2],
+            written: [ZERO; 2],
+            maximize: maximize.is_some(),
+            label: String::new(),
+            summands: Vec::new(),
+            stage_summands: 0,
+        };
         let section = self.root.get("minimize").or(self.root.get("maximize"));
         let parts = section.map_or(Ok([None; 2]), |section| self.stage_and_terminal(section))?;
         let mut labels = Vec::new();
@@ -222,6 +231,7 @@ impl<'a> Builder<'a> {
                 }
                 _ => vec![&syntax],
             };
+            cost.stage_summands += if is_terminal { 0 } else { summands.len() };
             for summand in summands {
                 cost.summands.push((
                     self.scope.evaluate(summand)?.as_scalar()?,
@@ -230,6 +240,7 @@ impl<'a> Builder<'a> {
                 ));
             }
         }
+        cost.written = cost.terms;
         cost.label = if labels.is_empty() { "0".to_owned() } else { labels.join("; ") };
         Ok(cost)
     }

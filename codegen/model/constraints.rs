@@ -68,7 +68,12 @@ impl Builder<'_> {
         let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
         let soft = item.get("soft").map(|weight| self.soften(&mut pieces, weight, is_terminal)).transpose()?;
         let (is_named, label) = (name.is_some(), name.unwrap_or_else(|| syntax.label()));
-        self.constraints.push(Constraint { label, is_named, place: holds.place.clone(), is_terminal, pieces, soft });
+        self.constraints.push(Constraint {
+            is_named,
+            is_terminal,
+            soft,
+            ..Constraint::plain(label, &holds.place, pieces)
+        });
         Ok(())
     }
 
@@ -159,7 +164,7 @@ impl Builder<'_> {
 impl Constraint {
     /// A hard constraint of each step, without a name.
     pub fn plain(label: String, place: &Place, pieces: Vec<Piece>) -> Self {
-        Self { label, is_named: false, place: place.clone(), is_terminal: false, pieces, soft: None }
+        Self { label, is_named: false, is_hidden: false, place: place.clone(), is_terminal: false, pieces, soft: None }
     }
 }
 

@@ -9,6 +9,7 @@ mod constraints;
 mod declare;
 mod dynamics;
 mod evaluate;
+mod kinks;
 mod obstacles;
 mod offsets;
 pub mod options;
@@ -20,11 +21,12 @@ mod tensor;
 pub use build::build;
 pub use constraints::nodes_of;
 pub use dynamics::Integrator;
+pub use kinks::Kinks;
 pub use options::{Algorithm, Options};
 pub use tensor::Shape;
 
 use crate::error::Place;
-use crate::graph::{Graph, Node};
+use crate::graph::{Graph, Node, NodeMap};
 use crate::runtime::model::sets::SetKind;
 use std::path::PathBuf;
 
@@ -137,16 +139,22 @@ pub struct Mode {
 pub struct Cost {
     /// What is minimized in a step and at the end, with penalties.
     pub terms: [Node; 2],
+    /// The same without any slack.
+    pub written: [Node; 2],
     pub maximize: bool,
     pub label: String,
     /// The summands as written, so that an error can name one.
     pub summands: Vec<(Node, String, Place)>,
+    /// How many of them, from the first, are a step's.
+    pub stage_summands: usize,
 }
 
 pub struct Constraint {
     /// The user's name, or else the constraint as text.
     pub label: String,
     pub is_named: bool,
+    /// Whether results leave it out, since it only defines a slack.
+    pub is_hidden: bool,
     pub place: Place,
     pub is_terminal: bool,
     pub pieces: Vec<Piece>,
@@ -208,6 +216,18 @@ pub struct Navigation {
 /// One field of each variable, end to end.
 pub fn flatten(variables: &[Variable], field: impl Fn(&Variable) -> &Vec<Node>) -> Vec<Node> {
     variables.iter().flat_map(|variable| field(variable).iter().copied()).collect()
+}
+
+/// The parameters' defaults at one node.
+pub fn defaults_at(parameters: &[Parameter], node: usize) -> NodeMap<f64> {
+    let mut values = NodeMap::default();
+    for parameter in parameters {
+        let own = &parameter.default[parameter.arrival.as_ref().map_or(0, |symbols| node * symbols.len())..];
+        for symbols in [Some(&parameter.symbols), parameter.arrival.as_ref()].into_iter().flatten() {
+            values.extend(symbols.iter().copied().zip(own.iter().copied()));
+        }
+    }
+    values
 }
 
 impl Model {

@@ -43,7 +43,14 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
     let terms = (0..x.len()).map(|i| graph.mul(x[i], graph.add(row_times(&qps.hessian, i, Some(i)), slope[i])));
     let total = graph.add(graph.sum(terms), graph.constant(qps.constant));
     let terms = [if qps.maximize { graph.neg(total) } else { total }, ZERO];
-    let cost = Cost { terms, maximize: qps.maximize, label: COST.to_owned(), summands: Vec::new() };
+    let cost = Cost {
+        terms,
+        written: terms,
+        maximize: qps.maximize,
+        label: COST.to_owned(),
+        summands: Vec::new(),
+        stage_summands: 0,
+    };
     let row = |i: usize| {
         Piece::Range(Range { value: row_times(&qps.rows, i, None), lower: row_lower[i], upper: row_upper[i] })
     };

@@ -32,7 +32,7 @@ pub fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map
 pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
     let Formulation { interface, shape, .. } = formulation;
     let variables = |flat: &[f64]| by_name(interface.variables.iter().map(|(field, _)| field), flat);
-    let constraints = |flat: &[f64]| by_name(interface.constraints.iter().map(|(field, _)| field), flat);
+    let constraints = |flat: &[f64]| by_name(interface.shown_constraints(), flat);
     let (of_bounds, of_rows) = reply.multipliers[..shape.bounded()].split_at(shape.variables());
     let multipliers = if interface.is_qps {
         // The solver minimizes, but Qx + q + Aᵀy + z = 0 is meant for the file's own Q and q.

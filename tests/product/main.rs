@@ -9,6 +9,7 @@ mod expressions;
 mod files;
 mod generated_crates;
 mod hard_cases;
+mod kinks;
 mod language;
 mod layers;
 mod manual;

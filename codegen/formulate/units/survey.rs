@@ -2,7 +2,7 @@
 
 use super::Units;
 use crate::graph::{Binary, Expansion, Node, NodeMap, Op, Unary};
-use crate::model::{Dynamics, Model, Piece, Role, flatten};
+use crate::model::{Dynamics, Model, Piece, Role, defaults_at, flatten};
 use crate::runtime::model::sets::SetKind;
 
 /// A bound that is this share of the range, or without a range this small, keeps a logarithm or a root from zero. The
@@ -46,21 +46,9 @@ pub struct Survey<'a> {
     pub functions: Vec<(Node, Kind)>,
 }
 
-/// The parameters' defaults at one node.
-fn defaults(model: &Model, node: usize) -> NodeMap<f64> {
-    let mut values = NodeMap::default();
-    for parameter in &model.parameters {
-        let own = &parameter.default[parameter.arrival.as_ref().map_or(0, |symbols| node * symbols.len())..];
-        for symbols in [Some(&parameter.symbols), parameter.arrival.as_ref()].into_iter().flatten() {
-            values.extend(symbols.iter().copied().zip(own.iter().copied()));
-        }
-    }
-    values
-}
-
 impl<'a> Survey<'a> {
     pub fn new(model: &'a Model) -> Self {
-        let given = defaults(model, 0);
+        let given = defaults_at(&model.parameters, 0);
         let numbers = |nodes: &[Node]| {
             let values = model.graph.values(nodes, &given);
             nodes.iter().map(|node| values[node]).collect::<Vec<f64>>()
@@ -158,12 +146,12 @@ impl<'a> Survey<'a> {
         let unchanged =
             Units { variables: Vec::new(), symbols: NodeMap::default(), rows: NodeMap::default(), cost: 1.0 };
         let [_, offset] = unchanged.split(&self.model.graph, &[self.functions[0].0])[0];
-        self.model.graph.values(&[offset], &defaults(self.model, 0))[&offset]
+        self.model.graph.values(&[offset], &defaults_at(&self.model.parameters, 0))[&offset]
     }
 
     /// The functions at a point, with the parameters of the first node or of the last.
     pub fn expand(&self, point: &[f64], is_last: bool) -> Option<Vec<Expansion>> {
-        let mut given = defaults(self.model, if is_last { self.model.steps } else { 0 });
+        let mut given = defaults_at(&self.model.parameters, if is_last { self.model.steps } else { 0 });
         given.extend(self.columns.iter().map(|(&symbol, &column)| (symbol, point[column])));
         let roots: Vec<Node> = self.functions.iter().map(|function| function.0).collect();
         self.model.graph.expand(&roots, &given, &self.columns)
