@@ -41,7 +41,7 @@ fn formulate(
 
 fn formulate_spec(spec: &Spec, graph: Graph, target: Target) -> Result<(Model, Formulation)> {
     let mut model = model::build(spec, graph, Kinks::AsSlacks)?;
-    let formulation = match formulate_model(&mut model, target) {
+    let mut formulation = match formulate_model(&mut model, target) {
         // Slacks change a problem's class and size, which must not get a spec refused that has a solver without them.
         Err(refusal) if model.constraints.iter().any(|constraint| constraint.is_hidden) => {
             model = model::build(spec, model.graph, Kinks::AsWritten).map_err(|_| refusal.clone())?;
@@ -49,6 +49,7 @@ fn formulate_spec(spec: &Spec, graph: Graph, target: Target) -> Result<(Model, F
         }
         outcome => outcome?,
     };
+    formulation.warnings.append(&mut model.warnings);
     Ok((model, formulation))
 }
 

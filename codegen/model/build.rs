@@ -331,6 +331,7 @@ impl<'a> Builder<'a> {
             navigation,
             projections,
             files,
+            warnings: scope.warnings.into_values().collect(),
         })
     }
 }

@@ -6,7 +6,7 @@ use crate::graph::{Binary, Graph, Node, class};
 use crate::limits::{self, Limit};
 use crate::spec::document::{Content, Item};
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,6 +21,8 @@ pub struct Scope {
     /// Values of subexpressions that the DSL shares, which would otherwise be walked again and again.
     shared: HashMap<*const Form, (Syntax, Tensor)>,
     work: usize,
+    /// By their messages, since an expression may be evaluated many times.
+    pub warnings: BTreeMap<String, Error>,
 }
 
 impl Scope {
@@ -32,6 +34,7 @@ impl Scope {
             previous: HashMap::new(),
             shared: HashMap::new(),
             work: 0,
+            warnings: BTreeMap::new(),
         }
     }
 
@@ -232,6 +235,10 @@ impl Scope {
         let mut summands = Vec::new();
         for (operator, part) in rest {
             let value = self.evaluate(part)?;
+            if *operator == Operator::Power && total.rows == total.columns && total.rows > 1 {
+                let warning = power_by_element(syntax);
+                self.warnings.entry(warning.message().to_owned()).or_insert(warning);
+            }
             let graph = &self.graph;
             let each = |op| Tensor::broadcast([&total, &value], |[a, b]| graph.binary(op, a, b));
             total = match operator {
@@ -282,4 +289,10 @@ impl Scope {
                 .help("write `x[i]` for a vector, `A[i, j]` for a matrix")),
         }
     }
+}
+
+fn power_by_element(power: &Syntax) -> Error {
+    let message = format!("`{}` works by element, so it is not the matrix's inverse or power", power.label());
+    let help = "write out the inverse, or the product `M*M`; `1 ./ M` and `M .* M` work by element without a warning";
+    power.place.error(message).help(help)
 }

@@ -25,7 +25,7 @@ pub use kinks::Kinks;
 pub use options::{Algorithm, Options};
 pub use tensor::Shape;
 
-use crate::error::Place;
+use crate::error::{Error, Place};
 use crate::graph::{Graph, Node, NodeMap};
 use crate::runtime::model::sets::SetKind;
 use std::path::PathBuf;
@@ -50,6 +50,8 @@ pub struct Model {
     pub projections: Vec<String>,
     /// Data files that were read.
     pub files: Vec<PathBuf>,
+    /// Where the spec means something other than it seems to.
+    pub warnings: Vec<Error>,
 }
 
 pub struct Parameter {

@@ -87,6 +87,7 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
         navigation: None,
         projections: Vec::new(),
         files: Vec::new(),
+        warnings: Vec::new(),
     })
 }
 

@@ -24,3 +24,4 @@ mod support;
 mod switching;
 mod twins;
 mod verdicts;
+mod warnings;
