@@ -91,15 +91,24 @@ struct Store {
 pub struct Graph {
     store: RefCell<Store>,
     differentiator: Option<Box<dyn Differentiator>>,
+    /// What zero times an input gives, where that is not to be zero.
+    trace: Option<Node>,
 }
 
 impl Graph {
     /// A graph whose derivatives come from `differentiator`, or from its own rules.
     pub fn new(differentiator: Option<Box<dyn Differentiator>>) -> Self {
-        let graph = Self { store: RefCell::default(), differentiator };
+        let graph = Self { store: RefCell::default(), differentiator, trace: None };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
+    }
+
+    /// A graph in which zero times an input is the symbol that is returned with it.
+    pub fn tracing_vanished_inputs() -> (Self, Node) {
+        let graph = Self::new(None);
+        let trace = graph.symbol(class::ARGUMENT);
+        (Self { trace: Some(trace), ..graph }, trace)
     }
 
     /// The first failure, if there was one. After it, new nodes are meaningless.

@@ -1,7 +1,7 @@
 //! Constructors that simplify as they build. Signs move outwards and constants to the left, so that equal
 //! expressions meet.
 
-use super::{Binary, Graph, Node, ONE, Op, Unary, ZERO};
+use super::{Binary, Graph, Node, ONE, Op, Unary, ZERO, class};
 
 /// Terms that are added in a chain, and so fuse with their products, before chains are joined as a tree.
 const CHAIN: usize = 8;
@@ -115,7 +115,7 @@ impl Graph {
     pub fn mul(&self, a: Node, b: Node) -> Node {
         match (self.value(a), self.value(b), self.negated(a), self.negated(b)) {
             (Some(a), Some(b), ..) => self.constant(a * b),
-            _ if a == ZERO || b == ZERO => ZERO,
+            _ if [a, b].iter().any(|&factor| factor == ZERO || Some(factor) == self.trace) => self.vanished(a, b),
             (None, Some(_), ..) => self.mul(b, a),
             _ if a == ONE => b,
             (Some(factor), ..) if factor < 0.0 => self.neg(self.mul(self.constant(-factor), b)),
@@ -133,6 +133,12 @@ impl Graph {
         }
     }
 
+    /// A product with a factor that is zero.
+    fn vanished(&self, a: Node, b: Node) -> Node {
+        let had_input = |&trace: &Node| (self.classes(a) | self.classes(b)) & (class::INPUT | self.classes(trace)) != 0;
+        self.trace.filter(had_input).unwrap_or(ZERO)
+    }
+
     pub fn div(&self, a: Node, b: Node) -> Node {
         match (self.value(a), self.value(b), self.negated(a), self.negated(b)) {
             (Some(a), Some(b), ..) => self.constant(a / b),
@@ -141,7 +147,7 @@ impl Graph {
             (_, _, Some(a), _) => self.neg(self.div(a, b)),
             (_, _, _, Some(b)) => self.neg(self.div(a, b)),
             // A divisor that only parameters decide is inverted once for each solve.
-            _ if self.varies(a) && self.classes(b) == super::class::PARAMETER => self.mul(a, self.div(ONE, b)),
+            _ if self.varies(a) && self.classes(b) == class::PARAMETER => self.mul(a, self.div(ONE, b)),
             _ => self.intern(Op::Binary(Binary::Div, a, b)),
         }
     }

@@ -1,7 +1,9 @@
 //! Reads a spec's sections in order, into a model.
 
 use super::evaluate::Scope;
-use super::{Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Variable, flatten};
+use super::{
+    Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Variable, flatten, vanished,
+};
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, NodeMap, ZERO};
 use crate::limits;
@@ -60,34 +62,11 @@ pub struct Builder<'a> {
 }
 
 pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
-    let root = spec.root.fields(&SECTIONS)?;
-    let mut builder = Builder {
-        root,
-        folder: spec.folder(),
-        kind: kind(root)?,
-        scope: Scope::new(graph),
-        steps: 1,
-        implicit: false,
-        parameters: Vec::new(),
-        states: Vec::new(),
-        inputs: Vec::new(),
-        carried: Vec::new(),
-        constraints: Vec::new(),
-        constraint_names: HashSet::new(),
-        projections: Vec::new(),
-        files: Vec::new(),
-    };
-    let name = crate_name(root)?;
-    builder.read_constants()?;
-    let options = Options::read(&mut builder.scope, root.get("solver"))?;
-    builder.read_step_count()?;
-    builder.read_parameters()?;
-    builder.read_variables()?;
-    builder.read_definitions()?;
+    let (mut builder, (name, options)) = Builder::declare_all(spec, graph)?;
     let (mut dynamics, dt) = builder.read_dynamics()?;
     if options.soft_equalities
         && !options.extended
-        && let Some((defects, rows)) = dynamics.loosen(&builder.scope.graph, &root.place)
+        && let Some((defects, rows)) = dynamics.loosen(&builder.scope.graph, &builder.root.place)
     {
         builder.inputs.push(defects);
         builder.constraints.push(rows);
@@ -100,7 +79,9 @@ pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
     if builder.kind == Kind::Horizon && kinks == Kinks::AsSlacks {
         [false, true].into_iter().for_each(|is_terminal| builder.replace_kinks(&mut cost, is_terminal));
     }
-    builder.finish(name, options, (dynamics, dt), cost, (position, navigation))
+    let mut model = builder.finish(name, options, (dynamics, dt), cost, (position, navigation))?;
+    model.warnings.extend(vanished::warnings(spec, &model));
+    Ok(model)
 }
 
 fn kind(root: &Item) -> Result<Kind> {
@@ -155,6 +136,35 @@ pub fn crate_name(root: &Item) -> Result<String> {
 }
 
 impl<'a> Builder<'a> {
+    /// Reads all that gives a name. Beside the builder are the crate's name and the settings.
+    pub fn declare_all(spec: &'a Spec, graph: Graph) -> Result<(Self, (String, Options))> {
+        let root = spec.root.fields(&SECTIONS)?;
+        let mut builder = Self {
+            root,
+            folder: spec.folder(),
+            kind: kind(root)?,
+            scope: Scope::new(graph),
+            steps: 1,
+            implicit: false,
+            parameters: Vec::new(),
+            states: Vec::new(),
+            inputs: Vec::new(),
+            carried: Vec::new(),
+            constraints: Vec::new(),
+            constraint_names: HashSet::new(),
+            projections: Vec::new(),
+            files: Vec::new(),
+        };
+        let name = crate_name(root)?;
+        builder.read_constants()?;
+        let options = Options::read(&mut builder.scope, root.get("solver"))?;
+        builder.read_step_count()?;
+        builder.read_parameters()?;
+        builder.read_variables()?;
+        builder.read_definitions()?;
+        Ok((builder, (name, options)))
+    }
+
     /// `nodes` at a step's last node. With `carried`, previous inputs move on too.
     pub fn at_arrival(&self, nodes: &[Node], carried: bool) -> Vec<Node> {
         let mut moves = NodeMap::default();

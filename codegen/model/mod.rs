@@ -17,6 +17,7 @@ mod papers;
 pub mod qps;
 mod sets;
 mod tensor;
+mod vanished;
 
 pub use build::build;
 pub use constraints::nodes_of;

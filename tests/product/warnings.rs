@@ -27,3 +27,29 @@ fn a_power_of_a_square_matrix() {
     assert_one(warnings(&spec("sumsq(x - K^2*v)"), "", "solve"), &["by element"]);
     assert!(warnings(&spec("sumsq(x - (1 ./ K)*v^-1) + K[0, 0]^2"), "", "solve").is_empty());
 }
+
+/// Three steps that sum their inputs, towards 9.
+fn summing(rest: &str) -> String {
+    format!(
+        "horizon: {{steps: 3}}\nstates: {{x: {{initial: 0}}}}\ninputs: {{u: {{max: 2, initial: 0}}}}\n\
+         dynamics: {{next: {{x: x + u}}}}\nminimize: {{terminal: (x - 9)^2}}\n{rest}"
+    )
+}
+
+#[test]
+fn a_zero_coefficient_that_moves_a_row() {
+    let constant = summing("subject_to: [x + k*u <= 4]\nconstants: {k: 0}");
+    assert_one(warnings(&constant, "", "solve"), &["spec.yaml:6:14", "`x + k*u <= 4` holds at nodes 1 to 3"]);
+    assert_close(&solve(Mode::Generic, &constant, &[])["objective"], &[25.0], 1e-5);
+    let outputs =
+        "constants: {C: [1, 2], D: [1, 0]}\nlet: {y: C*x + 2*D*prev(u)}\nsubject_to: [{holds: y <= 8, soft: 9}]";
+    assert_one(warnings(&summing(outputs), "", "solve"), &["a part of `y <= 8`"]);
+    for quiet in [
+        "subject_to: [x + k*u <= 4]\nparameters: {k: 0}",
+        "subject_to: [x + 0*prev(u) + u <= 4, 0*x + u <= 1, 0*u <= 1]",
+        "subject_to: ['(x, u) <= (4, 1)']",
+        "subject_to: {stage: [u <= 1], terminal: [x + 0*u <= 4]}",
+    ] {
+        assert!(warnings(&summing(quiet), "", "solve").is_empty(), "{quiet}");
+    }
+}
