@@ -8,7 +8,7 @@ use crate::model::{Dynamics, Role};
 use crate::plot;
 use crate::run::clearance::Clearance;
 use crate::run::serve::{Begin, Reply, Request};
-use crate::run::{json, params};
+use crate::run::{json, params, previous};
 use crate::runtime::model::Status;
 
 pub fn run(arguments: &Solve) -> Result<bool> {
@@ -16,6 +16,10 @@ pub fn run(arguments: &Solve) -> Result<bool> {
     let (formulation, lines) = (&loaded.formulation, loaded.lines(&arguments.running)?);
     if let Some(path) = &arguments.plot {
         plot::Format::of(path).and(check_output(path, &loaded.input_files(&arguments.spec, &arguments.running)))?;
+    }
+    if let Some(model) = loaded.model.as_ref().filter(|_| arguments.warm) {
+        let warnings = previous::left_at_default(model, &formulation.interface, &lines);
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     }
     let mut session = loaded.session(&arguments.running)?;
     let mut clearance = loaded.model.as_ref().map(Clearance::new);

@@ -334,6 +334,7 @@ impl<'a> Builder<'a> {
             parameters,
             states,
             inputs,
+            previous_uses: scope.previous_uses,
             dynamics,
             cost,
             constraints,

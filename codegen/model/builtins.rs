@@ -191,6 +191,7 @@ impl Scope {
                 .help("for one entry write `prev(u)[i]`"));
         };
         let size = self.evaluate(input)?.len();
+        self.previous_uses.entry(name.clone()).or_insert_with(|| input.place.clone());
         let symbols = self.previous.entry(name.clone()).or_default();
         Ok(Tensor::vector(symbols.get_or_insert_with(|| self.graph.symbols(class::INPUT, size)).clone()))
     }

@@ -18,6 +18,8 @@ pub struct Scope {
     indices: Vec<(String, i64)>,
     /// The symbols of `prev(u)` for each input, once an expression has asked for them.
     pub previous: HashMap<String, Option<Vec<Node>>>,
+    /// Where each was first asked for.
+    pub previous_uses: BTreeMap<String, Place>,
     /// Values of subexpressions that the DSL shares, which would otherwise be walked again and again.
     shared: HashMap<*const Form, (Syntax, Tensor)>,
     work: usize,
@@ -32,6 +34,7 @@ impl Scope {
             values: HashMap::new(),
             indices: Vec::new(),
             previous: HashMap::new(),
+            previous_uses: BTreeMap::new(),
             shared: HashMap::new(),
             work: 0,
             warnings: BTreeMap::new(),

@@ -29,6 +29,7 @@ pub use tensor::Shape;
 use crate::error::{Error, Place};
 use crate::graph::{Graph, Node, NodeMap};
 use crate::runtime::model::sets::SetKind;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 pub struct Model {
@@ -41,6 +42,8 @@ pub struct Model {
     pub parameters: Vec<Parameter>,
     pub states: Vec<Variable>,
     pub inputs: Vec<Variable>,
+    /// The inputs whose `prev` is used, each with the first place.
+    pub previous_uses: BTreeMap<String, Place>,
     pub dynamics: Dynamics,
     pub cost: Cost,
     pub constraints: Vec<Constraint>,

@@ -80,6 +80,7 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
         parameters: parameters.into_iter().filter(|parameter| !parameter.symbols.is_empty()).collect(),
         states: Vec::new(),
         inputs: vec![variable],
+        previous_uses: Default::default(),
         dynamics: Dynamics::None,
         cost,
         constraints: [rows].into_iter().filter(|rows| !rows.pieces.is_empty()).collect(),

@@ -7,6 +7,7 @@ pub mod function;
 pub mod json;
 pub mod params;
 mod plant;
+pub mod previous;
 #[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 pub mod serve;
 pub mod session;

@@ -53,3 +53,14 @@ fn a_zero_coefficient_that_moves_a_row() {
         assert!(warnings(&summing(quiet), "", "solve").is_empty(), "{quiet}");
     }
 }
+
+#[test]
+fn warm_lines_that_forget_the_previous_input() {
+    let (ramped, warm) = (summing("subject_to: [u - prev(u) <= 1]"), "solve --params lines.jsonl --warm");
+    let [kept, forgot] = [r#"{"initial": {"x": 1, "u": 1}}"#, r#"{"initial": {"x": 3}}"#];
+    let lines = ["{}", kept, forgot, forgot].join("\n");
+    assert_one(warnings(&ramped, &lines, warm), &["spec.yaml:6:", "solve 3 has `prev(u)` at its default"]);
+    assert!(warnings(&ramped, &["{}", kept].join("\n"), warm).is_empty());
+    assert!(warnings(&ramped, &lines, "solve --params lines.jsonl").is_empty());
+    assert!(warnings(&summing(""), &lines, warm).is_empty());
+}
