@@ -8,6 +8,7 @@ use crate::model::{Dynamics, Role};
 use crate::plot;
 use crate::run::clearance::Clearance;
 use crate::run::serve::{Begin, Reply, Request};
+use crate::run::step_length::StepLength;
 use crate::run::{json, params, previous};
 use crate::runtime::model::Status;
 
@@ -23,6 +24,7 @@ pub fn run(arguments: &Solve) -> Result<bool> {
     }
     let mut session = loaded.session(&arguments.running)?;
     let mut clearance = loaded.model.as_ref().map(Clearance::new);
+    let mut step_length = loaded.model.as_ref().and_then(|model| StepLength::new(model, formulation));
     let (mut all_solved, mut plotted, mut parameters) = (true, Vec::new(), Vec::new());
     for (index, overrides) in lines.iter().enumerate() {
         let request = Request {
@@ -45,6 +47,11 @@ pub fn run(arguments: &Solve) -> Result<bool> {
             let warnings =
                 clearance.iter_mut().flat_map(|clearance| clearance.check(&request.parameters, step, window, place));
             warnings.for_each(|warning| eprintln!("warning: {warning}"));
+        }
+        if let Some(step_length) = &mut step_length {
+            let warning =
+                step_length.check(&request.parameters, (reply.status, &reply.variables), formulation.shape.steps);
+            warning.inspect(|warning| eprintln!("warning: {warning}"));
         }
         plotted.extend(arguments.plot.is_some().then_some(reply));
         parameters = request.parameters;

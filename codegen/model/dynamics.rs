@@ -101,8 +101,10 @@ impl Builder<'_> {
             return Ok((Dynamics::Explicit { next: self.by_state(next, "`next`")?, ode: None }, dt));
         }
         let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
-        let slopes =
-            self.by_state(ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?, "`ode`")?;
+        let ode = ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?;
+        let slopes = self.by_state(ode, "`ode`")?;
+        let place = |state: &Variable| vec![ode.get(&state.name).unwrap_or(ode).place.clone(); state.symbols.len()];
+        let places = self.states.iter().flat_map(place).collect();
         let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step"))?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
         self.implicit = integrator == Integrator::ImplicitEuler;
@@ -111,7 +113,7 @@ impl Builder<'_> {
             let reached: Vec<Node> =
                 start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
             let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
-            Dynamics::Implicit { defects, ode: Ode { slopes, substeps } }
+            Dynamics::Implicit { defects, ode: Ode { slopes, places, integrator, substeps } }
         } else {
             let h = graph.scale(1.0 / substeps as f64, h);
             let mut next = start.clone();
@@ -119,7 +121,7 @@ impl Builder<'_> {
                 next = integrator.step(graph, (&slopes, &start), &next, h);
                 graph.check().map_err(|error| error.at(&section.place))?;
             }
-            Dynamics::Explicit { next, ode: Some(Ode { slopes, substeps }) }
+            Dynamics::Explicit { next, ode: Some(Ode { slopes, places, integrator, substeps }) }
         };
         Ok((dynamics, dt))
     }

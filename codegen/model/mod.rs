@@ -123,6 +123,9 @@ pub enum Dynamics {
 #[derive(Clone)]
 pub struct Ode {
     pub slopes: Vec<Node>,
+    /// Where each is written.
+    pub places: Vec<Place>,
+    pub integrator: Integrator,
     pub substeps: usize,
 }
 

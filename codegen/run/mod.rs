@@ -3,6 +3,7 @@
 pub mod cache;
 pub mod clearance;
 mod fallback;
+mod fastest_mode;
 pub mod function;
 pub mod json;
 pub mod params;
@@ -12,5 +13,6 @@ pub mod previous;
 pub mod serve;
 pub mod session;
 pub mod simulation;
+pub mod step_length;
 
 use crate::runtime;

@@ -67,15 +67,15 @@ impl Plant {
     }
 
     /// The state one step on. States that only carry an input are left as they were.
-    pub fn advance(&self, parameters: &[f64], state: &[f64], inputs: &[f64]) -> Vec<f64> {
+    pub fn advance(&self, parameters: &[f64], step: usize, state: &[f64], inputs: &[f64]) -> Vec<f64> {
         let mut window = [state, inputs, state].concat();
         let arrival = state.len() + inputs.len();
         for _ in 0..self.repeats {
             if self.unknowns.is_empty() {
-                let next = self.step.call(parameters, 0, &window);
+                let next = self.step.call(parameters, step, &window);
                 window[arrival..][..next.len()].copy_from_slice(&next);
             } else {
-                self.solve_implicit_step(parameters, &mut window);
+                self.solve_implicit_step(parameters, step, &mut window);
             }
             window.copy_within(arrival.., 0);
         }
@@ -83,10 +83,10 @@ impl Plant {
     }
 
     /// Semismooth Newton's method, with a small shift in case the Jacobian is singular.
-    fn solve_implicit_step(&self, parameters: &[f64], window: &mut [f64]) {
+    fn solve_implicit_step(&self, parameters: &[f64], step: usize, window: &mut [f64]) {
         let n = self.unknowns.len();
         for _ in 0..50 {
-            let values = self.step.call(parameters, 0, window);
+            let values = self.step.call(parameters, step, window);
             let jacobian = Mat::from_fn(n, n, |i, j| values[n + i * n + j] + if i == j { 1e-12 } else { 0.0 });
             let change = jacobian.partial_piv_lu().solve(Mat::from_fn(n, 1, |i, _| values[i]));
             self.unknowns.iter().enumerate().for_each(|(i, &place)| window[place] -= change[(i, 0)]);

@@ -6,6 +6,7 @@ use super::params::{self, Overrides};
 use super::plant::Plant;
 use super::serve::{Begin, Reply, Request};
 use super::session::Session;
+use super::step_length::StepLength;
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
@@ -61,6 +62,7 @@ pub struct Simulation<'a> {
     formulation: &'a Formulation,
     plant: Plant,
     clearance: Clearance<'a>,
+    step_length: Option<StepLength<'a>>,
     dt: Option<Function>,
     /// Each `initial` parameter, with the place in a window of the value that it takes at the next tick.
     feedback: Vec<(usize, usize)>,
@@ -86,7 +88,18 @@ impl<'a> Simulation<'a> {
         }
         feedback.iter().for_each(|&(parameter, place)| window[place] = interface.defaults[parameter]);
         let (dt, clearance) = (model.dt.map(|dt| Function::of_window(model, &[dt])), Clearance::new(model));
-        Ok(Self { formulation, plant, clearance, dt, feedback, window, plan: Vec::new(), record: Record::default() })
+        let step_length = StepLength::new(model, formulation);
+        Ok(Self {
+            formulation,
+            plant,
+            clearance,
+            step_length,
+            dt,
+            feedback,
+            window,
+            plan: Vec::new(),
+            record: Record::default(),
+        })
     }
 
     /// Runs one tick. `line` holds for this tick; its `initial` values reset the plant unless it is `repeated`.
@@ -109,6 +122,15 @@ impl<'a> Simulation<'a> {
             parameters,
         };
         let reply = session.solve(&request)?;
+        if let Some(step_length) = &mut self.step_length {
+            // One plan is much like the last, so the whole of one is checked once in a horizon.
+            let steps = if number % shape.steps == 0 { shape.steps } else { 1 };
+            self.record.warnings.extend(step_length.check(
+                &request.parameters,
+                (reply.status, &reply.variables),
+                steps,
+            ));
+        }
         let inputs = self.inputs_to_apply(&reply);
         // A state whose start is free is wherever the solver puts it.
         let measured = |i: usize| self.feedback.iter().any(|&(_, place)| place == shape.stride() + i);
@@ -124,7 +146,7 @@ impl<'a> Simulation<'a> {
             .zip(earlier)
             .filter(|(value, _)| value.is_nan())
             .for_each(|(value, &earlier)| *value = earlier);
-        let reached = self.plant.advance(&parameters, &state, &inputs);
+        let reached = self.plant.advance(&parameters, 0, &state, &inputs);
         self.window = [state, inputs, reached].concat();
         self.record.warnings.extend(
             self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)),

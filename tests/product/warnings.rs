@@ -64,3 +64,34 @@ fn warm_lines_that_forget_the_previous_input() {
     assert!(warnings(&ramped, &lines, "solve --params lines.jsonl").is_empty());
     assert!(warnings(&summing(""), &lines, warm).is_empty());
 }
+
+/// A slow state, and then `fast`, over steps of 1.
+fn stepping(fast: &str, settings: &str) -> String {
+    format!(
+        "horizon: {{steps: 8, dt: 1}}\nstates: {{slow: {{initial: 0}}, fast: {{size: 2, initial: [0, 1]}}}}\n\
+         inputs: {{u: {{min: -1, max: 1}}}}\nminimize: (slow - 3)^2 + u^2\n\
+         dynamics:\n  ode:\n    slow: u\n    fast: {fast}\n  {settings}"
+    )
+}
+
+#[test]
+fn an_explicit_step_that_is_too_long() {
+    let (decay, spring) = ("(0, -3*fast[1])", "(fast[1]/1000, -9000*fast[0])");
+    for command in ["solve --params lines.jsonl", "simulate --steps 3"] {
+        let found = warnings(&stepping(decay, ""), "{}\n{}", command);
+        assert_one(found, &["spec.yaml:8:", "unstable for `fast[1]`", "by 1.3", "by 0.05", "`dynamics.substeps` to 3"]);
+    }
+    let cases: [(&str, &str, &[&str]); 4] = [
+        (spring, "", &["unstable for `fast[0]`", "by 1.51, and the `ode` by 1.00"]),
+        ("(fast[1], -fast[0])", "integrator: euler", &["unstable", "by 1.41"]),
+        ("(-4*fast[0], 0)", "", &["unstable for `fast[0]`", "by 5.00"]),
+        ("(0, -2.5*fast[1])", "", &["step 0 is too long for `fast[1]`", "5.7e-1"]),
+    ];
+    for (fast, settings, words) in cases {
+        assert_one(warnings(&stepping(fast, settings), "", "solve"), words);
+    }
+    let cured = [(decay, "substeps: 3"), (decay, "integrator: implicit_euler"), (spring, "substeps: 3")];
+    for (fast, settings) in cured.into_iter().chain([("(0, 0.5*fast[1])", ""), ("(fast[1], u)", "")]) {
+        assert!(warnings(&stepping(fast, settings), "", "solve").is_empty(), "{fast}, {settings}");
+    }
+}
