@@ -4,7 +4,7 @@
 
 use super::build::Builder;
 use super::{Constraint, Cost, Piece, Range, Role, Shape, Variable, defaults_at};
-use crate::graph::{Graph, Node, NodeMap, Op, Unary, ZERO, class};
+use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary, ZERO, class};
 
 /// What becomes of the kinks in a cost.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,6 +40,23 @@ fn kinks_of(graph: &Graph, cost: Node) -> Vec<Kink> {
     terms.into_iter().zip(inners).zip(graph.gradient(weighted, &symbols)).map(kink).collect()
 }
 
+/// `cost` with T·|e| as |T·e| for each T among `scales`, which are not negative. A free final time is such a factor.
+fn with_scales_inside(graph: &Graph, cost: Node, scales: &[Node]) -> Node {
+    let product = |factor: Node, sum: Node| {
+        let [scale] = graph.terms(&[factor])[..] else { return None };
+        scales.binary_search(&scale).ok()?;
+        let scaled =
+            |term| inside_abs(graph, term).map_or(ZERO, |inner| graph.unary(Unary::Abs, graph.mul(scale, inner)));
+        let kinks = Some(graph.map_terms(&[sum], scaled)[0]).filter(|&kinks| kinks != ZERO)?;
+        let rest = graph.map_terms(&[sum], |term| inside_abs(graph, term).map_or(term, |_| ZERO))[0];
+        Some(graph.add(graph.map_terms(&[factor], |_| kinks)[0], graph.mul(factor, rest)))
+    };
+    graph.map_terms(&[cost], |term| match graph.op(term) {
+        Op::Binary(Binary::Mul, a, b) => product(a, b).or_else(|| product(b, a)).unwrap_or(term),
+        _ => term,
+    })[0]
+}
+
 impl Kink {
     /// The row s ≥ e. A weight of zero switches it off. Under a negative one no slack is exact, so the limit is NaN,
     /// which refuses the solve without calling it infeasible.
@@ -60,7 +77,9 @@ impl Builder<'_> {
     /// Gives a slack to each kink that the cost pays for, in a step or at the end.
     pub fn replace_kinks(&mut self, cost: &mut Cost, is_terminal: bool) {
         let part = usize::from(is_terminal);
-        let kinks = self.without_rewards(kinks_of(&self.scope.graph, cost.written[part]), is_terminal);
+        let scales = self.nonnegative_symbols();
+        let total = with_scales_inside(&self.scope.graph, cost.terms[part], &scales);
+        let kinks = self.without_rewards(kinks_of(&self.scope.graph, total), is_terminal);
         if kinks.is_empty() {
             return;
         }
@@ -74,7 +93,7 @@ impl Builder<'_> {
         let smooth: NodeMap<Node> = kinks.iter().map(|kink| (kink.term, graph.neg(kink.inner))).collect();
         let smoothed = |node: Node| graph.map_terms(&[node], |term| smooth.get(&term).copied().unwrap_or(term))[0];
         let prices: Vec<Node> = kinks.iter().map(|kink| graph.scale(2.0, kink.weight)).collect();
-        cost.terms[part] = smoothed(cost.terms[part]);
+        cost.terms[part] = smoothed(total);
         cost.terms[0] = graph.add(cost.terms[0], graph.dot(&prices, &slack.symbols));
 
         let mut rows: NodeMap<(&Kink, Node)> = kinks.iter().zip(in_rows).map(|row| (row.0.term, row)).collect();
@@ -82,8 +101,9 @@ impl Builder<'_> {
         let mut constraints = Vec::new();
         for (summand, label, place) in if is_terminal { of_end } else { of_step } {
             let placed = if is_terminal { self.at_arrival(&[*summand], true) } else { self.at_step(&[*summand]) };
-            *summand = smoothed(placed[0]);
-            let own: Vec<_> = graph.terms(&placed).iter().filter_map(|term| rows.remove(term)).collect();
+            let placed = with_scales_inside(graph, placed[0], &scales);
+            *summand = smoothed(placed);
+            let own: Vec<_> = graph.terms(&[placed]).iter().filter_map(|term| rows.remove(term)).collect();
             let may_refuse = own.iter().any(|(kink, _)| !graph.is_nonnegative(kink.weight));
             let label = if may_refuse { format!("{label} as a penalty, with a weight >= 0") } else { label.clone() };
             let pieces = own.iter().map(|(kink, slack)| kink.row(graph, *slack)).collect();
@@ -95,6 +115,19 @@ impl Builder<'_> {
         constraints.push(Constraint { is_terminal, is_hidden: true, ..rest });
         self.constraints.extend(constraints.into_iter().filter(|constraint| !constraint.pieces.is_empty()));
         self.inputs.push(slack);
+    }
+
+    /// The symbols that a bound keeps from being negative, in order. No bound holds for a measured start.
+    fn nonnegative_symbols(&self) -> Vec<Node> {
+        let mut symbols = Vec::new();
+        for variable in self.states.iter().chain(&self.inputs) {
+            let is_measured = variable.role == Role::State && variable.initial.is_some();
+            for i in (0..variable.lower.len()).filter(|&i| self.scope.graph.is_nonnegative(variable.lower[i])) {
+                symbols.extend(variable.arrival.get(i).into_iter().chain((!is_measured).then(|| &variable.symbols[i])));
+            }
+        }
+        symbols.sort_unstable();
+        symbols
     }
 
     /// The kinks whose weight is nowhere negative at the parameters' defaults.

@@ -55,6 +55,17 @@ fn a_linear_model_stays_a_quadratic_program() {
 }
 
 #[test]
+fn a_free_final_time_may_scale_a_kink() {
+    // The cheaper input alone covers the distance, at the speed 1/T and a cost of T + 1 + 4/T.
+    let spec = "{horizon: {steps: 4, dt: 0.25}, states: {x: {initial: 0}, T: {min: 0.1, guess: 1}}, inputs: [a, b],
+        dynamics: {ode: {x: T*(a + b), T: 0}}, minimize: T/4*(1 + abs(a) + 4*a^2 + 9*abs(b)),
+        subject_to: {terminal: [x == 1]}}";
+    let result = solve(Mode::Generic, spec, &[]);
+    assert!(reaches(&result, "T", &[2.0; 5], 1e-4) && reaches(&result, "b", &[0.0; 4], 1e-4), "{result}");
+    assert_close(&result["objective"], &[5.0], 1e-4);
+}
+
+#[test]
 fn the_slacks_are_hidden() {
     let cost =
         "minimize: {stage: abs(u) + u^2, terminal: 9*abs(x - 9)}, subject_to: [{name: cap, holds: u <= 1, soft: 20}]";
