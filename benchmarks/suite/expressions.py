@@ -40,12 +40,13 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "stack": ca.vertcat,
     "sum": ca.sum1,
     "sumsq": ca.sumsqr,
+    "norm": ca.norm_2,
     "quad": lambda x, matrix: ca.bilin(matrix, x, x),
     "box": corners,
     "union": lambda *sets: [box for part in sets for box in part],
 }
 FUNCTIONS |= {
-    name: getattr(ca, name) for name in ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "dot", "transpose")
+    name: getattr(ca, name) for name in ("sin", "cos", "tan", "acos", "atan", "exp", "log", "sqrt", "dot", "transpose")
 }
 CONSTANTS: Scope = {
     "pi": ca.SX(math.pi),

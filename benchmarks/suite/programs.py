@@ -93,9 +93,14 @@ class Program:
         return side("lower"), side("upper")
 
     def guess(self, p: Array) -> Array:
-        start = np.nan_to_num(p[: self.nx])
-        guesses = [0 * np.isnan(item.lower) if item.guess is None else item.guess for item in self.spec.decisions]
-        return self.along(start, start, np.concatenate(guesses))
+        def written(variables: list[Variable], otherwise: Array | float) -> Array:
+            guesses = [np.full(len(item.lower), np.nan) if item.guess is None else item.guess for item in variables]
+            guess = np.concatenate([[], *guesses])
+            return np.where(np.isnan(guess), otherwise, guess)
+
+        start = p[: self.nx]
+        state = written(self.spec.states, np.nan_to_num(start))
+        return self.along(np.where(np.isnan(start), state, start), state, written(self.spec.decisions, 0))
 
     def answer(self, solved: bool, seconds: float, w: Any, p: Array, iterations: float) -> Answer:
         return Answer(solved, seconds, self.expand(w, p).full().ravel(), iterations)
