@@ -5,6 +5,7 @@ from pathlib import Path
 
 from . import ours, workloads
 from .bindings import bindings
+from .cases import FOLDERS, cases
 from .generation import generation
 from .maros_meszaros import maros_meszaros
 from .papers import papers
@@ -28,6 +29,7 @@ SECTIONS = {
     "bindings": bindings,
     "twins": twins,
     "maros_meszaros": maros_meszaros,
+    "cases": cases,
 }
 
 
@@ -35,6 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("benchmarks/run", description="Measures solvesmith beside its peers.")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"all by default: {', '.join(SECTIONS)}")
     parser.add_argument("--qp", type=Path, metavar="DIR", help="a folder with `maros_meszaros/` and `walking/`")
+    parser.add_argument("--cases", type=Path, metavar="DIR", help=f"a folder with the cases {', '.join(FOLDERS)}")
     parser.add_argument("--against", type=Path, metavar="PROGRAM", help="only compare with another solvesmith")
     arguments = parser.parse_args()
     if arguments.against and not arguments.against.is_file():
@@ -44,6 +47,11 @@ def main() -> None:
     for needed in ("maros_meszaros/optima.csv", "walking/walking.yaml") if arguments.qp else ():
         if not (arguments.qp / needed).is_file():
             parser.error(f"`{arguments.qp}` has no `{needed}`")
+    for folder in FOLDERS if arguments.cases else ():
+        if not (arguments.cases / folder / "expected.yaml").is_file():
+            parser.error(f"`{arguments.cases}` has no `{folder}/expected.yaml`")
+    if not arguments.cases and not arguments.against:
+        print("Without `--cases`, the section `cases` is left out.\n")
     if not arguments.qp and not arguments.against:
         print("Without `--qp`, the walking and Maros-Meszaros problems are left out.\n")
     ours.OUTPUT.mkdir(parents=True, exist_ok=True)
@@ -51,7 +59,8 @@ def main() -> None:
     if arguments.against:
         against(arguments.against.resolve())
     for section in arguments.sections or (() if arguments.against else SECTIONS):
-        SECTIONS[section](arguments.qp and arguments.qp.resolve())
+        data = arguments.cases if section == "cases" else arguments.qp
+        SECTIONS[section](data and data.resolve())
     print(f"The tables are also in {ours.OUTPUT / 'report.md'}.")
 
 

@@ -157,10 +157,9 @@ def relaxations(last: float) -> list[float]:
     return levels
 
 
-def ipopt_continuation(spec: Spec) -> Peer:
-    """IPOPT with its defaults on Scholtes's relaxation of equilibria and complementarity, each from the last."""
-    program, level = Program(spec), ca.SX.sym("s")
-    rows = []
+def relaxed_rows(program: Program, level: Any) -> Any:
+    """Scholtes's relaxation of equilibria and complementarity, as rows that may not be negative."""
+    spec, rows = program.spec, []
     for members in program.members:
         a, b = members[0::2], members[1::2]
         rows += [a, b, level - a * b] if members.numel() else []
@@ -168,7 +167,13 @@ def ipopt_continuation(spec: Spec) -> Peer:
         for i, bounds in enumerate(zip(joined(spec.algebraic, "lower"), joined(spec.algebraic, "upper"), strict=True)):
             rows += [level - (variables[i] - bound) * functions[i] for bound in bounds if math.isfinite(bound)]
             rows += [math.copysign(1, bound) * functions[i] for bound in bounds if math.isinf(bound)]
-    extra = ca.vertcat(*rows)
+    return ca.vertcat(*rows)
+
+
+def ipopt_continuation(spec: Spec) -> Peer:
+    """IPOPT with its defaults on Scholtes's relaxation of equilibria and complementarity, each from the last."""
+    program, level = Program(spec), ca.SX.sym("s")
+    extra = relaxed_rows(program, level)
     problem = {"x": program.w, "p": ca.vertcat(program.p, level), "f": program.cost, "g": ca.vertcat(program.g, extra)}
     solver = ca.nlpsol("relaxed", "ipopt", problem, quiet_ipopt())
     ceilings = np.concatenate([program.ceilings, np.full(extra.numel(), math.inf)])
