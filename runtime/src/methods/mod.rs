@@ -12,6 +12,7 @@ pub mod ipm;
 pub mod newton;
 #[cfg(feature = "newton")]
 pub mod nip;
+mod notes;
 #[cfg(feature = "panoc")]
 pub mod penalty;
 pub mod proximal;
@@ -23,6 +24,7 @@ mod stagnation;
 pub mod system;
 
 pub use budget::{Budget, Observer};
+pub use notes::Notes;
 pub use stagnation::{Progress, Rule, Stagnation, diverged, noise};
 
 use crate::linalg::Arena;
@@ -33,6 +35,9 @@ use crate::scalar::{ByPrecision, Real};
 pub trait Algorithm<T: Real, M> {
     /// Whether it finds a QP's certificates by itself, so that no search for feasibility need follow it.
     const FINDS_CERTIFICATES: bool = false;
+
+    /// Whether it has a second method, which runs when the [`Point`] asks for it.
+    const HAS_SECOND: bool = false;
 
     type Workspace<'a>;
 

@@ -1,5 +1,6 @@
 //! The one rule for noticing that iterations lead nowhere.
 
+use super::Notes;
 use crate::scalar::{ByPrecision, Real};
 
 /// What counts as a gain in a measure that should fall.
@@ -44,6 +45,11 @@ impl<T: Real> Stagnation<T> {
         }
         self.idle = if gained { 0 } else { self.idle.saturating_add(1) };
         self.idle
+    }
+
+    pub fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.real(&mut self.record);
+        notes.count(&mut self.idle);
     }
 
     /// Makes any finite measure a gain, as when the one so far has met its tolerance.

@@ -80,6 +80,11 @@ pub trait Real: Number<Real = Self> + PartialOrd + AddAssign + SubAssign + MulAs
     const SINGLE: bool;
 
     fn to_f64(self) -> f64;
+    /// To and from a count, without the `f64` that a small chip would have to emulate.
+    fn of_count(count: u32) -> Self;
+    fn to_count(self) -> u32;
+    /// Its bits, with those of an `f64` folded in half.
+    fn folded_bits(self) -> u32;
     fn is_finite(self) -> bool;
     fn is_nan(self) -> bool;
 

@@ -147,6 +147,19 @@ macro_rules! real {
             const SINGLE: bool = size_of::<$type>() == 4;
 
             #[inline(always)]
+            fn of_count(count: u32) -> Self {
+                count as Self
+            }
+            #[inline(always)]
+            fn folded_bits(self) -> u32 {
+                let bits = u64::from(self.to_bits());
+                (bits ^ bits >> 32) as u32
+            }
+            #[inline(always)]
+            fn to_count(self) -> u32 {
+                self as u32
+            }
+            #[inline(always)]
             fn to_f64(self) -> f64 {
                 self as f64
             }
