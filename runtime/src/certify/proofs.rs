@@ -60,7 +60,8 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             let price = auditor.price(problem, i);
             let is_held = x == T::ZERO && price.dwell > T::ZERO;
             let free = if is_held { T::ZERO } else { vector::projected_gradient(x, slope, price.least(), price.upper) };
-            (promise, multipliers[i]) = (free.abs().fma(x.abs().max(T::ONE), promise), free - slope);
+            let room = if free > T::ZERO { x - price.least() } else { price.upper - x };
+            (promise, multipliers[i]) = (free.abs().fma(x.abs().max(T::ONE).min(room), promise), free - slope);
         }
         T::pick(LOCAL_REACH) * promise < squares
     }
