@@ -75,7 +75,7 @@ fn interior_point<T: Real, M: newton::Needs<T>>(
     let sizes = [counter.taken(), point.variables.len(), point.multipliers.len()];
     let [memory, variables, multipliers] = &mut sizes.map(|size| vec![T::ZERO; size]);
     let work = GuardedIpm::workspace(problem.model, &mut Arena::new(memory));
-    let outcome = GuardedIpm::run(work, problem, &mut Point { variables, multipliers, warm: false }, budget);
+    let outcome = GuardedIpm::run(work, problem, &mut Point::new(variables, multipliers, false), budget);
     budget.aims = Shortfall::uniform(T::ONE);
     budget.is_decided.then_some(outcome)
 }

@@ -29,6 +29,19 @@ pub struct Point<'a, T> {
     pub multipliers: &'a mut [T],
     /// Whether the multipliers, and what the algorithm kept, come from an earlier solve.
     pub warm: bool,
+    /// Whether a limit ended that solve, and the problem is still the same.
+    pub resumes: bool,
+    /// Whether a cold start or another method follows a failure, so that a method should not persist.
+    pub is_tentative: bool,
+    /// Whether it is the turn of an algorithm's second method.
+    pub is_second: bool,
+}
+
+impl<'a, T> Point<'a, T> {
+    #[inline(always)]
+    pub fn new(variables: &'a mut [T], multipliers: &'a mut [T], warm: bool) -> Self {
+        Self { variables, multipliers, warm, resumes: false, is_tentative: false, is_second: false }
+    }
 }
 
 /// How a solve ended. Only [`Status::Solved`] vouches for the solution; with any other status the inputs are
@@ -63,6 +76,11 @@ impl Status {
         Self::NumericalError,
         Self::NoRoute,
     ];
+
+    /// Whether a solve has only run out of iterations or time.
+    pub(crate) fn is_limit(self) -> bool {
+        matches!(self, Self::MaxIterations | Self::TimeLimit)
+    }
 
     /// The name that `--json` prints.
     pub const fn name(self) -> &'static str {

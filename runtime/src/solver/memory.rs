@@ -9,7 +9,7 @@ use crate::scalar::Real;
 use crate::scalar::vector::LANES;
 use crate::strategies::feasibility::Search;
 
-/// In scalars. First comes a copy of the start. The check's part, which a search for negative curvature borrows, is
+/// In scalars. First comes a copy of the start, and with a second method room for where the first ended. The check's part, which a search for negative curvature borrows, is
 /// followed by that of a search for feasibility.
 #[derive(Clone, Copy)]
 pub struct Plan {
@@ -30,7 +30,8 @@ impl Plan {
         let (start, search) = if A::FINDS_CERTIFICATES {
             (0, 0)
         } else {
-            (shape.unknowns().next_multiple_of(LANES), Arena::count(|arena| Search::new(model, arena)))
+            let start = if A::HAS_SECOND { 2 * shape.variables() } else { shape.unknowns() };
+            (start.next_multiple_of(LANES), Arena::count(|arena| Search::new(model, arena)))
         };
         let (method_from, check_from) =
             A::lasting(model).map_or((check, 0), |lasting| (0, lasting.next_multiple_of(LANES)));

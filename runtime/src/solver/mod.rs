@@ -14,7 +14,7 @@ use crate::methods::{Algorithm, Observer};
 use crate::model::kernels::Parameters;
 use crate::model::{Fault, Model, Point, Problem, Report, Settings, Shape, Status};
 use crate::scalar::{Real, vector};
-use pursuit::Pursuit;
+use pursuit::{Beginning, Pursuit};
 
 /// Where the next solve starts. The first is zero, so that a new solver is all zeros and costs no flash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,8 @@ pub struct Engine<'a, T> {
     pub lower: &'a mut [T],
     pub upper: &'a mut [T],
     set_data: &'a mut [T],
+    /// The fingerprint of a problem whose solve was cut off, or else zero. Then the pursuit's notes.
+    notes: &'a mut [T],
     rest: Arena<'a, T>,
 }
 
@@ -57,6 +59,7 @@ impl<'a, T: Real> Engine<'a, T> {
             lower: arena.take(shape.bounded()),
             upper: arena.take(shape.bounded()),
             set_data: arena.take(shape.steps * shape.set_data + shape.terminal_set_data),
+            notes: arena.take(1 + pursuit::NOTES),
             rest: arena,
         }
     }
@@ -71,6 +74,7 @@ impl<'a, T: Real> Engine<'a, T> {
         if shape.states == 0 {
             return;
         }
+        self.notes[0] = T::ZERO;
         let advance = |values: &mut [T], stride: usize| values.copy_within(stride.., 0);
         advance(self.variables, shape.stride());
         advance(&mut self.multipliers[..shape.variables()], shape.stride());
@@ -87,14 +91,26 @@ impl<'a, T: Real> Engine<'a, T> {
         settings: Settings<T>,
         observer: &mut dyn Observer<T>,
     ) -> Report<T> {
-        self.instantiate(model, *start);
-        let mut report = if let Some((status, fault)) = self.refusal(model) {
-            self.violations.fill(T::NAN);
-            Report::refusal(status, fault)
-        } else {
-            self.pursue::<A, M>(model, *start == Start::Warm, settings, observer)
+        let cut_off = core::mem::replace(&mut self.notes[0], T::ZERO);
+        let resumes = *start == Start::Warm && cut_off != T::ZERO && cut_off == self.fingerprint(model.shape());
+        let mut beginning = Beginning { is_warm: *start == Start::Warm, resumes, iterations: 0 };
+        let mut report = loop {
+            self.instantiate(model, *start);
+            if let Some((status, fault)) = self.refusal(model) {
+                self.violations.fill(T::NAN);
+                break Report::refusal(status, fault);
+            }
+            let (report, needs_cold_start) = self.pursue::<A, M>(model, beginning, settings, observer);
+            if !needs_cold_start {
+                break report;
+            }
+            (*start, beginning) =
+                (Start::Cold, Beginning { is_warm: false, resumes: false, iterations: report.iterations });
         };
-        let (problem, point, ..) = self.parts(model, false);
+        if report.status.is_limit() {
+            self.notes[0] = self.fingerprint(model.shape());
+        }
+        let (problem, point, ..) = self.parts(model);
         if report.status == Status::NumericalError && !matches!(report.fault, Fault::Parameter(_)) {
             report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
         }
@@ -109,44 +125,51 @@ impl<'a, T: Real> Engine<'a, T> {
         report
     }
 
-    /// The problem, the point, the rows' violations, and the memory that is left.
-    #[inline(always)]
-    fn parts<'e, M>(
-        &'e mut self,
-        model: &'e M,
-        warm: bool,
-    ) -> (Problem<'e, T, M>, Point<'e, T>, &'e mut [T], &'e mut [T]) {
-        let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, .. } = self;
-        let problem = Problem { model, parameters, stage_parameters, lower, upper, set_data };
-        (problem, Point { variables, multipliers, warm }, self.violations, self.rest.rest())
+    /// A number that is not zero, and that almost any change in the parameters changes.
+    #[cold]
+    fn fingerprint(&self, shape: &Shape) -> T {
+        // The constants of the FNV-1a hash. An `f32` holds 24 bits of it.
+        let mix = |hash: u32, value: &T| ((hash ^ value.folded_bits()).wrapping_mul(0x0100_0193)).rotate_left(13);
+        let hash = self.parameters[..shape.parameters].iter().chain(&*self.stage_parameters).fold(0x811c_9dc5, mix);
+        T::of_count(1 + if T::SINGLE { (hash ^ hash >> 8) & 0xff_ffff } else { hash >> 1 })
     }
 
-    /// Runs the method in the solver's units, and leaves the result in the spec's.
+    /// The problem, the point, the rows' violations, and the pursuit's notes with the memory that is left.
+    #[inline(always)]
+    fn parts<'e, M>(&'e mut self, model: &'e M) -> (Problem<'e, T, M>, Point<'e, T>, &'e mut [T], [&'e mut [T]; 2]) {
+        let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, .. } = self;
+        let problem = Problem { model, parameters, stage_parameters, lower, upper, set_data };
+        (problem, Point::new(variables, multipliers, false), self.violations, [&mut self.notes[1..], self.rest.rest()])
+    }
+
+    /// Runs the method in the solver's units, and leaves the result in the spec's. Says too whether a warm start has
+    /// failed where a cold one may not.
     #[inline(always)]
     fn pursue<A: Algorithm<T, M>, M: Audited<T>>(
         &mut self,
         model: &M,
-        warm: bool,
+        beginning: Beginning,
         settings: Settings<T>,
         observer: &mut dyn Observer<T>,
-    ) -> Report<T> {
+    ) -> (Report<T>, bool) {
         let (shape, units) = (model.shape(), model.structure().units);
         units.inspect(|&units| self.enter(shape, units));
-        let (problem, mut point, violations, memory) = self.parts(model, warm);
-        let report = Pursuit::new(&problem, settings, observer).run::<A>(&mut point, violations, memory);
+        let (problem, mut point, violations, memory) = self.parts(model);
+        let (report, needs_cold_start) =
+            Pursuit::new(&problem, settings, observer).run::<A>(beginning, &mut point, violations, memory);
         units.inspect(|&units| self.leave(model, units, report.status));
         if shape.quadratic && matches!(report.status, Status::Infeasible | Status::Unbounded) {
             let largest = vector::norm(self.multipliers);
             vector::update(self.multipliers, [], |entry, []| largest.select(entry / largest, entry));
         }
-        let (problem, point, violations, _) = self.parts(model, warm);
+        let (problem, point, violations, _) = self.parts(model);
         if shape.soft {
             shape.forwards(|stage| {
                 let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
                 model.slacks(stage.part, problem.at(stage), window, &mut violations[stage.rows()]);
             });
         }
-        report
+        (report, needs_cold_start)
     }
 
     /// Computes everything that depends on the parameters alone, and the starting point.

@@ -3,8 +3,8 @@
 use super::free_entries::minimize_seldom;
 use crate::audit::{Audited, Auditor, Evaluation, Weights, misses, pull_back, simulate};
 use crate::linalg::Arena;
-use crate::methods::Budget;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
+use crate::methods::{Budget, Notes};
 use crate::model::{Price, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -13,17 +13,53 @@ const MEMORY: usize = 5;
 /// The check is asked after each round of so many iterations.
 const ROUNDS: u32 = 10;
 const ITERATIONS: u32 = 200;
+/// A descent gets fewer if it is only to cast doubt on a local minimum that the check has accepted.
+const ROUNDS_OF_DOUBT: u32 = 2;
 /// A round may end sooner, at a gradient of this share of the squared violation.
 const FLAT: ByPrecision = ByPrecision(1e-9, 1e-4);
 /// The search starts this far off, since a method can get stuck at a maximum or a saddle of the violation.
 const JITTER: f64 = 0.1;
 /// With this share of the violation left, the method is better placed to remove the rest.
 const NEARLY_FEASIBLE: f64 = 1e-3;
+/// With this share of it left, a descent has found a better place than the one before.
+const BETTER: f64 = 0.5;
+/// Room for a [`Course`].
+const NOTES: usize = 5;
+/// The first begins where the method ended, and the others where it began. The last is for implicit steps, and for
+/// plants too unstable to simulate.
+const DESCENTS: [Descent; 3] = [Descent::Direct, Descent::InputsFirst, Descent::Direct];
 
 pub struct Search<'a, T> {
     state: State<'a, T>,
     proximal: Proximal<'a, T>,
     lbfgs: Lbfgs<'a, T>,
+    notes: &'a mut [T],
+}
+
+/// What a search has come to.
+pub struct Finding {
+    /// Whether it has moved the variables to a point from which the method has a better chance, or the limit that it met.
+    pub end: Result<bool, Status>,
+    /// Whether it has moved them to what the check took for a local minimum of the violation.
+    pub is_least_violation: bool,
+}
+
+/// How far a search has come.
+struct Course<T> {
+    /// The place of its descent in [`DESCENTS`], the round in that, and the iterations that the round has left.
+    descent: u32,
+    round: u32,
+    iterations: u32,
+    /// Half the squared violation after the last round, and the one that this descent is to beat.
+    left: T,
+    goal: T,
+}
+
+impl<T: Real> Course<T> {
+    fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.counts([&mut self.descent, &mut self.round, &mut self.iterations]);
+        notes.reals([&mut self.left, &mut self.goal]);
+    }
 }
 
 /// At the point that was last evaluated.
@@ -60,76 +96,114 @@ impl<'a, T: Real> Search<'a, T> {
         let (auditor, at) = (Auditor::new(model, arena), Evaluation::new(shape, arena));
         let state =
             State { auditor, at, variables: arena.take(shape.variables()), misses: arena.take(shape.multipliers()) };
-        Self { state, proximal: Proximal::new(n, arena), lbfgs: Lbfgs::new(n, MEMORY, arena) }
+        Self { state, proximal: Proximal::new(n, arena), lbfgs: Lbfgs::new(n, MEMORY, arena), notes: arena.take(NOTES) }
     }
 
-    /// Says whether it has moved `variables` to a point from which the method has a better chance. A local minimum of
-    /// the violation is submitted as a claim. It may be a trap that the method's `start` is clear of, which has
-    /// only the unknowns.
+    /// A local minimum of the violation is submitted as a claim. It may be a trap that the method's `start` is clear of,
+    /// which has all variables or only the unknowns. The search `resumes` one that ran out of time, and may begin at
+    /// a point that `is_least` already.
     #[cold]
     pub fn run<M: Audited<T>>(
         &mut self,
         problem: &Problem<T, M>,
         variables: &mut [T],
         start: &[T],
+        (resumes, is_least): (bool, bool),
         budget: &mut Budget<T>,
-    ) -> bool {
-        self.proximal.point().iter_mut().zip(problem.shape().each_unknown()).for_each(|(x, i)| *x = variables[i]);
-        let [first, left] = self.descend(problem, Descent::Direct, budget);
-        let enough = (T::of(NEARLY_FEASIBLE) * first).max(budget.settings.feasibility_tolerance);
-        let mut is_better = !budget.is_decided && left <= enough;
-        let shape = problem.shape();
-        let is_lifted = shape.states > 0 && !shape.single_shooting;
-        let from_start = [
-            (Descent::InputsFirst, shape.states > 0 && problem.model.switching().is_none()),
-            // For implicit steps, and plants too unstable to simulate.
-            (Descent::Direct, is_lifted || shape.states == 0),
+    ) -> Finding {
+        let (shape, mut finding) = (problem.shape(), Finding { end: Ok(false), is_least_violation: false });
+        let mut course = Course { descent: 0, round: 0, iterations: 0, left: T::NAN, goal: T::ZERO };
+        if resumes {
+            course.exchange(&mut Notes::reading(self.notes));
+        }
+        let applies = [
+            true,
+            !shape.quadratic && shape.states > 0 && problem.model.switching().is_none(),
+            !shape.quadratic && (shape.states == 0 || !shape.single_shooting),
         ];
-        for (descent, applies) in from_start {
-            if applies && !is_better && !shape.quadratic {
-                self.proximal.point().copy_from_slice(start);
-                is_better = budget.unjudged(|budget| self.descend(problem, descent, budget))[1] < T::HALF * left;
+        while finding.end == Ok(false) && course.descent < DESCENTS.len() as u32 {
+            let (index, has_begun) = (course.descent as usize, !course.left.is_nan());
+            if applies[index] {
+                let from = if has_begun {
+                    &*self.state.variables
+                } else if index == 0 {
+                    &*variables
+                } else {
+                    start
+                };
+                let unknowns = self.proximal.point().iter_mut().zip(shape.each_unknown()).enumerate();
+                unknowns.for_each(|(k, (x, i))| *x = from[if from.len() < shape.variables() { k } else { i }]);
+                let Ok(is_proven) = self.descend(problem, &mut course, is_least, budget) else {
+                    finding.end = Err(Status::TimeLimit);
+                    break;
+                };
+                finding.end = Ok(course.left < course.goal && (is_least || !is_proven));
+                finding.is_least_violation |= is_proven;
+                if is_proven || finding.end == Ok(true) {
+                    variables.copy_from_slice(self.state.variables);
+                }
             }
+            let goal = if index == 0 { T::of(BETTER * BETTER) * course.left } else { course.goal };
+            course = Course { descent: course.descent + 1, round: 0, iterations: 0, left: T::NAN, goal };
         }
-        if is_better {
-            variables.copy_from_slice(self.state.variables);
-        }
-        is_better
+        course.exchange(&mut Notes::writing(self.notes));
+        finding
     }
 
-    /// Returns the length of the violation at the subsolver's point, and where the descent ends.
+    /// Goes on from the subsolver's point, and says whether the check has accepted where that ends. An error is the
+    /// deadline.
     #[inline(never)]
-    fn descend<M: Audited<T>>(&mut self, problem: &Problem<T, M>, descent: Descent, budget: &mut Budget<T>) -> [T; 2] {
-        let simulates = descent == Descent::InputsFirst;
-        let holds = simulates && (0..problem.shape().states).any(|i| !problem.is_given(i));
+    fn descend<M: Audited<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        course: &mut Course<T>,
+        is_least: bool,
+        budget: &mut Budget<T>,
+    ) -> Result<bool, ()> {
+        let simulates = DESCENTS[course.descent as usize] == Descent::InputsFirst;
+        let holds = simulates && course.round == 0 && (0..problem.shape().states).any(|i| !problem.is_given(i));
         let (violation, point) =
             (&mut Violation { problem, state: &mut self.state, simulates, holds }, self.proximal.point());
-        let first = violation.value(point);
-        let jitter = |point: &mut [T], size: f64| {
-            for (x, i) in point.iter_mut().zip(problem.shape().each_unknown()).filter(|(_, i)| !problem.is_given(*i)) {
-                *x += T::of(size) * vector::scattered(i, 0);
+        let feasible = T::HALF * budget.settings.feasibility_tolerance * budget.settings.feasibility_tolerance;
+        if course.left.is_nan() {
+            (course.left, course.iterations) = (violation.value(point), ITERATIONS);
+            if course.descent == 0 {
+                let share = T::of(if is_least { BETTER * BETTER } else { NEARLY_FEASIBLE * NEARLY_FEASIBLE });
+                course.goal = (share * course.left).max(feasible);
             }
-        };
-        jitter(point, JITTER);
-        if !violation.value(point).is_finite() {
-            jitter(point, -JITTER);
+            let jitter = |point: &mut [T], size: f64| {
+                let unknowns = point.iter_mut().zip(problem.shape().each_unknown());
+                unknowns
+                    .filter(|(_, i)| !problem.is_given(*i))
+                    .for_each(|(x, i)| *x += T::of(size) * vector::scattered(i, 0));
+            };
+            jitter(point, JITTER);
+            if !violation.value(point).is_finite() {
+                jitter(point, -JITTER);
+            }
         }
-        let mut left = first;
-        for _ in 0..ROUNDS {
-            let goal = Goal { tolerance: T::pick(FLAT) * left, iterations: ITERATIONS };
+        while course.round < if is_least { ROUNDS_OF_DOUBT } else { ROUNDS } {
+            let (goal, began) =
+                (Goal { tolerance: T::pick(FLAT) * course.left, iterations: course.iterations }, budget.iterations);
             let stop = minimize_seldom((&mut self.proximal, &mut self.lbfgs), violation, goal, budget);
-            let before = core::mem::replace(&mut left, violation.value(self.proximal.point()));
-            let was_held = core::mem::take(&mut violation.holds);
+            let left = violation.value(self.proximal.point());
+            if stop == Stop::Failed(Status::TimeLimit) {
+                course.iterations -= budget.iterations - began;
+                return Err(());
+            }
+            let (before, was_held) =
+                (core::mem::replace(&mut course.left, left), core::mem::take(&mut violation.holds));
+            (course.round, course.iterations) = (course.round + 1, ITERATIONS);
             let State { variables: reached, misses, .. } = &*violation.state;
+            if course.descent == 0 && budget.prove(Status::Infeasible, reached, misses) {
+                return Ok(true);
+            }
             let is_stuck = matches!(stop, Stop::Failed(_)) || stop != Stop::Paused && !(left < T::HALF * before);
-            if budget.is_judged() && budget.prove(Status::Infeasible, reached, misses)
-                || is_stuck && !was_held
-                || (left + left).sqrt() <= budget.settings.feasibility_tolerance
-            {
+            if is_stuck && !was_held || left <= feasible {
                 break;
             }
         }
-        [first, left].map(|half| (half + half).sqrt())
+        Ok(false)
     }
 }
 
@@ -156,6 +230,10 @@ impl<T: Real, M: Audited<T>> Composite<T> for Violation<'_, '_, T, M> {
         }
         self.evaluate();
         let mut squares = misses(self.problem, &self.state.at, self.state.misses);
+        if shape.single_shooting {
+            // What rounding leaves of a defect must not be taken for a costate.
+            self.state.misses[shape.bounded()..].fill(T::ZERO);
+        }
         if self.eliminates() {
             let outside = &mut self.state.misses[..shape.variables()];
             vector::assign(outside, [self.state.variables, lower, upper], |[x, lower, upper]| {

@@ -11,10 +11,12 @@ pub mod navigation;
 pub mod newton;
 #[cfg(feature = "qpalm")]
 pub mod qpalm;
+mod second;
 #[cfg(feature = "panoc")]
 pub mod shooting;
 
 pub use free_entries::FreeEntries;
+pub use second::Then;
 
 use crate::scalar::{ByPrecision, Real, vector};
 

@@ -53,7 +53,7 @@ impl<T: Real> Workspace<'_, T> {
         let (variables, values) = self.trial.split_at_mut(problem.shape().variables());
         variables.copy_from_slice(point.variables);
         self.trial_multipliers.copy_from_slice(point.multipliers);
-        let mut trial = Point { variables, multipliers: self.trial_multipliers, warm: true };
+        let mut trial = Point::new(variables, self.trial_multipliers, true);
         let settings = budget.settings;
 
         budget.settings.feasibility_tolerance *= T::pick(ROOM_TO_SNAP);
