@@ -43,16 +43,27 @@ impl<T: Real> System<'_, T> {
             Some(_) => {}
             None => return Landscape::Suspect,
         }
+        let growth = self.softest_direction(direction, [weights, image, duals], solve);
+        // A direction without curvature would grow by the inverse of the shift.
+        if growth * shift > T::ONE { Landscape::Saddle } else { Landscape::Convex }
+    }
+
+    /// Writes the direction of least curvature in the matrix that was factorized, and returns that curvature's inverse.
+    pub fn softest_direction(
+        &mut self,
+        direction: &mut [T],
+        [weights, image, duals]: [&mut [T]; 3],
+        solve: impl Fn(&mut Self, &[T], &mut [T], &mut [T]),
+    ) -> T {
         direction.iter_mut().enumerate().for_each(|(i, entry)| *entry = vector::scattered(i, 0));
         let mut growth = T::ZERO;
         for _ in 0..SOLVES {
-            image[..n].copy_from_slice(direction);
+            image[..direction.len()].copy_from_slice(direction);
             duals.fill(T::ZERO);
             solve(self, weights, image, duals);
-            growth = vector::norm(&image[..n]);
+            growth = vector::norm(&image[..direction.len()]);
             vector::assign(direction, [image], |[entry]| entry / growth);
         }
-        // A direction without curvature would grow by the inverse of the shift.
-        if growth * shift > T::ONE { Landscape::Saddle } else { Landscape::Convex }
+        growth
     }
 }

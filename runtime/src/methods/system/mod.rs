@@ -8,6 +8,7 @@
 //! C stacks the identity (for bounds), the rows' Jacobian and the dynamics, which hold exactly (1/W = 0).
 
 mod curvature;
+mod elastic;
 mod staged;
 
 use crate::linalg::Arena;
@@ -16,6 +17,7 @@ use crate::linalg::sparse::Patterns;
 use crate::model::kernels::{Derivatives, StageAlgebra};
 use crate::model::{Model, PerStage, Problem, Stage};
 use crate::scalar::{Real, vector};
+pub use elastic::Elastic;
 use staged::StagedFactor;
 
 /// A problem whose derivatives can be stored, multiplied with and factorized.

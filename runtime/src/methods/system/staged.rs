@@ -15,12 +15,12 @@ const BLOCK: usize = 16;
 
 pub struct StagedFactor<'a, T> {
     factors: &'a mut [T],
-    cost_to_go: &'a mut [T],
+    pub(super) cost_to_go: &'a mut [T],
     blocks: Blocks<'a, T>,
 }
 
 #[inline(always)]
-fn recursion(shape: &Shape) -> Recursion {
+pub(super) fn recursion(shape: &Shape) -> Recursion {
     Recursion { steps: shape.steps, width: triangle(shape.states), keeps_all: true }
 }
 
