@@ -3,14 +3,14 @@
 //! Each side's slack and multiplier are s = √ρ·e^σ and λ = √ρ·e^−σ, so both stay positive and s·λ = ρ holds
 //! exactly. Only λ is stored, and Δσ is −Δλ/λ.
 
-use super::newton::{Backtracking, Smoothing, Watchdog, Workspace};
+use super::newton::{Backtracking, Iterate, Side, Smoothing, Watchdog, Workspace};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{Real, vector};
 
-/// Multipliers whose product shares one logarithm. In `f32` it would overflow.
+/// Numbers whose product shares one logarithm. In `f32` it would overflow.
 const FACTORS: usize = 8;
 /// Steps at the last ρ, each of which finds its point centered, after which ρ is blamed.
 const STEPS_AT_THE_END: u32 = 20;
@@ -49,12 +49,12 @@ pub struct LogDomain<T>(pub T);
 
 impl<T: Real> Smoothing<T> for LogDomain<T> {
     #[inline(always)]
-    fn residual(self, gap: T, multiplier: T) -> T {
+    fn residual(self, Side { gap, multiplier, .. }: Side<T>) -> T {
         gap - self.0 / multiplier
     }
 
     #[inline(always)]
-    fn linearize(self, gap: T, multiplier: T) -> (T, T) {
+    fn linearize(self, Side { gap, multiplier, .. }: Side<T>) -> (T, T) {
         let weight = multiplier * multiplier * (T::ONE / self.0);
         (weight, multiplier - weight * gap)
     }
@@ -65,17 +65,23 @@ impl<T: Real> Smoothing<T> for LogDomain<T> {
     }
 
     /// −ρ·Σ ln s is ρ·Σ ln λ and a constant.
-    fn barrier(self, multipliers: &[T]) -> T {
-        let products = multipliers
-            .chunks(if T::SINGLE { 1 } else { FACTORS })
-            .map(|chunk| chunk.iter().fold(T::ONE, |a, &b| a * b));
-        self.0 * products.fold(T::ZERO, |total, product| total + product.ln())
+    fn barrier(self, point: &Iterate<T>) -> T {
+        self.0 * (sum_of_logarithms(point.sides[0]) + sum_of_logarithms(point.sides[1]))
     }
 
-    #[inline(always)]
-    fn barrier_slope(self, multiplier: T, change: T) -> T {
-        self.0 * change / multiplier
+    fn barrier_slope(self, work: &Workspace<T>) -> T {
+        let of_side = |side: usize| {
+            vector::sum([work.current.sides[side], work.side_changes[side]], |[multiplier, change]| change / multiplier)
+        };
+        self.0 * (of_side(0) + of_side(1))
     }
+}
+
+/// With one logarithm for a product of several.
+pub fn sum_of_logarithms<T: Real>(values: &[T]) -> T {
+    let products =
+        values.chunks(if T::SINGLE { 1 } else { FACTORS }).map(|chunk| chunk.iter().fold(T::ONE, |a, &b| a * b));
+    products.fold(T::ZERO, |total, product| if product == T::ONE { total } else { total + product.ln() })
 }
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Ipm {

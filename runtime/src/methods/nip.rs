@@ -3,7 +3,7 @@
 //! Equilibrium constraints are relaxed by s, and every side is smoothed by σ. Stage 1 solves the relaxed
 //! problem; stage 2 follows its solution towards s = σ = 0.
 
-use super::newton::{Backtracking, Smoothing, Watchdog, Workspace, gap};
+use super::newton::{Backtracking, Side, Smoothing, Watchdog, Workspace, gap};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured};
@@ -102,7 +102,6 @@ impl<T: Real> Level<T> {
     /// Sets the bounds of the relaxed rows.
     pub fn impose<M: Model<T>>(self, work: &mut Workspace<T>, problem: &Problem<T, M>) {
         each_relaxed(problem, |place| work.bounds[1][place] = self.relaxation);
-        work.known_merit = None;
     }
 
     /// Starts each side on the smoothed curve, unless the start has a larger multiplier for it.
@@ -125,7 +124,7 @@ impl<T: Real> Level<T> {
         let tangent = Tangent::<T, CORRECTS> { from: self, next_smoothing: next.smoothing };
         let shift = next.relaxation - self.relaxation;
         let is_defined =
-            work.direction_with(problem, tangent, |wanted, _| each_relaxed(problem, |place| wanted[place] += shift));
+            work.direction_with(problem, tangent, |wanted| each_relaxed(problem, |place| wanted[place] += shift));
         next.impose(work, problem);
         if is_defined {
             work.step_to(problem, next, T::ONE);
@@ -135,7 +134,7 @@ impl<T: Real> Level<T> {
 }
 
 /// Visits the place of each relaxed row among the bounds.
-fn each_relaxed<T: Real, M: Model<T>>(problem: &Problem<T, M>, mut visit: impl FnMut(usize)) {
+pub fn each_relaxed<T: Real, M: Model<T>>(problem: &Problem<T, M>, mut visit: impl FnMut(usize)) {
     let shape = problem.shape();
     for row in (0..shape.rows).filter(|&row| problem.is(row, RowKind::Relaxed)) {
         (0..shape.steps).for_each(|step| visit(shape.variables() + step * shape.rows + row));
@@ -144,12 +143,12 @@ fn each_relaxed<T: Real, M: Model<T>>(problem: &Problem<T, M>, mut visit: impl F
 
 impl<T: Real> Smoothing<T> for Level<T> {
     #[inline(always)]
-    fn residual(self, gap: T, multiplier: T) -> T {
+    fn residual(self, Side { gap, multiplier, .. }: Side<T>) -> T {
         self.fischer_burmeister(multiplier, gap).0
     }
 
     #[inline(always)]
-    fn linearize(self, gap: T, multiplier: T) -> (T, T) {
+    fn linearize(self, Side { gap, multiplier, .. }: Side<T>) -> (T, T) {
         self.equation([gap, multiplier], T::ONE, self.smoothing)
     }
 }
@@ -165,12 +164,12 @@ impl<T: Real, const CORRECTS: bool> Smoothing<T> for Tangent<T, CORRECTS> {
     const CORRECTS: bool = CORRECTS;
 
     #[inline(always)]
-    fn residual(self, gap: T, multiplier: T) -> T {
-        self.from.residual(gap, multiplier)
+    fn residual(self, side: Side<T>) -> T {
+        self.from.residual(side)
     }
 
     #[inline(always)]
-    fn linearize(self, gap: T, multiplier: T) -> (T, T) {
+    fn linearize(self, Side { gap, multiplier, .. }: Side<T>) -> (T, T) {
         self.from.equation([gap, multiplier], T::from_bool(CORRECTS), self.next_smoothing)
     }
 }

@@ -1,6 +1,6 @@
 //! The ℓ1 merit function, and backtracking on it: (19) to (22) of Lin and Ohtsuka.
 
-use super::{Iterate, Smoothing, Workspace, gap};
+use super::{Iterate, Side, Smoothing, Workspace};
 use crate::methods::noise;
 use crate::methods::system::Linearization;
 use crate::model::{Problem, Status};
@@ -35,16 +35,16 @@ impl<T: Real> Workspace<'_, T> {
     #[inline(always)]
     pub fn infeasibility(&self, point: &Iterate<T>, smoothing: impl Smoothing<T>) -> (T, T) {
         let bounded = self.targets.len();
+        let Iterate { image, sides, slacks, .. } = point;
         let entries =
-            [&point.image[..bounded], self.bounds[0], self.bounds[1], point.sides[0], point.sides[1], self.targets];
-        let residuals = |[value, lower, upper, below, above, target]: [T; 6]| {
-            let of_side = |side: usize, bound: T, multiplier: T| {
-                let residual =
-                    smoothing.residual(if bound.is_finite() { gap(side, value, bound) } else { T::ONE }, multiplier);
+            [&image[..bounded], self.bounds[0], self.bounds[1], sides[0], sides[1], slacks[0], slacks[1], self.targets];
+        let residuals = |[value, lower, upper, below, above, low_slack, high_slack, target]: [T; 8]| {
+            let of_side = |side: usize, bound: T, multiplier: T, slack: T| {
+                let residual = smoothing.residual(Side::new(side, [value, bound, multiplier, slack]));
                 if bound.is_finite() { residual.abs() } else { T::ZERO }
             };
-            of_side(0, lower, below)
-                + of_side(1, upper, above)
+            of_side(0, lower, below, low_slack)
+                + of_side(1, upper, above, high_slack)
                 + if target.is_nan() { T::ZERO } else { (value - target).abs() }
         };
         // The compiler vectorizes a plain loop over so long a term, but not a reduction, so blocks pass through memory.
@@ -63,18 +63,12 @@ impl<T: Real> Workspace<'_, T> {
 
     /// The two parts of the merit function: the cost with the barrier, and the infeasibility.
     pub fn measure_merit(&self, point: &Iterate<T>, smoothing: impl Smoothing<T>) -> (T, T) {
-        let barrier = smoothing.barrier(point.sides[0]) + smoothing.barrier(point.sides[1]);
-        (point.cost + barrier, self.infeasibility(point, smoothing).0)
+        (point.cost + smoothing.barrier(point), self.infeasibility(point, smoothing).0)
     }
 
     /// The derivative of the first part along the step.
     pub fn cost_slope(&self, smoothing: impl Smoothing<T>) -> T {
-        let of_side = |side: usize| {
-            vector::sum([self.current.sides[side], self.side_changes[side]], |[multiplier, change]| {
-                smoothing.barrier_slope(multiplier, change)
-            })
-        };
-        vector::dot(self.gradient, self.change) + of_side(0) + of_side(1)
+        vector::dot(self.gradient, self.change) + smoothing.barrier_slope(self)
     }
 
     /// The rounding error in the merit function here, with this `weight` on the infeasibility.

@@ -1,8 +1,8 @@
 //! The Newton step. Each side's equation is solved for its multiplier, which leaves the symmetric system.
 
-use super::{Smoothing, Workspace, gap};
+use super::{Side, Smoothing, Workspace};
 use crate::methods::system::Linearization;
-use crate::model::Problem;
+use crate::model::{Problem, Shape};
 use crate::scalar::{ByPrecision, Real, vector};
 
 /// The search for a shift that gives the right inertia: its first value, and the share of the last one to begin with.
@@ -10,48 +10,90 @@ const FIRST_SHIFT: f64 = 1e-4;
 const SHIFT_DECAY: f64 = 3.0;
 /// Its factors: at least, when no shift has been needed yet, and otherwise.
 const LEAST_SHIFT_GROWTH: f64 = 4.0;
-const FIRST_SHIFT_GROWTH: f64 = 30.0;
-const SHIFT_GROWTH: f64 = 6.0;
+const FIRST_SHIFT_GROWTH: f64 = 100.0;
+const SHIFT_GROWTH: f64 = 8.0;
 /// A Hessian that this does not mend is not finite.
 const LARGEST_SHIFT: ByPrecision = ByPrecision(1e20, 1e12);
 
+/// A step meets the linearized equalities once it misses them by this share of their violation, or by rounding.
+const EXACT: ByPrecision = ByPrecision(1e-6, 1e-3);
+const ROUNDING: ByPrecision = ByPrecision(1e-13, 1e-6);
+/// Rounds of refinement. One that removes less than this share of the squared miss shows that they contradict each other,
+/// as does one that needs more than this multiple of its correction.
+const REFINEMENTS: u32 = 4;
+const LEAST_GAIN: f64 = 0.5;
+const LARGEST_MULTIPLE: ByPrecision = ByPrecision(1e4, 1e2);
+
 /// A side's W and e, or zeros if there is no such side.
 #[inline(always)]
-fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, [value, bound, multiplier]: [T; 3]) -> (T, T) {
-    let (weight, push) =
-        smoothing.linearize(if bound.is_finite() { gap(side, value, bound) } else { T::ONE }, multiplier);
-    if bound.is_finite() { (weight, push) } else { (T::ZERO, T::ZERO) }
+fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, entries: [T; 4]) -> (T, T) {
+    let (weight, push) = smoothing.linearize(Side::new(side, entries));
+    if entries[1].is_finite() { (weight, push) } else { (T::ZERO, T::ZERO) }
+}
+
+/// The lower and the upper sides' vectors, cut to a length that the compiler then knows.
+#[inline(always)]
+fn both<'s, T>(sides: &'s [&mut [T]; 2], length: usize) -> [&'s [T]; 2] {
+    [&sides[0][..length], &sides[1][..length]]
 }
 
 impl<T: Real> Workspace<'_, T> {
     /// Computes the step at the point that was linearized. Says whether there is one.
     pub fn direction<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
-        self.direction_with(problem, smoothing, |_, _| {})
+        self.direction_with(problem, smoothing, |_| {})
     }
 
-    /// The same, after `adjust` has changed by how much each row should move. It also gets the trial's image.
-    pub fn direction_with<M: Linearization<T>, S: Smoothing<T>>(
+    /// The same, after `adjust` has changed by how much each row should move.
+    pub fn direction_with<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        smoothing: S,
-        adjust: impl FnOnce(&mut [T], &[T]),
+        smoothing: impl Smoothing<T>,
+        adjust: impl FnOnce(&mut [T]),
     ) -> bool {
-        let shape = problem.shape();
+        self.origin.copy_from_slice(self.current.image);
+        self.pose(problem.shape(), smoothing);
+        adjust(self.duals);
+        self.factor_with_right_inertia(problem) && self.solve(problem, smoothing)
+    }
+
+    /// Whether the step needs no shift for its inertia.
+    pub fn is_definite<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
+        self.origin.copy_from_slice(self.current.image);
+        self.pose(problem.shape(), smoothing);
+        self.system.factor(problem, (self.least_shifts()[1], self.ones), self.weights)
+    }
+
+    /// The shift that every step has, and the one with the damping.
+    fn least_shifts(&self) -> [T; 2] {
+        let least = self.least_shift * self.scale * self.strictness;
+        [least, least.max(self.damping * self.scale)]
+    }
+
+    /// Another step from the same factors, for rows and defects that begin at the `origin`.
+    pub fn redirect<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
+        self.pose(problem.shape(), smoothing);
+        self.solve(problem, smoothing)
+    }
+
+    /// Writes the weights and the right-hand side.
+    #[inline(always)]
+    fn pose<S: Smoothing<T>>(&mut self, shape: &Shape, smoothing: S) {
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         let (current, stiffness) = (&self.current, self.equality_weight * self.scale);
-        let (image, targets) = (&current.image[..bounded], &self.targets[..bounded]);
-        let ([lower, upper], [below, above]) =
-            (self.bounds.each_ref().map(|b| &b[..bounded]), current.sides.each_ref().map(|s| &s[..bounded]));
+        let (image, targets) = (&self.origin[..bounded], &self.targets[..bounded]);
+        let (bounds, sides) = (both(&self.bounds, bounded), both(&current.sides, bounded));
+        let slacks = both(&current.slacks, bounded);
         let (weights, duals) = (&mut self.weights[..bounded], &mut self.duals[..bounded]);
         for i in 0..bounded {
-            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], lower[i], below[i]]);
-            let (high_weight, high_push) = side_terms(smoothing, 1, [image[i], upper[i], above[i]]);
+            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], bounds[0][i], sides[0][i], slacks[0][i]]);
+            let (high_weight, high_push) =
+                side_terms(smoothing, 1, [image[i], bounds[1][i], sides[1][i], slacks[1][i]]);
             let weight = low_weight + high_weight;
             let wanted = weight.select((low_push - high_push) / weight, T::ZERO);
             (weights[i], duals[i]) =
                 if targets[i].is_nan() { (weight, wanted) } else { (stiffness, targets[i] - image[i]) };
         }
-        vector::assign(&mut self.duals[bounded..all], [&current.image[bounded..]], |[defect]| -defect);
+        vector::assign(&mut self.duals[bounded..all], [&self.origin[bounded..]], |[defect]| -defect);
         vector::assign(&mut self.change[..n], [self.stationarity], |[entry]| -entry);
         if !S::CORRECTS {
             self.change[..n].fill(T::ZERO);
@@ -62,19 +104,55 @@ impl<T: Real> Workspace<'_, T> {
                 |wanted, [target]| if target.is_nan() { wanted } else { T::ZERO },
             );
         }
-        adjust(self.duals, self.trial.image);
-        if !self.factor_with_right_inertia(problem) {
-            return false;
-        }
+    }
+
+    #[inline(always)]
+    fn solve<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
+        let shape = problem.shape();
         self.system.solve(problem, self.weights, self.change, self.duals);
-        self.split_between_sides(bounded, smoothing);
-        vector::norm(&self.change[..n]).is_finite() && vector::norm(&self.duals[..all]).is_finite()
+        if self.refines {
+            self.meet_equalities(problem);
+        }
+        self.split_between_sides(shape.bounded(), smoothing);
+        (vector::norm(&self.change[..shape.variables()]) + vector::norm(&self.duals[..shape.multipliers()])).is_finite()
+    }
+
+    /// An equality enters the recursion with a finite weight, which keeps the cost to go bounded even where the inputs
+    /// have little effect on it. Further sweeps with the same factors remove what that leaves of its residual.
+    #[inline(never)]
+    fn meet_equalities<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+        let (n, bounded, all) = (problem.shape().variables(), problem.shape().bounded(), problem.shape().multipliers());
+        let miss = |[target, value, change]: [T; 3]| if target.is_nan() { T::ZERO } else { target - value - change };
+        let violation = vector::largest([self.targets, self.origin], |[target, value]| miss([target, value, T::ZERO]));
+        for _ in 0..REFINEMENTS {
+            let left = vector::largest([self.targets, self.origin, self.change], miss);
+            if !(left > T::pick(EXACT).fma(violation, T::pick(ROUNDING))) {
+                return;
+            }
+            let (change, duals) = (&mut *self.trial.image, &mut *self.trial.equalities);
+            change[..n].fill(T::ZERO);
+            duals[bounded..all].fill(T::ZERO);
+            vector::assign(&mut duals[..bounded], [self.targets, self.origin, self.change], miss);
+            self.system.solve(problem, self.weights, change, duals);
+            // The multiple of the correction that leaves the least.
+            let products = |[missed, along, moved]: [T; 3], [target, value, old, new]: [T; 4]| {
+                let (miss, new) = (miss([target, value, old]), if target.is_nan() { T::ZERO } else { new });
+                [miss.fma(miss, missed), miss.fma(new, along), new.fma(new, moved)]
+            };
+            let [missed, along, moved] =
+                vector::reduce([self.targets, self.origin, self.change, change], products, |a, b| a + b);
+            let multiple = (along / moved).min(T::pick(LARGEST_MULTIPLE));
+            if !(multiple * (along + along - multiple * moved) >= T::of(LEAST_GAIN) * missed) {
+                return;
+            }
+            vector::add_scaled(&mut self.change[..bounded], multiple, change);
+            vector::add_scaled(&mut self.duals[..all], multiple, duals);
+        }
     }
 
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.
     fn factor_with_right_inertia<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
-        let least = self.least_shift * self.scale * self.strictness;
-        let mut shift = least.max(self.damping * self.scale);
+        let [least, mut shift] = self.least_shifts();
         let mut next = if self.regularization == T::ZERO {
             T::of(FIRST_SHIFT) * self.scale
         } else {
@@ -97,15 +175,14 @@ impl<T: Real> Workspace<'_, T> {
     /// Divides each net multiplier's change between its two sides, and leaves only the equalities' in `duals`.
     #[inline(always)]
     fn split_between_sides(&mut self, bounded: usize, smoothing: impl Smoothing<T>) {
-        let (image, change, targets) =
-            (&self.current.image[..bounded], &self.change[..bounded], &self.targets[..bounded]);
-        let ([lower, upper], [below, above]) =
-            (self.bounds.each_ref().map(|b| &b[..bounded]), self.current.sides.each_ref().map(|s| &s[..bounded]));
+        let (image, change, targets) = (&self.origin[..bounded], &self.change[..bounded], &self.targets[..bounded]);
+        let ([lower, upper], sides) = (both(&self.bounds, bounded), both(&self.current.sides, bounded));
+        let slacks = both(&self.current.slacks, bounded);
         let ([down, up], duals) =
             (self.side_changes.each_mut().map(|side| &mut side[..bounded]), &mut self.duals[..bounded]);
         for i in 0..bounded {
-            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], lower[i], below[i]]);
-            let (high_weight, high_push) = side_terms(smoothing, 1, [image[i], upper[i], above[i]]);
+            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], lower[i], sides[0][i], slacks[0][i]]);
+            let (high_weight, high_push) = side_terms(smoothing, 1, [image[i], upper[i], sides[1][i], slacks[1][i]]);
             let (low, high) = (low_push - low_weight * change[i], high_push + high_weight * change[i]);
             // The stiffer side's own formula would magnify the rounding in the step, so it takes the remainder.
             let (low, high) = if low_weight > high_weight || !upper[i].is_finite() {
@@ -131,12 +208,8 @@ impl<T: Real> Workspace<'_, T> {
             [current.equalities, self.duals],
             |[y, change]| share.fma(change, y),
         );
-        for side in 0..2 {
-            let entries = [&*current.sides[side], self.side_changes[side]];
-            vector::assign(&mut trial.sides[side][..shape.bounded()], entries, |[multiplier, change]| {
-                smoothing.advance(multiplier, share * change)
-            });
-        }
+        smoothing.move_sides(self, shape, share);
         self.evaluate_trial(problem);
+        smoothing.settle(self, shape);
     }
 }

@@ -111,15 +111,6 @@ impl<T: Real> Workspace<'_, T> {
         budget.submit(&self.trial.image[..problem.shape().variables()], self.multipliers, shares)
     }
 
-    /// Puts the inputs inside their bounds.
-    fn clamp<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
-        if problem.clamp_inputs(self.current.image) {
-            core::mem::swap(&mut self.current, &mut self.trial);
-            self.evaluate_trial(problem);
-            core::mem::swap(&mut self.current, &mut self.trial);
-        }
-    }
-
     pub fn finish<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
@@ -127,7 +118,6 @@ impl<T: Real> Workspace<'_, T> {
         status: Status,
     ) -> Outcome<T> {
         if status != Status::Solved {
-            self.clamp(problem);
             self.linearize(problem, false);
         }
         point.variables.copy_from_slice(&self.current.image[..problem.shape().variables()]);

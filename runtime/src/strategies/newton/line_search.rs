@@ -1,118 +1,219 @@
-//! A nonmonotone search on the ℓ1 merit function, with a second-order correction and a weight that may fall again.
+//! The filter line search with second-order corrections: sections 2.3 and 2.4 of Wächter and Biegler (2006), whose
+//! symbols and values these are.
 
 use super::Guarded;
-use crate::methods::newton::{Backtracking, Smoothing};
+use super::filter::{Filter, Merit};
+use crate::linalg::Arena;
+use crate::methods::newton::Smoothing;
 use crate::methods::system::Linearization;
+use crate::methods::{Notes, noise};
 use crate::model::Problem;
 use crate::scalar::{Real, vector};
 
+/// γ_θ and γ_φ: a step must gain this share of the infeasibility, in that or in the cost.
+const MARGINS: [f64; 2] = [1e-5, 1e-8];
+/// η_φ, Armijo's share of the decrease that the step promises.
+const SUFFICIENT_DECREASE: f64 = 1e-8;
+/// s_θ and s_φ, the powers by which the infeasibility compares with that promise.
+const POWERS: [f64; 2] = [1.1, 2.3];
+/// θ_min, beside the first infeasibility: below it the cost must fall.
+const NEARLY_FEASIBLE: f64 = 1e-4;
+/// γ_α: the search ends this far below the step whose gain would just meet the margins.
+const LEAST_STEP_SHARE: f64 = 0.05;
+/// p_max and κ_soc: corrections of one step, each of which must leave less than this share of the infeasibility.
+const CORRECTIONS: u32 = 4;
+const CORRECTION_GAIN: f64 = 0.99;
 /// Halvings of one step.
-const TRIALS: usize = 30;
-/// Earlier points that a step may be compared with. A monotone search would refuse full steps along curved
-/// constraints even next to the solution (the Maratos effect).
-const HISTORY: usize = 6;
-/// A step that raises the cost by this many times what its infeasibility is worth descends for no weight.
-const BLINDNESS: f64 = 1e8;
-/// The least weight, as a share of the largest multiplier and of the cost's scale. The cautious pair makes the merit
-/// function exact.
-const LEAST_WEIGHT: [f64; 2] = [0.1, 0.05];
-const CAUTIOUS_WEIGHT: [f64; 2] = [1.0, 10.0];
-/// A step is long if it was halved fewer times than the first of these, and tiny from the second on.
-const LONG_AND_TINY: [usize; 2] = [2, 6];
-/// The factor on the damping and its least value: after a long step, a middling one, a tiny one, and none.
-const DAMPING_RULES: [(f64, f64); 4] = [(0.1, 0.0), (1.0, 0.0), (10.0, 1e-4), (100.0, 1e-2)];
+const TRIALS: u32 = 40;
+/// No step may multiply the cost by this much, however feasible it ends.
+const EXPLOSION: f64 = 1e5;
+/// The filter is cleared once it alone has shortened so many steps in a row, at most so many times.
+const BLOCKED_STEPS: u32 = 5;
+const CLEARINGS: u32 = 5;
 
-/// What the search remembers.
-pub struct Search<T> {
-    weight: T,
-    /// The cost and the infeasibility of recent points, under the present smoothing.
-    recent: [Option<(T, T)>; HISTORY],
-    /// Whether the weight must be high, at the price of short steps.
-    pub is_cautious: bool,
-    /// Whether the last search met a point where the problem is not defined.
-    pub left_domain: bool,
+/// θ_max, beside the first infeasibility: no step may pass it.
+#[derive(Clone, Copy)]
+pub enum Ceiling {
+    /// The paper's, for steps that may cross bounds.
+    High = 10_000,
+    /// Inside the bounds, the way back from that far is long.
+    Low = 10,
 }
 
-impl<T: Real> Default for Search<T> {
-    fn default() -> Self {
-        Self { weight: T::ZERO, recent: [None; HISTORY], is_cautious: false, left_domain: false }
+/// What the search remembers.
+pub struct Search<'a, T> {
+    filter: Filter<'a, T>,
+    /// Of the current point, if the last search has left it.
+    merit: Option<Merit<T>>,
+    nearly_feasible: T,
+    blocked_steps: u32,
+    clearings: u32,
+}
+
+/// What a trial point is compared with.
+#[derive(Clone, Copy)]
+struct Reference<T> {
+    merit: Merit<T>,
+    slope: T,
+    /// From this share of the step on, its promise outweighs the infeasibility.
+    switching: T,
+    /// The rounding error in the infeasibility.
+    noise: T,
+}
+
+impl<'a, T: Real> Search<'a, T> {
+    #[inline(always)]
+    pub fn new(arena: &mut Arena<'a, T>) -> Self {
+        let filter = Filter::new(arena);
+        Self { filter, merit: None, nearly_feasible: T::ZERO, blocked_steps: 0, clearings: 0 }
+    }
+
+    /// Begins at a point with this infeasibility.
+    pub fn begin(&mut self, infeasibility: T, ceiling: Ceiling) {
+        let unit = infeasibility.max(T::ONE);
+        (self.nearly_feasible, self.filter.ceiling) =
+            (T::of(NEARLY_FEASIBLE) * unit, T::of_count(ceiling as u32) * unit);
+        self.clearings = 0;
+        self.forget();
+    }
+
+    /// For when the smoothing has changed, and with it what the pairs mean.
+    pub fn forget(&mut self) {
+        self.filter.clear();
+        (self.merit, self.blocked_steps) = (None, 0);
+    }
+
+    pub fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.reals([&mut self.filter.ceiling, &mut self.nearly_feasible]);
+        notes.counts([&mut self.blocked_steps, &mut self.clearings]);
+    }
+
+    fn must_descend(&self, reference: Reference<T>, share: T) -> bool {
+        share > reference.switching && reference.merit.infeasibility <= self.nearly_feasible.max(reference.noise)
+    }
+
+    fn improves(&self, reference: Reference<T>, share: T, reached: Merit<T>) -> bool {
+        let Merit { cost, infeasibility } = reference.merit;
+        let rise = reached.cost - cost - noise(cost);
+        if self.must_descend(reference, share) {
+            return rise <= T::of(SUFFICIENT_DECREASE) * share * reference.slope;
+        }
+        rise < T::of(EXPLOSION) * cost.abs().max(T::ONE)
+            && (reached.infeasibility <= T::of(1.0 - MARGINS[0]) * infeasibility
+                || rise <= -T::of(MARGINS[1]) * infeasibility)
+    }
+
+    fn record(&mut self, reference: Reference<T>, share: T, reached: Merit<T>, was_blocked: bool) {
+        let Merit { cost, infeasibility } = reference.merit;
+        let descended = reached.cost - cost - noise(cost) <= T::of(SUFFICIENT_DECREASE) * share * reference.slope;
+        if !(share > reference.switching && descended) {
+            let cost = cost - T::of(MARGINS[1]) * infeasibility + noise(cost);
+            self.filter
+                .add(Merit { cost, infeasibility: (T::of(1.0 - MARGINS[0]) * infeasibility).max(reference.noise) });
+        }
+        self.blocked_steps = if was_blocked { self.blocked_steps + 1 } else { 0 };
+        if self.blocked_steps >= BLOCKED_STEPS && self.clearings < CLEARINGS {
+            self.clearings += 1;
+            self.forget();
+        }
+        self.merit = Some(reached);
     }
 }
 
 impl<T: Real> Guarded<'_, T> {
-    pub(super) fn restart_search(&mut self) {
-        self.search = Search { is_cautious: self.search.is_cautious, ..Search::default() };
-        (self.core.damping, self.core.known_merit) = (T::ZERO, None);
-    }
-
-    /// Moves along the Newton step, at most by `longest` of it, and damps the next one as this one went.
+    /// Moves along the Newton step. Returns the share of it that was taken and how often that was halved, or `None` if
+    /// no share is acceptable.
     pub(super) fn line_search<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
-        longest: T,
-    ) {
-        let Self { core, search } = self;
-        if core.known_merit.is_none() {
-            search.recent = [None; HISTORY];
+    ) -> Option<(T, u32)> {
+        let reference = self.reference(smoothing);
+        let (Merit { infeasibility, .. }, slope) = (reference.merit, reference.slope);
+        let mut least = T::of(MARGINS[0]);
+        if slope < T::ZERO {
+            least = least.min(T::of(MARGINS[1]) * infeasibility / -slope);
+            least = if infeasibility <= self.search.nearly_feasible { least.min(reference.switching) } else { least };
         }
-        let (cost, infeasibility) = core.known_merit.unwrap_or_else(|| core.measure_merit(&core.current, smoothing));
-        search.recent[0] = Some((cost, infeasibility));
-        let (cost_slope, typical) = (core.cost_slope(smoothing), vector::norm(core.multipliers));
-        let is_blind = cost_slope > T::of(BLINDNESS) * infeasibility * typical.max(core.scale);
-        // Enough for the step to descend, as in (21) of Lin and Ohtsuka with ρ = ½.
-        let needed =
-            if infeasibility > T::ZERO && !is_blind { cost_slope / (T::HALF * infeasibility) } else { T::ZERO };
-        let [share, least] = if search.is_cautious { CAUTIOUS_WEIGHT } else { LEAST_WEIGHT };
-        let weight = needed.max(T::HALF * search.weight).max(T::of(share) * typical).max(T::of(least) * core.scale);
-        (search.weight, search.left_domain) = (weight, false);
-        let (slope, rounding) = (cost_slope - weight * infeasibility, core.merit_noise(cost, weight));
-        let merit = |(cost, infeasibility): (T, T)| weight.fma(infeasibility, cost);
-        let reference = search.recent.iter().flatten().fold(-T::INFINITY, |most, &point| most.max(merit(point)));
-
-        let is_good = |Self { core, search }: &mut Self, share: T| {
-            core.step_to(problem, smoothing, share);
-            let (reached, is_defined) = (core.measure_merit(&core.trial, smoothing), core.is_trial_finite());
-            search.left_domain |= !is_defined;
-            let required = reference + T::of(Backtracking::DEFAULT.sufficient_decrease) * share * slope + rounding;
-            (is_defined && (is_blind || merit(reached) <= required)).then_some(reached)
-        };
-        let (mut share, mut rule) = (longest, DAMPING_RULES[3]);
+        let (mut share, mut was_blocked) = (smoothing.longest(&mut self.core), false);
         for refused in 0..TRIALS {
-            let mut reached = is_good(self, share);
-            if reached.is_none() && share == T::ONE && !problem.model.layout().quadratic {
-                reached = self.correct_for_curvature(problem, smoothing).then(|| is_good(self, share)).flatten();
-                if reached.is_none() {
-                    self.core.direction(problem, smoothing);
+            let (mut taken, mut corrections, mut before) = (share, 0, T::INFINITY);
+            while let Some(reached) = self.try_step(problem, smoothing, taken) {
+                if self.search.improves(reference, share, reached) {
+                    if self.search.filter.admits(reached) {
+                        self.search.record(reference, share, reached, was_blocked);
+                        self.core.accept_trial();
+                        return Some((taken, refused));
+                    }
+                    was_blocked = true;
+                } else {
+                    was_blocked = false;
                 }
+                let is_curved = refused == 0 && !problem.model.layout().quadratic;
+                let gains = if corrections == 0 {
+                    reached.infeasibility >= infeasibility
+                } else {
+                    reached.infeasibility < T::of(CORRECTION_GAIN) * before
+                };
+                if !(is_curved && gains && corrections < CORRECTIONS) {
+                    break;
+                }
+                (corrections, before) = (corrections + 1, reached.infeasibility);
+                if !self.correct_for_curvature(problem, smoothing, taken) {
+                    break;
+                }
+                taken = smoothing.longest(&mut self.core);
             }
-            if reached.is_some() {
-                self.search.recent.rotate_right(1);
-                self.search.recent[0] = reached;
-                self.core.accept_trial();
-                rule = DAMPING_RULES[LONG_AND_TINY.iter().filter(|&&from| refused >= from).count()];
-                break;
+            if corrections > 0 {
+                self.core.origin.copy_from_slice(self.core.current.image);
+                self.core.redirect(problem, smoothing);
+                smoothing.longest(&mut self.core);
             }
             share *= T::HALF;
+            if share < T::of(LEAST_STEP_SHARE) * least {
+                break;
+            }
         }
-        self.core.known_merit = self.search.recent[0];
-        self.core.damping = (self.core.damping * T::of(rule.0)).max(T::of(rule.1));
+        None
     }
 
-    /// The second-order correction of a full step: aims off by what the rows' and dynamics' curvature added.
+    fn reference(&mut self, smoothing: impl Smoothing<T>) -> Reference<T> {
+        let merit = self.search.merit.unwrap_or_else(|| {
+            let (cost, infeasibility) = self.core.measure_merit(&self.core.current, smoothing);
+            Merit { cost, infeasibility }
+        });
+        let slope = self.core.cost_slope(smoothing);
+        let switching = if slope < T::ZERO {
+            merit.infeasibility.powf(T::of(POWERS[0])) / (-slope / self.core.scale).powf(T::of(POWERS[1]))
+        } else {
+            T::INFINITY
+        };
+        Reference { merit, slope, switching, noise: self.core.merit_noise(T::ZERO, T::ONE) }
+    }
+
+    /// Evaluates the trial point, if the problem is defined there.
+    fn try_step<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        smoothing: impl Smoothing<T>,
+        share: T,
+    ) -> Option<Merit<T>> {
+        self.core.step_to(problem, smoothing, share);
+        let (cost, infeasibility) = self.core.measure_merit(&self.core.trial, smoothing);
+        (self.core.is_trial_finite() && cost.is_finite()).then_some(Merit { cost, infeasibility })
+    }
+
+    /// Aims off by what the curvature of rows and dynamics added to the trial point, which is at `share` of the step.
     fn correct_for_curvature<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         smoothing: impl Smoothing<T>,
+        share: T,
     ) -> bool {
-        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
-        vector::update(
-            &mut self.core.trial.image[n..bounded],
-            [&self.core.current.image[n..], &self.core.change[n..]],
-            |reached, [now, change]| reached - now - change,
-        );
-        self.core.direction_with(problem, smoothing, |wanted, missed| {
-            vector::add_scaled(&mut wanted[n..], -T::ONE, &missed[n..])
-        })
+        let (core, n, bounded) = (&mut self.core, problem.shape().variables(), problem.shape().bounded());
+        let (rows, defects) = core.origin[n..].split_at_mut(bounded - n);
+        vector::assign(rows, [&core.trial.image[n..], &core.change[n..]], |[row, change]| (-share).fma(change, row));
+        vector::update(defects, [&core.trial.image[bounded..]], |removed, [defect]| share.fma(removed, defect));
+        core.redirect(problem, smoothing)
     }
 }

@@ -1,29 +1,32 @@
-//! `algorithm: ipm` and `nip`: the two Newton methods with units for the cost, a bolder line search, their own pace
-//! along the path, and further attempts when one gets stuck.
+//! `algorithm: ipm` and `nip`: the two Newton methods with the safeguards of Wächter and Biegler (2006). Those are units
+//! for the cost, estimated multipliers, a filter line search and a restoration phase. Each method has its own path.
 
+mod advance;
+mod central_path;
+mod filter;
+mod interior;
 mod ipm;
 mod line_search;
 mod nip;
 mod predictor;
+mod restoration;
+mod start;
+mod symmetry;
 
 pub use ipm::GuardedIpm;
 pub use nip::PacedNip;
 
 use crate::linalg::Arena;
-use crate::methods::newton::Workspace;
-use crate::methods::system::Linearization;
-use crate::methods::{Budget, Configured};
-use crate::model::{Point, Problem, Status};
-use crate::scalar::{ByPrecision, Real, vector};
-use crate::strategies::strictness;
+use crate::methods::newton::{Watchdog, Workspace};
+use crate::methods::system::{Elastic, Linearization};
+use crate::methods::{Configured, Notes};
+use crate::model::{Outcome, Point, Problem, RowKind, Status};
+use crate::scalar::Real;
 use line_search::Search;
+use restoration::Restoration;
 
-/// A cost below the inverse of this at a cold start is tiny, and tightens the test of complementarity.
-const TINY_COST: f64 = 100.0;
-const LEAST_COST_UNIT: ByPrecision = ByPrecision(1e-6, 1e-1);
-/// A gradient above the inverse of this scales the cost down, and none scales it up by more than the inverse of that.
-const HUGE_GRADIENT_SHARE: f64 = 1e-2;
-const LEAST_SCALE: f64 = 1e-9;
+/// Room for the notes of either method.
+const NOTES: usize = 40;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -36,54 +39,110 @@ pub trait Needs<T: Real>: Linearization<T> + Configured<Options> {}
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Needs<T> for M {}
 
-/// Tries the quick way, then without the warm start, and then cautiously, while attempts get stuck.
-fn attempts<T: Real>(
-    point: &mut Point<T>,
-    budget: &mut Budget<T>,
-    mut attempt: impl FnMut(&Point<T>, bool, &mut Budget<T>) -> Status,
-) -> Status {
-    let (mut status, was_warm) = (attempt(point, false, budget), point.warm);
-    for is_cautious in [false, true].into_iter().skip(usize::from(!was_warm)) {
-        if matches!(status, Status::Infeasible | Status::NumericalError) && !budget.is_decided {
-            point.warm = false;
-            point.multipliers.fill(T::ZERO);
-            let again = attempt(point, is_cautious, budget);
-            // A conflict that one attempt has found stands, if the next merely gets stuck.
-            status = if again == Status::NumericalError { status } else { again };
-        }
-    }
-    status
+#[inline(always)]
+fn has_equilibria<T: Real, M: Needs<T>>(problem: &Problem<T, M>) -> bool {
+    problem.structure().row_kinds.contains(&RowKind::Relaxed)
 }
 
-/// Newton's method with our line search.
+/// Newton's method with the safeguards.
 pub struct Guarded<'a, T> {
     core: Workspace<'a, T>,
-    search: Search<T>,
+    search: Search<'a, T>,
+    elastic: Elastic<'a, T>,
+    course: Course<T>,
+    notes: &'a mut [T],
+}
+
+/// How a run has gone so far.
+struct Course<T> {
+    watchdog: Watchdog<T>,
+    restoration: Restoration<T>,
+    is_restoring: bool,
+    restorations: u32,
+    steps: u32,
+    jammed_steps: u32,
+    /// Whether it began at a solution, so that trouble is a reason to leave the problem to a cold start.
+    is_tentative: bool,
+    /// Whether a limit has ended it.
+    is_cut_off: bool,
+}
+
+impl<T: Real> Course<T> {
+    fn new(is_tentative: bool) -> Self {
+        Self {
+            watchdog: Watchdog::default(),
+            restoration: Restoration::none(),
+            is_restoring: false,
+            restorations: 0,
+            steps: 0,
+            jammed_steps: 0,
+            is_tentative,
+            is_cut_off: false,
+        }
+    }
 }
 
 impl<'a, T: Real> Guarded<'a, T> {
     #[inline(always)]
     fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
-        Self { core: Workspace::new(model, arena), search: Search::default() }
+        Self {
+            notes: arena.take(NOTES),
+            core: Workspace { refines: true, ..Workspace::new(model, arena) },
+            search: Search::new(arena),
+            elastic: Elastic::new(model.shape(), arena),
+            course: Course::new(false),
+        }
     }
 
-    /// As [`Workspace::begin`], and a cold start also sizes the cost.
-    fn begin<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, margin: T) -> bool {
-        let core = &mut self.core;
-        (core.scale, core.cost_unit, core.strictness) = (T::ONE, T::ONE, T::ONE);
-        if !point.warm {
-            core.trial.image[..problem.shape().variables()].copy_from_slice(point.variables);
-            core.evaluate_trial(problem);
-            let size = T::of(TINY_COST) * core.trial.cost.abs();
-            core.cost_unit = if T::ZERO < size && size < T::ONE { size.max(T::pick(LEAST_COST_UNIT)) } else { T::ONE };
+    /// Reads or writes all that is no vector. `own` adds what the method knows.
+    fn exchange(&mut self, writes: bool, own: impl FnOnce(&mut Notes<T>)) {
+        let Self { core, search, course, notes, .. } = self;
+        let notes = &mut if writes { Notes::writing(notes) } else { Notes::reading(notes) };
+        let Workspace { scale, cost_unit, strictness, equality_weight, damping, regularization, constant, .. } = core;
+        notes.reals([scale, cost_unit, strictness, equality_weight, damping, regularization, constant]);
+        notes.counts([&mut course.restorations, &mut course.steps, &mut course.jammed_steps]);
+        notes.flags([&mut course.is_restoring, &mut course.is_tentative, &mut course.is_cut_off]);
+        course.watchdog.exchange(notes);
+        course.restoration.exchange(notes);
+        search.exchange(notes);
+        own(notes);
+    }
+
+    /// Reads what the last run has left. Says whether it goes on, with its iterate as the current one.
+    fn resume<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        own: impl FnOnce(&mut Notes<T>),
+    ) -> bool {
+        self.exchange(false, own);
+        self.course.is_cut_off &= point.warm;
+        let resumes = point.resumes && self.course.is_cut_off;
+        if resumes {
+            let given = (0..problem.shape().states).filter(|&i| problem.is_given(i));
+            given.for_each(|i| self.core.trial.image[i] = point.variables[i]);
+            self.core.evaluate_trial(problem);
+            self.core.accept_trial();
+        } else {
+            self.core.load(problem);
         }
-        let is_finite = core.begin(problem, point, margin);
-        if !point.warm {
-            let size = vector::norm(core.gradient).max(core.current.cost.abs().min(T::ONE));
-            let scale = size.min(T::ONE).max(size * T::of(HUGE_GRADIENT_SHARE)).max(T::of(LEAST_SCALE));
-            (core.scale, core.strictness) = (if size > T::ZERO { scale } else { T::ONE }, strictness(core.gradient));
+        resumes
+    }
+
+    /// Writes the result, and the notes for the next run.
+    fn finish<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        status: Status,
+        own: impl FnOnce(&mut Notes<T>),
+    ) -> Outcome<T> {
+        self.course.is_cut_off = status.is_limit();
+        if self.course.is_cut_off {
+            // The two change places as a run goes on, so the next one must find the iterate in either.
+            self.core.trial.copy_from(&self.core.current);
         }
-        self.restart_search();
-        is_finite
+        self.exchange(true, own);
+        self.core.finish(problem, point, status)
     }
 }

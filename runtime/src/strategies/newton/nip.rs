@@ -1,61 +1,108 @@
 //! The continuation with a pace that adapts, correctors that run until they are near the path, and a σ that falls
 //! together with s.
+//!
+//! Steps that may cross bounds find a motion quickly, but can lose the path where a contact makes it bend. The run then
+//! goes back to its last point on the path, and follows the rest inside the bounds.
 
-use super::{Guarded, Needs, attempts};
+use super::advance::LONG_AND_TINY;
+use super::line_search::Ceiling;
+use super::{Guarded, Needs, central_path};
 use crate::linalg::Arena;
-use crate::methods::newton::{Iterate, Watchdog, gap};
-use crate::methods::nip::{Level, Options};
-use crate::methods::{Algorithm, Budget};
+use crate::methods::nip::{Level, Options, each_relaxed};
+use crate::methods::{Algorithm, Budget, Notes};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
 const PAPER: Options = Options::DEFAULT;
-/// How a solve begins: s, σ, and the share of their range by which variables move inside their bounds.
-const COLD: [f64; 3] = [PAPER.initial_relaxation, PAPER.initial_smoothing, 1e-3];
-const WARM: [f64; 3] = [1e-3, 1e-3, 0.0];
+/// How a cold solve begins: s, σ, and the share of their range by which variables move inside their bounds. With the
+/// paper's s of ½, friction of ordinary size holds everything where it is.
+const COLD: [f64; 3] = [100.0, PAPER.initial_smoothing, 1e-3];
 /// ν_c, just enough to keep a weight finite.
 const REGULARIZATION: ByPrecision = ByPrecision(1e-10, 1e-5);
-/// σ stays above this factor times this power of s. On the paper's schedule it vanishes long before s, and the steps
+/// A step of the paper's schedule leaves at most this share, since s has further to go here.
+const SLOWEST_SHRINK: f64 = 0.7;
+/// Levels above every product make no difference, so s goes on from this share of the largest, but from no less than
+/// the next.
+const BELOW_THE_PRODUCTS: f64 = 0.5;
+const LEAST_AFTER_SKIPPING: f64 = 0.01;
+/// σ stays above this factor times the root of s. On the paper's schedule it vanishes long before s, and the steps
 /// that are left are nonsmooth ones.
-const SMOOTHING_FACTOR: f64 = 0.05;
-const SMOOTHING_POWER: f64 = 0.2;
+const SMOOTHING_FACTOR: f64 = 0.1;
 /// The natural residual is at most √s, and a gap or its multiplier is below σ, so the path ends at these shares of
 /// the squared and of the plain tolerance, or where rounding ends it.
 const LAST_RELAXATION: f64 = 0.25;
 const LAST_SMOOTHING: f64 = 0.01;
 const FLOOR: ByPrecision = ByPrecision(1e-16, 1e-8);
-/// Correctors for one point of the path, after which the step along it counts as too long.
-const CORRECTORS: u32 = 8;
-/// The pace counts in the paper's steps. One this slow is seen through, whatever it takes.
-const PACE_RANGE: [f64; 2] = [0.25, 8.0];
-const SLOW_PACE: f64 = 0.3;
+/// Correctors for the first point of the path and for each later one, after which it counts as lost.
+const FIRST_CORRECTORS: u32 = 60;
+const CORRECTORS: u32 = 12;
+/// The run then goes inside with this many times the s that it was making for.
+const RETREAT: f64 = 3.0;
+/// The pace counts in steps of the schedule: at first, while there may be a saddle to find, and its limits.
+const FIRST_PACE: f64 = 2.0;
+const SYMMETRIC_PACE: f64 = 4.0;
+const PACE_RANGE: [f64; 2] = [1.0, 8.0];
 /// The factor on the pace after a step that needed up to so many correctors.
 const PACE_RULES: [(u32, f64); 3] = [(2, 1.5), (4, 1.0), (u32::MAX, 0.7)];
+/// Below this s, what sticks no longer shows any curvature.
+const LAST_SADDLE: f64 = 1e-3;
 /// A tangent that multiplies the distance from the path by this much is worse than none.
-const ASTRAY: f64 = 1e3;
+const ASTRAY: f64 = 30.0;
 /// A point is near the path with a violation of this share of the tolerance, and with a gradient of this many times
 /// the root of the level's size.
 const WELL_FEASIBLE: f64 = 0.01;
-const NEAR: f64 = 1.5;
+const NEAR: f64 = 5.0;
 /// Below this s, the exact Hessian follows the path that Gauss-Newton has found.
-const EXACT_FROM: f64 = 0.05;
-/// Steps at the end of the path, after which rounding is blamed.
-const LAST_STEPS: u32 = 200;
-/// Steps of one attempt that may go without a line search, and the damping at which one does.
-const LEAPS: u32 = 20;
-const LEAP_DAMPING: f64 = 0.1;
-/// The damping which shows that multipliers have strayed from the smoothed curve.
-const STRAY_DAMPING: f64 = 1e-3;
+const EXACT_FROM: f64 = 0.005;
+/// A warm start keeps the last solution's contacts. It is left to a cold one if its cost has risen by more than that
+/// solution's, by this share of what the last cold solve gained, and by this many tolerances.
+const JUMP_SHARE: f64 = 0.1;
+const JUMP_TOLERANCES: f64 = 100.0;
 
 pub struct PacedNip;
 
 pub struct Continuation<'a, T> {
     newton: Guarded<'a, T>,
-    /// The last point on the path.
-    anchor: Iterate<'a, T>,
-    watchdog: Watchdog<T>,
-    /// Steps taken without a line search.
-    leaps: u32,
+    /// The variables and the multipliers at the last point on the path, or at the start.
+    anchor: [&'a mut [T]; 2],
+}
+
+/// How far a run has come.
+struct Path<T> {
+    /// The anchor's s, which is infinite until there is one.
+    reached: T,
+    /// The level that the correctors are making for.
+    next: Level<T>,
+    pace: T,
+    /// Steps since the last prediction.
+    correctors: u32,
+    /// Whether some input has not moved at any step, as happens where a symmetry hides a gain from every step.
+    is_symmetric: bool,
+    /// Whether the run has gone inside the bounds, and how far it has come there.
+    is_inside: bool,
+    inside: central_path::Path<T>,
+    /// The cost at the last cold start, at its solution, and at the last solution of all.
+    costs: [T; 3],
+}
+
+impl<T: Real> Path<T> {
+    fn new(next: Level<T>, costs: [T; 3]) -> Self {
+        let (pace, inside) = (T::of(FIRST_PACE), central_path::Path::new(T::ZERO));
+        Self { reached: T::INFINITY, next, pace, correctors: 0, is_symmetric: true, is_inside: false, inside, costs }
+    }
+
+    fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.reals([&mut self.reached, &mut self.next.relaxation, &mut self.next.smoothing, &mut self.pace]);
+        notes.reals(self.costs.each_mut());
+        notes.count(&mut self.correctors);
+        notes.flags([&mut self.is_symmetric, &mut self.is_inside]);
+        self.inside.exchange(notes);
+    }
+
+    fn has_jumped(&self, cost: T, tolerance: T) -> bool {
+        let [start, solution, last] = self.costs;
+        cost - last > last.abs().max(T::of(JUMP_SHARE) * (start - solution)).max(T::of(JUMP_TOLERANCES) * tolerance)
+    }
 }
 
 impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
@@ -63,8 +110,8 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Continuation<'a, T> {
-        let (newton, anchor) = (Guarded::new(model, arena), Iterate::new(model.shape(), arena));
-        Continuation { newton, anchor, watchdog: Watchdog::default(), leaps: 0 }
+        let (newton, shape) = (Guarded::new(model, arena), model.shape());
+        Continuation { newton, anchor: [arena.take(shape.variables()), arena.take(shape.multipliers())] }
     }
 
     fn run(
@@ -73,12 +120,15 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        work.newton.core.load(problem);
-        let status = attempts(point, budget, |point, is_cautious, budget| {
-            work.newton.search.is_cautious = is_cautious;
-            work.solve(problem, point, budget).err().unwrap_or(Status::Solved)
-        });
-        work.newton.core.finish(problem, point, status)
+        let mut path = Path::new(level(T::ZERO, T::ZERO), [T::ZERO; 3]);
+        let resumes = work.newton.resume(problem, point, |notes| path.exchange(notes));
+        let begun = if resumes { Ok(()) } else { work.begin(problem, point, &mut path, budget) };
+        let result = begun.and_then(|()| work.follow_path(problem, &mut path, budget));
+        path.costs[2] = work.newton.core.current.cost;
+        if !work.newton.course.is_tentative {
+            path.costs[1] = path.costs[2];
+        }
+        work.newton.finish(problem, point, result.err().unwrap_or(Status::Solved), |notes| path.exchange(notes))
     }
 
     #[inline(always)]
@@ -102,67 +152,126 @@ fn level<T: Real>(relaxation: T, smoothing: T) -> Level<T> {
     Level { relaxation, smoothing, regularization: T::pick(REGULARIZATION) }
 }
 
-/// The level that lies `pace` of the paper's steps further on.
+/// The level that lies `pace` steps further on.
 fn ahead<T: Real>(from: Level<T>, pace: T, last: Level<T>) -> Level<T> {
-    let lower = |value: T| value * PAPER.shrink(value).powf(pace);
+    let lower = |value: T| value * PAPER.shrink(value).min(T::of(SLOWEST_SHRINK)).powf(pace);
     let relaxation = lower(from.relaxation).max(last.relaxation);
-    let with_relaxation = if relaxation > last.relaxation {
-        T::of(SMOOTHING_FACTOR) * relaxation.powf(T::of(SMOOTHING_POWER))
-    } else {
-        T::ZERO
-    };
+    let with_relaxation =
+        if relaxation > last.relaxation { T::of(SMOOTHING_FACTOR) * relaxation.sqrt() } else { T::ZERO };
     level(relaxation, lower(from.smoothing).max(with_relaxation.min(from.smoothing)).max(last.smoothing))
 }
 
 impl<T: Real> Continuation<'_, T> {
-    /// One attempt. Any verdict but `solved` is an error.
-    fn solve<M: Needs<T>>(
+    fn begin<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &Point<T>,
-        budget: &mut Budget<T>,
+        path: &mut Path<T>,
+        budget: &Budget<T>,
     ) -> Result<(), Status> {
-        let [relaxation, smoothing, margin] = if point.warm { WARM } else { COLD }.map(T::of);
-        if !self.newton.begin(problem, point, margin) {
+        let ([relaxation, smoothing, margin], was_cut_off) = (COLD.map(T::of), self.newton.course.is_cut_off);
+        self.newton.begin(problem, point, if point.warm { T::ZERO } else { margin })?;
+        let cost = self.newton.core.current.cost;
+        if self.newton.course.is_tentative && path.has_jumped(cost, budget.settings.tolerance) {
             return Err(Status::NumericalError);
         }
-        let (mut level, mut pace) = (level(relaxation, smoothing), T::ONE);
-        level.start(&mut self.newton.core, problem, point);
-        (self.watchdog, self.leaps) = (Watchdog::default(), 0);
-        self.correct(problem, level, u32::MAX, budget)?;
+        let first = match (point.warm, self.newton.course.is_tentative) {
+            (false, _) => level(relaxation, smoothing),
+            (true, true) => self.last_level(budget),
+            // A run that was cut off hands its level on, even to a problem that has changed.
+            (true, false) if was_cut_off => path.next,
+            (true, false) => level(T::of(LAST_SADDLE), T::of(SMOOTHING_FACTOR * LAST_SADDLE)),
+        };
+        *path = Path { is_symmetric: !point.warm, ..Path::new(first, if point.warm { path.costs } else { [cost; 3] }) };
+        first.start(&mut self.newton.core, problem, point);
+        self.anchor[0].copy_from_slice(&self.newton.core.current.image[..point.variables.len()]);
+        self.anchor[1].copy_from_slice(point.multipliers);
+        self.newton.begin_search(first, Ceiling::High);
+        Ok(())
+    }
 
-        loop {
+    /// Any verdict but `solved` is an error.
+    fn follow_path<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        path: &mut Path<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<(), Status> {
+        while !path.is_inside {
+            self.newton.core.linearize(problem, is_exact(problem, path.next));
             if self.newton.core.is_solved(problem, budget) {
                 return Ok(());
             }
-            let last = self.last_level(budget);
-            if !level.is_before(last) {
-                break;
-            }
-            self.anchor.copy_from(&self.newton.core.current);
-            let next = ahead(level, pace, last);
-            self.predict(problem, level, next, budget)?;
-            if let Some(correctors) =
-                self.correct(problem, next, if pace > T::of(SLOW_PACE) { CORRECTORS } else { u32::MAX }, budget)?
+            let (last, is_first) =
+                (self.last_level(budget), !path.reached.is_finite() && !self.newton.course.is_tentative);
+            if !(is_first && path.correctors == 0)
+                && path.next.is_before(last)
+                && self.is_near(problem, path.next, budget)
             {
-                let factor = PACE_RULES.iter().find(|(most, _)| correctors <= *most).map_or(1.0, |rule| rule.1);
-                (level, pace) = (next, (pace * T::of(factor)).clamp(T::of(PACE_RANGE[0]), T::of(PACE_RANGE[1])));
-            } else {
-                self.newton.core.current.copy_from(&self.anchor);
-                level.impose(&mut self.newton.core, problem);
-                self.newton.core.linearize(problem, is_exact(problem, level));
-                pace *= T::HALF;
+                budget.spend()?;
+                if !self.breaks_symmetry(problem, path) {
+                    self.move_on(problem, path, last);
+                }
+                continue;
+            }
+            let is_patient = path.correctors < if is_first { FIRST_CORRECTORS } else { CORRECTORS };
+            match if is_patient { self.newton.advance(problem, path.next, budget) } else { Ok(None) } {
+                Ok(Some(halvings)) if halvings < LONG_AND_TINY[1] => path.correctors += 1,
+                Ok(_) | Err(Status::NumericalError) => self.go_inside(problem, path, budget)?,
+                Err(status) => return Err(status),
             }
         }
-        let exact = problem.model.options().exact_hessian != Some(false);
-        for _ in 0..LAST_STEPS {
-            self.newton.core.linearize(problem, exact);
-            if self.newton.core.is_solved(problem, budget) {
-                return Ok(());
-            }
-            self.iterate(problem, level, budget)?;
+        self.newton.follow_central_path(problem, &mut path.inside, budget)
+    }
+
+    /// Leaves a point of the path that is a saddle, after which this level is found anew.
+    fn breaks_symmetry<M: Needs<T>>(&mut self, problem: &Problem<T, M>, path: &mut Path<T>) -> bool {
+        path.is_symmetric = path.is_symmetric
+            && path.next.relaxation > T::of(LAST_SADDLE)
+            && self.newton.has_still_input(problem, self.anchor[0]);
+        let has_left = path.is_symmetric && self.newton.leave_saddle(problem, path.next);
+        if has_left {
+            *path = Path { is_symmetric: false, pace: T::of(SYMMETRIC_PACE), ..Path::new(path.next, path.costs) };
+            self.anchor[0].copy_from_slice(&self.newton.core.current.image[..problem.shape().variables()]);
+            self.newton.begin_search(path.next, Ceiling::High);
         }
-        Err(Status::NumericalError)
+        has_left
+    }
+
+    /// From a point on the path, takes the Euler step to the next one. It also corrects what is left of the residual.
+    fn move_on<M: Needs<T>>(&mut self, problem: &Problem<T, M>, path: &mut Path<T>, last: Level<T>) {
+        let (core, here) = (&mut self.newton.core, path.next);
+        if path.reached.is_finite() {
+            let factor = PACE_RULES.iter().find(|(most, _)| path.correctors <= *most).map_or(1.0, |rule| rule.1);
+            path.pace = (path.pace * T::of(factor)).clamp(T::of(PACE_RANGE[0]), T::of(PACE_RANGE[1]));
+        }
+        let mut binding = T::of(LEAST_AFTER_SKIPPING);
+        each_relaxed(problem, |place| binding = binding.max(T::of(BELOW_THE_PRODUCTS) * core.current.image[place]));
+        let from = Level { relaxation: here.relaxation.min(binding), ..here };
+        let next = ahead(from, if path.is_symmetric { T::of(SYMMETRIC_PACE) } else { path.pace }, last);
+        (path.reached, path.next, path.correctors) = (here.relaxation, next, 0);
+        self.anchor[0].copy_from_slice(&core.current.image[..problem.shape().variables()]);
+        self.anchor[1].copy_from_slice(core.multipliers);
+        if here.predict::<true, M>(next, core, problem) {
+            let [before, after] = [&core.current, &core.trial].map(|point| core.infeasibility(point, next).1);
+            if after <= T::of(ASTRAY) * before.max(next.smoothing) && core.trial.cost.is_finite() {
+                core.accept_trial();
+            }
+        }
+        self.newton.begin_search(next, Ceiling::High);
+    }
+
+    #[cold]
+    fn go_inside<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        path: &mut Path<T>,
+        budget: &Budget<T>,
+    ) -> Result<(), Status> {
+        let [variables, multipliers] = &mut self.anchor;
+        let anchor = Point::new(variables, multipliers, self.newton.course.is_tentative || path.reached.is_finite());
+        path.is_inside = true;
+        self.newton.enter_path(problem, (&anchor, T::of(RETREAT) * path.next.relaxation), &mut path.inside, budget)
     }
 
     fn last_level(&self, Budget { settings, aims, .. }: &Budget<T>) -> Level<T> {
@@ -174,107 +283,14 @@ impl<T: Real> Continuation<'_, T> {
         )
     }
 
-    /// The Euler step along the path. It also corrects what is left of the residual at its start.
-    fn predict<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        from: Level<T>,
-        to: Level<T>,
-        budget: &mut Budget<T>,
-    ) -> Result<(), Status> {
-        let core = &mut self.newton.core;
-        core.proceed(problem, &mut self.watchdog, budget)?;
-        if from.predict::<true, M>(to, core, problem) {
-            let [here, there] = [&core.current, &core.trial].map(|point| core.infeasibility(point, to).1);
-            if there <= T::of(ASTRAY) * here.max(to.smoothing) && core.trial.cost.is_finite() {
-                core.accept_trial();
-            }
-        }
-        Ok(())
-    }
-
-    /// Newton steps until the point is near the path. Returns how many it took, or `None` beyond `limit`.
-    fn correct<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        level: Level<T>,
-        limit: u32,
-        budget: &mut Budget<T>,
-    ) -> Result<Option<u32>, Status> {
-        for count in 0..=limit {
-            self.newton.core.linearize(problem, is_exact(problem, level));
-            let (dual_limit, primal_limit) = self.newton.core.aims(problem, budget);
-            let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
-            let primal = self.newton.core.infeasibility(&self.newton.core.current, level).1;
-            if primal <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
-                && vector::norm(self.newton.core.stationarity)
-                    <= (T::of(NEAR) * nearness.sqrt() * self.newton.core.scale).max(dual_limit)
-            {
-                return Ok(Some(count));
-            }
-            if count < limit {
-                self.iterate(problem, level, budget)?;
-            }
-        }
-        Ok(None)
-    }
-
-    fn iterate<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        level: Level<T>,
-        budget: &mut Budget<T>,
-    ) -> Result<(), Status> {
-        let newton = &mut self.newton;
-        newton.core.proceed(problem, &mut self.watchdog, budget)?;
-        // Next to a degenerate pair the merit function can refuse every step, however damped, while a full one gets
-        // past.
-        let leaps = newton.core.damping > T::of(LEAP_DAMPING) && self.leaps < LEAPS;
-        if leaps {
-            self.leaps += 1;
-            newton.restart_search();
-        }
-        if !newton.core.direction(problem, level) {
-            return Err(Status::NumericalError);
-        }
-        if leaps {
-            newton.core.step_to(problem, level, T::ONE);
-            if newton.core.is_trial_finite() {
-                newton.core.accept_trial();
-                return Ok(());
-            }
-        }
-        newton.line_search(problem, level, T::ONE);
-        if newton.core.damping > T::of(STRAY_DAMPING) || newton.search.left_domain {
-            self.return_to_curve(level);
-        }
-        Ok(())
-    }
-
-    /// Steps are tiny when multipliers have strayed far from the smoothed curve. On that curve they also keep to
-    /// the inside of bounds, beyond which the problem may not be defined.
-    fn return_to_curve(&mut self, level: Level<T>) {
-        let (core, left_domain) = (&mut self.newton.core, self.newton.search.left_domain);
-        let half = T::HALF * level.smoothing * level.smoothing;
-        for side in 0..2 {
-            vector::update(
-                core.current.sides[side],
-                [core.current.image, core.bounds[side]],
-                |multiplier, [value, bound]| {
-                    let gap = gap(side, value, bound);
-                    if !bound.is_finite() {
-                        T::ONE
-                    } else if gap > multiplier.max(level.smoothing)
-                        || left_domain && gap > T::ZERO && multiplier * gap < half
-                    {
-                        half / gap
-                    } else {
-                        multiplier.max(level.smoothing)
-                    }
-                },
-            );
-        }
-        core.known_merit = None;
+    /// Whether the point that was linearized is near enough to the path at this level.
+    fn is_near<M: Needs<T>>(&self, problem: &Problem<T, M>, level: Level<T>, budget: &Budget<T>) -> bool {
+        let (core, (dual_limit, primal_limit)) = (&self.newton.core, self.newton.core.aims(problem, budget));
+        let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
+        // The residuals add up over the nodes, so their length grows with the horizon.
+        let length = T::of_count(problem.shape().steps as u32).sqrt();
+        core.infeasibility(&core.current, level).1 <= length * nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
+            && vector::norm(core.stationarity) <= (T::of(NEAR) * nearness.sqrt() * core.scale).max(dual_limit)
     }
 }
 

@@ -4,10 +4,11 @@
 //! with the same factors takes the step.
 
 use super::Guarded;
-use super::ipm::{Barrier, holds_barrier};
-use crate::methods::newton::{Smoothing, gap};
+use super::central_path::Path;
+use crate::methods::Budget;
+use crate::methods::ipm::LogDomain;
+use crate::methods::newton::{Side, Smoothing, gap};
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, Stagnation};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -25,10 +26,19 @@ const FLOOR: ByPrecision = ByPrecision(1e-22, 1e-10);
 /// A Hessian that this shift makes definite counts as convex.
 const CONVEXITY_MARGIN: ByPrecision = ByPrecision(1e-7, 1e-4);
 
+/// The multiplier on the curve s·λ = ρ that exceeds its slack by as much as in the pair given. So a step in σ is bent
+/// to change λ − s linearly, as Newton's equation predicts, and no exponential can overshoot.
+#[inline(always)]
+fn on_curve<T: Real>(LogDomain(barrier): LogDomain<T>, multiplier: T, slack: T) -> T {
+    let half = T::HALF * (multiplier - slack);
+    let root = half.fma(half, barrier).sqrt();
+    if half > T::ZERO { half + root } else { barrier / (root - half) }
+}
+
 /// A step that aims to multiply ρ by `target`, and of which `share` is taken.
 #[derive(Clone, Copy)]
 struct Aim<T> {
-    from: Barrier<T>,
+    from: LogDomain<T>,
     target: T,
     share: T,
 }
@@ -40,42 +50,58 @@ impl<T: Real> Aim<T> {
     }
 
     #[inline(always)]
-    fn reached(self) -> Barrier<T> {
-        Barrier(self.from.0 * self.factor(), self.from.1)
+    fn reached(self) -> LogDomain<T> {
+        LogDomain(self.from.0 * self.factor())
     }
 }
 
 impl<T: Real> Smoothing<T> for Aim<T> {
     #[inline(always)]
-    fn residual(self, gap: T, multiplier: T) -> T {
-        self.from.residual(gap, multiplier)
+    fn residual(self, side: Side<T>) -> T {
+        self.from.residual(side)
     }
 
     #[inline(always)]
-    fn linearize(self, gap: T, multiplier: T) -> (T, T) {
-        let weight = self.from.linearize(gap, multiplier).0;
-        (weight, self.target * multiplier - weight * gap)
+    fn linearize(self, side: Side<T>) -> (T, T) {
+        let weight = self.from.linearize(side).0;
+        (weight, self.target * side.multiplier - weight * side.gap)
     }
 
     #[inline(always)]
     fn advance(self, multiplier: T, change: T) -> T {
         let inverse = T::ONE / multiplier;
-        self.reached().on_curve(multiplier + change, self.from.0 * inverse * (self.factor() - change * inverse))
+        on_curve(self.reached(), multiplier + change, self.from.0 * inverse * (self.factor() - change * inverse))
     }
 }
 
 impl<T: Real> Guarded<'_, T> {
-    /// Ends the solve only with a verdict or at a limit, and leaves a nonconvex problem alone.
-    pub(super) fn predict_and_step<M: Linearization<T>>(
+    /// Says whether a QP is convex and starts cold, and if so takes the first step.
+    pub(super) fn begin_predicted<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &Point<T>,
+        path: &mut Path<T>,
+    ) -> bool {
+        if !point.warm
+            && self.begin(problem, point, T::ZERO).is_ok()
+            && self.is_convex(problem)
+            && let Some(LogDomain(barrier)) = self.start_from_least_squares(problem, point)
+        {
+            *path = Path::new(barrier);
+            path.is_predicted = true;
+            return true;
+        }
+        false
+    }
+
+    /// Ends the solve only with a verdict or at a limit.
+    pub(super) fn predict_and_step<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        path: &mut Path<T>,
         budget: &mut Budget<T>,
     ) -> Option<Status> {
-        (self.begin(problem, point, T::ZERO) && self.is_convex(problem)).then_some(())?;
-        let (mut barrier, mut is_jammed) = (self.start_from_least_squares(problem, point)?, false);
-        let mut shortfalls = Stagnation::default();
-        for _ in 0..STEPS {
+        while self.course.steps < STEPS && path.barrier >= self.core.scale.min(T::ONE) * T::pick(FLOOR) {
             self.core.linearize(problem, true);
             if self.core.is_solved(problem, budget) {
                 return Some(Status::Solved);
@@ -83,18 +109,16 @@ impl<T: Real> Guarded<'_, T> {
             if let Err(status) = self.core.try_proofs(budget).and_then(|()| budget.spend()) {
                 return Some(status);
             }
-            let target = if holds_barrier(budget, &mut shortfalls) {
+            let target = if path.holds_barrier(budget) {
                 T::ONE
             } else {
-                let left = T::ONE - self.aim(problem, barrier, T::ZERO)?.share;
-                (left * left).max(T::of(DEEPEST)) * T::of(if is_jammed { RETREAT } else { 1.0 })
+                let left = T::ONE - self.aim(problem, LogDomain(path.barrier), T::ZERO)?.share;
+                (left * left).max(T::of(DEEPEST)) * T::of(if self.course.jammed_steps > 0 { RETREAT } else { 1.0 })
             };
-            let aim = self.aim(problem, barrier, target)?;
+            let aim = self.aim(problem, LogDomain(path.barrier), target)?;
             self.take(problem, aim);
-            (barrier, is_jammed) = (aim.reached(), aim.share < T::of(JAMMED));
-            if barrier.0 < self.core.scale.min(T::ONE) * T::pick(FLOOR) {
-                break;
-            }
+            (path.barrier, self.course.jammed_steps) = (aim.reached().0, u32::from(aim.share < T::of(JAMMED)));
+            self.course.steps += 1;
         }
         None
     }
@@ -109,7 +133,7 @@ impl<T: Real> Guarded<'_, T> {
     }
 
     /// Computes the step, and the share of it that keeps every slack and multiplier positive.
-    fn aim<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, from: Barrier<T>, target: T) -> Option<Aim<T>> {
+    fn aim<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, from: LogDomain<T>, target: T) -> Option<Aim<T>> {
         let aim = Aim { from, target, share: T::ONE };
         self.core.direction(problem, aim).then_some(())?;
         let fall = |side: usize| {
@@ -132,9 +156,9 @@ impl<T: Real> Guarded<'_, T> {
         &mut self,
         problem: &Problem<T, M>,
         point: &Point<T>,
-    ) -> Option<Barrier<T>> {
+    ) -> Option<LogDomain<T>> {
         self.core.linearize(problem, true);
-        let aim = self.aim(problem, Barrier(T::ONE, T::ONE), T::ZERO)?;
+        let aim = self.aim(problem, LogDomain(T::ONE), T::ZERO)?;
         self.take(problem, Aim { share: T::ONE, ..aim });
         let widest = |side: usize| {
             vector::largest([self.core.bounds[side], self.core.current.image], |[bound, value]| {
@@ -143,6 +167,6 @@ impl<T: Real> Guarded<'_, T> {
         };
         let size = widest(0).max(widest(1)).max(T::ONE);
         self.core.start_sides(point, |_, _| size);
-        Some(Barrier(size * size, T::ONE))
+        Some(LogDomain(size * size))
     }
 }

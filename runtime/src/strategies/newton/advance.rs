@@ -1,0 +1,92 @@
+//! One iteration of either method, and what follows when it goes badly.
+
+use super::{Guarded, Needs, has_equilibria};
+use crate::methods::Budget;
+use crate::methods::newton::Smoothing;
+use crate::model::{Problem, Status};
+use crate::scalar::{ByPrecision, Real, vector};
+
+/// So many steps in a row below this share, at an infeasible point, show that bounds block the way.
+const JAMMED_STEPS: u32 = 5;
+const JAMMED_SHARE: f64 = 1e-2;
+/// Restorations in one run, after which it is given up.
+const RESTORATIONS: u32 = 100;
+/// A warm start that needs a restoration, or more steps than this, is no longer near a solution.
+const WARM_STEPS: u32 = 100;
+/// A step is long if it was halved fewer times than the first of these, and tiny from the second on.
+pub const LONG_AND_TINY: [u32; 2] = [2, 6];
+/// The factor on the damping and its least value: after a long step, a middling one, a tiny one, and none.
+const DAMPING_RULES: [(f64, f64); 4] = [(0.1, 0.0), (1.0, 0.0), (10.0, 1e-4), (100.0, 1e-2)];
+/// A shift below this many roundings of the equalities' weight may be due to that weight alone. The weight then falls by
+/// a factor, down to a limit.
+const WEIGHT_ROUNDING: f64 = 100.0;
+const WEIGHT_SHRINK: f64 = 0.1;
+const LEAST_WEIGHT: ByPrecision = ByPrecision(1e5, 1e4);
+/// From this error down, only the exact Hessian converges fast enough.
+const CLOSE: f64 = 1e-3;
+
+impl<T: Real> Guarded<'_, T> {
+    /// Takes one Newton step from the point that was linearized, and returns how often it was halved. Without an
+    /// acceptable one, it begins a restoration.
+    pub(super) fn advance<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        smoothing: impl Smoothing<T>,
+        budget: &mut Budget<T>,
+    ) -> Result<Option<u32>, Status> {
+        let conflicts = match self.core.proceed(problem, &mut self.course.watchdog, budget) {
+            Err(Status::Infeasible) if !budget.is_decided => true,
+            result => result.map(|()| false)?,
+        };
+        let is_blocked = conflicts || self.course.jammed_steps >= JAMMED_STEPS;
+        let has_direction = !is_blocked && self.find_direction(problem, smoothing);
+        let step = if has_direction { self.line_search(problem, smoothing) } else { None };
+        let halvings = step.map(|(_, halvings)| halvings);
+        self.regularize_next(halvings);
+
+        let Self { core, course, .. } = self;
+        let is_short = step.is_none_or(|(share, _)| share < T::of(JAMMED_SHARE));
+        let is_stuck = is_short && core.relaxed_violation() > core.aims(problem, budget).1;
+        let restores = is_stuck && step.is_none();
+        course.jammed_steps = if is_stuck && !restores { course.jammed_steps + 1 } else { 0 };
+        (course.steps, course.restorations) = (course.steps + 1, course.restorations + u32::from(restores));
+        if course.restorations > RESTORATIONS || course.is_tentative && (restores || course.steps > WARM_STEPS) {
+            return Err(Status::NumericalError);
+        }
+        if step.is_none() {
+            self.search.forget();
+        }
+        if restores {
+            self.begin_restoration(problem);
+        }
+        Ok(halvings)
+    }
+
+    /// The products in equilibrium constraints bend both ways at every node, and a shift that mends the worst of them
+    /// makes all steps short. So where the exact Hessian is not definite, Gauss-Newton takes its place.
+    #[inline(always)]
+    fn find_direction<M: Needs<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
+        let core = &mut self.core;
+        let may_choose = problem.model.options().exact_hessian.is_none() && problem.shape().states > 0;
+        if has_equilibria(problem)
+            && may_choose
+            && core.is_exact
+            && core.relaxed_violation() + vector::norm(core.stationarity) > T::of(CLOSE)
+            && !core.is_definite(problem, smoothing)
+        {
+            core.linearize(problem, false);
+        }
+        core.direction(problem, smoothing)
+    }
+
+    fn regularize_next(&mut self, halvings: Option<u32>) {
+        let core = &mut self.core;
+        let length = |halvings: u32| LONG_AND_TINY.iter().filter(|&&from| halvings >= from).count();
+        let (factor, least) = DAMPING_RULES[halvings.map_or(DAMPING_RULES.len() - 1, length)];
+        core.damping = (core.damping * T::of(factor)).max(T::of(least));
+        let rounding = T::of(WEIGHT_ROUNDING) * T::EPSILON * core.equality_weight * core.scale;
+        if core.is_exact && !core.is_convex && core.regularization < rounding {
+            core.equality_weight = (core.equality_weight * T::of(WEIGHT_SHRINK)).max(T::pick(LEAST_WEIGHT));
+        }
+    }
+}
