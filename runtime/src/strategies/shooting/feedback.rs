@@ -7,7 +7,7 @@ use crate::linalg::riccati::{Recursion, triangle};
 use crate::linalg::{Arena, riccati};
 use crate::methods::penalty::shooting::{Penalized, Trajectory, is_lean};
 use crate::methods::proximal::{Goal, Stop};
-use crate::methods::{Budget, Progress, diverged, noise};
+use crate::methods::{Budget, Notes, Progress, diverged, noise};
 use crate::model::kernels::Expansion;
 use crate::model::{Shape, Simulated, Stage, Status};
 use crate::scalar::{Real, vector};
@@ -35,6 +35,8 @@ const DAMPING_AFTER_FAILURE: (f64, f64) = (20.0, 100.0);
 /// While penalties are still to change, a gain below these shares of the penalty and of the cost is not worth a step.
 const NEGLIGIBLE_OF_PENALTY: f64 = 0.04;
 const NEGLIGIBLE_OF_COST: f64 = 1e-3;
+/// A point is no minimum while the model promises more than this share of the cost.
+const NEGLIGIBLE_GAIN: f64 = 1e-3;
 /// A row's caution begins at this value and grows by this factor with each step that runs into it.
 const FIRST_CAUTION: f64 = 0.01;
 const CAUTION_GROWTH: f64 = 4.0;
@@ -91,14 +93,13 @@ fn recursion(shape: &Shape) -> Recursion {
 }
 
 impl<'a, T: Real> Feedback<'a, T> {
-    pub fn new(model: &impl Simulated<T>, models: Models, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(model: &impl Simulated<T>, models: Models, caution: &'a mut [T], arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
-
         Self {
             trial: Trajectory::new(model, arena),
             gains: arena.take(shape.steps * gains_per_step(shape) + shape.states),
             weights: arena.take(shape.rows.max(shape.terminal_rows)),
-            caution: arena.take(shape.all_rows()),
+            caution,
             qp: StageQp::new(shape, models.entries, arena),
             cost_to_go: arena.take(recursion(shape).size()),
             damping: T::ZERO,
@@ -112,6 +113,11 @@ impl<'a, T: Real> Feedback<'a, T> {
     pub fn reset(&mut self) {
         self.caution.fill(T::ZERO);
         (self.damping, self.short_steps, self.slow_steps) = (T::ZERO, 0, 0);
+    }
+
+    pub fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.real(&mut self.damping);
+        notes.counts([&mut self.short_steps, &mut self.slow_steps]);
     }
 
     /// Minimizes from `path`, which is rolled out. `Stop::Stalled` asks for proximal gradient steps instead.
@@ -131,7 +137,10 @@ impl<'a, T: Real> Feedback<'a, T> {
             let is_fullest = expansion.1.is_complete && (is_exact || !expansion.1.has_exact);
             self.convex_above = if is_fullest && !slope.is_nan() { self.damping } else { T::INFINITY };
             let slope = (slope < T::ZERO).then_some(slope);
-            let stop = if residual <= goal.tolerance {
+            // Over many short steps each entry of the gradient is small, while much of the cost may still be to gain.
+            let promises_more =
+                slope.is_some_and(|slope| -slope > T::of(NEGLIGIBLE_GAIN) * path.merit.abs().max(goal.tolerance));
+            let stop = if residual <= goal.tolerance && !(promises_more && goal.iterations > 0 && failures == 0) {
                 Some(Stop::Converged)
             } else if diverged(path.merit) {
                 Some(Stop::Failed(Status::Unbounded))

@@ -13,36 +13,29 @@ use crate::linalg::Arena;
 use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, decision_count};
 use crate::methods::proximal::{Composite, Goal};
-use crate::methods::{Algorithm, Budget, Configured};
-use crate::model::{Landscape, Outcome, Point, Problem, RowKind, Settings, Status};
+use crate::methods::{Algorithm, Budget, Configured, Notes};
+use crate::model::{Landscape, Outcome, Point, Problem, RowKind, Settings, Shape, Status};
 use crate::scalar::{Real, vector};
 use crate::strategies::strictness;
 use feedback::Feedback;
-use multipliers::Attempt;
+use multipliers::{Attempt, Round};
 
 /// The attempts in turn: whether each goes back to the start, and its first penalty relative to `initial_penalty`.
 /// A weak one lets a path cross an obstacle and then find a way round; when it gets caught inside instead, a
-/// strong one keeps it out from the start. Going on with a weak one frees a path that crawls along an edge.
-const ATTEMPTS: [(bool, f64); 9] = [
-    (true, 1.0),
-    (false, 1e2),
-    (true, 1e2),
-    (false, 1e1),
-    (true, STRONG),
-    (false, 1e3),
-    (true, 1e1),
-    (true, 1e3),
-    (true, 1e7),
-];
-const STRONG: f64 = 1e5;
+/// strong one keeps it out from the start. Without obstacles, an attempt that crawls goes on more carefully.
+const ATTEMPTS: [(bool, f64); 5] = [(true, 1.0), (false, 1e2), (true, 1e2), (true, 1e5), (true, 1e3)];
+/// The place of the strongest.
+const STRONGEST: u32 = 3;
 /// Shortened steps after which the first attempt gives way to the next.
-const FIRST_PATIENCE: u32 = 40;
+const FIRST_PATIENCE: u32 = 30;
 /// Each later one gets more, by this part of what the last had.
 const PATIENCE_GAIN: u32 = 3;
 /// A cost counts as no smaller than this, so that one that happens to start at zero leaves the penalties usable.
 const TINIEST_COST: f64 = 1e-9;
 /// A cost above the inverse of this scales the penalties up.
 const HUGE_COST_SHARE: f64 = 1e-4;
+/// Room for a [`Course`], and for what the feedback knows.
+const NOTES: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -67,16 +60,69 @@ impl<T: Real, M: Expanded<T> + Configured<Options>> Needs<T> for M {}
 pub struct RestartedPanoc;
 
 pub struct Workspace<'a, T> {
-    /// Its penalties are kept between solves, for warm starts.
+    kept: Kept<'a, T>,
+    /// Its penalties are kept too.
     core: penalty::Workspace<'a, T>,
     feedback: Option<Feedback<'a, T>>,
-    /// For each row of the pattern, its worst violation now and one outer iteration ago.
-    violations: [&'a mut [T]; 2],
+    /// For each row of the pattern, its worst violation.
+    violations: &'a mut [T],
+    course: Course<T>,
+}
+
+/// What a run that is cut off needs in order to go on.
+struct Kept<'a, T> {
+    notes: &'a mut [T],
     /// The decisions at the start, and at the best point so far.
     start: &'a mut [T],
     best: &'a mut [T],
-    best_score: (T, T),
+    /// The decisions and the rows' multipliers where it was cut off.
+    paused: [&'a mut [T]; 2],
+    /// The violations one outer iteration ago.
+    violations: &'a mut [T],
+}
+
+impl<'a, T: Real> Kept<'a, T> {
+    /// Returns the feedback's caution too.
+    #[inline(always)]
+    fn new(shape: &Shape, arena: &mut Arena<'a, T>) -> (Self, &'a mut [T]) {
+        let (decisions, rows) = (decision_count(shape), shape.all_rows());
+        let (notes, start, best) = (arena.take(NOTES), arena.take(decisions), arena.take(decisions));
+        let (paused, violations) = ([arena.take(decisions), arena.take(rows)], arena.take(shape.patterns()));
+        (Self { notes, start, best, paused, violations }, arena.take(rows))
+    }
+}
+
+/// How far a run has come.
+struct Course<T> {
+    /// The size of the cost, and the share of the tolerance to aim for.
+    scale: T,
     strictness: T,
+    best_score: (T, T),
+    starts_feasible: bool,
+    /// Attempts so far, and whether the last one ended with a verdict.
+    count: u32,
+    had_verdict: bool,
+    /// How many steps may have to be shortened, which is how a poor local minimum shows itself.
+    patience: u32,
+    round: Round<T>,
+    is_cut_off: bool,
+}
+
+impl<T: Real> Course<T> {
+    #[inline(always)]
+    fn new() -> Self {
+        Self {
+            scale: T::ONE,
+            strictness: T::ONE,
+            best_score: (T::INFINITY, T::INFINITY),
+            starts_feasible: false,
+            count: 0,
+            had_verdict: false,
+            patience: FIRST_PATIENCE,
+            round: Round::new(false, 0),
+            is_cut_off: false,
+        }
+    }
 }
 
 impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
@@ -86,21 +132,19 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
     #[cfg_attr(target_os = "none", inline(never))]
     #[cfg_attr(not(target_os = "none"), inline(always))]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        let (decisions, patterns) = (decision_count(model.shape()), model.shape().patterns());
+        let (kept, caution) = Kept::new(model.shape(), arena);
         Workspace {
+            kept,
             core: penalty::Workspace::new(model, model.options().memory, arena),
-            feedback: model.expansion().map(|(_, models)| Feedback::new(model, models, arena)),
-            violations: [arena.take(patterns), arena.take(patterns)],
-            start: arena.take(decisions),
-            best: arena.take(decisions),
-            best_score: (T::INFINITY, T::INFINITY),
-            strictness: T::ONE,
+            feedback: model.expansion().map(|(_, models)| Feedback::new(model, models, caution, arena)),
+            violations: arena.take(model.shape().patterns()),
+            course: Course::new(),
         }
     }
 
     #[inline(always)]
     fn lasting(model: &M) -> Option<usize> {
-        Some(model.shape().patterns())
+        Some(Arena::<T>::count(|arena| Kept::new(model.shape(), arena)) + model.shape().patterns())
     }
 
     fn run(
@@ -111,13 +155,25 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
     ) -> Outcome<T> {
         let shape = problem.shape();
         work.core.read_start(problem, point.variables);
-        work.start.copy_from_slice(work.core.proximal.point());
+        work.exchange(false);
         let multipliers = &mut point.multipliers[shape.variables()..shape.bounded()];
-        let scale = if point.warm { T::ONE } else { work.cost_scale(problem) };
-        let starts_feasible = !point.warm && work.score(problem, budget).0 <= budget.settings.feasibility_tolerance;
-        let status = work.attempts(problem, (multipliers, point.warm), (scale, starts_feasible), budget);
-        if status != Status::Solved && work.score(problem, budget) > work.best_score {
-            work.core.proximal.point().copy_from_slice(work.best);
+        let resumes = point.resumes && work.course.is_cut_off;
+        if resumes {
+            let entries = [&*work.kept.paused[0], work.core.lower, work.core.upper];
+            vector::assign(work.core.proximal.point(), entries, |[x, lower, upper]| x.clamp(lower, upper));
+            multipliers.copy_from_slice(work.kept.paused[1]);
+        } else {
+            work.begin(problem, point.warm, budget);
+        }
+        let status = work.attempts(problem, multipliers, [resumes, point.warm, point.is_tentative], budget);
+        work.course.is_cut_off = status.is_limit();
+        if work.course.is_cut_off {
+            work.kept.paused[0].copy_from_slice(work.core.proximal.point());
+            work.kept.paused[1].copy_from_slice(multipliers);
+        }
+        work.exchange(true);
+        if status != Status::Solved && work.score(problem, budget) > work.course.best_score {
+            work.core.proximal.point().copy_from_slice(work.kept.best);
             work.set_shifts(problem, multipliers);
             work.minimize(problem, Goal { tolerance: T::INFINITY, iterations: 0 }, false, budget);
         }
@@ -141,6 +197,28 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
 }
 
 impl<T: Real> Workspace<'_, T> {
+    /// Reads or writes all that is no vector.
+    fn exchange(&mut self, writes: bool) {
+        let notes = &mut if writes { Notes::writing(self.kept.notes) } else { Notes::reading(self.kept.notes) };
+        let Course { scale, strictness, best_score, starts_feasible, count, had_verdict, patience, round, is_cut_off } =
+            &mut self.course;
+        notes.reals([scale, strictness, &mut best_score.0, &mut best_score.1]);
+        notes.counts([count, patience]);
+        notes.flags([starts_feasible, had_verdict, is_cut_off]);
+        round.exchange(notes);
+        self.feedback.iter_mut().for_each(|feedback| feedback.exchange(notes));
+    }
+
+    /// Begins a run at the subsolver's point.
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, is_warm: bool, budget: &Budget<T>) {
+        self.course = Course::new();
+        self.kept.start.copy_from_slice(self.core.proximal.point());
+        if !is_warm {
+            self.course.scale = self.cost_scale(problem);
+            self.course.starts_feasible = self.score(problem, budget).0 <= budget.settings.feasibility_tolerance;
+        }
+    }
+
     /// Whether the last sweep showed no curvature below `-flat`.
     fn is_convex_above(&self, flat: T) -> bool {
         self.feedback.as_ref().is_some_and(|feedback| feedback.convex_above <= flat)
@@ -152,9 +230,10 @@ impl<T: Real> Workspace<'_, T> {
         self.core.shifts.fill(T::ZERO);
         let penalty::Workspace { path, gradient, lower, upper, scratch, penalties, shifts, .. } = &mut self.core;
         let penalized = Penalized { problem, penalties, shifts };
-        let cost = Shooting { penalized: &penalized, path, gradient, lower, upper, scratch }.value(self.start).abs();
+        let cost =
+            Shooting { penalized: &penalized, path, gradient, lower, upper, scratch }.value(self.kept.start).abs();
         penalized.adjoint(path, gradient);
-        self.strictness = strictness(gradient);
+        self.course.strictness = strictness(gradient);
         if cost < T::ONE {
             let size = cost.max(vector::norm(gradient));
             if size > T::ZERO { size.clamp(T::of(TINIEST_COST), T::ONE) } else { T::ONE }
@@ -169,42 +248,52 @@ impl<T: Real> Workspace<'_, T> {
     fn attempts<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        (multipliers, mut warm): (&mut [T], bool),
-        (scale, starts_feasible): (T, bool),
+        multipliers: &mut [T],
+        [mut resumes, is_warm, is_tentative]: [bool; 3],
         budget: &mut Budget<T>,
     ) -> Status {
-        let (mut patience, mut verdict, mut strongest) = (FIRST_PATIENCE, None, 0.0);
-        for (count, (restarts, boost)) in ATTEMPTS.into_iter().cycle().enumerate() {
-            if !restarts && verdict.is_some() {
+        let has_obstacles = problem.structure().row_kinds.contains(&RowKind::Obstacle);
+        loop {
+            let Course { count, scale, had_verdict, .. } = self.course;
+            let (index, round) = (count as usize % ATTEMPTS.len(), count / ATTEMPTS.len() as u32);
+            let (restarts, boost) = ATTEMPTS[index];
+            if is_tentative && round > 0 {
+                return Status::NumericalError;
+            }
+            if !restarts && (had_verdict || has_obstacles) {
+                self.course.count += 1;
                 continue;
             }
-            // A second round with the same penalties would fall into the same traps.
-            let round = (1 + count / ATTEMPTS.len()) as f64;
-            let first = T::of(problem.model.options().initial_penalty * boost * round) * scale;
-            if core::mem::take(&mut warm) {
-                // A penalty that is never relaxed would ratchet up over many solves.
-                vector::update(self.core.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
-            } else {
-                self.core.penalties.fill(first);
-                multipliers.fill(T::ZERO);
+            let is_careful = !restarts;
+            if !core::mem::take(&mut resumes) {
+                // A second round with the same penalties would fall into the same traps.
+                let first = T::of(problem.model.options().initial_penalty * boost) * T::of_count(1 + round) * scale;
+                if is_warm && count == 0 {
+                    // A penalty that is never relaxed would ratchet up over many solves.
+                    vector::update(self.core.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
+                } else {
+                    self.core.penalties.fill(first);
+                    multipliers.fill(T::ZERO);
+                }
+                if restarts {
+                    self.core.proximal.point().copy_from_slice(self.kept.start);
+                }
+                self.begin_attempt(problem, is_careful);
             }
-            if restarts {
-                self.core.proximal.point().copy_from_slice(self.start);
-            }
-            let is_careful = !restarts && !problem.structure().row_kinds.contains(&RowKind::Obstacle);
-            strongest = boost.max(strongest);
-            let is_hasty = strongest < STRONG;
-            let attempt = Attempt { scale: scale.min(T::ONE), patience, is_careful, is_hasty };
-            verdict = self.outer_loop(problem, multipliers, attempt, budget);
+            let is_hasty = count < STRONGEST;
+            let verdict = self.outer_loop(problem, multipliers, Attempt { is_careful, is_hasty }, budget);
+            let course = &mut self.course;
             match verdict {
                 // After a feasible point has been seen, a conflict is only this attempt's.
                 Some(Status::Infeasible)
-                    if is_hasty || starts_feasible || self.best_score.0 <= budget.settings.feasibility_tolerance => {}
+                    if is_hasty
+                        || course.starts_feasible
+                        || course.best_score.0 <= budget.settings.feasibility_tolerance => {}
                 Some(status) => return status,
-                None => patience = patience.saturating_add(patience / PATIENCE_GAIN),
+                None => course.patience = course.patience.saturating_add(course.patience / PATIENCE_GAIN),
             }
+            (course.count, course.had_verdict) = (count + 1, verdict.is_some());
         }
-        unreachable!("the attempts never run out, but the budget does")
     }
 
     /// Ranks the path: first by its violation beyond the tolerance, then by cost.

@@ -4,7 +4,7 @@ use super::{Needs, Workspace};
 use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, gather};
 use crate::methods::proximal::{Composite, Goal, Stop, Subsolver};
-use crate::methods::{Budget, MAX_MULTIPLIER, Rule, Stagnation};
+use crate::methods::{Budget, MAX_MULTIPLIER, Notes, Rule, Stagnation};
 use crate::model::{Problem, RowKind, Settings, Status};
 use crate::scalar::{Real, vector};
 use crate::strategies::free_entries::{FreeEntries, minimize_seldom};
@@ -37,46 +37,77 @@ const STALLS: u32 = 3;
 
 /// How one run of the outer loop goes about it.
 #[derive(Clone, Copy)]
-pub struct Attempt<T> {
-    /// The size of the cost, if it is below 1.
-    pub scale: T,
-    /// How many steps may have to be shortened, which is how a poor local minimum shows itself.
-    pub patience: u32,
+pub struct Attempt {
     /// Whether penalties wait for their subproblem to be solved, so that multipliers do the work at a low stiffness.
     pub is_careful: bool,
     /// Whether a stronger attempt is still to come, so that this one may give up as soon as it looks trapped.
     pub is_hasty: bool,
 }
 
+/// Where an attempt stands.
+#[derive(Clone, Copy)]
+pub struct Round<T> {
+    stagnation: Stagnation<T>,
+    stalls: u32,
+    reliefs: u32,
+    /// Whether the subproblem's solution will be infeasible anyway.
+    is_rough: bool,
+    /// The iterations that the subproblem gets, and those that it had before a deadline.
+    iterations: u32,
+    spent: u32,
+}
+
+impl<T: Real> Round<T> {
+    #[inline(always)]
+    pub fn new(is_rough: bool, iterations: u32) -> Self {
+        Self { stagnation: Stagnation::default(), stalls: 0, reliefs: 0, is_rough, iterations, spent: 0 }
+    }
+
+    pub fn exchange(&mut self, notes: &mut Notes<T>) {
+        self.stagnation.exchange(notes);
+        notes.counts([&mut self.stalls, &mut self.reliefs, &mut self.iterations, &mut self.spent]);
+        notes.flag(&mut self.is_rough);
+    }
+}
+
+fn early_steps<T: Real>(model: &impl Needs<T>) -> u32 {
+    if model.expansion().is_some() { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS }
+}
+
 impl<T: Real> Workspace<'_, T> {
+    pub(super) fn begin_attempt<M: Needs<T>>(&mut self, problem: &Problem<T, M>, is_careful: bool) {
+        self.course.round = Round::new(problem.shape().all_rows() > 0 && !is_careful, early_steps(problem.model));
+        self.kept.violations.fill(T::ZERO);
+        self.feedback.iter_mut().for_each(super::Feedback::reset);
+    }
+
     /// Gives no verdict when it runs out of patience.
     pub(super) fn outer_loop<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
         multipliers: &mut [T],
-        attempt: Attempt<T>,
+        attempt: Attempt,
         budget: &mut Budget<T>,
     ) -> Option<Status> {
         let Settings { tolerance, feasibility_tolerance: feasibility, .. } = budget.settings;
-        let has_feedback = problem.model.expansion().is_some();
-        let early_steps = if has_feedback { EARLY_NEWTON_STEPS } else { EARLY_LBFGS_STEPS };
-        let mut goal = Goal { tolerance: tolerance * attempt.scale.min(self.strictness), iterations: early_steps };
-        let (mut stagnation, mut stalls, mut reliefs) = (Stagnation::default(), 0, 0);
-        let mut rough = problem.shape().all_rows() > 0 && !attempt.is_careful;
-        self.violations[1].fill(T::ZERO);
-        self.feedback.iter_mut().for_each(super::Feedback::reset);
+        let scale = self.course.scale.min(T::ONE);
         loop {
+            let (mut round, began) = (self.course.round, budget.iterations);
+            let iterations = round.iterations.saturating_sub(core::mem::take(&mut round.spent)).max(1);
             self.set_shifts(problem, multipliers);
-            let stop = self.minimize(problem, goal, rough, budget);
+            let goal = Goal { tolerance: tolerance * scale.min(self.course.strictness), iterations };
+            let stop = self.minimize(problem, goal, round.is_rough, budget);
+            self.course.round.spent += budget.iterations - began;
             let violation = self.measure_violations(problem);
             budget.note(violation, self.core.residual);
             let feasible = violation <= feasibility;
             match stop {
-                Stop::Failed(Status::Unbounded) if !feasible && stagnation.idle < STUCK_WHEN_UNBOUNDED => {
+                Stop::Failed(Status::Unbounded) if !feasible && round.stagnation.idle < STUCK_WHEN_UNBOUNDED => {
                     // The penalty is too weak to hold the cost up.
-                    self.core.proximal.point().copy_from_slice(self.start);
+                    self.core.proximal.point().copy_from_slice(self.kept.start);
                     vector::update(self.core.penalties, [], |penalty, []| penalty * T::of(PENALTY_GROWTH));
-                    stagnation.idle += 1;
+                    round.stagnation.idle += 1;
+                    self.course.round = round;
                     continue;
                 }
                 Stop::Failed(status) => return Some(status),
@@ -86,50 +117,51 @@ impl<T: Real> Workspace<'_, T> {
                 _ => {}
             }
             self.keep_if_best(problem, budget);
-            stalls = if stop == Stop::Stalled { stalls + 1 } else { 0 };
-            let stuck = stagnation.observe(Rule::OUTER, violation, feasible);
+            round.stalls = if stop == Stop::Stalled { round.stalls + 1 } else { 0 };
+            let stuck = round.stagnation.observe(Rule::OUTER, violation, feasible);
             if feasible {
-                stagnation.forget();
+                round.stagnation.forget();
             }
-            if self.is_trapped(attempt, stuck) || feasible && stalls >= STALLS {
+            if self.is_trapped(attempt, stuck) || feasible && round.stalls >= STALLS {
                 return Some(if feasible { Status::NumericalError } else { Status::Infeasible });
             }
-            if self.feedback.as_ref().is_some_and(|feedback| feedback.short_steps >= attempt.patience) {
+            if self.feedback.as_ref().is_some_and(|feedback| feedback.short_steps >= self.course.patience) {
                 return None;
             }
             self.update_multipliers(problem, multipliers);
             if !attempt.is_careful || stop != Stop::Paused || self.core.residual <= violation {
                 self.raise_penalties(feasibility);
             } else {
-                stagnation.idle = 0;
+                round.stagnation.idle = 0;
             }
-            if feasible && !rough && reliefs < RELIEFS {
-                reliefs += 1;
-                self.relieve_penalties(feasibility, T::of(problem.model.options().initial_penalty) * attempt.scale);
+            if feasible && !round.is_rough && round.reliefs < RELIEFS {
+                round.reliefs += 1;
+                self.relieve_penalties(feasibility, T::of(problem.model.options().initial_penalty) * scale);
             }
+            round.is_rough = !feasible && round.stagnation.idle < STUCK_WHEN_ROUGH && !attempt.is_careful;
+            round.iterations = match (round.is_rough, problem.model.expansion().is_some()) {
+                (false, true) if (1..RELIEFS).contains(&round.reliefs) => STEPS_BETWEEN_RELIEFS,
+                (false, false) => round.iterations.saturating_mul(2),
+                _ => early_steps(problem.model),
+            };
+            self.course.round = round;
             // Each outer iteration counts, so that the limits hold even where subproblems need no step.
             if let Err(status) = budget.spend() {
                 return Some(status);
             }
-            rough = !feasible && stagnation.idle < STUCK_WHEN_ROUGH && !attempt.is_careful;
-            goal.iterations = match (rough, has_feedback) {
-                (false, true) if (1..RELIEFS).contains(&reliefs) => STEPS_BETWEEN_RELIEFS,
-                (false, false) => goal.iterations.saturating_mul(2),
-                _ => early_steps,
-            };
         }
     }
 
     fn keep_if_best<M: Needs<T>>(&mut self, problem: &Problem<T, M>, budget: &Budget<T>) {
         let score = self.score(problem, budget);
-        if score < self.best_score {
-            self.best_score = score;
-            self.best.copy_from_slice(self.core.proximal.point());
+        if score < self.course.best_score {
+            self.course.best_score = score;
+            self.kept.best.copy_from_slice(self.core.proximal.point());
         }
     }
 
     /// Whether stiffer penalties will no longer help this attempt, which has been `stuck` for so many iterations.
-    fn is_trapped(&self, attempt: Attempt<T>, stuck: u32) -> bool {
+    fn is_trapped(&self, attempt: Attempt, stuck: u32) -> bool {
         let path = &self.core.path;
         let looks_trapped = stuck >= STUCK_WHEN_TRAPPED && path.merit - path.cost > path.cost.abs();
         stuck >= STUCK
@@ -190,19 +222,19 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Measures infeasibility and complementarity together, as the change that each multiplier asks for.
     fn measure_violations<M: Needs<T>>(&mut self, problem: &Problem<T, M>) -> T {
-        self.violations[0].fill(T::ZERO);
+        self.violations.fill(T::ZERO);
         problem.shape().forwards(
             #[inline(always)]
             |stage| {
                 for (i, row) in stage.rows().enumerate() {
                     let gap =
                         self.core.path.forces[row] / self.core.penalties[stage.pattern + i] - self.core.shifts[row];
-                    let worst = &mut self.violations[0][stage.pattern + i];
+                    let worst = &mut self.violations[stage.pattern + i];
                     *worst = worst.worst(gap.abs());
                 }
             },
         );
-        vector::norm(self.violations[0])
+        vector::norm(self.violations)
     }
 
     pub(super) fn update_multipliers<M: Needs<T>>(&self, problem: &Problem<T, M>, multipliers: &mut [T]) {
@@ -220,18 +252,18 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     fn raise_penalties(&mut self, feasibility: T) {
-        let [now, before] = &mut self.violations;
+        let (now, before) = (&*self.violations, &mut *self.kept.violations);
         vector::update(self.core.penalties, [now, before], |penalty, [now, before]| {
             let too_slow = now > feasibility && now > T::of(EXPECTED_DECREASE) * before;
 
             if too_slow { penalty * (T::of(LAST_RISE) * now / feasibility).min(T::of(PENALTY_GROWTH)) } else { penalty }
         });
-        core::mem::swap(now, before);
+        before.copy_from_slice(now);
     }
 
     /// Softens penalties that hold their rows far inside the tolerance: stiffness only makes steps short.
     fn relieve_penalties(&mut self, feasibility: T, least: T) {
-        vector::update(self.core.penalties, [self.violations[1]], |penalty, [violation]| {
+        vector::update(self.core.penalties, [self.kept.violations], |penalty, [violation]| {
             (penalty * (T::of(RELIEF_MARGIN) * violation / feasibility).clamp(T::of(DEEPEST_RELIEF), T::ONE))
                 .max(least.min(penalty))
         });
