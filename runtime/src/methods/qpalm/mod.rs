@@ -18,8 +18,8 @@ pub use stopping::Residuals;
 
 use crate::linalg::Arena;
 use crate::methods::system::{Linearization, System};
-use crate::methods::{Algorithm, Budget, Configured, Rule, Stagnation};
-use crate::model::{Landscape, Outcome, Point, Problem, Status};
+use crate::methods::{Algorithm, Budget, Configured, Notes, Rule, Stagnation};
+use crate::model::{Landscape, Outcome, Point, Problem, Status, is_rounding};
 use crate::scalar::{Real, vector};
 use rules::Published;
 
@@ -27,6 +27,8 @@ use rules::Published;
 const PATIENCE: u32 = 200;
 /// For the distance from the tolerances, which falls very slowly where multipliers are huge.
 const CREEPING: Rule = Rule { share: 0.999, adds_up: false };
+/// Room for a [`Course`], the weights and the rules.
+const NOTES: usize = 16;
 
 pub struct Qpalm;
 
@@ -68,6 +70,35 @@ pub struct Workspace<'a, T> {
     /// active set moves the forces by what it predicts, and leaves them in `duals` until they are updated.
     carries_forces: bool,
     has_carried_forces: bool,
+    notes: &'a mut [T],
+}
+
+/// How far a run has come.
+pub struct Course<T> {
+    /// Whether a limit has ended it, and whether that was before the method proper.
+    pub is_cut_off: bool,
+    pub is_preliminary: bool,
+    /// Newton steps in this subproblem.
+    pub steps: u32,
+    /// A slack is an intermediate tolerance divided by the final one.
+    inner_slack: T,
+    center_slack: T,
+    stagnation: Stagnation<T>,
+}
+
+impl<T: Real> Default for Course<T> {
+    #[inline(always)]
+    fn default() -> Self {
+        let stagnation = Stagnation::default();
+        Self {
+            is_cut_off: false,
+            is_preliminary: false,
+            steps: 0,
+            inner_slack: T::ONE,
+            center_slack: T::ONE,
+            stagnation,
+        }
+    }
 }
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpalm {
@@ -93,7 +124,9 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpa
         }) {
             return work.data.refuse();
         }
-        work.iterate(problem, (options, Published::new(options)), point, budget)
+        let mut rules = Published::new(options);
+        let course = work.resume(problem, point, &mut rules);
+        work.iterate(problem, (options, rules, course), point, budget)
     }
 
     #[inline(always)]
@@ -137,6 +170,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             proximal: T::ZERO,
             carries_forces: false,
             has_carried_forces: false,
+            notes: arena.take(NOTES),
         }
     }
 
@@ -169,21 +203,82 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.data.evaluate(problem, self.image, self.product)
     }
 
+    /// Reads or writes all that is no vector.
+    #[cold]
+    pub fn exchange(&mut self, writes: bool, course: &mut Course<T>, rules: &mut impl Rules<T>) {
+        let notes = &mut if writes { Notes::writing(self.notes) } else { Notes::reading(self.notes) };
+        notes.flags([&mut course.is_cut_off, &mut course.is_preliminary, &mut self.carries_forces]);
+        notes.reals([&mut course.inner_slack, &mut course.center_slack]);
+        notes.reals([&mut self.cost_scale, &mut self.cost_unit, &mut self.proximal]);
+        notes.count(&mut course.steps);
+        course.stagnation.exchange(notes);
+        rules.exchange(notes);
+    }
+
+    /// The course of a run that `point` goes on with, at its point and with its penalties, or else a new one.
+    #[inline(always)]
+    pub fn resume<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        rules: &mut impl Rules<T>,
+    ) -> Course<T> {
+        let mut course = Course::default();
+        // The first note is whether the last run was cut off.
+        if core::mem::take(&mut point.resumes) && self.notes[0] != T::ZERO {
+            self.exchange(false, &mut course, rules);
+            let n = problem.shape().variables();
+            (0..n).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = self.shifted[i]);
+            self.start_at(problem, point);
+            self.center.copy_from_slice(&self.forces[..n]);
+            let multipliers = &mut point.multipliers[..problem.shape().bounded()];
+            vector::assign(multipliers, [self.shifts, self.penalties], |[shift, penalty]| shift * penalty);
+        }
+        self.notes[0] = T::ZERO;
+        course
+    }
+
+    /// Ends at a limit, and leaves what the next run needs in order to go on.
+    #[cold]
+    pub fn pause<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        (course, rules): (Course<T>, &mut impl Rules<T>),
+        status: Status,
+    ) -> Outcome<T> {
+        self.exchange(true, &mut Course { is_cut_off: true, ..course }, rules);
+        // These three change places as a run goes on.
+        self.weights.copy_from_slice(self.last_violations);
+        self.last_weights.copy_from_slice(self.last_violations);
+        let (outcome, n) = (self.give_up(problem, point, status), problem.shape().variables());
+        // The result is clamped, and loading overwrites the iterate and the center, but not these two.
+        self.shifted[..n].copy_from_slice(&self.image[..n]);
+        self.forces[..n].copy_from_slice(self.center);
+        outcome
+    }
+
     /// Algorithm 8.6 from step 2 on, for the bounds in force. Its two loops are one here, since the outer one does
     /// nothing before the inner one begins.
     pub fn iterate<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        (options, mut rules): (&Options, impl Rules<T>),
+        (options, mut rules, mut course): (&Options, impl Rules<T>, Course<T>),
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         let (settings, bounded) = (budget.settings, problem.shape().bounded());
-        // Steps 2 to 7. A slack is an intermediate tolerance divided by the final one.
-        rules.start(self, problem, point);
         let (first, shrink) = (T::of(options.initial_tolerance), T::of(options.tolerance_shrink));
-        let (mut inner_slack, mut center_slack) = (first / settings.tolerance, first / settings.feasibility_tolerance);
-        let (mut follows_dynamics, mut steps, mut stagnation) = (problem.shape().states == 0, 0, Stagnation::default());
+        if !course.is_cut_off {
+            // Steps 2 to 7.
+            rules.start(self, problem, point);
+            (course.inner_slack, course.center_slack) =
+                (first / settings.tolerance, first / settings.feasibility_tolerance);
+        }
+        let Course { mut steps, mut inner_slack, mut center_slack, mut stagnation, .. } = course;
+        let defects = &self.image[bounded..problem.shape().multipliers()];
+        let mut follows_dynamics =
+            problem.shape().states == 0 || course.is_cut_off && is_rounding(vector::norm(defects), point.variables);
         let status = loop {
             // Steps 11 to 14.
             let changes = self.update_forces(problem, AtBound::Active);
@@ -232,6 +327,14 @@ impl<'a, T: Real> Workspace<'a, T> {
                 break Status::NumericalError;
             }
         };
+        if status.is_limit() {
+            return self.pause(
+                problem,
+                point,
+                (Course { steps, inner_slack, center_slack, stagnation, ..course }, &mut rules),
+                status,
+            );
+        }
         self.give_up(problem, point, status)
     }
 

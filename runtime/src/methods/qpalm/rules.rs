@@ -2,6 +2,7 @@
 //! data.
 
 use super::{Residuals, Workspace};
+use crate::methods::Notes;
 use crate::methods::system::Linearization;
 use crate::model::{Model, Point, Problem};
 use crate::scalar::{Real, vector};
@@ -72,6 +73,9 @@ pub trait Rules<T: Real> {
 
     /// The floor in step 33, as a share of the final tolerance, when the subproblem had this `slack`.
     fn least_slack(&self, residuals: &Residuals<T>, slack: T) -> T;
+
+    /// Reads or writes what the rules know.
+    fn exchange(&mut self, notes: &mut Notes<T>);
 }
 
 /// The thesis's own.
@@ -121,6 +125,10 @@ impl<T: Real> Rules<T> for Published<'_, T> {
     /// The floor is the final tolerance, unless (8.11) holds and only the duality gap keeps the point from `solved`.
     fn least_slack(&self, residuals: &Residuals<T>, _: T) -> T {
         T::from_bool(residuals.primal > residuals.primal_limit || residuals.dual > residuals.dual_limit)
+    }
+
+    fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.real(&mut self.gamma);
     }
 }
 

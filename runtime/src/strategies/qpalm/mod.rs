@@ -6,10 +6,10 @@ mod scaling;
 pub use scaling::Prescaled;
 
 use crate::linalg::Arena;
-use crate::methods::qpalm::{AtBound, Workspace};
+use crate::methods::qpalm::{AtBound, Course, Workspace};
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget};
-use crate::model::{Landscape, Outcome, Point, Problem};
+use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use rules::{Guarded, OPTIONS, measure_cost};
 
@@ -79,33 +79,43 @@ pub fn solve<T: Real, M: Linearization<T>>(
     point: &mut Point<T>,
     budget: &mut Budget<T>,
 ) -> Outcome<T> {
-    if work.is_convex()
-        && work.data.curvature > T::ZERO
-        && let Some(outcome) = bold_steps(work, problem, point, budget)
-    {
-        return outcome;
+    let mut rules = Guarded::default();
+    let mut course = work.resume(problem, point, &mut rules);
+    if course.is_preliminary || !course.is_cut_off && work.is_convex() && work.data.curvature > T::ZERO {
+        course.is_preliminary = true;
+        match bold_steps(work, problem, (point, &mut course), budget) {
+            Some(Ok(outcome)) => return outcome,
+            Some(Err(limit)) => return work.pause(problem, point, (course, &mut rules), limit),
+            None => course = Course::default(),
+        }
     }
-    work.iterate(problem, (&OPTIONS, Guarded::default()), point, budget)
+    work.iterate(problem, (&OPTIONS, rules, course), point, budget)
 }
 
 /// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
-/// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries.
+/// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries. An error
+/// is a limit.
 fn bold_steps<T: Real, M: Linearization<T>>(
     work: &mut Workspace<T>,
     problem: &Problem<T, M>,
-    point: &mut Point<T>,
+    (point, course): (&mut Point<T>, &mut Course<T>),
     budget: &mut Budget<T>,
-) -> Option<Outcome<T>> {
+) -> Option<Result<Outcome<T>, Status>> {
     let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
-    measure_cost(work, problem, point);
-    work.proximal = T::pick(BOLD_PROXIMAL) * work.cost_scale;
-    work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * work.cost_scale, T::ONE);
+    if !course.is_cut_off {
+        measure_cost(work, problem, point);
+        work.proximal = T::pick(BOLD_PROXIMAL) * work.cost_scale;
+        work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * work.cost_scale, T::ONE);
+    }
     // A cold start often lies right on its bounds, and a full step should be free to leave them.
     let mut changes = work.update_forces(problem, AtBound::Free);
-    for step in 0..BOLD_STEPS {
-        budget.spend().ok()?;
-        let [_, curvature, length] = work.newton_direction(problem, step > 0)?;
-
+    let first = course.steps;
+    for step in first..BOLD_STEPS {
+        course.steps = step;
+        if let Err(limit) = budget.spend() {
+            return Some(Err(limit));
+        }
+        let [_, curvature, length] = work.newton_direction(problem, step > first)?;
         if curvature < T::pick(LEAST_CURVATURE) * work.cost_scale * length {
             return None;
         }
@@ -119,7 +129,7 @@ fn bold_steps<T: Real, M: Linearization<T>>(
             if residuals.distance() <= T::ONE
                 && let Some(outcome) = work.confirm(problem, point, &residuals, budget)
             {
-                return Some(outcome);
+                return Some(Ok(outcome));
             }
             // What is left of the penalties' and the proximal term's effect goes with one multiplier step.
             work.center[..n].copy_from_slice(&work.image[..n]);

@@ -3,7 +3,7 @@
 
 use crate::methods::qpalm::{Options, Residuals, Rules, Workspace};
 use crate::methods::system::Linearization;
-use crate::methods::{Rule, Stagnation};
+use crate::methods::{Notes, Rule, Stagnation};
 use crate::model::{Point, Problem};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -125,6 +125,12 @@ impl<T: Real> Rules<T> for Guarded<T> {
     #[inline]
     fn least_slack(&self, residuals: &Residuals<T>, slack: T) -> T {
         if self.has_gap && residuals.primal <= residuals.primal_limit { T::of(LEAST_SLACK) } else { T::HALF.min(slack) }
+    }
+
+    fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.real(&mut self.stiffest);
+        notes.flag(&mut self.has_gap);
+        self.gradient.exchange(notes);
     }
 }
 
