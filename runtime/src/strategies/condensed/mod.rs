@@ -8,7 +8,7 @@ use super::qpalm;
 use crate::linalg::Arena;
 use crate::methods::condensed::{self, Evaluator, HARD, PATIENCE, STIFFEST, give_up};
 use crate::methods::proximal::{Composite, Goal, Stop};
-use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Notes, Rule, Stagnation};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::FreeEntries;
@@ -43,6 +43,8 @@ const SEARCH_ITERATIONS: u32 = 10;
 const FIRM_ROUNDS: u32 = 4;
 /// The relaxation is only a start, so it is not worth many iterations.
 const RELAXATION_ITERATIONS: u32 = 40;
+/// Room for a [`Course`].
+const NOTES: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -72,7 +74,52 @@ pub struct Workspace<'a, T> {
     trial: &'a mut [T],
     trial_multipliers: &'a mut [T],
     saved_bounds: [&'a mut [T]; 2],
+    notes: &'a mut [T],
+    course: Course<T>,
+}
+
+/// How far a run has come.
+struct Course<T> {
+    attempt: Attempt,
+    /// Whether the attempt is past the relaxation, whether it has tried exact solves, and whether it is in the first of
+    /// those.
+    is_relaxed: bool,
     has_polished: bool,
+    is_polishing: bool,
+    /// Whether a limit has ended the run, after so many iterations of the step that it was in.
+    is_cut_off: bool,
+    spent: u32,
+    penalty: T,
+    goal: Goal<T>,
+    last_violation: T,
+    stagnation: Stagnation<T>,
+}
+
+impl<T: Real> Course<T> {
+    #[inline(always)]
+    fn new(attempt: Attempt) -> Self {
+        Self {
+            attempt,
+            is_relaxed: attempt == Attempt::Warm,
+            has_polished: false,
+            is_polishing: false,
+            is_cut_off: false,
+            spent: 0,
+            penalty: T::ZERO,
+            goal: Goal { tolerance: T::ZERO, iterations: 0 },
+            last_violation: T::INFINITY,
+            stagnation: Stagnation::default(),
+        }
+    }
+
+    fn exchange(&mut self, notes: &mut Notes<T>) {
+        let mut attempt = self.attempt as u32;
+        notes.counts([&mut attempt, &mut self.spent, &mut self.goal.iterations]);
+        self.attempt = [Attempt::Warm, Attempt::Searching].get(attempt as usize).copied().unwrap_or(Attempt::Firm);
+        notes.flags([&mut self.is_relaxed, &mut self.has_polished, &mut self.is_polishing, &mut self.is_cut_off]);
+        notes.reals([&mut self.penalty, &mut self.goal.tolerance, &mut self.last_violation]);
+        self.stagnation.exchange(notes);
+    }
 }
 
 /// Nonconvex sets can trap one run of the outer loop at an infeasible point, so a conflict counts only after the last.
@@ -99,7 +146,8 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
             trial: arena.take(all),
             trial_multipliers: arena.take(all),
             saved_bounds: [arena.take(bounded), arena.take(bounded)],
-            has_polished: false,
+            notes: arena.take(NOTES),
+            course: Course::new(Attempt::Warm),
         }
     }
 
@@ -112,26 +160,15 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
         if !qpalm::load(&mut work.qp, problem) || work.qp.data.concavity > T::ZERO {
             return work.qp.data.refuse();
         }
-        let mut attempt = if point.warm { Attempt::Warm } else { Attempt::Searching };
-        loop {
-            if attempt != Attempt::Warm
-                && let Some(verdict) = work.relax(problem, point, budget)
-            {
-                return verdict;
-            }
-            let outcome = work.outer_loop(problem, point, attempt, budget);
-            attempt = match (attempt, outcome.status) {
-                _ if budget.is_decided => return outcome,
-                (Attempt::Warm, Status::Infeasible) => Attempt::Searching,
-                (Attempt::Searching, Status::Infeasible) => Attempt::Firm,
-                _ => return work.finish(problem, point, outcome, budget),
-            };
-            // What a failed attempt leaves may be huge, so only a given state is kept.
-
-            (0..point.variables.len()).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
-            point.multipliers.fill(T::ZERO);
-            (work.has_polished, point.warm) = (false, false);
+        work.course.exchange(&mut Notes::reading(work.notes));
+        if !(point.resumes && work.course.is_cut_off) {
+            work.course = Course::new(if point.warm { Attempt::Warm } else { Attempt::Searching });
         }
+        point.warm = work.course.attempt == Attempt::Warm;
+        let outcome = work.attempts(problem, point, budget);
+        work.course.is_cut_off = outcome.status.is_limit();
+        work.course.exchange(&mut Notes::writing(work.notes));
+        outcome
     }
 
     #[inline(always)]
@@ -141,7 +178,31 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PolishedCondensed {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too.
+    fn attempts<M: Needs<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        loop {
+            if !self.course.is_relaxed
+                && let Some(verdict) = self.relax(problem, point, budget)
+            {
+                return verdict;
+            }
+            let outcome = self.outer_loop(problem, point, budget);
+            self.course = match (self.course.attempt, outcome.status) {
+                _ if budget.is_decided => return outcome,
+                (Attempt::Searching, Status::Infeasible) => Course::new(Attempt::Firm),
+                _ => return self.finish(problem, point, outcome, budget),
+            };
+            // What a failed attempt leaves may be huge, so only a given state is kept.
+            (0..point.variables.len()).filter(|&i| !problem.is_given(i)).for_each(|i| point.variables[i] = T::ZERO);
+            point.multipliers.fill(T::ZERO);
+        }
+    }
+
+    /// Moves to the solution of the convex relaxation. Returns its verdict if that holds for the problem too, or a limit.
     fn relax<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
@@ -149,16 +210,17 @@ impl<T: Real> Workspace<'_, T> {
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
         pieces::enclose(problem, self.qp.lower, self.qp.upper);
-        let relaxed = self.solve_pieces(problem, point, RELAXATION_ITERATIONS, budget);
+        let relaxed = self.solve_pieces(problem, Some(point), RELAXATION_ITERATIONS, budget);
         if relaxed.cost.is_finite() && relaxed.status != Status::Unbounded {
             self.adopt_trial(point);
         }
-        if relaxed.status == Status::Infeasible || budget.is_decided {
+        if relaxed.status == Status::Infeasible || budget.is_decided || self.course.is_cut_off {
             return Some(relaxed);
         }
         if relaxed.status != Status::Solved {
             point.multipliers.fill(T::ZERO);
         }
+        self.course.is_relaxed = true;
         None
     }
 
@@ -167,24 +229,35 @@ impl<T: Real> Workspace<'_, T> {
         &mut self,
         problem: &Problem<T, M>,
         point: &mut Point<T>,
-        attempt: Attempt,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         let (settings, is_extended, searches) =
             (budget.settings, problem.model.form().extended, problem.model.searches());
-        let (scale, feasibility) = (self.begin(problem, point, attempt), settings.feasibility_tolerance);
-        let (mut last_violation, mut stagnation) = (T::INFINITY, Stagnation::default());
-        let iterations = if is_extended { FIRST_EXTENDED_ITERATIONS } else { FIRST_ITERATIONS };
-        let mut goal = Goal { tolerance: scale.max(settings.tolerance), iterations };
+        let (attempt, feasibility) = (self.course.attempt, settings.feasibility_tolerance);
+        let scale = self.begin(problem, point);
+        if !self.course.is_cut_off {
+            let iterations = if is_extended { FIRST_EXTENDED_ITERATIONS } else { FIRST_ITERATIONS };
+            self.course.goal = Goal { tolerance: scale.max(settings.tolerance), iterations };
+            self.course.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
+        } else if self.course.is_polishing
+            && let Some(polished) = self.polish(problem, point, budget)
+        {
+            return polished;
+        }
+        self.course.is_cut_off = false;
         loop {
+            let Course { penalty, mut goal, last_violation, .. } = self.course;
+            self.core.state.penalty = penalty;
             let weights = [(T::pick(HARD) * scale).max(self.core.state.penalty), T::pick(MAX_MULTIPLIER)];
             if !self.core.prepare(&mut self.qp.data, problem, point.multipliers, weights) {
                 return Outcome::new(Status::NumericalError, self.core.state.center_cost, T::NAN);
             }
             // Once exact solves have been tried and have failed, only convergence counts.
-            let may_alternate = searches && !is_extended && attempt == Attempt::Searching && !self.has_polished;
+            let may_alternate = searches && !is_extended && attempt == Attempt::Searching && !self.course.has_polished;
             let alternates = may_alternate && last_violation > T::of(UNDECIDED) * feasibility;
+            let began = budget.iterations;
             let stop = self.minimize(problem, goal, alternates, budget);
+            self.course.spent += budget.iterations - began;
             let (violation, dual) = self.core.take_step(&self.qp.data, problem, point);
             self.values.copy_from_slice(&self.core.state.center[problem.shape().variables()..]);
             budget.note(violation, dual);
@@ -192,6 +265,7 @@ impl<T: Real> Workspace<'_, T> {
             if let Err(status) = if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() } {
                 return Outcome::new(status, cost, dual);
             }
+            self.course.spent = 0;
             let converged = violation <= feasibility && dual <= settings.tolerance;
             let is_settled =
                 searches && (attempt == Attempt::Warm || violation <= T::of(SETTLED) * self.size_of_rows(problem));
@@ -206,7 +280,11 @@ impl<T: Real> Workspace<'_, T> {
             if converged {
                 return Outcome::new(Status::Solved, cost, dual);
             }
-            let stuck = stagnation.observe(Rule::OUTER, violation, violation <= feasibility && stop != Stop::Stalled);
+            let stuck = self.course.stagnation.observe(
+                Rule::OUTER,
+                violation,
+                violation <= feasibility && stop != Stop::Stalled,
+            );
             if stuck > PATIENCE || self.core.state.penalty > T::pick(STIFFEST) * scale {
                 let polished = self.polish(problem, point, budget);
                 return polished.unwrap_or(Outcome::new(give_up(violation, point, settings), cost, dual));
@@ -218,17 +296,17 @@ impl<T: Real> Workspace<'_, T> {
                 self.core.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
             }
             goal.tolerance = goal.tolerance.min(self.core.state.penalty * violation).max(T::HALF * settings.tolerance);
-            last_violation = violation;
+            (self.course.penalty, self.course.goal, self.course.last_violation) =
+                (self.core.state.penalty, goal, violation);
         }
     }
 
     /// Begins an attempt, and returns the size of the cost's curvature.
-    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, attempt: Attempt) -> T {
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) -> T {
         self.core.begin(&mut self.qp.data, problem, point);
         let (data, state) = (&self.qp.data, &mut self.core.state);
         let size = (data.curvature * vector::norm(data.metric)).max(T::of(SLOPE_SHARE) * vector::norm(data.slope));
         let scale = size.select(size, T::ONE);
-        state.penalty = scale * T::of(if attempt == Attempt::Searching { FIRST_PENALTY } else { 1.0 });
         state.proximal = T::pick(PROXIMAL) * data.curvature.select(data.curvature, scale);
         scale
     }
@@ -248,10 +326,12 @@ impl<T: Real> Workspace<'_, T> {
     ) -> Stop {
         let condensed::Workspace { state, proximal, lbfgs } = &mut self.core;
         let subproblem = &mut Evaluator { problem, data: &mut self.qp.data, state };
+        let mut spent = self.course.spent;
         if alternates {
-            alternate(subproblem, proximal.point(), budget);
-            goal.iterations = SEARCH_ITERATIONS;
+            alternate(subproblem, proximal.point(), SEARCH_ROUNDS.saturating_sub(spent), budget);
+            (goal.iterations, spent) = (SEARCH_ITERATIONS, spent.saturating_sub(SEARCH_ROUNDS));
         }
+        goal.iterations = goal.iterations.saturating_sub(spent);
         proximal.minimize((problem.model.form().subsolver, &mut FreeEntries::new(lbfgs)), subproblem, goal, budget)
     }
 
@@ -286,9 +366,9 @@ impl<T: Real> Workspace<'_, T> {
 
 /// Rounds of one projection, one solve and one multiplier step, which is ADMM. They let the multipliers
 /// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
-fn alternate<T: Real, M: Needs<T>>(subproblem: &mut Evaluator<T, M>, z: &mut [T], budget: &mut Budget<T>) {
+fn alternate<T: Real, M: Needs<T>>(subproblem: &mut Evaluator<T, M>, z: &mut [T], rounds: u32, budget: &mut Budget<T>) {
     let bounded = subproblem.problem.shape().bounded();
-    for _ in (0..SEARCH_ROUNDS).take_while(|_| budget.spend().is_ok()) {
+    for _ in (0..rounds).take_while(|_| budget.spend().is_ok()) {
         subproblem.eliminate(z);
         let state = &mut *subproblem.state;
         let entries = [&*state.center, state.change, z, state.movable];

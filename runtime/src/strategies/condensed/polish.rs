@@ -10,6 +10,10 @@ use core::ops::Range;
 /// Iterations for the first pieces, and for each candidate after them.
 const QP_ITERATIONS: u32 = 500;
 const CANDIDATE_ITERATIONS: u32 = 25;
+/// How often pieces without a solution are chosen anew. The largest multiplier then moves its row by this many times
+/// the rows' size.
+const REPAIRS: u32 = 3;
+const PUSH: f64 = 100.0;
 /// The search ends after this many gains, or when this many flips in a row gain nothing.
 const IMPROVEMENTS: u32 = 32;
 const CANDIDATES: u32 = 8;
@@ -42,26 +46,33 @@ struct Flip<'a, T> {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    /// Solves the quadratic program for the bounds in force, from the result so far, into the trial buffers.
+    /// Solves the quadratic program for the bounds in force into the trial buffers. It starts `from` a point, or else from
+    /// the last trial without its multipliers.
     pub(super) fn solve_pieces<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        point: &Point<T>,
+        from: Option<&Point<T>>,
         iterations: u32,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
         let (variables, values) = self.trial.split_at_mut(problem.shape().variables());
-        variables.copy_from_slice(point.variables);
-        self.trial_multipliers.copy_from_slice(point.multipliers);
+        self.trial_multipliers.fill(T::ZERO);
+        if let Some(point) = from {
+            variables.copy_from_slice(point.variables);
+            self.trial_multipliers.copy_from_slice(point.multipliers);
+        }
         let mut trial = Point::new(variables, self.trial_multipliers, true);
-        let settings = budget.settings;
-
+        trial.resumes = self.course.is_cut_off;
+        let (settings, began, iterations) =
+            (budget.settings, budget.iterations, iterations.saturating_sub(self.course.spent));
         budget.settings.feasibility_tolerance *= T::pick(ROOM_TO_SNAP);
         let mut solve = |budget: &mut Budget<T>| {
             budget.at_most(iterations, |budget| qpalm::solve(&mut self.qp, problem, &mut trial, budget))
         };
         let outcome = if problem.structure().has_sets() { budget.unjudged(solve) } else { solve(budget) };
         budget.settings = settings;
+        self.course.is_cut_off = outcome.status.is_limit() && budget.iterations - began < iterations;
+        self.course.spent = if self.course.is_cut_off { self.course.spent + budget.iterations - began } else { 0 };
         values.copy_from_slice(&self.qp.change[problem.shape().variables()..]);
         outcome
     }
@@ -74,7 +85,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves on the pieces that the subproblem's z lies in, and improves on that. `None` if those have no
-    /// solution, or if a set has no such pieces.
+    /// solution, or if a set has no such pieces. A limit ends it on those pieces.
     pub(super) fn polish<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
@@ -82,16 +93,38 @@ impl<T: Real> Workspace<'_, T> {
         budget: &mut Budget<T>,
     ) -> Option<Outcome<T>> {
         problem.are_all_sets_boxes().then_some(())?;
-        let bounded = problem.shape().bounded();
-        self.trial[..bounded].copy_from_slice(&self.core.proximal.point()[..bounded]);
-        // A point in two pieces at once goes to the one that its multiplier points to.
-        vector::add_scaled(&mut self.trial[..bounded], T::of(FIRST_NUDGE) / self.core.state.penalty, point.multipliers);
-        if pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper).is_none() && self.has_polished {
-            return None;
+        if core::mem::take(&mut self.course.is_polishing) {
+            self.restore_bounds();
+        } else {
+            let bounded = problem.shape().bounded();
+            self.trial[..bounded].copy_from_slice(&self.core.proximal.point()[..bounded]);
+            // A point in two pieces at once goes to the one that its multiplier points to.
+            vector::add_scaled(
+                &mut self.trial[..bounded],
+                T::of(FIRST_NUDGE) / self.core.state.penalty,
+                point.multipliers,
+            );
+            if pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper).is_none()
+                && self.course.has_polished
+            {
+                return None;
+            }
         }
-        self.has_polished = true;
-        let mut best = Some(self.solve_pieces(problem, point, QP_ITERATIONS, budget))
-            .filter(|outcome| outcome.status == Status::Solved)?;
+        self.course.has_polished = true;
+        let mut best = self.solve_pieces(problem, Some(point), QP_ITERATIONS, budget);
+        for _ in 0..if problem.model.searches() { REPAIRS } else { 0 } {
+            if best.status == Status::Solved || self.course.is_cut_off || !self.give_way(problem) {
+                break;
+            }
+            best = self.solve_pieces(problem, None, QP_ITERATIONS, budget);
+        }
+        if self.course.is_cut_off {
+            self.course.is_polishing = true;
+            self.save_bounds();
+            self.adopt_trial(point);
+            return Some(best);
+        }
+        (best.status == Status::Solved).then_some(())?;
         self.adopt_trial(point);
         for _ in 0..IMPROVEMENTS {
             let search = problem.model.searches();
@@ -104,6 +137,17 @@ impl<T: Real> Workspace<'_, T> {
         Some(best)
     }
 
+    /// After the pieces had no solution: moves every set that the conflict pushes on to the piece that it is pushed
+    /// towards. Rounds of the method would do that for only a few at a time. Says whether any has moved.
+    fn give_way<M: Needs<T>>(&mut self, problem: &Problem<T, M>) -> bool {
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
+        let (rows, forces) = (&mut self.trial[n..bounded], &self.trial_multipliers[n..bounded]);
+        let nudge = T::of(PUSH) * vector::norm(rows) / vector::norm(forces).max(T::of(LEAST_MULTIPLIER));
+        let entries = [&self.qp.lower[n..], &self.qp.upper[n..], forces];
+        vector::update(rows, entries, |value, [lower, upper, y]| nudge.fma(y, value.clamp(lower, upper)));
+        nudge.is_finite() && pieces::choose_nearest(problem, self.trial, self.qp.lower, self.qp.upper).is_some()
+    }
+
     /// Solves for the bounds in force. Keeps them if the cost falls by `gain` times what counts as a change,
     /// and otherwise goes back to the saved ones.
     fn try_pieces<M: Needs<T>>(
@@ -113,16 +157,20 @@ impl<T: Real> Workspace<'_, T> {
         gain: T,
         budget: &mut Budget<T>,
     ) -> bool {
-        let outcome = self.solve_pieces(problem, point, CANDIDATE_ITERATIONS, budget);
+        let outcome = self.solve_pieces(problem, Some(point), CANDIDATE_ITERATIONS, budget);
         let is_kept = outcome.status == Status::Solved && outcome.cost < best.cost - gain * least_change(best, budget);
         if is_kept {
             *best = outcome;
             self.adopt_trial(point);
         } else {
-            self.qp.lower.copy_from_slice(self.saved_bounds[0]);
-            self.qp.upper.copy_from_slice(self.saved_bounds[1]);
+            self.restore_bounds();
         }
         is_kept
+    }
+
+    fn restore_bounds(&mut self) {
+        self.qp.lower.copy_from_slice(self.saved_bounds[0]);
+        self.qp.upper.copy_from_slice(self.saved_bounds[1]);
     }
 
     fn save_bounds(&mut self) {
