@@ -10,7 +10,7 @@ pub use subproblem::{Evaluator, Subproblem, constraint_count};
 use crate::integrate::Linking;
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
-use crate::methods::{Algorithm, Budget, Configured, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, Notes, Rule, Stagnation};
 use crate::model::{Fault, Outcome, Point, Problem, Settings, Simulated, Status, Switched};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -40,6 +40,45 @@ pub struct Workspace<'a, T> {
     /// y₀. The last one, of the total time, is kept between solves.
     pub multipliers: &'a mut [T],
     violations: &'a mut [T],
+    pub course: Course<T>,
+}
+
+/// How far Algorithm 1 has come.
+pub struct Course<T> {
+    /// Whether a limit has ended it, after so many iterations on the subproblem.
+    pub is_cut_off: bool,
+    spent: u32,
+    number: u32,
+    mu: T,
+    beta: T,
+    /// η and ε are relative to a cost of size 1, for which the penalty is μ·scale.
+    eta: T,
+    epsilon: T,
+    stagnation: Stagnation<T>,
+}
+
+impl<T: Real> Course<T> {
+    /// Steps 1 to 3, for a cost of this size.
+    #[inline(always)]
+    fn new(options: &Options, scale: T) -> Self {
+        Self {
+            is_cut_off: false,
+            spent: 0,
+            number: 0,
+            mu: T::of(1.0 / options.initial_penalty) / scale,
+            beta: T::of(options.initial_bound) * scale,
+            eta: T::of(options.initial_feasibility),
+            epsilon: T::of(options.initial_tolerance),
+            stagnation: Stagnation::default(),
+        }
+    }
+
+    pub fn exchange(&mut self, notes: &mut Notes<T>) {
+        notes.flag(&mut self.is_cut_off);
+        notes.counts([&mut self.spent, &mut self.number]);
+        notes.reals([&mut self.mu, &mut self.beta, &mut self.eta, &mut self.epsilon]);
+        self.stagnation.exchange(notes);
+    }
 }
 
 /// What an outer iteration has reached.
@@ -124,6 +163,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             lbfgs: Lbfgs::new(size, form.memory, arena),
             multipliers: arena.take(count),
             violations: arena.take(shape.all_rows()),
+            course: Course::new(&Options::DEFAULT, T::ONE),
         }
     }
 
@@ -135,20 +175,24 @@ impl<'a, T: Real> Workspace<'a, T> {
         Settings { tolerance, feasibility_tolerance: feasibility, .. }: Settings<T>,
         budget: &mut Budget<T>,
     ) -> Result<T, Status> {
-        // Steps 1 to 3. η and ε are relative to a cost of size 1, for which the penalty is μ·scale.
-        let ([scale, strictness], patience, mut stagnation) =
-            (conduct.units(), conduct.patience(), Stagnation::default());
-        let (mut mu, mut beta) = (T::of(1.0 / options.initial_penalty) / scale, T::of(options.initial_bound) * scale);
+        let ([scale, strictness], patience) = (conduct.units(), conduct.patience());
         let [first_eta, first_epsilon] = [options.initial_feasibility, options.initial_tolerance].map(T::of);
-        let (mut eta, mut epsilon) = (first_eta, first_epsilon);
-        self.state.forces.copy_from_slice(self.multipliers);
-        for number in 0.. {
+        let resumes = core::mem::take(&mut self.course.is_cut_off);
+        if !resumes {
+            self.course = Course::new(options, scale);
+        }
+        self.state.forces.copy_from_slice(if resumes { self.state.estimates } else { self.multipliers });
+        loop {
+            let Course { spent, number, mut mu, mut beta, mut eta, mut epsilon, mut stagnation, .. } = self.course;
             // Steps 5 to 7. The subproblem leaves ŷ in the forces.
             self.estimate(problem, mu, beta);
-            let goal =
-                Goal { tolerance: (epsilon * scale).max(tolerance) * strictness, iterations: options.inner_iterations };
+            let (iterations, began) = (options.inner_iterations.saturating_sub(spent), budget.iterations);
+            let goal = Goal { tolerance: (epsilon * scale).max(tolerance) * strictness, iterations };
             let stop = conduct.minimize(self, problem, goal, budget);
-            if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() }?;
+            if let Err(status) = if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() } {
+                (self.course.is_cut_off, self.course.spent) = (status.is_limit(), spent + budget.iterations - began);
+                return Err(status);
+            }
             // Step 4: the test (8), and the limits.
             let ((round, violation), residual) = (self.measure(problem, number), self.proximal.residual);
             budget.note(violation, residual);
@@ -176,8 +220,9 @@ impl<'a, T: Real> Workspace<'a, T> {
                 epsilon = conduct
                     .after_reset(first_epsilon * (mu * scale).powf(T::of(options.tolerance_reset_power)), epsilon);
             }
+            self.course =
+                Course { is_cut_off: false, spent: 0, number: number + 1, mu, beta, eta, epsilon, stagnation };
         }
-        unreachable!("the rounds are bounded above")
     }
 
     /// Sets μ, β and the estimates yᵉ, at which pdALX's multipliers also start.

@@ -8,11 +8,12 @@ use crate::integrate::Linking;
 use crate::linalg::Arena;
 use crate::methods::alx::{self, Conduct, Evaluator, Round};
 use crate::methods::proximal::{Composite, Goal, Stop};
-use crate::methods::{Algorithm, Budget, Configured};
+use crate::methods::{Algorithm, Budget, Configured, Notes};
 use crate::model::{Outcome, Point, Problem, Status};
 use crate::scalar::Real;
 use crate::strategies::{FreeEntries, strictness};
 use schedule::Schedule;
+use search::Ring;
 use support::Restricted;
 
 /// On a support subproblems are small and smooth, so penalties may start softer and tighten faster.
@@ -41,6 +42,8 @@ const HOPELESS: f64 = 0.02;
 const BETTER: f64 = 1e-4;
 /// A cost above the inverse of this scales the penalties and the tolerances.
 const HUGE_COST_SHARE: f64 = 1e-2;
+/// Room for the phase, the search and the method's course.
+const NOTES: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -62,6 +65,20 @@ enum Effort {
     Full,
 }
 
+/// The runs of the method, in order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// A rough one in all variables, which a warm start does without.
+    Free,
+    OnItsSupport,
+    /// If that support is infeasible, all intervals together may not be.
+    OnAll,
+    Search,
+    Last,
+}
+
+const PHASES: [Phase; 5] = [Phase::Free, Phase::OnItsSupport, Phase::OnAll, Phase::Search, Phase::Last];
+
 pub struct Workspace<'a, T> {
     /// Its first multipliers are those of the best point.
     core: alx::Workspace<'a, T>,
@@ -72,6 +89,11 @@ pub struct Workspace<'a, T> {
     best: &'a mut [T],
     best_cost: T,
     units: [T; 2],
+    phase: Phase,
+    ring: Ring,
+    notes: &'a mut [T],
+    /// Where a limit ended the last run: the subsolver's variables, the estimates, and the first multipliers.
+    paused: [&'a mut [T]; 3],
 }
 
 impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
@@ -79,6 +101,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
+        let constraints = alx::constraint_count(model.shape());
         Workspace {
             core: alx::Workspace::new(model, arena),
             schedule: Schedule::new(model.shape(), arena),
@@ -87,6 +110,10 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
             best: arena.take(model.shape().variables()),
             best_cost: T::INFINITY,
             units: [T::ONE; 2],
+            phase: Phase::Free,
+            ring: Ring::default(),
+            notes: arena.take(NOTES),
+            paused: [arena.take(model.shape().variables()), arena.take(constraints), arena.take(constraints)],
         }
     }
 
@@ -99,8 +126,18 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
         if !work.core.begin(problem, point) {
             return work.core.refuse(problem, point);
         }
-        work.measure_start(problem, point);
+        work.exchange(false);
+        work.core.course.is_cut_off &= point.resumes;
+        if work.core.course.is_cut_off {
+            work.resume();
+        } else {
+            work.begin(problem, point);
+        }
         let status = work.solve(problem, point, budget).err().unwrap_or(Status::Solved);
+        work.exchange(true);
+        if work.core.course.is_cut_off {
+            work.pause();
+        }
         if status != Status::Solved && work.best_cost < T::INFINITY {
             let alx::Workspace { state, proximal, .. } = &mut work.core;
             proximal.point()[..work.best.len()].copy_from_slice(work.best);
@@ -159,46 +196,98 @@ impl<T: Real> Conduct<T> for Run<'_, T> {
 }
 
 impl<T: Real> Workspace<'_, T> {
-    /// Sizes the cost at the start, which is the best point so far.
-    fn measure_start<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) {
+    /// Reads or writes all that is no vector.
+    fn exchange(&mut self, writes: bool) {
+        let (notes, mut phase) =
+            (&mut if writes { Notes::writing(self.notes) } else { Notes::reading(self.notes) }, self.phase as u32);
+        let [scale, strictness] = &mut self.units;
+        notes.reals([scale, strictness, &mut self.best_cost]);
+        notes.count(&mut phase);
+        notes.flag(&mut self.on_support);
+        self.phase = PHASES[phase as usize % PHASES.len()];
+        self.ring.exchange(notes);
+        self.core.course.exchange(notes);
+    }
+
+    fn pause(&mut self) {
+        let (alx::Workspace { state, proximal, multipliers, .. }, [variables, estimates, first]) =
+            (&mut self.core, &mut self.paused);
+        variables.copy_from_slice(&proximal.point()[..self.best.len()]);
+        estimates.copy_from_slice(state.estimates);
+        first.copy_from_slice(multipliers);
+    }
+
+    fn resume(&mut self) {
+        let (alx::Workspace { state, proximal, multipliers, .. }, [variables, estimates, first]) =
+            (&mut self.core, &self.paused);
+        proximal.point()[..variables.len()].copy_from_slice(variables);
+        state.estimates.copy_from_slice(estimates);
+        multipliers.copy_from_slice(first);
+    }
+
+    /// Sizes the cost at the start, which is the best point so far, and readies the first phase.
+    fn begin<M: Needs<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>) {
         let alx::Workspace { state, proximal, .. } = &mut self.core;
         Evaluator { problem, state }.gradient(&proximal.point()[..self.best.len()], self.best);
         let scale =
             if state.cost.is_finite() { (state.cost.abs() * T::of(HUGE_COST_SHARE)).max(T::ONE) } else { T::ONE };
         self.units = [scale, if point.warm { T::ONE } else { strictness(self.best) }];
         self.best.copy_from_slice(state.variables);
+        (self.best_cost, self.on_support, self.ring) = (T::INFINITY, false, self.ring.restarted(point.warm));
+        let has_choices = problem.model.sequence().modes > 0
+            || (0..problem.shape().variables()).any(|i| self.core.state.price(i).isolates_zero());
+        let searches = Configured::<Options>::options(problem.model).search && has_choices;
+        self.phase = if !searches {
+            Phase::Last
+        } else if point.warm {
+            Phase::OnItsSupport
+        } else {
+            Phase::Free
+        };
+        if self.phase == Phase::OnItsSupport {
+            self.tidy(problem);
+        }
     }
 
+    /// Each phase readies the start of the next.
     fn solve<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
         point: &Point<T>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
-        let shape = problem.shape();
-        let has_choices = problem.model.sequence().modes > 0
-            || (0..shape.variables()).any(|i| self.core.state.price(i).isolates_zero());
-        if !(Configured::<Options>::options(problem.model).search && has_choices) {
-            self.on_support = false;
-            self.outer_loop(problem, Effort::Full, budget)?;
-            return Ok(());
+        loop {
+            let phase = self.phase;
+            self.phase = match phase {
+                Phase::Free => {
+                    self.rough_cost(problem, budget)?;
+                    self.tidy(problem);
+                    Phase::OnItsSupport
+                }
+                Phase::OnItsSupport if self.try_support(problem, budget)? => Phase::Search,
+                Phase::OnItsSupport => {
+                    self.core.proximal.point()[..point.variables.len()].copy_from_slice(point.variables);
+                    self.support.fill(T::ONE);
+                    Phase::OnAll
+                }
+                Phase::OnAll => self.try_support(problem, budget).map(|_| Phase::Search)?,
+                Phase::Search => {
+                    self.search(problem, budget)?;
+                    self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
+                    self.mark_support(problem);
+                    Phase::Last
+                }
+                Phase::Last => return self.outer_loop(problem, Effort::Full, budget).map(drop),
+            }
         }
-        let is_limit = |status: &Status| !matches!(status, Status::Infeasible | Status::NumericalError);
-        if !point.warm {
-            self.on_support = false;
-            self.outer_loop(problem, Effort::Rough, budget).err().filter(is_limit).map_or(Ok(()), Err)?;
+    }
+
+    /// The cost after a rough run, which is infinite if that fails.
+    fn rough_cost<M: Needs<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> Result<T, Status> {
+        match self.outer_loop(problem, Effort::Rough, budget) {
+            Err(Status::Infeasible | Status::NumericalError) => Ok(T::INFINITY),
+            result => result,
         }
-        self.tidy(problem);
-        if !self.try_support(problem, Effort::Rough, budget)? {
-            // The support that the first stage found is infeasible; all intervals together may not be.
-            self.core.proximal.point()[..point.variables.len()].copy_from_slice(point.variables);
-            self.support.fill(T::ONE);
-            self.try_support(problem, Effort::Rough, budget)?;
-        }
-        let searched = self.search(problem, budget);
-        self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
-        self.mark_support(problem);
-        searched.and_then(|()| self.outer_loop(problem, Effort::Full, budget).map(drop))
     }
 
     /// Joins neighbours of one mode at the subsolver's point, and marks its support.
@@ -211,18 +300,9 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Solves on the marked support, and keeps the result if it is the best so far.
-    fn try_support<M: Needs<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        effort: Effort,
-        budget: &mut Budget<T>,
-    ) -> Result<bool, Status> {
+    fn try_support<M: Needs<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> Result<bool, Status> {
         self.on_support = true;
-        let cost = match self.outer_loop(problem, effort, budget) {
-            Ok(cost) => cost,
-            Err(Status::Infeasible | Status::NumericalError) => T::INFINITY,
-            Err(status) => return Err(status),
-        };
+        let cost = self.rough_cost(problem, budget)?;
         let is_better = cost < T::INFINITY && cost < self.best_cost - T::of(BETTER) * cost.abs();
         if is_better || self.best_cost == T::INFINITY {
             self.best.copy_from_slice(self.core.state.variables);

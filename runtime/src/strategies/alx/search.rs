@@ -2,18 +2,38 @@
 //! zero, and is then solved as a smooth problem.
 
 use super::schedule::{Move, Place};
-use super::{Effort, Needs, Workspace};
-use crate::methods::Budget;
+use super::{Needs, Workspace};
+use crate::methods::{Budget, Notes};
 use crate::model::{Problem, Status};
 use crate::scalar::Real;
 
-/// Candidates that one solve may try.
+/// Candidates that a cold solve may try, and a warm one, which goes on with the moves where the last solve left off.
 const CANDIDATES: u32 = 60;
+const WARM_CANDIDATES: u32 = 4;
 /// The places of an insertion, in the order in which they are tried.
 const PLACES: [Place; 3] = [Place::Middle, Place::Start, Place::End];
 /// The moves of an interval: a drop and a swap, and for each mode an insertion at each place and a recast.
 const MOVES_WITHOUT_A_MODE: usize = 2;
 const MOVES_FOR_A_MODE: usize = PLACES.len() + 1;
+
+/// Moves are tried in a ring, which goes on from the last success. A whole round without one ends the search.
+#[derive(Clone, Copy, Default)]
+pub struct Ring {
+    turn: u32,
+    failures: u32,
+    candidates_left: u32,
+}
+
+impl Ring {
+    pub fn restarted(self, is_warm: bool) -> Self {
+        let (turn, candidates_left) = if is_warm { (self.turn, WARM_CANDIDATES) } else { (0, CANDIDATES) };
+        Self { turn, failures: 0, candidates_left }
+    }
+
+    pub fn exchange<T: Real>(&mut self, notes: &mut Notes<T>) {
+        notes.counts([&mut self.turn, &mut self.failures, &mut self.candidates_left]);
+    }
+}
 
 impl<T: Real> Workspace<'_, T> {
     /// Improves the best point while some move does. An error is a limit that was reached.
@@ -22,9 +42,7 @@ impl<T: Real> Workspace<'_, T> {
         problem: &Problem<T, M>,
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
-        let (shape, mut tried) = (problem.shape(), 0);
-        // Moves are tried in a ring, which goes on from the last success; a whole round without one ends it.
-        let (mut turn, mut failures) = (0, 0);
+        let shape = problem.shape();
         loop {
             let count = if problem.model.sequence().modes > 0 {
                 self.schedule.read(problem.model, self.best);
@@ -32,23 +50,20 @@ impl<T: Real> Workspace<'_, T> {
             } else {
                 shape.variables()
             };
-            if failures >= count || tried >= CANDIDATES {
+            if self.ring.failures as usize >= count || self.ring.candidates_left == 0 {
                 return Ok(());
             }
-            turn %= count;
-            self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
-            let is_candidate = if problem.model.sequence().modes > 0 {
-                self.change_schedule(problem, turn)
-            } else {
-                self.toggle(turn)
+            self.ring.turn %= count as u32;
+            // A candidate that was cut off is still in place.
+            let is_candidate = self.core.course.is_cut_off || {
+                self.core.proximal.point()[..self.best.len()].copy_from_slice(self.best);
+                let turn = self.ring.turn as usize;
+                if problem.model.sequence().modes > 0 { self.change_schedule(problem, turn) } else { self.toggle(turn) }
             };
-            tried += u32::from(is_candidate);
-            if is_candidate && self.try_support(problem, Effort::Rough, budget)? {
-                failures = 0;
-                turn += usize::from(problem.model.sequence().modes == 0);
-            } else {
-                (turn, failures) = (turn + 1, failures + 1);
-            }
+            let gains = is_candidate && self.try_support(problem, budget)?;
+            self.ring.candidates_left -= u32::from(is_candidate);
+            self.ring.turn += u32::from(!gains || problem.model.sequence().modes == 0);
+            self.ring.failures = if gains { 0 } else { self.ring.failures + 1 };
         }
     }
 
