@@ -6,6 +6,7 @@ use super::print;
 
 use crate::error::Result;
 use crate::formulate::Formulation;
+use crate::model::Algorithm;
 use serde_json::{Map, Value, json};
 
 pub fn run(arguments: &Check) -> Result<()> {
@@ -19,7 +20,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         let operations: Map<String, Value> = operations.into_iter().map(|(name, count)| (name, json!(count))).collect();
         return print::line(json!({
             "name": interface.name, "class": formulation.class, "algorithm": formulation.algorithm.name(),
-            "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
+            "second_algorithm": formulation.second.map(Algorithm::name), "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
             "constraints": shape.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(),
         }));
@@ -28,6 +29,12 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("name", interface.name.clone()),
         ("class", formulation.class.clone()),
         ("algorithm", format!("{}, because {}", formulation.algorithm.name(), formulation.reason)),
+        (
+            "second",
+            formulation
+                .second
+                .map_or_else(String::new, |second| format!("{}, where that fails from a cold start", second.name())),
+        ),
         ("horizon", format!("{} steps, each with {} states and {} inputs", shape.steps, shape.states, shape.inputs)),
         ("variables", shape.variables().to_string()),
         ("constraints", format!("{} rows", shape.all_rows())),
@@ -39,7 +46,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("units", units(&formulation)),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
     ];
-    rows.retain(|(key, _)| *key != "horizon" || shape.states > 0);
+    rows.retain(|(key, value)| !value.is_empty() && (*key != "horizon" || shape.states > 0));
     for (index, (name, count)) in operations.into_iter().enumerate() {
         rows.push((if index == 0 { "operations" } else { "" }, format!("{count} in {name}")));
     }

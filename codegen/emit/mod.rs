@@ -22,6 +22,7 @@ use crate::limits;
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 /// Renders a template. Values are inserted as they are, so only identifiers and numbers may reach it.
@@ -92,11 +93,13 @@ fn facts(formulation: &Formulation) -> Value {
         record.fields.iter().map(row).collect()
     };
     let parameters = [("", &interface.parameters), ("initial.", &interface.initial)];
+    let features: BTreeSet<_> =
+        formulation.second.into_iter().chain([formulation.algorithm]).map(runtime::feature).collect();
     json!({
         "name": interface.name,
         "identifier": interface.name.replace('-', "_"),
         "runtime": runtime::UNPLACED,
-        "runtime_feature": runtime::feature(formulation.algorithm),
+        "runtime_features": features.into_iter().collect::<Vec<_>>().join("\", \""),
         "class": formulation.class,
         "algorithm": formulation.algorithm.name(),
         "precision": if formulation.single_precision { "f32" } else { "f64" },

@@ -53,7 +53,7 @@ fn method(formulation: &Formulation) -> (TokenStream, TokenStream) {
     let tuning = &formulation.tuning;
     macro_rules! choose {
         ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
-            match (formulation.algorithm, tuning.is_plain) {
+            match (formulation.algorithm, tuning.is_plain, formulation.second) {
                 $($pattern => (quote!($method), [$(&tuning.$options as &dyn Named),*].iter().map(configured).collect()),)*
             }
         };

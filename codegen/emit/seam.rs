@@ -24,6 +24,8 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
         Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
         Algorithm::Alx | Algorithm::Pdalx => [simulated(formulation), switched(formulation)],
     };
+    let second =
+        (formulation.algorithm == Algorithm::Panoc && formulation.second.is_some()).then(|| linearization(formulation));
     let navigable = layouts.landmarks.map(|landmarks| {
         let (landmarks, surroundings) = (landmarks.tokens(), kernels("Surroundings"));
         quote! {
@@ -36,7 +38,7 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
         }
     });
     let (setup, audited) = (kernels("Setup"), audited(formulation));
-    quote!(#setup #audited #(#own)* #navigable)
+    quote!(#setup #audited #(#own)* #second #navigable)
 }
 
 fn audited(formulation: &Formulation) -> TokenStream {

@@ -12,13 +12,17 @@ use crate::runtime::model::Shape;
 const MOST_ENTRIES: usize = 3_000;
 
 /// Notes in `linear` whether the matrices do most of the work.
-pub fn formulate(stages: &Stages, shape: &Shape, linear: &mut Linear) -> Vec<Routine> {
+pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &mut Linear) -> Vec<Routine> {
     linear.audits = linear.quadratic && linear.ordered.is_some() && linear.data.step > MOST_ENTRIES;
     let kernel = |stage: &Stage| {
         let summary = "For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient";
         let routine = Routine::new(Kernel::Audit, stage.part, summary).reads("window", &stage.window);
         let routine = Routine { repeats: stages.states > 0, ..routine }.writes("objective", &[stage.objective]);
-        if linear.audits { routine } else { with_lagrangian(routine, stages, stage, shape.single_shooting) }
+        if linear.audits {
+            routine
+        } else {
+            with_lagrangian(routine, stages, stage, [shape.single_shooting, has_second])
+        }
     };
     stages.both().map(kernel).chain(depths(stages)).collect()
 }
@@ -31,7 +35,12 @@ fn depths(Stages { graph, step, .. }: &Stages) -> Option<Routine> {
     Some(routine.reads("window", &step.window).updates("violations", &before, &after))
 }
 
-fn with_lagrangian(routine: Routine, stages: &Stages, stage: &Stage, single_shooting: bool) -> Routine {
+fn with_lagrangian(
+    routine: Routine,
+    stages: &Stages,
+    stage: &Stage,
+    [single_shooting, has_second]: [bool; 2],
+) -> Routine {
     let (graph, window, defects) = (stages.graph, &stage.window, stages.defects(stage));
     let [weight, multipliers, costates, before] =
         [1, stage.rows.len(), defects.len(), window.len()].map(|count| graph.arguments(count));
@@ -43,7 +52,14 @@ fn with_lagrangian(routine: Routine, stages: &Stages, stage: &Stage, single_shoo
         let local = add(&before, &outputs, &weights);
         let (own, at_next) = local.split_at(window.len() - defects.len());
         let balancing: Vec<Node> = at_next.iter().map(|&entry| graph.neg(entry)).collect();
-        [add(own, &defects, &balancing), vec![ZERO; defects.len()]].concat()
+        if has_second {
+            // The second method has costates of its own, which an unstable plant would not let a sweep find again.
+            let chosen: Vec<Node> =
+                costates.iter().zip(balancing).map(|(&given, found)| graph.select(given, given, found)).collect();
+            [add(own, &defects, &chosen), graph.zip(Binary::Add, at_next, &chosen)].concat()
+        } else {
+            [add(own, &defects, &balancing), vec![ZERO; defects.len()]].concat()
+        }
     } else {
         add(&before, &[outputs, defects.clone()].concat(), &[weights, costates.clone()].concat())
     };

@@ -1,7 +1,8 @@
 //! Which algorithms can take a model, and which one is best.
 
+use super::stability;
 use crate::error::{Error, Place, Result};
-use crate::graph::{Node, Op, Unary};
+use crate::graph::{Node, Op, Unary, class};
 use crate::model::{Algorithm, Dynamics, Model, Piece};
 
 /// Something in a model that not every algorithm takes.
@@ -14,6 +15,7 @@ struct Feature {
 
 pub struct Choice {
     pub algorithm: Algorithm,
+    pub second: Option<Algorithm>,
     pub reason: String,
     /// The kind of problem, in words.
     pub class: String,
@@ -86,6 +88,16 @@ fn features(model: &Model) -> Vec<Feature> {
     features
 }
 
+/// Whether a state has a bound, or a row has a state in it.
+fn limits_states(model: &Model) -> bool {
+    let graph = &model.graph;
+    let is_limit = |&bound: &Node| !graph.value(bound).is_some_and(f64::is_infinite);
+    let has_state =
+        |piece: &Piece| matches!(piece, Piece::Range(range) if graph.classes(range.value) & class::STATE != 0);
+    model.states.iter().any(|state| state.lower.iter().chain(&state.upper).any(is_limit))
+        || model.pieces().any(|(_, piece)| has_state(piece))
+}
+
 pub fn choose(model: &Model) -> Result<Choice> {
     use Algorithm::*;
     let features = features(model);
@@ -96,6 +108,13 @@ pub fn choose(model: &Model) -> Result<Choice> {
     let is_sparse = model.is_static() && uses(model, &model.cost.terms, is_norm1);
     let has_equalities = has(|piece| matches!(piece, Piece::Range(range) if range.lower == range.upper));
     let has_obstacles = has(|piece| matches!(piece, Piece::Obstacle(_)));
+    // A setting that only `panoc` has shows what the spec's author expects to run.
+    let options = &model.options;
+    let is_for_panoc =
+        options.direction.is_some() || options.memory.is_some() || options.parameter("initial_penalty").is_some();
+    let is_open = options.algorithm.is_none() && !options.plain && !is_for_panoc && !is_quadratic && takes(&Ipm);
+    let is_open = is_open && stability::fits_multiple_shooting(model);
+    let flaw = is_open.then(|| stability::flaw(model, has_obstacles)).flatten();
     let preferences = [
         (Qpalm, true, "the cost is quadratic and the constraints are linear"),
         (Condensed, true, "the cost is quadratic, with linear expressions in sets"),
@@ -106,6 +125,8 @@ pub fn choose(model: &Model) -> Result<Choice> {
             model.is_static() && !model.constraints.is_empty() && !has_obstacles,
             "it is a static nonlinear program with constraints",
         ),
+        (Ipm, is_open && limits_states(model) && !has_obstacles, "it is nonlinear, with limits on its states"),
+        (Ipm, flaw.is_some(), flaw.unwrap_or_default()),
         (Panoc, true, "it is nonlinear, with explicit dynamics if any"),
         (Ipm, true, "it is smooth, with implicit dynamics"),
         (Nip, true, "it has equilibrium constraints"),
@@ -116,6 +137,13 @@ pub fn choose(model: &Model) -> Result<Choice> {
         (Some(algorithm), _) if takes(&algorithm) => (algorithm, "the spec asks for it"),
         (None, Some((algorithm, _, reason))) => (*algorithm, *reason),
         (asked, _) => return Err(refusal(&features, asked, &takes)),
+    };
+    let second = match algorithm {
+        _ if options.algorithm.is_some() || options.plain => None,
+        Panoc => takes(&Ipm).then_some(Ipm),
+        Ipm => Some(Nip),
+        Nip => Some(Ipm),
+        Qpalm | Condensed | Alx | Pdalx => None,
     };
     let form = match &model.dynamics {
         Dynamics::None => "static",
@@ -129,7 +157,7 @@ pub fn choose(model: &Model) -> Result<Choice> {
     ];
     let extras: String = extras.iter().filter(|(present, _)| *present).map(|(_, text)| *text).collect();
     let class = format!("{form} {} program{extras}", if is_quadratic { "quadratic" } else { "nonlinear" });
-    Ok(Choice { algorithm, reason: reason.to_owned(), class, is_quadratic })
+    Ok(Choice { algorithm, second, reason: reason.to_owned(), class, is_quadratic })
 }
 
 fn refusal(features: &[Feature], asked: Option<Algorithm>, takes: &dyn Fn(&Algorithm) -> bool) -> Error {

@@ -16,6 +16,7 @@ mod riccati;
 pub mod routine;
 pub mod seam;
 mod shooting;
+mod stability;
 mod stage;
 mod switching;
 mod system;
@@ -50,6 +51,8 @@ pub type Analyst = fn(&Shape, &Layouts, &[Code]) -> Option<(Vec<f64>, Curvature)
 /// A solver, ready to be emitted or interpreted.
 pub struct Formulation {
     pub algorithm: Algorithm,
+    /// The one that takes over where that fails from a cold start.
+    pub second: Option<Algorithm>,
     /// Why this algorithm.
     pub reason: String,
     pub class: String,
@@ -79,7 +82,7 @@ impl Formulation {
 }
 
 pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Formulation> {
-    let (choice, options) = (choose(model)?, &model.options);
+    let (mut choice, options) = (choose(model)?, &model.options);
     let algorithm = choice.algorithm;
     let tolerance = settings(options, algorithm, model.is_static()).0.feasibility_tolerance;
     let mut stages = Stages::new(model, algorithm, tolerance);
@@ -99,6 +102,13 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
             system::formulate(&stages, (algorithm, target, analyst), &mut layouts, &mut routines)?;
         }
     }
+    if algorithm == Algorithm::Panoc && choice.second.is_some() {
+        // A stage too large for the exact Riccati steps of the one is too large for those of the other.
+        choice.second = choice.second.filter(|_| layouts.models.is_some() && shooting::is_small(&stages));
+        if let Some(second) = choice.second {
+            system::formulate(&stages, (second, target, analyst), &mut layouts, &mut routines)?;
+        }
+    }
     if algorithm == Algorithm::Condensed && layouts.linear.curvature.is_some_and(|curvature| curvature.concavity > 0.0)
     {
         let place = model.cost.summands.iter().map(|(.., place)| place.clone()).reduce(|first, last| first.to(&last));
@@ -113,7 +123,7 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     }
     shape.quadratic = choice.is_quadratic && !layouts.structure.view().has_sets();
     shape.single_shooting = algorithm == Algorithm::Panoc;
-    routines.extend(audit::formulate(&stages, &shape, &mut layouts.linear));
+    routines.extend(audit::formulate(&stages, (&shape, choice.second.is_some()), &mut layouts.linear));
     let (searches, origins) = undefined::formulate(model);
     routines.extend(searches);
     model.graph.check()?;
@@ -132,11 +142,11 @@ fn configure(
     codes: Vec<Code>,
     interface: Interface,
 ) -> Formulation {
-    let Choice { algorithm, reason, class, .. } = choice;
-
+    let Choice { algorithm, second, reason, class, .. } = choice;
     let (settings, warnings) = settings(options, algorithm, shape.states == 0);
     Formulation {
         algorithm,
+        second,
         reason,
         class,
         shape,

@@ -18,6 +18,8 @@ const LARGEST_RECURSION: usize = 30_000;
 
 /// And beyond this many, so does an exact model beside the Gauss-Newton one.
 const LARGEST_CURVATURE: usize = 10_000;
+/// And beyond this many, so does a second method that is seldom needed.
+const LARGEST_SECOND_METHOD: usize = 100_000;
 
 pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> Result<Vec<Routine>> {
     let next = &stages.next();
@@ -48,6 +50,12 @@ pub fn formulate(stages: &Stages, options: &Options, layouts: &mut Layouts) -> R
         layouts.models = Some(Models { entries, has_exact, is_complete });
     }
     Ok(routines)
+}
+
+/// Whether second derivatives of a whole stage add little enough to the build.
+pub fn is_small(stages: &Stages) -> bool {
+    let outputs = [stages.next(), stages.step.values()].concat();
+    (stages.states + stages.inputs) * stages.graph.operation_count(&outputs) <= LARGEST_SECOND_METHOD
 }
 
 pub fn stash(sweeps: &[Sweep]) -> PerStage {

@@ -80,23 +80,27 @@ impl Tuning {
     }
 }
 
-/// Calls `$then!` with a table of what each algorithm runs: the pattern of the algorithm and of `plain`, the type in
-/// the runtime, and the fields of [`Tuning`] that it reads.
+/// Calls `$then!` with a table of what each algorithm runs: the pattern of the algorithm, of `plain` and of the second
+/// method, the type in the runtime, and the fields of [`Tuning`] that it reads.
 macro_rules! for_each_method {
     ($then:ident) => {
         $then! {
-            (Panoc, true) => methods::penalty::PenaltyPanoc [penalty],
-            (Panoc, false) => strategies::shooting::RestartedPanoc [shooting],
-            (Qpalm, true) => methods::qpalm::Qpalm [qpalm],
-            (Qpalm, false) => strategies::qpalm::GuardedQpalm [],
-            (Ipm, true) => methods::ipm::Ipm [ipm],
-            (Ipm, false) => strategies::newton::GuardedIpm [newton],
-            (Nip, true) => methods::nip::Nip [nip],
-            (Nip, false) => strategies::newton::PacedNip [newton],
-            (Condensed, true) => methods::condensed::Condensed [condensed_form condensed],
-            (Condensed, false) => strategies::condensed::PolishedCondensed [condensed_form polish],
-            (Alx | Pdalx, true) => methods::alx::Alx [alx_form alx],
-            (Alx | Pdalx, false) => strategies::alx::SearchingAlx [alx_form search],
+            (Panoc, true, _) => methods::penalty::PenaltyPanoc [penalty],
+            (Panoc, false, None) => strategies::shooting::RestartedPanoc [shooting],
+            (Panoc, false, Some(_)) =>
+                strategies::Then<strategies::shooting::RestartedPanoc, strategies::newton::GuardedIpm> [shooting newton],
+            (Qpalm, true, _) => methods::qpalm::Qpalm [qpalm],
+            (Qpalm, false, _) => strategies::qpalm::GuardedQpalm [],
+            (Ipm, true, _) => methods::ipm::Ipm [ipm],
+            (Ipm, false, None) => strategies::newton::GuardedIpm [newton],
+            (Ipm, false, Some(_)) => strategies::Then<strategies::newton::GuardedIpm, strategies::newton::PacedNip> [newton],
+            (Nip, true, _) => methods::nip::Nip [nip],
+            (Nip, false, None) => strategies::newton::PacedNip [newton],
+            (Nip, false, Some(_)) => strategies::Then<strategies::newton::PacedNip, strategies::newton::GuardedIpm> [newton],
+            (Condensed, true, _) => methods::condensed::Condensed [condensed_form condensed],
+            (Condensed, false, _) => strategies::condensed::PolishedCondensed [condensed_form polish],
+            (Alx | Pdalx, true, _) => methods::alx::Alx [alx_form alx],
+            (Alx | Pdalx, false, _) => strategies::alx::SearchingAlx [alx_form search],
         }
     };
 }

@@ -36,7 +36,7 @@ pub fn memory(formulation: &Formulation) -> usize {
     let model = Interpreter::<f64>::from_parts(shape, layouts, tuning.clone(), &[], &[]);
     macro_rules! size {
         ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
-            match (formulation.algorithm, tuning.is_plain) {
+            match (formulation.algorithm, tuning.is_plain, formulation.second) {
                 $($pattern => Engine::size::<$method, _>(&model),)*
             }
         };
@@ -53,7 +53,7 @@ pub fn solve<T: Real>(
 ) -> Report<T> {
     macro_rules! solve {
         ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
-            match (formulation.algorithm, formulation.tuning.is_plain) {
+            match (formulation.algorithm, formulation.tuning.is_plain, formulation.second) {
                 $($pattern => engine.solve::<$method, _>(model, start, settings, observer),)*
             }
         };
