@@ -6,7 +6,7 @@
 use super::{Number, Real};
 
 macro_rules! sin_cos {
-    ($type:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr) => {
+    ($type:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr, far = $far:path) => {
         pub mod $type {
             use super::Number;
 
@@ -18,7 +18,7 @@ macro_rules! sin_cos {
             #[cfg_attr(not(target_os = "none"), inline(always))]
             pub fn sin_cos(angle: $type) -> ($type, $type) {
                 if !(angle.abs() < $limit) {
-                    return far_from_zero(angle);
+                    return $far(angle);
                 }
                 let shifted = angle.fma(core::$type::consts::FRAC_2_PI, ROUND);
                 let turns = shifted - ROUND;
@@ -32,11 +32,6 @@ macro_rules! sin_cos {
                     $type::from_bits(cos ^ swap ^ ((quadrant.wrapping_add(1) & 2) << to_sign)),
                 )
             }
-
-            #[cold]
-            fn far_from_zero(angle: $type) -> ($type, $type) {
-                libm::Libm::<$type>::sincos(angle)
-            }
         }
     };
 }
@@ -45,9 +40,32 @@ sin_cos!(
     f64,
     limit = 1e5,
     round = 6755399441055744.0,
-    half_pi = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21]
+    half_pi = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21],
+    far = super::far_double
 );
-sin_cos!(f32, limit = 4e3, round = 12582912.0, half_pi = [1.5703125, 4.837513e-4, 7.54979e-8]);
+sin_cos!(f32, limit = 4e3, round = 12582912.0, half_pi = [1.5703125, 4.837513e-4, 7.54979e-8], far = super::far_single);
+
+#[cold]
+fn far_double(angle: f64) -> (f64, f64) {
+    libm::sincos(angle)
+}
+
+/// Reduces a large angle in integers (Payne and Hanek). `libm` does that in `f64`, whose emulation takes 6 KiB of flash.
+#[cold]
+fn far_single(angle: f32) -> (f32, f32) {
+    /// The bits of 2/π, after a word of those before the point.
+    const TWO_OVER_PI: [u64; 4] = [0, 0xa2f9_836e_4e44_1529, 0xfc27_57d1_f534_ddc0, 0xdb62_9599_3c43_9041];
+    if !angle.is_finite() {
+        return (f32::NAN, f32::NAN);
+    }
+    // The angle is its 24 digits times 2 to the power of its exponent less 150, and a quarter turn is 2⁶² here.
+    let (digits, first) = (angle.to_bits() & 0x7f_ffff | 0x80_0000, (angle.abs().to_bits() >> 23) as usize + 62 - 150);
+    let window = TWO_OVER_PI[first / 64] << (first % 64) | TWO_OVER_PI[first / 64 + 1] >> 1 >> (63 - first % 64);
+    let turns = window.wrapping_mul(u64::from(digits));
+    let (sin, cos) = near_zero((turns >> 30) as i32 as f32 * (core::f32::consts::FRAC_PI_2 / 4_294_967_296.0));
+    let (sin, cos) = [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][(turns.wrapping_add(1 << 61) >> 62) as usize];
+    (if angle < 0.0 { -sin } else { sin }, cos)
+}
 
 /// The Taylor coefficient of rᵏ in the sine or the cosine.
 const fn coefficient(power: u32) -> f64 {
@@ -86,8 +104,8 @@ mod tests {
     #[test]
     fn sine_and_cosine_are_accurate_to_rounding_at_every_size() {
         let mut random = Random::new(31);
-        for _ in 0..100_000 {
-            let angle = random.between(-1.0, 1.0) * 10f64.powf(random.between(-8.0, 7.0));
+        for widest in [7.0, 7.0, 38.0].repeat(40_000) {
+            let angle = random.between(-1.0, 1.0) * 10f64.powf(random.between(-8.0, widest));
             let (sin, cos) = Number::sin_cos(angle);
             assert!(
                 [sin - angle.sin(), cos - angle.cos()].iter().all(|error| error.abs() <= 2.0 * f64::EPSILON),
