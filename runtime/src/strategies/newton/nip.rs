@@ -16,7 +16,7 @@ use crate::scalar::{ByPrecision, Real, vector};
 const PAPER: Options = Options::DEFAULT;
 /// How a cold solve begins: s, σ, and the share of their range by which variables move inside their bounds. With the
 /// paper's s of ½, friction of ordinary size holds everything where it is.
-const COLD: [f64; 3] = [100.0, PAPER.initial_smoothing, 1e-3];
+const COLD: [f64; 3] = [100.0, 0.2, 1e-3];
 /// ν_c, just enough to keep a weight finite.
 const REGULARIZATION: ByPrecision = ByPrecision(1e-10, 1e-5);
 /// A step of the paper's schedule leaves at most this share, since s has further to go here.
@@ -35,9 +35,7 @@ const LAST_SMOOTHING: f64 = 0.01;
 const FLOOR: ByPrecision = ByPrecision(1e-16, 1e-8);
 /// Correctors for the first point of the path and for each later one, after which it counts as lost.
 const FIRST_CORRECTORS: u32 = 60;
-const CORRECTORS: u32 = 12;
-/// The run then goes inside with this many times the s that it was making for.
-const RETREAT: f64 = 3.0;
+const CORRECTORS: u32 = 20;
 /// The pace counts in steps of the schedule: at first, while there may be a saddle to find, and its limits.
 const FIRST_PACE: f64 = 2.0;
 const SYMMETRIC_PACE: f64 = 4.0;
@@ -47,11 +45,11 @@ const PACE_RULES: [(u32, f64); 3] = [(2, 1.5), (4, 1.0), (u32::MAX, 0.7)];
 /// Below this s, what sticks no longer shows any curvature.
 const LAST_SADDLE: f64 = 1e-3;
 /// A tangent that multiplies the distance from the path by this much is worse than none.
-const ASTRAY: f64 = 30.0;
+const ASTRAY: f64 = 10.0;
 /// A point is near the path with a violation of this share of the tolerance, and with a gradient of this many times
 /// the root of the level's size.
 const WELL_FEASIBLE: f64 = 0.01;
-const NEAR: f64 = 5.0;
+const NEAR: f64 = 1.5;
 /// Below this s, the exact Hessian follows the path that Gauss-Newton has found.
 const EXACT_FROM: f64 = 0.005;
 /// A warm start keeps the last solution's contacts. It is left to a cold one if its cost has risen by more than that
@@ -271,7 +269,7 @@ impl<T: Real> Continuation<'_, T> {
         let [variables, multipliers] = &mut self.anchor;
         let anchor = Point::new(variables, multipliers, self.newton.course.is_tentative || path.reached.is_finite());
         path.is_inside = true;
-        self.newton.enter_path(problem, (&anchor, T::of(RETREAT) * path.next.relaxation), &mut path.inside, budget)
+        self.newton.enter_path(problem, (&anchor, path.next.relaxation), &mut path.inside, budget)
     }
 
     fn last_level(&self, Budget { settings, aims, .. }: &Budget<T>) -> Level<T> {
@@ -287,9 +285,7 @@ impl<T: Real> Continuation<'_, T> {
     fn is_near<M: Needs<T>>(&self, problem: &Problem<T, M>, level: Level<T>, budget: &Budget<T>) -> bool {
         let (core, (dual_limit, primal_limit)) = (&self.newton.core, self.newton.core.aims(problem, budget));
         let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
-        // The residuals add up over the nodes, so their length grows with the horizon.
-        let length = T::of_count(problem.shape().steps as u32).sqrt();
-        core.infeasibility(&core.current, level).1 <= length * nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
+        core.infeasibility(&core.current, level).1 <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
             && vector::norm(core.stationarity) <= (T::of(NEAR) * nearness.sqrt() * core.scale).max(dual_limit)
     }
 }

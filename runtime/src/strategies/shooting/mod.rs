@@ -267,7 +267,10 @@ impl<T: Real> Workspace<'_, T> {
             let is_careful = !restarts;
             if !core::mem::take(&mut resumes) {
                 // A second round with the same penalties would fall into the same traps.
-                let first = T::of(problem.model.options().initial_penalty * boost) * T::of_count(1 + round) * scale;
+                let first = T::of(problem.model.options().initial_penalty * boost)
+                    * T::of_count(1 + round)
+                    * T::of_count(1 + round)
+                    * scale;
                 if is_warm && count == 0 {
                     // A penalty that is never relaxed would ratchet up over many solves.
                     vector::update(self.core.penalties, [], |penalty, []| (penalty * T::HALF).max(first));
