@@ -150,7 +150,7 @@ fn configure(
         reason,
         class,
         shape,
-        tuning: Tuning::new(options, algorithm, &layouts),
+        tuning: Tuning::new(options, (algorithm, second), &layouts),
         layouts,
         memory: 0,
         codes,

@@ -20,6 +20,8 @@ macro_rules! configured {
 /// Only those of the chosen algorithm are used.
 #[derive(Clone)]
 pub struct Tuning {
+    pub algorithm: Algorithm,
+    pub second: Option<Algorithm>,
     pub is_plain: bool,
     pub penalty: penalty::Options,
     pub shooting: shooting::Options,
@@ -36,7 +38,7 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(options: &Options, algorithm: Algorithm, layouts: &Layouts) -> Self {
+    pub fn new(options: &Options, (algorithm, second): (Algorithm, Option<Algorithm>), layouts: &Layouts) -> Self {
         let subsolver = match options.subsolver {
             None | Some(options::Subsolver::Panoc) => Subsolver::PanocPlus,
             Some(options::Subsolver::Nmpg) => Subsolver::Nmpg,
@@ -51,6 +53,8 @@ impl Tuning {
         let Options { extended, soft_equalities, exact_hessian, .. } = *options;
         let line_search = configured!(options, Backtracking::DEFAULT; merit_weight merit_margin step_shrink sufficient_decrease min_step;);
         Self {
+            algorithm,
+            second,
             is_plain: options.plain,
             penalty: configured!(options, penalty::Options::DEFAULT;
                 initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink; memory: pairs),

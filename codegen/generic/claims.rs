@@ -1,12 +1,11 @@
 //! The check of verdicts, handed right and wrong claims by a method that does nothing else.
 
-use super::Interpreter;
+use super::{Chosen, Interpreter};
 use crate::formulate::{Formulation, Target};
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::{Algorithm, Budget};
 use crate::runtime::model::{Outcome, Point, Problem, Report, Status};
 use crate::runtime::solver::{Engine, Start};
-use crate::runtime::strategies::{newton::GuardedIpm, qpalm::GuardedQpalm, shooting::RestartedPanoc};
 use crate::{Spec, pipeline};
 
 /// Claims the status with this place in [`Status::ALL`] for its start.
@@ -17,9 +16,12 @@ const INFEASIBLE: usize = Status::Infeasible as usize;
 const UNBOUNDED: usize = Status::Unbounded as usize;
 
 impl<M, const STATUS: usize> Algorithm<f64, M> for Claimant<STATUS> {
-    const FINDS_CERTIFICATES: bool = true;
-
     type Workspace<'a> = ();
+
+    #[inline(always)]
+    fn finds_certificates(_: &M) -> bool {
+        true
+    }
 
     fn workspace(_: &M, _: &mut Arena<f64>) {}
 
@@ -72,12 +74,8 @@ fn a_solution_is_refused_once_any_entry_is_wrong() {
     for (body, algorithm) in cases.iter().flat_map(|(body, names)| names.iter().map(move |name| (body, name))) {
         let case = Case::new(&format!("{body}, solver: {{algorithm: {algorithm}}}"));
         let (shape, settings) = (&case.0.shape, case.0.settings);
-        // Each algorithm that is named here is compiled once more, so three stand for all.
-        let (status, [variables, multipliers]) = case.run(|engine, model| match *algorithm {
-            "qpalm" => engine.solve::<GuardedQpalm, _>(model, &mut Start::Cold, settings, &mut || false),
-            "ipm" => engine.solve::<GuardedIpm, _>(model, &mut Start::Cold, settings, &mut || false),
-            _ => engine.solve::<RestartedPanoc, _>(model, &mut Start::Cold, settings, &mut || false),
-        });
+        let (status, [variables, multipliers]) =
+            case.run(|engine, model| engine.solve::<Chosen, _>(model, &mut Start::Cold, settings, &mut || false));
         assert!(status == Status::Solved && case.accepts::<SOLVED>(&variables, &multipliers), "{algorithm}: {body}");
         let changed = |values: &[f64], place: usize, change: f64| {
             let size = values.iter().fold(1.0, |most: f64, value| most.max(value.abs()));

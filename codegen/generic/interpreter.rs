@@ -23,7 +23,7 @@ pub struct Interpreter<'a, N: Number> {
     pub(super) tapes: Tapes<'a, N>,
     shape: Shape,
     layouts: &'a Layouts,
-    tuning: Tuning,
+    pub(super) tuning: Tuning,
     structure: Structure<'a>,
     layout: Layout<'a>,
     ordering: Option<Ordering<'a>>,

@@ -1,5 +1,6 @@
 //! The generic solver: the runtime's algorithms on interpreted kernels.
 
+mod chosen;
 #[cfg(test)]
 mod claims;
 mod interpreter;
@@ -10,6 +11,7 @@ pub mod tape;
 #[cfg(test)]
 mod tests;
 
+pub use chosen::Chosen;
 pub use interpreter::Interpreter;
 
 use crate::formulate::Formulation;
@@ -17,54 +19,28 @@ use crate::formulate::code::Code;
 use crate::formulate::layouts::Layouts;
 use crate::formulate::qps::Transfer;
 use crate::formulate::seam::Kernel;
-use crate::formulate::tuning::{Tuning, for_each_method};
+use crate::formulate::tuning::Tuning;
 use crate::limits;
-use crate::model::Algorithm::*;
+use crate::model::Algorithm::Qpalm;
 use crate::model::Options;
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::qpalm::{self, Curvature};
-use crate::runtime::methods::{self, Observer};
 use crate::runtime::model::kernels::{Parameters, Setup};
-use crate::runtime::model::{Problem, Report, Settings, Shape};
-use crate::runtime::scalar::Real;
-use crate::runtime::solver::{Engine, Start};
+use crate::runtime::model::{Problem, Shape};
+use crate::runtime::solver::Engine;
 use crate::runtime::strategies;
 
 /// The scalars in a solver's workspace, counted by the code that lays it out.
 pub fn memory(formulation: &Formulation) -> usize {
     let Formulation { shape, layouts, tuning, .. } = formulation;
     let model = Interpreter::<f64>::from_parts(shape, layouts, tuning.clone(), &[], &[]);
-    macro_rules! size {
-        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
-            match (formulation.algorithm, tuning.is_plain, formulation.second) {
-                $($pattern => Engine::size::<$method, _>(&model),)*
-            }
-        };
-    }
-    for_each_method!(size)
-}
-
-/// Solves for the parameters in `engine`, by the formulation's algorithm.
-pub fn solve<T: Real>(
-    (formulation, model): (&Formulation, &Interpreter<T>),
-    (engine, start): (Engine<T>, &mut Start),
-    settings: Settings<T>,
-    observer: &mut dyn Observer<T>,
-) -> Report<T> {
-    macro_rules! solve {
-        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
-            match (formulation.algorithm, formulation.tuning.is_plain, formulation.second) {
-                $($pattern => engine.solve::<$method, _>(model, start, settings, observer),)*
-            }
-        };
-    }
-    for_each_method!(solve)
+    Engine::size::<Chosen, _>(&model)
 }
 
 /// Runs the runtime's own analysis of constant matrices. It is the formulation's
 /// [`Analyst`](crate::formulate::Analyst).
 pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<f64>, Curvature)> {
-    let tuning = Tuning::new(&Options::default(), Qpalm, layouts);
+    let tuning = Tuning::new(&Options::default(), (Qpalm, None), layouts);
     // The values at zero do not matter, and a default of a parameter could make them infinite.
     let values = [Transfer { kernel: Kernel::Evaluate, outputs: Vec::new() }];
     let model = &Interpreter::<f64>::from_parts(shape, layouts, tuning, codes, &values);

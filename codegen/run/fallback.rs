@@ -17,9 +17,12 @@ const IPM_ITERATIONS: u32 = 120;
 pub struct QpalmThenIpm;
 
 impl<T: Real, M: Prescaled<T> + newton::Needs<T>> Algorithm<T, M> for QpalmThenIpm {
-    const FINDS_CERTIFICATES: bool = true;
-
     type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn finds_certificates(_: &M) -> bool {
+        true
+    }
 
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
         Workspace::new(model, arena)

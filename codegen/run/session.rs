@@ -4,7 +4,7 @@ use super::fallback::QpalmThenIpm;
 use super::serve::{Reply, Request, Server, Solver};
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
-use crate::generic::{self, Interpreter};
+use crate::generic::{Chosen, Interpreter};
 use crate::runtime::methods::Observer;
 use crate::runtime::model::{Report, Settings, Shape};
 use crate::runtime::scalar::Real;
@@ -58,7 +58,7 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
         if self.formulation.has_fallback {
             return engine.solve::<QpalmThenIpm, _>(&self.interpreter, start, settings, observer);
         }
-        generic::solve((self.formulation, &self.interpreter), (engine, start), settings, observer)
+        engine.solve::<Chosen, _>(&self.interpreter, start, settings, observer)
     }
 
     fn navigate(

@@ -33,15 +33,21 @@ use crate::scalar::{ByPrecision, Real};
 
 /// A way to solve the problems `M`. What it needs of them is its bound on `M`.
 pub trait Algorithm<T: Real, M> {
-    /// Whether it finds a QP's certificates by itself, so that no search for feasibility need follow it.
-    const FINDS_CERTIFICATES: bool = false;
-
-    /// Whether it has a second method, which runs when the [`Point`] asks for it.
-    const HAS_SECOND: bool = false;
-
     type Workspace<'a>;
 
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Self::Workspace<'a>;
+
+    /// Whether it finds a QP's certificates by itself, so that no search for feasibility need follow it.
+    #[inline(always)]
+    fn finds_certificates(_model: &M) -> bool {
+        false
+    }
+
+    /// Whether it has a second method, which runs when the [`Point`] asks for it.
+    #[inline(always)]
+    fn has_second(_model: &M) -> bool {
+        false
+    }
 
     /// For a method that submits nothing while it runs: how many scalars at the start of its memory must last from one
     /// run to the next. The check borrows the rest.

@@ -27,10 +27,10 @@ impl Plan {
         let (shape, method) = (model.shape(), Arena::count(|arena| A::workspace(model, arena)));
         let saddles = Arena::count(|arena| (arena.take(shape.variables()), Differences::new(model, arena)));
         let check = Arena::count(|arena| certify::Workspace::new(model, arena)).max(saddles);
-        let (start, search) = if A::FINDS_CERTIFICATES {
+        let (start, search) = if A::finds_certificates(model) {
             (0, 0)
         } else {
-            let start = if A::HAS_SECOND { 2 * shape.variables() } else { shape.unknowns() };
+            let start = if A::has_second(model) { 2 * shape.variables() } else { shape.unknowns() };
             (start.next_multiple_of(LANES), Arena::count(|arena| Search::new(model, arena)))
         };
         let (method_from, check_from) =

@@ -134,12 +134,12 @@ impl<'a, T: Real> Engine<'a, T> {
         T::of_count(1 + if T::SINGLE { (hash ^ hash >> 8) & 0xff_ffff } else { hash >> 1 })
     }
 
-    /// The problem, the point, the rows' violations, and the pursuit's notes with the memory that is left.
+    /// The problem, the point, and the rows' violations with the pursuit's notes and the memory that is left.
     #[inline(always)]
-    fn parts<'e, M>(&'e mut self, model: &'e M) -> (Problem<'e, T, M>, Point<'e, T>, &'e mut [T], [&'e mut [T]; 2]) {
+    fn parts<'e, M>(&'e mut self, model: &'e M) -> (Problem<'e, T, M>, Point<'e, T>, [&'e mut [T]; 3]) {
         let Self { parameters, stage_parameters, lower, upper, set_data, variables, multipliers, .. } = self;
         let problem = Problem { model, parameters, stage_parameters, lower, upper, set_data };
-        (problem, Point::new(variables, multipliers, false), self.violations, [&mut self.notes[1..], self.rest.rest()])
+        (problem, Point::new(variables, multipliers, false), [self.violations, &mut self.notes[1..], self.rest.rest()])
     }
 
     /// Runs the method in the solver's units, and leaves the result in the spec's. Says too whether a warm start has
@@ -154,15 +154,15 @@ impl<'a, T: Real> Engine<'a, T> {
     ) -> (Report<T>, bool) {
         let (shape, units) = (model.shape(), model.structure().units);
         units.inspect(|&units| self.enter(shape, units));
-        let (problem, mut point, violations, memory) = self.parts(model);
+        let (problem, mut point, memory) = self.parts(model);
         let (report, needs_cold_start) =
-            Pursuit::new(&problem, settings, observer).run::<A>(beginning, &mut point, violations, memory);
+            Pursuit::new(&problem, settings, observer).run::<A>(beginning, &mut point, memory);
         units.inspect(|&units| self.leave(model, units, report.status));
         if shape.quadratic && matches!(report.status, Status::Infeasible | Status::Unbounded) {
             let largest = vector::norm(self.multipliers);
             vector::update(self.multipliers, [], |entry, []| largest.select(entry / largest, entry));
         }
-        let (problem, point, violations, _) = self.parts(model);
+        let (problem, point, [violations, ..]) = self.parts(model);
         if shape.soft {
             shape.forwards(|stage| {
                 let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
@@ -244,7 +244,7 @@ fn undefined<T: Real, M: Model<T>>(problem: &Problem<T, M>, variables: &[T]) -> 
     let mut fault = None;
     problem.shape().forwards(|stage| {
         let number = problem.model.undefined(stage.part, problem.at(stage), &variables[stage.window..]);
-        let origin = (number.to_f64() as u32).checked_sub(1);
+        let origin = number.to_count().checked_sub(1);
         fault = fault.or(origin.map(|origin| Fault::Undefined { origin, stage: stage.index as u32 }));
     });
     fault

@@ -114,19 +114,22 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         mut self,
         Beginning { is_warm, resumes, iterations }: Beginning,
         point: &mut Point<T>,
-        violations: &mut [T],
-        [notes, memory]: [&mut [T]; 2],
+        [violations, notes, memory]: [&mut [T]; 3],
     ) -> (Report<T>, bool) {
         let (shape, plan) = (self.problem.shape(), Plan::new::<T, A, M>(self.problem.model));
         let (start, memory) = memory.split_at_mut(plan.start);
-        let start = &mut start[..plan.start.min(if A::HAS_SECOND { 2 * shape.variables() } else { shape.unknowns() })];
+        let start = &mut start[..plan.start.min(if A::has_second(self.problem.model) {
+            2 * shape.variables()
+        } else {
+            shape.unknowns()
+        })];
         self.course.exchange(&mut Notes::reading(notes));
         if !resumes {
-            if A::HAS_SECOND && self.course.is_second && !is_warm || self.course.is_searching {
+            if A::has_second(self.problem.model) && self.course.is_second && !is_warm || self.course.is_searching {
                 plan.of_method(memory).fill(T::ZERO);
             }
             self.course = Course::new(is_warm, is_warm && self.course.is_second);
-            if A::HAS_SECOND {
+            if A::has_second(self.problem.model) {
                 start[..shape.variables()].copy_from_slice(point.variables);
             } else {
                 start.iter_mut().zip(shape.each_unknown()).for_each(|(kept, i)| *kept = point.variables[i]);
@@ -198,7 +201,8 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         memory: &mut [T],
     ) -> Outcome<T> {
         let (problem, work) = (self.problem, A::workspace(self.problem.model, &mut Arena::new(memory)));
-        let (limit, has_second) = (self.settings.max_iterations, A::HAS_SECOND && !self.course.is_second);
+        let (limit, has_second) =
+            (self.settings.max_iterations, A::has_second(self.problem.model) && !self.course.is_second);
         (point.is_second, point.is_tentative) = (self.course.is_second, self.course.began_warm || has_second);
         let share = (limit / FIRST_METHODS_PART).max(FIRST_METHODS_ITERATIONS).saturating_sub(self.course.age);
         let allowed = if has_second { share } else { limit };
@@ -233,7 +237,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         let (shape, was_searching) = (self.problem.shape(), self.course.is_searching);
         point.resumes = false;
         // A local minimum of the violation may be a trap that another start or another method is clear of.
-        if judge.verdict == Some(Status::Infeasible) && !shape.quadratic && !A::FINDS_CERTIFICATES {
+        if judge.verdict == Some(Status::Infeasible) && !shape.quadratic && !A::finds_certificates(self.problem.model) {
             judge.deliver(point);
             (judge.verdict, self.course.is_least_violation) = (None, true);
         }
@@ -255,9 +259,10 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             return Some(Status::NumericalError);
         }
         let is_infeasible = !(shortfall.primal <= T::ONE);
-        let (start, first_end) = start.split_at_mut(if A::HAS_SECOND { shape.variables() } else { start.len() });
+        let (start, first_end) =
+            start.split_at_mut(if A::has_second(self.problem.model) { shape.variables() } else { start.len() });
         // What the first method has shown stands if the second shows nothing.
-        if A::HAS_SECOND
+        if A::has_second(self.problem.model)
             && core::mem::take(&mut self.course.first_was_least)
             && is_infeasible
             && !self.course.is_least_violation
@@ -265,12 +270,12 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             point.variables.copy_from_slice(first_end);
             self.course.is_least_violation = true;
         }
-        if A::HAS_SECOND && !self.course.is_second {
+        if A::has_second(self.problem.model) && !self.course.is_second {
             self.course = Course { first_was_least: self.course.is_least_violation, ..Course::new(false, true) };
             first_end.copy_from_slice(point.variables);
             point.variables.copy_from_slice(start);
         } else if was_searching
-            || !A::FINDS_CERTIFICATES
+            || !A::finds_certificates(self.problem.model)
                 && is_infeasible
                 && (shortfall.primal.is_finite() || self.course.is_least_violation)
                 && !self.course.has_searched

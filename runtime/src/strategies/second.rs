@@ -8,10 +8,13 @@ use crate::scalar::Real;
 pub struct Then<First, Second>(First, Second);
 
 impl<T: Real, M, First: Algorithm<T, M>, Second: Algorithm<T, M>> Algorithm<T, M> for Then<First, Second> {
-    const HAS_SECOND: bool = true;
-
     /// Each lays it out when its turn comes.
     type Workspace<'a> = Arena<'a, T>;
+
+    #[inline(always)]
+    fn has_second(_: &M) -> bool {
+        true
+    }
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Arena<'a, T> {

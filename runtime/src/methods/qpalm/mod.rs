@@ -102,9 +102,12 @@ impl<T: Real> Default for Course<T> {
 }
 
 impl<T: Real, M: Linearization<T> + Configured<Options>> Algorithm<T, M> for Qpalm {
-    const FINDS_CERTIFICATES: bool = true;
-
     type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn finds_certificates(_: &M) -> bool {
+        true
+    }
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {

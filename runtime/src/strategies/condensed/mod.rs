@@ -292,7 +292,7 @@ impl<T: Real> Workspace<'_, T> {
             if !alternates && violation <= feasibility.max(T::of(EXPECTED_DECREASE) * last_violation) {
                 goal.tolerance *= T::of(TOLERANCE_SHRINK);
                 goal.iterations = goal.iterations.saturating_add(goal.iterations / 2);
-            } else if attempt != Attempt::Firm || stuck % FIRM_ROUNDS == 0 {
+            } else if attempt != Attempt::Firm || stuck.is_multiple_of(FIRM_ROUNDS) {
                 self.core.state.penalty *= T::of(if alternates { SEARCH_GROWTH } else { PENALTY_GROWTH });
             }
             goal.tolerance = goal.tolerance.min(self.core.state.penalty * violation).max(T::HALF * settings.tolerance);

@@ -28,9 +28,12 @@ const SETTLING: f64 = 0.7;
 pub struct GuardedQpalm;
 
 impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
-    const FINDS_CERTIFICATES: bool = true;
-
     type Workspace<'a> = Workspace<'a, T>;
+
+    #[inline(always)]
+    fn finds_certificates(_: &M) -> bool {
+        true
+    }
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {

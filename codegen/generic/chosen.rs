@@ -1,0 +1,96 @@
+//! The algorithm that a formulation has chosen, as one type. What runs around a method is then compiled once, and not
+//! for each of them.
+
+use super::Interpreter;
+use crate::formulate::tuning::for_each_method;
+use crate::model::Algorithm::*;
+use crate::runtime::linalg::Arena;
+use crate::runtime::methods::{self, Algorithm, Budget};
+use crate::runtime::model::{Landscape, Outcome, Point, Problem};
+use crate::runtime::scalar::Real;
+use crate::runtime::strategies;
+
+pub struct Chosen;
+
+/// An algorithm's functions, on memory that is yet to be laid out.
+#[allow(clippy::type_complexity, reason = "these are the trait's own signatures")]
+struct Functions<T, M> {
+    size: fn(&M) -> usize,
+    finds_certificates: fn(&M) -> bool,
+    has_second: fn(&M) -> bool,
+    lasting: fn(&M) -> Option<usize>,
+    run: fn(&mut [T], &Problem<T, M>, &mut Point<T>, &mut Budget<T>) -> Outcome<T>,
+    inspect: fn(&mut [T], &Problem<T, M>, &Point<T>, T, &mut [T]) -> Landscape,
+}
+
+impl<T: Real, M> Functions<T, M> {
+    fn of<A: Algorithm<T, M>>() -> Self {
+        #[inline(never)]
+        fn lay_out<'a, T: Real, M, A: Algorithm<T, M>>(model: &M, arena: &mut Arena<'a, T>) -> A::Workspace<'a> {
+            A::workspace(model, arena)
+        }
+        Self {
+            size: |model| Arena::count(|arena| lay_out::<T, M, A>(model, arena)),
+            finds_certificates: A::finds_certificates,
+            has_second: A::has_second,
+            lasting: A::lasting,
+            run: |memory, problem, point, budget| {
+                A::run(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, budget)
+            },
+            inspect: |memory, problem, point, flat, direction| {
+                A::inspect(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, flat, direction)
+            },
+        }
+    }
+}
+
+#[inline(never)]
+fn chosen<'m, T: Real>(model: &Interpreter<'m, T>) -> Functions<T, Interpreter<'m, T>> {
+    macro_rules! functions {
+        ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
+            match (model.tuning.algorithm, model.tuning.is_plain, model.tuning.second) {
+                $($pattern => Functions::of::<$method>(),)*
+            }
+        };
+    }
+    for_each_method!(functions)
+}
+
+impl<'m, T: Real> Algorithm<T, Interpreter<'m, T>> for Chosen {
+    type Workspace<'a> = &'a mut [T];
+
+    fn workspace<'a>(model: &Interpreter<'m, T>, arena: &mut Arena<'a, T>) -> &'a mut [T] {
+        arena.take((chosen(model).size)(model))
+    }
+
+    fn finds_certificates(model: &Interpreter<'m, T>) -> bool {
+        (chosen(model).finds_certificates)(model)
+    }
+
+    fn has_second(model: &Interpreter<'m, T>) -> bool {
+        (chosen(model).has_second)(model)
+    }
+
+    fn lasting(model: &Interpreter<'m, T>) -> Option<usize> {
+        (chosen(model).lasting)(model)
+    }
+
+    fn run(
+        memory: &mut [T],
+        problem: &Problem<T, Interpreter<'m, T>>,
+        point: &mut Point<T>,
+        budget: &mut Budget<T>,
+    ) -> Outcome<T> {
+        (chosen(problem.model).run)(memory, problem, point, budget)
+    }
+
+    fn inspect(
+        memory: &mut [T],
+        problem: &Problem<T, Interpreter<'m, T>>,
+        point: &Point<T>,
+        flat: T,
+        direction: &mut [T],
+    ) -> Landscape {
+        (chosen(problem.model).inspect)(memory, problem, point, flat, direction)
+    }
+}
