@@ -180,6 +180,7 @@ pub struct Workspace<'a, T> {
     pub is_convex: bool,
     /// Whether a step is refined until it meets the linearized equalities, which a weight alone leaves a little off.
     pub refines: bool,
+    pub has_equalities: bool,
 }
 
 impl<'a, T: Real> Workspace<'a, T> {
@@ -217,6 +218,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             is_exact: false,
             is_convex: false,
             refines: false,
+            has_equalities: true,
         }
     }
 
@@ -226,6 +228,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         vector::assign(self.targets, given, |[lower, upper]| if lower == upper { lower } else { T::NAN });
         vector::assign(self.bounds[0], given, |[lower, upper]| if lower == upper { -T::INFINITY } else { lower });
         vector::assign(self.bounds[1], given, |[lower, upper]| if lower == upper { T::INFINITY } else { upper });
+        self.has_equalities = self.targets.iter().fold(false, |any, target| any | !target.is_nan());
         self.ones.fill(T::ONE);
         self.change.fill(T::ZERO);
         if problem.model.layout().quadratic {

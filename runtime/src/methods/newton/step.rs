@@ -24,17 +24,32 @@ const REFINEMENTS: u32 = 4;
 const LEAST_GAIN: f64 = 0.5;
 const LARGEST_MULTIPLE: ByPrecision = ByPrecision(1e4, 1e2);
 
-/// A side's W and e, or zeros if there is no such side.
+/// Writes the W and e of every lower (0) or upper (1) side, and zeros where there is none.
 #[inline(always)]
-fn side_terms<T: Real>(smoothing: impl Smoothing<T>, side: usize, entries: [T; 4]) -> (T, T) {
-    let (weight, push) = smoothing.linearize(Side::new(side, entries));
-    if entries[1].is_finite() { (weight, push) } else { (T::ZERO, T::ZERO) }
+fn side_terms<T: Real>(
+    smoothing: impl Smoothing<T>,
+    side: usize,
+    entries: [&[T]; 4],
+    weights: &mut [T],
+    pushes: &mut [T],
+) {
+    let ([values, bounds, multipliers, slacks], pushes) =
+        (entries.map(|entry| &entry[..weights.len()]), &mut pushes[..weights.len()]);
+    for i in 0..weights.len() {
+        let (weight, push) = smoothing.linearize(Side::new(side, [values[i], bounds[i], multipliers[i], slacks[i]]));
+        (weights[i], pushes[i]) = if bounds[i].is_finite() { (weight, push) } else { (T::ZERO, T::ZERO) };
+    }
 }
 
 /// The lower and the upper sides' vectors, cut to a length that the compiler then knows.
 #[inline(always)]
 fn both<'s, T>(sides: &'s [&mut [T]; 2], length: usize) -> [&'s [T]; 2] {
     [&sides[0][..length], &sides[1][..length]]
+}
+
+#[inline(always)]
+fn both_mut<'s, T>([lower, upper]: &'s mut [&mut [T]; 2], length: usize) -> [&'s mut [T]; 2] {
+    [&mut lower[..length], &mut upper[..length]]
 }
 
 impl<T: Real> Workspace<'_, T> {
@@ -53,7 +68,7 @@ impl<T: Real> Workspace<'_, T> {
         self.origin.copy_from_slice(self.current.image);
         self.pose(problem.shape(), smoothing);
         adjust(self.duals);
-        self.factor_with_right_inertia(problem) && self.solve(problem, smoothing)
+        self.factor_with_right_inertia(problem) && self.solve(problem)
     }
 
     /// Whether the step needs no shift for its inertia.
@@ -72,10 +87,10 @@ impl<T: Real> Workspace<'_, T> {
     /// Another step from the same factors, for rows and defects that begin at the `origin`.
     pub fn redirect<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
         self.pose(problem.shape(), smoothing);
-        self.solve(problem, smoothing)
+        self.solve(problem)
     }
 
-    /// Writes the weights and the right-hand side.
+    /// Writes the weights and the right-hand side. Each side's W waits in the trial's multipliers, and its e in its change.
     #[inline(always)]
     fn pose<S: Smoothing<T>>(&mut self, shape: &Shape, smoothing: S) {
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
@@ -84,12 +99,20 @@ impl<T: Real> Workspace<'_, T> {
         let (bounds, sides) = (both(&self.bounds, bounded), both(&current.sides, bounded));
         let slacks = both(&current.slacks, bounded);
         let (weights, duals) = (&mut self.weights[..bounded], &mut self.duals[..bounded]);
+        let (side_weights, pushes) =
+            (both_mut(&mut self.trial.sides, bounded), both_mut(&mut self.side_changes, bounded));
+        for side in 0..2 {
+            side_terms(
+                smoothing,
+                side,
+                [image, bounds[side], sides[side], slacks[side]],
+                side_weights[side],
+                pushes[side],
+            );
+        }
         for i in 0..bounded {
-            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], bounds[0][i], sides[0][i], slacks[0][i]]);
-            let (high_weight, high_push) =
-                side_terms(smoothing, 1, [image[i], bounds[1][i], sides[1][i], slacks[1][i]]);
-            let weight = low_weight + high_weight;
-            let wanted = weight.select((low_push - high_push) / weight, T::ZERO);
+            let weight = side_weights[0][i] + side_weights[1][i];
+            let wanted = weight.select((pushes[0][i] - pushes[1][i]) / weight, T::ZERO);
             (weights[i], duals[i]) =
                 if targets[i].is_nan() { (weight, wanted) } else { (stiffness, targets[i] - image[i]) };
         }
@@ -107,13 +130,13 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     #[inline(always)]
-    fn solve<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, smoothing: impl Smoothing<T>) -> bool {
+    fn solve<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
         let shape = problem.shape();
         self.system.solve(problem, self.weights, self.change, self.duals);
-        if self.refines {
+        if self.refines && self.has_equalities {
             self.meet_equalities(problem);
         }
-        self.split_between_sides(shape.bounded(), smoothing);
+        self.split_between_sides(shape.bounded());
         (vector::norm(&self.change[..shape.variables()]) + vector::norm(&self.duals[..shape.multipliers()])).is_finite()
     }
 
@@ -174,18 +197,15 @@ impl<T: Real> Workspace<'_, T> {
 
     /// Divides each net multiplier's change between its two sides, and leaves only the equalities' in `duals`.
     #[inline(always)]
-    fn split_between_sides(&mut self, bounded: usize, smoothing: impl Smoothing<T>) {
-        let (image, change, targets) = (&self.origin[..bounded], &self.change[..bounded], &self.targets[..bounded]);
-        let ([lower, upper], sides) = (both(&self.bounds, bounded), both(&self.current.sides, bounded));
-        let slacks = both(&self.current.slacks, bounded);
-        let ([down, up], duals) =
-            (self.side_changes.each_mut().map(|side| &mut side[..bounded]), &mut self.duals[..bounded]);
+    fn split_between_sides(&mut self, bounded: usize) {
+        let (change, targets) = (&self.change[..bounded], &self.targets[..bounded]);
+        let ([lower, upper], [low_weights, high_weights]) =
+            (both(&self.bounds, bounded), both(&self.trial.sides, bounded));
+        let ([down, up], duals) = (both_mut(&mut self.side_changes, bounded), &mut self.duals[..bounded]);
         for i in 0..bounded {
-            let (low_weight, low_push) = side_terms(smoothing, 0, [image[i], lower[i], sides[0][i], slacks[0][i]]);
-            let (high_weight, high_push) = side_terms(smoothing, 1, [image[i], upper[i], sides[1][i], slacks[1][i]]);
-            let (low, high) = (low_push - low_weight * change[i], high_push + high_weight * change[i]);
+            let (low, high) = (down[i] - low_weights[i] * change[i], up[i] + high_weights[i] * change[i]);
             // The stiffer side's own formula would magnify the rounding in the step, so it takes the remainder.
-            let (low, high) = if low_weight > high_weight || !upper[i].is_finite() {
+            let (low, high) = if low_weights[i] > high_weights[i] || !upper[i].is_finite() {
                 (high - duals[i], high)
             } else {
                 (low, low + duals[i])

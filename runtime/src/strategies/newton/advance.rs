@@ -71,7 +71,7 @@ impl<T: Real> Guarded<'_, T> {
         if has_equilibria(problem)
             && may_choose
             && core.is_exact
-            && core.relaxed_violation() + vector::norm(core.stationarity) > T::of(CLOSE)
+            && vector::norm(core.stationarity) + core.relaxed_violation() > T::of(CLOSE)
             && !core.is_definite(problem, smoothing)
         {
             core.linearize(problem, false);

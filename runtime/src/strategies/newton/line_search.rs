@@ -45,6 +45,8 @@ pub struct Search<'a, T> {
     filter: Filter<'a, T>,
     /// Of the current point, if the last search has left it.
     merit: Option<Merit<T>>,
+    /// The 2-norm of the residuals at the last trial point.
+    length: T,
     nearly_feasible: T,
     blocked_steps: u32,
     clearings: u32,
@@ -65,7 +67,7 @@ impl<'a, T: Real> Search<'a, T> {
     #[inline(always)]
     pub fn new(arena: &mut Arena<'a, T>) -> Self {
         let filter = Filter::new(arena);
-        Self { filter, merit: None, nearly_feasible: T::ZERO, blocked_steps: 0, clearings: 0 }
+        Self { filter, merit: None, length: T::NAN, nearly_feasible: T::ZERO, blocked_steps: 0, clearings: 0 }
     }
 
     /// Begins at a point with this infeasibility.
@@ -86,6 +88,11 @@ impl<'a, T: Real> Search<'a, T> {
     pub fn exchange(&mut self, notes: &mut Notes<T>) {
         notes.reals([&mut self.filter.ceiling, &mut self.nearly_feasible]);
         notes.counts([&mut self.blocked_steps, &mut self.clearings]);
+    }
+
+    /// The 2-norm of the current point's residuals, if the last search has left it.
+    pub fn length(&self) -> Option<T> {
+        self.merit.map(|_| self.length)
     }
 
     fn must_descend(&self, reference: Reference<T>, share: T) -> bool {
@@ -199,8 +206,12 @@ impl<T: Real> Guarded<'_, T> {
         share: T,
     ) -> Option<Merit<T>> {
         self.core.step_to(problem, smoothing, share);
-        let (cost, infeasibility) = self.core.measure_merit(&self.core.trial, smoothing);
-        (self.core.is_trial_finite() && cost.is_finite()).then_some(Merit { cost, infeasibility })
+        let cost = self.core.trial.cost + smoothing.barrier(&self.core.trial);
+        let (infeasibility, length) = self.core.infeasibility(&self.core.trial, smoothing);
+        self.search.length = length;
+        (cost + infeasibility + vector::norm(self.core.trial.image))
+            .is_finite()
+            .then_some(Merit { cost, infeasibility })
     }
 
     /// Aims off by what the curvature of rows and dynamics added to the trial point, which is at `share` of the step.
