@@ -45,11 +45,11 @@ const PACE_RULES: [(u32, f64); 3] = [(2, 1.5), (4, 1.0), (u32::MAX, 0.7)];
 /// Below this s, what sticks no longer shows any curvature.
 const LAST_SADDLE: f64 = 1e-3;
 /// A tangent that multiplies the distance from the path by this much is worse than none.
-const ASTRAY: f64 = 10.0;
+const ASTRAY: f64 = 1e3;
 /// A point is near the path with a violation of this share of the tolerance, and with a gradient of this many times
 /// the root of the level's size.
 const WELL_FEASIBLE: f64 = 0.01;
-const NEAR: f64 = 1.5;
+const NEAR: f64 = 3.0;
 /// Below this s, the exact Hessian follows the path that Gauss-Newton has found.
 const EXACT_FROM: f64 = 0.005;
 /// A warm start keeps the last solution's contacts. It is left to a cold one if its cost has risen by more than that
@@ -182,6 +182,9 @@ impl<T: Real> Continuation<'_, T> {
         };
         *path = Path { is_symmetric: !point.warm, ..Path::new(first, if point.warm { path.costs } else { [cost; 3] }) };
         first.start(&mut self.newton.core, problem, point);
+        if !point.warm {
+            self.newton.estimate_multipliers(problem);
+        }
         self.anchor[0].copy_from_slice(&self.newton.core.current.image[..point.variables.len()]);
         self.anchor[1].copy_from_slice(point.multipliers);
         self.newton.begin_search(first, Ceiling::High);
@@ -285,8 +288,9 @@ impl<T: Real> Continuation<'_, T> {
     fn is_near<M: Needs<T>>(&self, problem: &Problem<T, M>, level: Level<T>, budget: &Budget<T>) -> bool {
         let (core, (dual_limit, primal_limit)) = (&self.newton.core, self.newton.core.aims(problem, budget));
         let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
-        core.infeasibility(&core.current, level).1 <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
-            && vector::norm(core.stationarity) <= (T::of(NEAR) * nearness.sqrt() * core.scale).max(dual_limit)
+        let length = || self.newton.search.length().unwrap_or_else(|| core.infeasibility(&core.current, level).1);
+        vector::norm(core.stationarity) <= (T::of(NEAR) * nearness.sqrt() * core.scale).max(dual_limit)
+            && length() <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
     }
 }
 
