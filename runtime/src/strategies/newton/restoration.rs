@@ -54,7 +54,7 @@ pub struct Restoration<T> {
 
 impl<T: Real> Restoration<T> {
     pub fn none() -> Self {
-        Self { goal: T::ZERO, barrier: T::ZERO, damping: T::ZERO, steps: 0 }
+        Self { goal: T::INFINITY, barrier: T::ZERO, damping: T::ZERO, steps: 0 }
     }
 
     pub fn exchange(&mut self, notes: &mut Notes<T>) {
@@ -149,7 +149,8 @@ impl<T: Real> Guarded<'_, T> {
         self.start_slacks(T::ZERO);
         let Iterate { sides, slacks, .. } = &mut self.core.current;
         (0..2).for_each(|side| vector::assign(&mut sides[side][..n], [slacks[side]], |[slack]| barrier / slack));
-        let (goal, damping) = (T::of(GOAL) * length, T::of(FIRST_DAMPING));
+        // Each must end lower than the last, or the steps between them could undo them for ever.
+        let (goal, damping) = (T::of(GOAL) * length.min(self.course.restoration.goal), T::of(FIRST_DAMPING));
         (self.course.restoration, self.course.is_restoring) = (Restoration { goal, barrier, damping, steps: 0 }, true);
     }
 
