@@ -41,7 +41,13 @@ impl<T: Real> Guarded<'_, T> {
         }
         let is_finite = core.begin(problem, point, margin);
         if !point.warm {
-            let size = vector::norm(core.gradient).max(core.current.cost.abs().min(T::ONE));
+            let mut size = vector::norm(core.gradient).max(core.current.cost.abs().min(T::ONE));
+            if T::ZERO < size && size < T::ONE {
+                // A start next to the cost's own minimum shows its size only in the curvature.
+                core.origin.iter_mut().enumerate().for_each(|(i, entry)| *entry = vector::scattered(i, 0));
+                core.system.hessian_times(problem, core.origin, core.duals);
+                size = size.max(vector::norm(&core.duals[..point.variables.len()]).min(T::ONE));
+            }
             let scale = size.min(T::ONE).max(size * T::of(HUGE_GRADIENT_SHARE)).max(T::of(LEAST_SCALE));
             (core.scale, core.strictness) = (if size > T::ZERO { scale } else { T::ONE }, strictness(core.gradient));
         }
@@ -66,7 +72,7 @@ impl<T: Real> Guarded<'_, T> {
     pub(super) fn estimate_multipliers<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
         let (core, n) = (&mut self.core, problem.shape().variables());
         core.current.equalities.fill(T::ZERO);
-        if problem.shape().states == 0 && core.targets.iter().all(|target| target.is_nan()) {
+        if problem.shape().states == 0 && !core.has_equalities {
             return;
         }
         core.linearize(problem, false);
