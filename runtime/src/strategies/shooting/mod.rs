@@ -257,7 +257,8 @@ impl<T: Real> Workspace<'_, T> {
             let Course { count, scale, had_verdict, .. } = self.course;
             let (index, round) = (count as usize % ATTEMPTS.len(), count / ATTEMPTS.len() as u32);
             let (restarts, boost) = ATTEMPTS[index];
-            if is_tentative && round > 0 {
+            // Among obstacles, another round is a better hope than another method.
+            if is_tentative && round > 0 && (is_warm || !has_obstacles) {
                 return Status::NumericalError;
             }
             if !restarts && (had_verdict || has_obstacles) {
