@@ -3,7 +3,7 @@
 use super::Interpreter;
 use crate::formulate::Target;
 use crate::runtime::linalg::Arena;
-use crate::runtime::methods::system::System;
+use crate::runtime::methods::system::{Elastic, System};
 use crate::runtime::model::kernels::{Derivatives, Parameters};
 use crate::runtime::model::{Part, Problem};
 use crate::runtime::scalar::{Lanes, vector};
@@ -15,8 +15,8 @@ fn sparse(random: &mut Rng, rows: usize, columns: usize, density: f64) -> String
     format!("{:?}", (0..rows).map(|_| (0..columns).map(|_| entry()).collect()).collect::<Vec<Vec<f64>>>())
 }
 
-/// Solves for random right-hand sides while a few weights change at a time, and checks both block rows. Says
-/// whether tables factorized, and whether dense blocks were used.
+/// Solves for random right-hand sides while a few weights change at a time, and checks both block rows, and then the
+/// elastic system. Says whether tables factorized, and whether dense blocks were used.
 fn check(yaml: &str, target: Target, random: &mut Rng) -> [bool; 2] {
     let (_, formulation) = pipeline::prepare(Spec::parse(yaml).unwrap(), target, None).unwrap();
     let (shape, model) = (&formulation.shape, &Interpreter::new(&formulation));
@@ -39,6 +39,19 @@ fn check(yaml: &str, target: Target, random: &mut Rng) -> [bool; 2] {
         let second = (0..all).map(|i| weights.get(i).map_or(image[i] - s[i], |w| w * (image[i] - s[i]) - duals[i]));
         assert!(vector::norm(&[first, second.collect()].concat()) < 1e-7, "round {round} of {yaml}");
     }
+    let (mut room, stiffness) = (vec![0.0; formulation.memory], 7.0);
+    let (r, weights): (Vec<f64>, Vec<f64>) = weights.iter().map(|weight| (random.f64() - 0.5, weight + 0.1)).unzip();
+    let [mut image, mut scratch] = [(); 2].map(|()| [&r[..], &zeros[bounded..]].concat());
+    let dense = &mut Elastic::new(shape, &mut Arena::new(&mut room));
+    assert!(system.solve_elastic(&problem, (&weights, stiffness), [&mut image, &mut scratch], dense));
+    system.complete_image(&problem, &mut image);
+    let forces: Vec<f64> = (0..all).map(|i| weights.get(i).unwrap_or(&stiffness) * image[i]).collect();
+    let (mut product, mut pull) = (ones.clone(), ones.clone());
+    system.hessian_times(&problem, &image, &mut product);
+    system.transposed_times(&problem, &forces, &mut pull);
+    let mut residual: Vec<f64> = (0..n).map(|i| product[i] + pull[i] - r[i]).collect();
+    problem.mask_fixed(&mut residual);
+    assert!(vector::norm(&residual) < 1e-7, "with elastic dynamics: {yaml}");
     [formulation.layouts.linear.ordered.is_some(), formulation.layouts.linear.factors.dense_blocks]
 }
 
