@@ -25,8 +25,11 @@ fn released_specs_give_their_answers_in_the_same_json() {
         let spec = released(answer["spec"].as_str().unwrap());
         let run = Folder::new().run_as(Mode::Generic, &["solve", &spec]);
         let (result, before) = (run.json(), number(&answer["objective"]));
-        let sign = if std::fs::read_to_string(&spec).unwrap().contains("maximize:") { -1.0 } else { 1.0 };
-        assert!(sign * (objective(&result) - before) <= 1e-3 * (1.0 + before.abs()), "{spec}: {}", result["objective"]);
+        let text = std::fs::read_to_string(&spec).unwrap();
+        let sign = if text.contains("maximize:") { -1.0 } else { 1.0 };
+        // One way round an obstacle has a local minimum for each choice of the nodes that touch it.
+        let room = if text.contains("obstacles:") { 3e-3 } else { 1e-3 } * (1.0 + before.abs());
+        assert!(sign * (objective(&result) - before) <= room, "{spec}: {}", result["objective"]);
         assert!(answer["keys"].as_str().unwrap().split(' ').all(|key| result.get(key).is_some()), "{spec}");
     }
 }

@@ -23,7 +23,7 @@ use multipliers::{Attempt, Round};
 /// The attempts in turn: whether each goes back to the start, and its first penalty relative to `initial_penalty`.
 /// A weak one lets a path cross an obstacle and then find a way round; when it gets caught inside instead, a
 /// strong one keeps it out from the start. Without obstacles, an attempt that crawls goes on more carefully.
-const ATTEMPTS: [(bool, f64); 5] = [(true, 1.0), (false, 1e2), (true, 1e2), (true, 1e5), (true, 1e3)];
+const ATTEMPTS: [(bool, f64); 5] = [(true, 1.0), (false, 1e2), (true, 1e2), (true, 1e5), (true, 1e1)];
 /// The place of the strongest.
 const STRONGEST: u32 = 3;
 /// Shortened steps after which the first attempt gives way to the next.
