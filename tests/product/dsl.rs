@@ -64,7 +64,7 @@ fn an_equilibrium() {
     let (u, switch) = (p.input("u").min(-3).max(3).scalar(), p.algebraic("switch").min(-1).max(1).scalar());
     p.steps(n).dt(dt).integrator("implicit_euler", 1).ode(x, v).ode(v, -x - 0.2 * v + switch + u);
     p.complements(switch, x + 0.5 * v).minimize_stage(dt * ((x - target).pow(2) + 0.1 * u.pow(2)));
-    p.minimize_terminal(5 * ((x - target).pow(2) + v.pow(2)));
+    p.minimize_terminal(5 * ((x - target).pow(2) + v.pow(2))).setting("algorithm", "nip");
     gives_the_crate_of(&p, shipped("relay"));
 }
 
