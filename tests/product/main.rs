@@ -3,6 +3,7 @@
 mod bad_input;
 mod closed_loop;
 mod commands;
+mod convergence;
 mod dsl;
 mod examples;
 mod expressions;
@@ -24,4 +25,5 @@ mod support;
 mod switching;
 mod twins;
 mod verdicts;
+mod warm_starts;
 mod warnings;
