@@ -135,7 +135,7 @@ impl Solution {
 #[repr(C, align(64))]
 struct Memory([Real; MEMORY]);
 
-/// The `pdalx` solver with all of its memory, about 31 KiB.
+/// The `pdalx` solver with all of its memory, about 33 KiB.
 #[derive(Clone)]
 pub struct Solver {
     memory: Memory,
