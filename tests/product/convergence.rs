@@ -140,3 +140,14 @@ fn pieces_that_conflict_are_chosen_anew() {
     let result = Folder::new().run_as(Mode::Generic, &["solve", &example("membrane"), "--set=N=800"]).json();
     assert!(objective(&result).abs() < 1e-5 && number(&result["iterations"]) < 5000.0, "{}", result["iterations"]);
 }
+
+/// `panoc` finds the way past the boxes, at a cost near 1100, but crawls along their corners. From the start `ipm` stops
+/// behind them, at 2400.
+#[test]
+fn the_second_method_finishes_the_path_that_the_first_found() {
+    let lines: Vec<Value> = (1..=5).map(|i| json!({"initial": {"y": 0.05 * f64::from(i)}})).collect();
+    let results = Folder::new().solve_each(Mode::Generic, &example("layouts/yard"), &lines, &[]);
+    let costs: Vec<f64> = results.iter().map(objective).collect();
+    assert!(costs.iter().filter(|&&cost| cost < 1500.0).count() >= 3, "{costs:?}");
+    assert!(results.iter().all(|result| number(&result["iterations"]) < 4000.0));
+}

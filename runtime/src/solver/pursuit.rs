@@ -6,7 +6,9 @@ use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
 use crate::methods::saddles::{Differences, kick};
 use crate::methods::{Algorithm, Budget, Notes, Observer};
-use crate::model::{Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, Settings, Shortfall, Status};
+use crate::model::{
+    Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, RowKind, Settings, Shortfall, Status,
+};
 use crate::scalar::Real;
 use crate::strategies::feasibility::Search;
 
@@ -27,7 +29,7 @@ const MOST_PRODUCTS: usize = 200;
 const FIRST_METHODS_PART: u32 = 3;
 const FIRST_METHODS_ITERATIONS: u32 = 1000;
 /// Room for a [`Course`].
-pub const NOTES: usize = 15;
+pub const NOTES: usize = 16;
 
 /// How a pursuit begins.
 #[derive(Clone, Copy)]
@@ -68,6 +70,8 @@ struct Course<T> {
     is_least_violation: bool,
     /// The same for where the first method ended.
     first_was_least: bool,
+    /// Whether the second method began at the first one's path, and not at the start.
+    inherits_path: bool,
 }
 
 impl<T: Real> Course<T> {
@@ -85,6 +89,7 @@ impl<T: Real> Course<T> {
             is_searching: false,
             is_least_violation: false,
             first_was_least: false,
+            inherits_path: false,
         }
     }
 
@@ -92,7 +97,7 @@ impl<T: Real> Course<T> {
         let [dual, primal] = &mut self.aims;
         notes.reals([dual, primal, &mut self.last_saddle]);
         notes.counts([&mut self.age, &mut self.resumptions, &mut self.escapes_left]);
-        notes.flags([&mut self.began_warm, &mut self.is_second, &mut self.has_searched]);
+        notes.flags([&mut self.began_warm, &mut self.is_second, &mut self.inherits_path, &mut self.has_searched]);
         notes.flags([&mut self.is_searching, &mut self.is_least_violation, &mut self.first_was_least]);
     }
 }
@@ -271,8 +276,16 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             self.course.is_least_violation = true;
         }
         if A::has_second(self.problem.model) && !self.course.is_second {
-            self.course = Course { first_was_least: self.course.is_least_violation, ..Course::new(false, true) };
+            // A way round the obstacles is hard to find again, and a fresh start tends to stop behind them.
+            let inherits_path = !is_infeasible && self.problem.structure().row_kinds.contains(&RowKind::Obstacle);
+            let first_was_least = self.course.is_least_violation;
+            self.course = Course { first_was_least, inherits_path, ..Course::new(false, true) };
             first_end.copy_from_slice(point.variables);
+            if !inherits_path {
+                point.variables.copy_from_slice(start);
+            }
+        } else if A::has_second(self.problem.model) && self.course.inherits_path {
+            self.course = Course::new(false, true);
             point.variables.copy_from_slice(start);
         } else if was_searching
             || !A::finds_certificates(self.problem.model)

@@ -26,6 +26,9 @@ use multipliers::{Attempt, Round};
 const ATTEMPTS: [(bool, f64); 5] = [(true, 1.0), (false, 1e2), (true, 1e2), (true, 1e5), (true, 1e1)];
 /// The place of the strongest.
 const STRONGEST: u32 = 3;
+/// Among obstacles these attempts find cheaper paths than a second method does, so they get this many rounds, and more
+/// while no path is feasible.
+const ROUNDS_FOR_A_PATH: u32 = 2;
 /// Shortened steps after which the first attempt gives way to the next.
 const FIRST_PATIENCE: u32 = 30;
 /// Each later one gets more, by this part of what the last had.
@@ -257,8 +260,9 @@ impl<T: Real> Workspace<'_, T> {
             let Course { count, scale, had_verdict, .. } = self.course;
             let (index, round) = (count as usize % ATTEMPTS.len(), count / ATTEMPTS.len() as u32);
             let (restarts, boost) = ATTEMPTS[index];
-            // Among obstacles, another round is a better hope than another method.
-            if is_tentative && round > 0 && (is_warm || !has_obstacles) {
+            let is_path_known = self.course.best_score.0 <= budget.settings.feasibility_tolerance;
+            let seeks_path = has_obstacles && !is_warm && (round < ROUNDS_FOR_A_PATH || !is_path_known);
+            if is_tentative && round > 0 && !seeks_path {
                 return Status::NumericalError;
             }
             if !restarts && (had_verdict || has_obstacles) {
