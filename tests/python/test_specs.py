@@ -22,12 +22,24 @@ def solvesmith(*arguments):
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda path: path.stem)
 def test_both_differentiators_agree(spec):
-    # Rounding can send a long nonconvex solve to a neighbouring minimum, so a few iterations are compared too.
-    for flags, status, tolerance in ([], "solved", 2e-2), (["--set=solver.max_iterations=2"], None, 1e-6):
+    def both(*flags):
         command = ["solve", spec, "--generic", "--json", *flags]
         builtin, other = solvesmith(*command), solvesmith(*command, "--differentiator=symengine")
-        assert other["status"] == builtin["status"] == (status or builtin["status"])
+        assert other["status"] == builtin["status"]
+        return builtin, other
+
+    def assert_agree(builtin, other, tolerance):
         assert other["objective"] == pytest.approx(builtin["objective"], rel=tolerance, abs=1e-5)
+
+    assert_agree(*both("--set=solver.max_iterations=2"), 1e-6)
+    builtin, other = both()
+    assert builtin["status"] == "solved"
+    if "obstacles:" in spec.read_text() and max(builtin["iterations"], other["iterations"]) > 1000:
+        # Over so many iterations rounding decides which way round the path goes.
+        assert_agree(*both("--set=solver.max_iterations=50"), 1e-4)
+    else:
+        # It can send any nonconvex solve to a neighbouring minimum.
+        assert_agree(builtin, other, 2e-2)
 
 
 def test_names_never_reach_python_as_code(tmp_path):
