@@ -55,7 +55,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 496;
+pub const MEMORY: usize = 504;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);

@@ -54,7 +54,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 4104;
+pub const MEMORY: usize = 4112;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);

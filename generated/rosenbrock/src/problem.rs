@@ -43,7 +43,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 480;
+pub const MEMORY: usize = 488;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);

@@ -137,7 +137,7 @@ impl Solution {
 #[repr(C, align(64))]
 struct Memory([Real; MEMORY]);
 
-/// The `panoc` solver with all of its memory, about 54 KiB.
+/// The `panoc` solver with all of its memory, about 55 KiB.
 #[derive(Clone)]
 pub struct Solver {
     memory: Memory,

@@ -53,7 +53,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 6912;
+pub const MEMORY: usize = 6920;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
