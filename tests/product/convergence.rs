@@ -151,3 +151,15 @@ fn the_second_method_finishes_the_path_that_the_first_found() {
     assert!(costs.iter().filter(|&&cost| cost < 1500.0).count() >= 3, "{costs:?}");
     assert!(results.iter().all(|result| number(&result["iterations"]) < 4000.0));
 }
+
+/// Weak penalties are caught in the maze's walls, so the attempt that gets round them must be let finish.
+#[test]
+fn the_only_attempt_that_finds_a_path_is_not_cut_short() {
+    let (maze, folder) = (example("layouts/maze"), Folder::new());
+    let run = folder.run_as(Mode::Generic, &["simulate", &maze, "--steps=40"]).json();
+    let [x, y, theta] = ["x", "y", "theta"].map(|name| numbers(&run["trajectory"][name]));
+    let lines: Vec<Value> = (15..40).map(|i| json!({"initial": {"x": x[i], "y": y[i], "theta": theta[i]}})).collect();
+    let results = folder.solve_each(Mode::Generic, &maze, &lines, &[]);
+    let quick = results.iter().filter(|result| result["status"] == "solved" && number(&result["iterations"]) < 400.0);
+    assert!(2 * quick.count() > lines.len());
+}

@@ -33,6 +33,8 @@ const ROUNDS_FOR_A_PATH: u32 = 2;
 const FIRST_PATIENCE: u32 = 30;
 /// Each later one gets more, by this part of what the last had.
 const PATIENCE_GAIN: u32 = 3;
+/// The strongest has to feel its way along the obstacles. Where the others found no path, it gets this many times more.
+const PATIENCE_FOR_THE_ONLY_PATH: u32 = 2;
 /// A cost counts as no smaller than this, so that one that happens to start at zero leaves the penalties usable.
 const TINIEST_COST: f64 = 1e-9;
 /// A cost above the inverse of this scales the penalties up.
@@ -285,6 +287,9 @@ impl<T: Real> Workspace<'_, T> {
                 }
                 if restarts {
                     self.core.proximal.point().copy_from_slice(self.kept.start);
+                }
+                if count == STRONGEST && has_obstacles && !is_path_known {
+                    self.course.patience *= PATIENCE_FOR_THE_ONLY_PATH;
                 }
                 self.begin_attempt(problem, is_careful);
             }
