@@ -48,6 +48,12 @@ impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
         self.structure().row_kinds[pattern] == kind
     }
 
+    /// Whether any row is of this kind.
+    #[inline(always)]
+    pub fn has(&self, kind: RowKind) -> bool {
+        self.structure().row_kinds.contains(&kind)
+    }
+
     /// The kind of a row, by its place among the multipliers. Bounds and dynamics count as plain.
     #[inline(always)]
     pub fn kind_at(&self, place: usize) -> RowKind {

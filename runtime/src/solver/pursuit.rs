@@ -277,7 +277,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         }
         if A::has_second(self.problem.model) && !self.course.is_second {
             // A way round the obstacles is hard to find again, and a fresh start tends to stop behind them.
-            let inherits_path = !is_infeasible && self.problem.structure().row_kinds.contains(&RowKind::Obstacle);
+            let inherits_path = !is_infeasible && self.problem.has(RowKind::Obstacle);
             let first_was_least = self.course.is_least_violation;
             self.course = Course { first_was_least, inherits_path, ..Course::new(false, true) };
             first_end.copy_from_slice(point.variables);

@@ -133,7 +133,7 @@ pub struct Shooting<'a, 'w, T, M> {
 
 impl<T: Real, M: Simulated<T>> Shooting<'_, '_, T, M> {
     fn has_projected_rows(&self) -> bool {
-        self.penalized.problem.structure().row_kinds.contains(&RowKind::Projected)
+        self.penalized.problem.has(RowKind::Projected)
     }
 }
 

@@ -209,9 +209,7 @@ impl<T: Real> Guarded<'_, T> {
         let cost = self.core.trial.cost + smoothing.barrier(&self.core.trial);
         let (infeasibility, length) = self.core.infeasibility(&self.core.trial, smoothing);
         self.search.length = length;
-        (cost + infeasibility + vector::norm(self.core.trial.image))
-            .is_finite()
-            .then_some(Merit { cost, infeasibility })
+        (self.core.is_trial_finite() && (cost + infeasibility).is_finite()).then_some(Merit { cost, infeasibility })
     }
 
     /// Aims off by what the curvature of rows and dynamics added to the trial point, which is at `share` of the step.

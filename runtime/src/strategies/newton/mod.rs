@@ -41,7 +41,7 @@ impl<T: Real, M: Linearization<T> + Configured<Options>> Needs<T> for M {}
 
 #[inline(always)]
 fn has_equilibria<T: Real, M: Needs<T>>(problem: &Problem<T, M>) -> bool {
-    problem.structure().row_kinds.contains(&RowKind::Relaxed)
+    problem.has(RowKind::Relaxed)
 }
 
 /// Newton's method with the safeguards.

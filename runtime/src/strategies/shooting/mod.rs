@@ -128,6 +128,11 @@ impl<T: Real> Course<T> {
             is_cut_off: false,
         }
     }
+
+    #[inline(always)]
+    fn has_been_feasible(&self, budget: &Budget<T>) -> bool {
+        self.best_score.0 <= budget.settings.feasibility_tolerance
+    }
 }
 
 impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
@@ -257,12 +262,12 @@ impl<T: Real> Workspace<'_, T> {
         [mut resumes, is_warm, is_tentative]: [bool; 3],
         budget: &mut Budget<T>,
     ) -> Status {
-        let has_obstacles = problem.structure().row_kinds.contains(&RowKind::Obstacle);
+        let has_obstacles = problem.has(RowKind::Obstacle);
         loop {
             let Course { count, scale, had_verdict, .. } = self.course;
             let (index, round) = (count as usize % ATTEMPTS.len(), count / ATTEMPTS.len() as u32);
             let (restarts, boost) = ATTEMPTS[index];
-            let is_path_known = self.course.best_score.0 <= budget.settings.feasibility_tolerance;
+            let is_path_known = self.course.has_been_feasible(budget);
             let seeks_path = has_obstacles && !is_warm && (round < ROUNDS_FOR_A_PATH || !is_path_known);
             if is_tentative && round > 0 && !seeks_path {
                 return Status::NumericalError;
@@ -298,10 +303,7 @@ impl<T: Real> Workspace<'_, T> {
             let course = &mut self.course;
             match verdict {
                 // After a feasible point has been seen, a conflict is only this attempt's.
-                Some(Status::Infeasible)
-                    if is_hasty
-                        || course.starts_feasible
-                        || course.best_score.0 <= budget.settings.feasibility_tolerance => {}
+                Some(Status::Infeasible) if is_hasty || course.starts_feasible || course.has_been_feasible(budget) => {}
                 Some(status) => return status,
                 None => course.patience = course.patience.saturating_add(course.patience / PATIENCE_GAIN),
             }
