@@ -59,7 +59,9 @@ pub fn assert_close(actual: &[f64], expected: &[f64], tolerance: f64) {
 
 /// An arena with room for any test.
 pub fn arena() -> Arena<'static, f64> {
-    Arena::new(vec![0.0; 4096].leak())
+    let memory = vec![0.0; 1 << 16].leak();
+    let offset = memory.as_ptr().align_offset(64);
+    Arena::new(&mut memory[offset..])
 }
 
 pub fn pattern(lines: usize, length: usize, has: impl Fn(usize, usize) -> bool) -> Pattern<'static> {

@@ -31,6 +31,9 @@ functions! {
     guarded_mul(a, b) -> N;
     fma(a, b, addend) -> N;
     select(condition, yes, no) -> N;
+    less(a, b) -> N;
+    less_equal(a, b) -> N;
+    equal(a, b) -> N;
 }
 
 /// The larger one, and NaN if either is NaN.

@@ -6,6 +6,7 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 
 /// A number with `WIDTH` lanes. Each lane gets exactly the result that it would get alone.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(transparent)]
 pub struct Lanes<T, const WIDTH: usize>(pub [T; WIDTH]);
 
 macro_rules! by_lane {

@@ -1,12 +1,18 @@
 //! The numbers of a solver: `f32` or `f64`, lanes of them, and vectors.
 
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod elementary;
 pub mod functions;
 mod lanes;
+mod packed;
 mod primitive;
 mod trig;
 pub mod vector;
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod x86;
 
 pub use lanes::Lanes;
+pub use packed::{Packed, pack};
 
 use core::fmt::Debug;
 use core::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
@@ -72,6 +78,9 @@ pub trait Number:
 
 /// A single number, which an algorithm can decide on.
 pub trait Real: Number<Real = Self> + PartialOrd + AddAssign + SubAssign + MulAssign {
+    /// As many of them as the target computes at once.
+    type Wide: Packed<Real = Self>;
+
     const HALF: Self;
     const INFINITY: Self;
     const NAN: Self;

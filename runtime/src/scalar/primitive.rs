@@ -1,6 +1,6 @@
 //! `f32` and `f64` as the numbers of a solver.
 
-use super::{Number, Real, trig};
+use super::{Number, Real, packed, trig};
 
 macro_rules! from_libm {
     ($type:ty: $($method:ident = $function:ident),*) => {$(
@@ -48,7 +48,7 @@ mod instructions {
 }
 
 macro_rules! real {
-    ($type:ident, $fma:ident, $sqrt:ident) => {
+    ($type:ident, $wide:ident, $fma:ident, $sqrt:ident) => {
         impl Number for $type {
             type Real = Self;
 
@@ -140,6 +140,8 @@ macro_rules! real {
         }
 
         impl Real for $type {
+            type Wide = packed::$wide;
+
             const HALF: Self = 0.5;
             const INFINITY: Self = $type::INFINITY;
             const NAN: Self = $type::NAN;
@@ -177,5 +179,5 @@ macro_rules! real {
     };
 }
 
-real!(f64, fma_f64, sqrt_f64);
-real!(f32, fma_f32, sqrt_f32);
+real!(f64, Doubles, fma_f64, sqrt_f64);
+real!(f32, Singles, fma_f32, sqrt_f32);

@@ -10,14 +10,15 @@ macro_rules! sin_cos {
         pub mod $type {
             use super::Number;
 
-            const ROUND: $type = $round;
-            const HALF_PI: [$type; 3] = $half_pi;
+            pub const LIMIT: $type = $limit;
+            pub const ROUND: $type = $round;
+            pub const HALF_PI: [$type; 3] = $half_pi;
 
             // On a microcontroller a call costs little, and flash is scarce.
             #[cfg_attr(target_os = "none", inline(never))]
             #[cfg_attr(not(target_os = "none"), inline(always))]
             pub fn sin_cos(angle: $type) -> ($type, $type) {
-                if !(angle.abs() < $limit) {
+                if !(angle.abs() < LIMIT) {
                     return $far(angle);
                 }
                 let shifted = angle.fma(core::$type::consts::FRAC_2_PI, ROUND);
@@ -78,7 +79,7 @@ const fn coefficient(power: u32) -> f64 {
 }
 
 #[inline(always)]
-fn near_zero<T: Real>(r: T) -> (T, T) {
+pub fn near_zero<T: Number>(r: T) -> (T, T) {
     let r2 = r * r;
     let r4 = r2 * r2;
     macro_rules! pair {
@@ -87,7 +88,7 @@ fn near_zero<T: Real>(r: T) -> (T, T) {
         };
     }
     let (mut sin, mut cos) = (r4.fma(pair!(7), pair!(3)), r4.fma(pair!(6), pair!(2)));
-    if T::SINGLE {
+    if <T::Real>::SINGLE {
         cos = (r4 * r4).fma(T::of(const { coefficient(10) }), cos);
     } else {
         sin = (r4 * r4).fma(r4.fma(pair!(15), pair!(11)), sin);
