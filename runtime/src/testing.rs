@@ -2,9 +2,9 @@
 
 extern crate std;
 
-use crate::linalg::Arena;
 use crate::linalg::ldl::Fill;
 use crate::linalg::sparse::Pattern;
+use crate::linalg::{Arena, dense};
 pub use std::{vec, vec::Vec};
 
 pub type Matrix = Vec<Vec<f64>>;
@@ -97,4 +97,17 @@ pub fn fill(matrix: &Matrix) -> Fill<'static> {
     let places = entries(rows).iter().map(place).collect::<Vec<_>>().leak();
     // Updates look free, so that they are always chosen.
     Fill { columns, rows, places, work: 1 << 20, update_work: vec![0; size].leak() }
+}
+
+/// A matrix as the dense kernels store it.
+pub fn padded_rows(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+    let width = dense::padded(columns);
+    let at = |place: usize| {
+        if place / width < rows && place % width < columns { entry(place / width, place % width) } else { 0.0 }
+    };
+    (0..dense::room(rows, columns)).map(at).collect()
+}
+
+pub fn pad(matrix: &Matrix) -> Vec<f64> {
+    padded_rows(matrix.len(), matrix[0].len(), |i, j| matrix[i][j])
 }

@@ -1,13 +1,161 @@
-//! FᵀPF in fixed-size SIMD blocks: the one part of a Riccati step that outgrows straight-line code.
+//! Products of dense matrices, in tiles that stay in the vector registers.
 
 use crate::linalg::Arena;
-use crate::scalar::Real;
 use crate::scalar::vector::LANES;
+use crate::scalar::{Number, Packed, Real};
+use core::ops::Range;
 
-/// Rows of a product that are built together, so that each loaded block serves several multiply-adds.
-const HEIGHT: usize = 4;
+/// The rows of a tile. With up to three registers in each, its sums and operands fit the 16 registers of AVX2.
+pub const HEIGHT: usize = 4;
 
-/// The sizes of F.
+/// The length of a row with this many columns, padded to whole registers on any target.
+#[inline(always)]
+pub const fn padded(columns: usize) -> usize {
+    columns.next_multiple_of(LANES)
+}
+
+/// The scalars in a matrix that a product is written to.
+#[inline(always)]
+pub const fn room(rows: usize, columns: usize) -> usize {
+    rows.next_multiple_of(HEIGHT) * padded(columns)
+}
+
+/// A matrix, row by row, with the distance between its rows.
+pub type View<'a, T> = (&'a [T], usize);
+
+/// What a product is added to.
+#[derive(Clone, Copy)]
+pub enum Base<'a, T> {
+    Zero,
+    /// What its place holds.
+    Own,
+    Other(View<'a, T>),
+}
+
+/// The part of a product that is wanted.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub rows: usize,
+    pub columns: usize,
+    /// The rows of both factors.
+    pub depth: usize,
+    /// Whether the lower triangle is enough.
+    pub is_lower: bool,
+}
+
+/// `out = base + aᵀ·b`. It reads and writes whole tiles, so all four need [`room`] beyond the extent.
+#[inline(always)]
+pub fn multiply<T: Real>((out, stride): (&mut [T], usize), base: Base<T>, a: View<T>, b: View<T>, extent: Extent) {
+    let width = T::Wide::WIDTH;
+    for top in (0..extent.rows.div_ceil(HEIGHT)).map(|tile| tile * HEIGHT) {
+        let columns = if extent.is_lower { extent.columns.min(top + HEIGHT) } else { extent.columns };
+        let (registers, mut done) = (columns.div_ceil(width), 0);
+        while done < registers {
+            let (corner, out) = ([top, done * width], (&mut *out, stride));
+            // A tile of one register waits for its own sums, so four are taken as two and two.
+            done += match registers - done {
+                1 => tile::<T, 1>(out, base, [a, b], corner, extent.depth),
+                2 | 4 => tile::<T, 2>(out, base, [a, b], corner, extent.depth),
+                _ => tile::<T, 3>(out, base, [a, b], corner, extent.depth),
+            };
+        }
+    }
+}
+
+/// Returns its width in registers.
+#[inline(always)]
+fn tile<T: Real, const REGISTERS: usize>(
+    (out, stride): (&mut [T], usize),
+    base: Base<T>,
+    [(a, a_stride), (b, b_stride)]: [View<T>; 2],
+    [top, left]: [usize; 2],
+    depth: usize,
+) -> usize {
+    let (width, mut sums) = (T::Wide::WIDTH, [[T::Wide::ZERO; REGISTERS]; HEIGHT]);
+    let known = match base {
+        Base::Zero => None,
+        Base::Own => Some((&*out, stride)),
+        Base::Other(view) => Some(view),
+    };
+    if let Some((known, stride)) = known {
+        for i in 0..HEIGHT {
+            sums[i] = load(&known[(top + i) * stride + left..]);
+        }
+    }
+    let rows = a[..depth * a_stride].chunks_exact(a_stride).zip(b[..depth * b_stride].chunks_exact(b_stride));
+    for (of_a, of_b) in rows {
+        let (factors, row) = (&of_a[top..][..HEIGHT], load::<T::Wide, REGISTERS>(&of_b[left..]));
+        for i in 0..HEIGHT {
+            for j in 0..REGISTERS {
+                sums[i][j] = T::Wide::splat(factors[i]).fma(row[j], sums[i][j]);
+            }
+        }
+    }
+    for i in 0..HEIGHT {
+        store(sums[i], &mut out[(top + i) * stride + left..][..REGISTERS * width]);
+    }
+    REGISTERS
+}
+
+/// Several registers from the start of a slice.
+#[inline(always)]
+pub fn load<N: Packed, const REGISTERS: usize>(values: &[N::Real]) -> [N; REGISTERS] {
+    let (values, mut registers) = (&values[..REGISTERS * N::WIDTH], [N::ZERO; REGISTERS]);
+    for j in 0..REGISTERS {
+        registers[j] = N::load(&values[j * N::WIDTH..]);
+    }
+    registers
+}
+
+#[inline(always)]
+pub fn store<N: Packed, const REGISTERS: usize>(registers: [N; REGISTERS], values: &mut [N::Real]) {
+    let values = &mut values[..REGISTERS * N::WIDTH];
+    for j in 0..REGISTERS {
+        registers[j].store(&mut values[j * N::WIDTH..]);
+    }
+}
+
+/// The dot product of two padded rows over at least `columns` entries.
+#[inline(always)]
+pub fn dot<T: Real>(a: &[T], b: &[T], columns: usize) -> T {
+    let (width, length) = (T::Wide::WIDTH, columns.next_multiple_of(T::Wide::WIDTH));
+    let pairs = a[..length].chunks_exact(width).zip(b[..length].chunks_exact(width));
+    pairs.fold(T::Wide::ZERO, |sum, (a, b)| T::Wide::load(a).fma(T::Wide::load(b), sum)).total()
+}
+
+/// `out += scale·row`, for padded rows and over at least `columns` entries.
+#[inline(always)]
+pub fn add_scaled<T: Real>(out: &mut [T], scale: T, row: &[T], columns: usize) {
+    let (width, length) = (T::Wide::WIDTH, columns.next_multiple_of(T::Wide::WIDTH));
+    for (out, row) in out[..length].chunks_exact_mut(width).zip(row[..length].chunks_exact(width)) {
+        T::Wide::splat(scale).fma(T::Wide::load(row), T::Wide::load(out)).store(out);
+    }
+}
+
+/// Adds at least these `columns` of `matrixᵀ·vector` to a padded `out`, which begins with the first of them.
+#[inline(always)]
+pub fn add_transposed<T: Real>(out: &mut [T], (matrix, stride): View<T>, vector: &[T], columns: Range<usize>) {
+    let (width, matrix) = (T::Wide::WIDTH, &matrix[..vector.len() * stride]);
+    for left in (0..columns.len().div_ceil(width)).map(|register| register * width) {
+        // Two sums halve the wait for each other.
+        let mut sums = [T::Wide::load(&out[left..]), T::Wide::ZERO];
+        for (&factor, row) in vector.iter().zip(matrix.chunks_exact(stride)) {
+            sums = [sums[1], T::Wide::splat(factor).fma(T::Wide::load(&row[columns.start + left..]), sums[0])];
+        }
+        (sums[0] + sums[1]).store(&mut out[left..]);
+    }
+}
+
+/// Copies the lower triangle of a matrix with padded rows to the upper one.
+#[inline(always)]
+pub fn mirror<T: Real>(matrix: &mut [T], size: usize) {
+    for i in 1..size {
+        let (above, row) = matrix.split_at_mut(i * padded(size));
+        above.chunks_exact_mut(padded(size)).zip(&*row).for_each(|(other, &entry)| other[i] = entry);
+    }
+}
+
+/// The sizes of F in FᵀPF.
 #[derive(Clone, Copy, Default)]
 pub struct BlockSizes {
     /// Its rows: the next state.
@@ -16,71 +164,26 @@ pub struct BlockSizes {
     pub columns: usize,
 }
 
-impl BlockSizes {
-    /// The length of a row of F and of the product, padded to whole blocks.
-    #[inline(always)]
-    pub fn width(self) -> usize {
-        self.columns.next_multiple_of(LANES)
-    }
-}
-
-pub struct Blocks<'a, T> {
-    /// F
-    pub transition: &'a mut [T],
-    /// P, square and dense.
-    pub curvature: &'a mut [T],
+/// FᵀPF: the one part of a Riccati step whose work grows with the cube of the states.
+pub struct Congruence<'a, T> {
     half: &'a mut [T],
-    /// The upper triangle of FᵀPF, and whatever else its blocks cover.
+    /// Its lower triangle, and whatever else the tiles cover.
     pub product: &'a mut [T],
 }
 
-impl<'a, T: Real> Blocks<'a, T> {
+impl<'a, T: Real> Congruence<'a, T> {
     #[inline(always)]
-    pub fn new(sizes: BlockSizes, arena: &mut Arena<'a, T>) -> Self {
-        let (states, width) = (sizes.states, sizes.width());
-        Self {
-            transition: arena.take(states * width),
-            curvature: arena.take(states * states + HEIGHT),
-            half: arena.take(states.next_multiple_of(HEIGHT) * width),
-            product: arena.take(width * width),
-        }
+    pub fn new(BlockSizes { states, columns }: BlockSizes, arena: &mut Arena<'a, T>) -> Self {
+        Self { half: arena.take(room(states, columns)), product: arena.take(room(columns, columns)) }
     }
 
+    /// F and the symmetric P have padded rows.
     #[inline(always)]
-    pub fn multiply(&mut self, sizes: BlockSizes) {
-        let (states, width) = (sizes.states, sizes.width());
-        transposed_product((self.curvature, states, states), self.transition, self.half, (states, width), false);
-        transposed_product((self.transition, sizes.columns, width), self.half, self.product, (states, width), true);
-    }
-}
-
-/// `out = aᵀ·b`, where `a` has `columns` columns in rows `stride` apart, and both have `depth` rows.
-#[inline(always)]
-fn transposed_product<T: Real>(
-    (a, columns, stride): (&[T], usize, usize),
-    b: &[T],
-    out: &mut [T],
-    (depth, width): (usize, usize),
-    upper_only: bool,
-) {
-    let (blocks, tops) = (width / LANES, columns.div_ceil(HEIGHT));
-    let (a, b) = (&a[..(depth - 1) * stride + tops * HEIGHT], &b.as_chunks::<LANES>().0[..depth * blocks]);
-    let out = &mut out.as_chunks_mut::<LANES>().0[..tops * HEIGHT * blocks];
-    for top in (0..tops).map(|top| top * HEIGHT) {
-        for block in if upper_only { top / LANES } else { 0 }..blocks {
-            let mut sums = [[T::ZERO; LANES]; HEIGHT];
-            for k in 0..depth {
-                let (factors, row) = (&a[k * stride + top..][..HEIGHT], b[k * blocks + block]);
-                for i in 0..HEIGHT {
-                    for lane in 0..LANES {
-                        sums[i][lane] = factors[i].fma(row[lane], sums[i][lane]);
-                    }
-                }
-            }
-            for i in 0..HEIGHT {
-                out[(top + i) * blocks + block] = sums[i];
-            }
-        }
+    pub fn multiply(&mut self, BlockSizes { states, columns }: BlockSizes, [f, p]: [&[T]; 2], base: Base<T>) {
+        let (width, extent) = (padded(columns), Extent { rows: states, columns, depth: states, is_lower: false });
+        multiply((self.half, width), Base::Zero, (p, padded(states)), (f, width), extent);
+        let extent = Extent { rows: columns, is_lower: true, ..extent };
+        multiply((self.product, width), base, (f, width), (self.half, width), extent);
     }
 }
 
@@ -90,19 +193,18 @@ mod tests {
     use crate::testing::*;
 
     #[test]
-    fn blocks_multiply_like_plain_matrices_at_every_size() {
+    fn tiles_multiply_like_plain_matrices_at_every_size() {
         let mut random = Random::new(7);
-        for (states, columns) in (1..11).flat_map(|states| (states..states + 6).map(move |columns| (states, columns))) {
-            let sizes = BlockSizes { states, columns };
+        for (states, columns) in (1..36).flat_map(|states| (states..states + 6).map(move |columns| (states, columns))) {
             let (transposed, curvature) = (random.matrix(columns, states), random.quasi_definite(states, states));
-            let mut blocks = Blocks::new(sizes, &mut arena());
-            blocks.curvature[..states * states].copy_from_slice(&curvature.concat());
-            (0..states)
-                .for_each(|i| (0..columns).for_each(|j| blocks.transition[i * sizes.width() + j] = transposed[j][i]));
-            blocks.multiply(sizes);
+            let (f, p) = (padded_rows(states, columns, |i, j| transposed[j][i]), pad(&curvature));
+            let (sizes, base) = (BlockSizes { states, columns }, random.vector(room(columns, columns)));
+            let mut blocks = Congruence::new(sizes, &mut arena());
+            blocks.multiply(sizes, [&f, &p], Base::Other((&base, padded(columns))));
             for i in 0..columns {
-                let row = times(&transposed, &times(&curvature, &transposed[i]));
-                assert_close(&blocks.product[i * sizes.width()..][i..columns], &row[i..], 1e-12);
+                let (first, row) = (i * padded(columns), times(&transposed, &times(&curvature, &transposed[i])));
+                let expected: Vec<f64> = (0..=i).map(|j| row[j] + base[first + j]).collect();
+                assert_close(&blocks.product[first..][..=i], &expected, 1e-12);
             }
         }
     }

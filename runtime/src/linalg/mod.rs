@@ -8,6 +8,8 @@ pub mod eigen;
 pub mod ldl;
 #[cfg(feature = "system")]
 pub mod ordered;
+#[cfg(feature = "system")]
+pub mod pivots;
 pub mod riccati;
 #[cfg(feature = "qpalm")]
 pub mod ruiz;
