@@ -15,8 +15,7 @@ fn assert_imports_none(part: &str, forbidden: &[&str]) {
 
 #[test]
 fn the_runtime_is_in_layers() {
-    let layers =
-        ["scalar", "linalg", "model", "integrate.rs", "audit.rs", "methods", "strategies", "certify", "solver"];
+    let layers = ["scalar", "linalg", "model", "integrate", "audit.rs", "methods", "strategies", "certify", "solver"];
     let paths = layers.map(|layer| format!("crate::{}", layer.trim_end_matches(".rs")));
     let paths: Vec<&str> = paths.iter().map(String::as_str).collect();
     for (index, layer) in layers.iter().enumerate() {

@@ -1,8 +1,8 @@
 //! The kernels of a problem, which generated code and the interpreter both implement.
 //!
 //! A kernel is straight-line code for one stage, and keeps nothing between calls. The traits are generic in their
-//! [`Number`], so a model can offer the same kernel for one stage and for several in
-//! [`Lanes`](crate::scalar::Lanes). A slice may be longer than the kernel needs.
+//! [`Number`], so a model can offer a kernel for one stage or for several in a
+//! [`Packed`](crate::scalar::Packed) number. A slice may be longer than the kernel needs.
 #![allow(clippy::too_many_arguments, reason = "each array is named, and is borrowed on its own")]
 
 use super::shape::Part;
@@ -122,6 +122,23 @@ kernels! {
             &self, part: Part, parameters: Parameters<N>, window: &[N], multipliers: &[N], costates: &[N],
             gradient: &mut [N], data: &mut [N],
         );
+        /// Both of those, with Gauss-Newton's Hessian: the cost's, in which what is squared counts as linear.
+        fn approximate(
+            &self, part: Part, parameters: Parameters<N>, window: &[N], rows: &mut [N], defects: &mut [N],
+            gradient: &mut [N], data: &mut [N],
+        ) -> N;
+        /// Writes the rows, and returns the spec's objective.
+        fn assess(&self, part: Part, parameters: Parameters<N>, window: &[N], rows: &mut [N]) -> N;
+    }
+
+    /// The dynamics of large stages, which the runtime integrates. Their other kernels leave the dynamics out. A `point`
+    /// is a state and the inputs, and its `slope` is the ODE's times the length of a substep.
+    pub trait Field {
+        fn slope(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N]);
+        /// With the distinct entries of its Jacobian.
+        fn slope_jacobian(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N], entries: &mut [N]);
+        /// The distinct entries in the Hessian of the slope times `costates`.
+        fn slope_curvature(&self, parameters: Parameters<N>, point: &[N], costates: &[N], entries: &mut [N]);
     }
 
     /// Products with a stage's stored derivatives, and its Riccati step. A cost to go is the upper triangle of its
@@ -144,9 +161,13 @@ kernels! {
         fn transposed_lean(&self, part: Part, parameters: Parameters<N>, data: &[N], multipliers: &[N], product: &mut [N]);
         /// For a product in dense blocks: the dynamics as a matrix with padded rows.
         fn transition(&self, parameters: Parameters<N>, data: &[N], transition: &mut [N]);
-        /// For the same: all the curvature at a step's last node, as a square matrix.
+        /// For the same: all the curvature at a step's last node, as a square matrix with padded rows.
         fn arrival(
             &self, parameters: Parameters<N>, data: &[N], diagonal: &[N], weights: &[N], later: &[N], curvature: &mut [N],
+        );
+        /// For a large stage: the entries in the lower triangle of its own curvature, with the weights.
+        fn curvature(
+            &self, part: Part, parameters: Parameters<N>, data: &[N], diagonal: &[N], weights: &[N], entries: &mut [N],
         );
         fn factor_at_end(&self, parameters: Parameters<N>, data: &[N], weights: &[N], cost_to_go: &mut [N]);
         /// Eliminates a step's inputs. Returns zero if the pivots have the signs of a convex problem.

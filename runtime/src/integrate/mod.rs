@@ -1,0 +1,7 @@
+//! Runge-Kutta steps and their sensitivities, chained at run time.
+
+#[cfg(feature = "system")]
+pub mod explicit;
+mod intervals;
+
+pub use intervals::{Intervals, Linking};
