@@ -13,7 +13,7 @@ const MOST_PARTS: usize = 48;
 
 /// Names that a kernel's body needs for itself. A `let` cannot shadow the prelude's variants either.
 const RESERVED: &str = "carried Real Some None Ok Err abs sign sqrt sin_cos asin acos atan sinh cosh tanh exp ln atan2 \
-    powf max min poison guarded_mul fma select";
+    powf max min poison guarded_mul fma select Wide splat less less_equal equal";
 
 pub struct Argument {
     pub name: String,
@@ -92,7 +92,7 @@ fn divide(formulation: &Formulation, code: &Code, array: usize, extent: usize) -
     if parts.len() > MOST_PARTS {
         parts.clear();
     }
-    let is_bare = matches!(own, "parameters" | "stage" | "window" | "state" | "node" | "inputs" | "rows");
+    let is_bare = matches!(own, "parameters" | "stage" | "window" | "point" | "state" | "node" | "inputs" | "rows");
     let mut arguments: Vec<Argument> = (parts.into_iter())
         .map(|(name, shape, first)| {
             let name = match own {
@@ -171,7 +171,7 @@ fn parts(formulation: &Formulation, code: &Code, array: &str) -> Vec<Part> {
         "lower" | "upper" if kernel == Kernel::Limits => rows(),
         "rows" | "forces" | "weights" | "multipliers" | "violations" => rows(),
         "product" if kernel == Kernel::Factor => Vec::new(),
-        "window" | "gradient" | "direction" | "product" | "diagonal" => window(),
+        "window" | "point" | "slope" | "gradient" | "direction" | "product" | "diagonal" => window(),
         "node" | "state" | "next" | "costate" | "costates" | "defects" => window(),
         "lower" | "upper" | "guess" | "variables" | "free" | "held" | "damping" if is_at_start => window(),
         "lower" | "upper" | "guess" | "variables" | "free" | "held" | "damping" => from_inputs(),

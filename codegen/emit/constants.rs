@@ -1,13 +1,14 @@
 //! The runtime's descriptions of a problem, and its options, as constant expressions.
 
 use super::tokens::{integer, real};
+use crate::runtime::integrate::explicit::{Scheme, Slots};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
 use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::qpalm::{self, Curvature};
-use crate::runtime::methods::system::{Factors, Layout};
+use crate::runtime::methods::system::{Factors, Large, Layout};
 use crate::runtime::methods::{alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::sets::{SetKind, SetLayout};
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure, Units};
@@ -128,6 +129,9 @@ structs! {
     Pattern<'_> as linalg::sparse::Pattern { starts indices }
     Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
     Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
+    Slots<'_> as integrate::explicit::Slots { pattern slots count }
+    Scheme<'_> as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
+    Large<'_> as methods::system::Large { scheme step end has_links }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }
     Models as strategies::shooting::Models { entries has_exact is_complete }

@@ -3,7 +3,7 @@
 use super::arguments::{Argument, Arguments, touched};
 use super::names::{Names, ident};
 use super::tokens::{doc, integer, real};
-use crate::formulate::code::{Code, Instruction, Operand};
+use crate::formulate::code::{Code, Instruction, Operand, SHARED};
 use crate::graph::{Binary, Unary};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
@@ -47,8 +47,27 @@ impl Expression {
     }
 }
 
+/// What a kernel computes with.
+#[derive(Clone, Copy)]
+pub struct Numbers {
+    pub single_precision: bool,
+    /// Whether each value has a lane for each of several stages. Only the shared parameters are single numbers then.
+    pub is_wide: bool,
+}
+
+impl Numbers {
+    pub fn name(self) -> TokenStream {
+        if self.is_wide { quote!(Wide) } else { quote!(Real) }
+    }
+
+    /// A single number as one of these.
+    pub fn of(self, real: TokenStream) -> TokenStream {
+        if self.is_wide { quote!(splat(#real)) } else { real }
+    }
+}
+
 /// The function for `code`, after any parts that it calls.
-pub fn function(code: &Code, arguments: &Arguments, single_precision: bool) -> TokenStream {
+pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenStream {
     let (name, parts) = (ident(&code.name()), parts(code));
     let mut uses = vec![0; code.instructions.len()];
     let mut spilled = BTreeMap::new();
@@ -68,12 +87,11 @@ pub fn function(code: &Code, arguments: &Arguments, single_precision: bool) -> T
         positions
             .into_iter()
             .map(|position| &arguments.list[position])
-            .map(|argument| (ident(&argument.name), declaration(argument)))
+            .map(|argument| (ident(&argument.name), declaration(argument, numbers)))
             .unzip()
     };
     let helpers: Vec<Ident> = (0..parts.len()).map(|number| format_ident!("{name}_part_{number}")).collect();
-    let body =
-        |part: &Range<usize>| Printer::new(code, arguments, &uses, &spilled, single_precision).statements(part.clone());
+    let body = |part: &Range<usize>| Printer::new(code, arguments, &uses, &spilled, numbers).statements(part.clone());
     let operations = code.operation_count();
     let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
     let (_, declarations) = used_in(&code.instructions);
@@ -82,7 +100,7 @@ pub fn function(code: &Code, arguments: &Arguments, single_precision: bool) -> T
         let body = body(whole);
         return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body });
     }
-    let slots = integer(spilled.len());
+    let (slots, number, zero) = (integer(spilled.len()), numbers.name(), numbers.of(quote!(0.0)));
     let (mut calls, mut definitions) = (TokenStream::new(), TokenStream::new());
     for (helper, part) in helpers.iter().zip(&parts) {
         let ((names, declarations), body) = (used_in(&code.instructions[part.clone()]), body(part));
@@ -90,30 +108,31 @@ pub fn function(code: &Code, arguments: &Arguments, single_precision: bool) -> T
         definitions.extend(quote! {
             #[inline(never)]
             #[allow(unused_variables, reason = "a part may carry nothing")]
-            fn #helper(#(#declarations,)* carried: &mut [Real; #slots]) { #body }
+            fn #helper(#(#declarations,)* carried: &mut [#number; #slots]) { #body }
         });
     }
     quote! {
         #summary
         #[inline(never)]
-        pub fn #name(#(#declarations),*) { let mut carried = [0.0; #slots]; #calls }
+        pub fn #name(#(#declarations),*) { let mut carried = [#zero; #slots]; #calls }
 
         #definitions
     }
 }
 
-fn declaration(argument: &Argument) -> TokenStream {
+fn declaration(argument: &Argument, numbers: Numbers) -> TokenStream {
+    let number = if argument.array == SHARED { quote!(Real) } else { numbers.name() };
     let (name, length) = (ident(&argument.name), integer(argument.entries.len()));
     match (argument.is_scalar, argument.is_written) {
-        (true, false) => quote!(#name: Real),
-        (true, true) => quote!(#name: &mut Real),
-        (false, false) => quote!(#name: &[Real; #length]),
-        (false, true) => quote!(#name: &mut [Real; #length]),
+        (true, false) => quote!(#name: #number),
+        (true, true) => quote!(#name: &mut #number),
+        (false, false) => quote!(#name: &[#number; #length]),
+        (false, true) => quote!(#name: &mut [#number; #length]),
     }
 }
 
 /// The runtime's function that an instruction calls, if it is no operator.
-pub fn callee(instruction: &Instruction) -> Option<String> {
+pub fn callee(instruction: &Instruction, numbers: Numbers) -> Option<String> {
     let name = match instruction {
         Instruction::Unary(Unary::Neg, _) => return None,
         Instruction::Unary(Unary::NonZero, _) | Instruction::Select(_) => "select",
@@ -123,6 +142,9 @@ pub fn callee(instruction: &Instruction) -> Option<String> {
         Instruction::Binary(op @ (Binary::Atan2 | Binary::Min | Binary::Max), _) => {
             return Some(format!("{op:?}").to_lowercase());
         }
+        Instruction::Binary(Binary::Less, _) if numbers.is_wide => "less",
+        Instruction::Binary(Binary::LessEqual, _) if numbers.is_wide => "less_equal",
+        Instruction::Binary(Binary::Equal, _) if numbers.is_wide => "equal",
         Instruction::Fused(..) => "fma",
         Instruction::SinCos(_) => "sin_cos",
         _ => return None,
@@ -170,7 +192,7 @@ struct Printer<'a> {
     uses: &'a [usize],
     /// The slots of values that a later part needs.
     spilled: &'a BTreeMap<usize, usize>,
-    single_precision: bool,
+    numbers: Numbers,
     /// The spec's names, by array and index; values count as one more array.
     wishes: BTreeMap<(usize, usize), &'a str>,
     names: Names,
@@ -186,7 +208,7 @@ impl<'a> Printer<'a> {
         arguments: &'a Arguments,
         uses: &'a [usize],
         spilled: &'a BTreeMap<usize, usize>,
-        single_precision: bool,
+        numbers: Numbers,
     ) -> Self {
         let wish = |(operand, name): &'a (Operand, String)| match *operand {
             Operand::Value(index) => Some(((VALUES, index), name.as_str())),
@@ -195,27 +217,18 @@ impl<'a> Printer<'a> {
         };
         let names = arguments.names.clone();
         let wishes = code.names.iter().filter_map(wish).collect();
-        Self {
-            code,
-            arguments,
-            uses,
-            spilled,
-            single_precision,
-            wishes,
-            names,
-            known: BTreeMap::new(),
-            out: TokenStream::new(),
-        }
+        Self { code, arguments, uses, spilled, numbers, wishes, names, known: BTreeMap::new(), out: TokenStream::new() }
     }
 
     fn entry(&self, array: usize, index: usize) -> TokenStream {
         let argument = self.argument(array, index);
         let (name, index) = (ident(&argument.name), integer(index - argument.entries.start));
-        match (argument.is_scalar, argument.is_written) {
+        let entry = match (argument.is_scalar, argument.is_written) {
             (true, false) => quote!(#name),
             (true, true) => quote!(*#name),
             (false, _) => quote!(#name[#index]),
-        }
+        };
+        if array == SHARED { self.numbers.of(entry) } else { entry }
     }
 
     fn argument(&self, array: usize, index: usize) -> &'a Argument {
@@ -226,7 +239,7 @@ impl<'a> Printer<'a> {
     fn run_within_arguments(&self, instructions: &[Instruction]) -> usize {
         let room = |(array, index): (usize, usize)| self.argument(array, index).entries.end - index;
         let room = instructions.first().into_iter().flat_map(touched).map(room).min().unwrap_or(0);
-        run_length(&instructions[..room.min(instructions.len())])
+        if self.numbers.is_wide { 0 } else { run_length(&instructions[..room.min(instructions.len())]) }
     }
 
     /// A local variable for `key`, which later uses refer to.
@@ -241,8 +254,12 @@ impl<'a> Printer<'a> {
     fn operand(&mut self, operand: Operand) -> Expression {
         match operand {
             Operand::Constant(value) => {
-                let binding = if value < 0.0 { Binding::Sign } else { Binding::Atom };
-                Expression { tokens: real(value, self.single_precision), binding, operations: 0 }
+                let binding = if value < 0.0 && !self.numbers.is_wide { Binding::Sign } else { Binding::Atom };
+                Expression {
+                    tokens: self.numbers.of(real(value, self.numbers.single_precision)),
+                    binding,
+                    operations: 0,
+                }
             }
             Operand::Value(index) => self.known.get(&(VALUES, index)).cloned().unwrap_or_else(|| {
                 let slot = integer(self.spilled[&index]);
@@ -327,7 +344,7 @@ impl<'a> Printer<'a> {
                 return;
             }
             Instruction::Load(array, entry) => (self.entry(array, entry), Binding::Atom),
-            _ => operation(instruction, &operands),
+            _ => operation(instruction, &operands, self.numbers),
         };
         let operations = 1 + operands.iter().map(|operand| operand.operations).sum::<usize>();
         let needs_name = matches!(instruction, Instruction::Load(..)) || self.wishes.contains_key(&(VALUES, index));
@@ -340,10 +357,10 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream, Binding) {
+fn operation(instruction: Instruction, operands: &[Expression], numbers: Numbers) -> (TokenStream, Binding) {
     let plain: Vec<TokenStream> = operands.iter().map(|operand| operand.tokens.clone()).collect();
     let call = |arguments: &[TokenStream]| {
-        let function = callee(&instruction).map(|name| ident(&name));
+        let function = callee(&instruction, numbers).map(|name| ident(&name));
         (quote!(#function(#(#arguments),*)), Binding::Atom)
     };
     let negated = |operand: &Expression| {
@@ -357,11 +374,13 @@ fn operation(instruction: Instruction, operands: &[Expression]) -> (TokenStream,
     };
     let test = |operator: TokenStream| {
         let comparison = infix(operator, Binding::Sum, Binding::Sum).0;
-        (quote!(Real::from(#comparison)), Binding::Atom)
+        if numbers.is_wide { call(&plain) } else { (quote!(Real::from(#comparison)), Binding::Atom) }
     };
     match instruction {
         Instruction::Unary(Unary::Neg, _) => (negated(&operands[0]), Binding::Sign),
-        Instruction::Unary(Unary::NonZero, _) => call(&[plain[0].clone(), quote!(1.0), quote!(0.0)]),
+        Instruction::Unary(Unary::NonZero, _) => {
+            call(&[plain[0].clone(), numbers.of(quote!(1.0)), numbers.of(quote!(0.0))])
+        }
 
         Instruction::Binary(op, _) => match op {
             Binary::Add => infix(quote!(+), Binding::Sum, Binding::Product),

@@ -6,7 +6,7 @@ use super::names::ident;
 use super::tokens::{integer, real};
 use super::{kernel, seam};
 use crate::formulate::Formulation;
-
+use crate::formulate::code::Code;
 use crate::formulate::tuning::for_each_method;
 use crate::model::Algorithm::*;
 use proc_macro2::TokenStream;
@@ -15,9 +15,22 @@ use std::collections::BTreeSet;
 
 pub fn kernels(formulation: &Formulation) -> TokenStream {
     let codes = || formulation.codes.iter().filter(|code| !code.instructions.is_empty());
-    let functions =
-        codes().map(|code| kernel::function(code, &Arguments::new(formulation, code), formulation.single_precision));
-    let callees: BTreeSet<String> = codes().flat_map(|code| &code.instructions).filter_map(kernel::callee).collect();
+    let numbers = |code: &Code| seam::numbers(formulation, code.id.0);
+    let functions = codes().map(|code| kernel::function(code, &Arguments::new(formulation, code), numbers(code)));
+    let mut callees = BTreeSet::new();
+    for code in codes() {
+        callees.extend(code.instructions.iter().filter_map(|instruction| kernel::callee(instruction, numbers(code))));
+    }
+    let wide = formulation.layouts.linear.abreast.then(|| {
+        quote! {
+            #[doc = " A vector register, with a lane for each of several stages."]
+            pub type Wide = <Real as super::runtime::scalar::Real>::Wide;
+
+            #[doc = " The same value in every lane."]
+            #[inline(always)]
+            pub fn splat(value: Real) -> Wide { super::runtime::scalar::Number::splat(value) }
+        }
+    });
     let callees: Vec<_> = callees.iter().map(|name| ident(name)).collect();
     let imports = (!callees.is_empty()).then(|| quote!(use super::runtime::scalar::functions::{#(#callees),*};));
     quote! {
@@ -34,6 +47,8 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
 
         use super::Real;
         #imports
+
+        #wide
 
         #(#functions)*
     }

@@ -2,10 +2,11 @@
 
 use super::arguments::{Argument, Arguments};
 use super::constants::Constant;
+use super::kernel::Numbers;
 use super::names::ident;
 use super::tokens::integer;
 use crate::formulate::Formulation;
-use crate::formulate::code::{Code, PARAMETER_ARRAYS};
+use crate::formulate::code::{Code, PARAMETER_ARRAYS, SHARED};
 use crate::formulate::seam::{Body, Kernel, Signature, Variant};
 use crate::model::Algorithm;
 use proc_macro2::{Ident, TokenStream};
@@ -137,6 +138,24 @@ fn linearization(formulation: &Formulation) -> TokenStream {
     let linear = &formulation.layouts.linear;
     let (owner, algebra) = optional(formulation, "StageAlgebra", linear.ordered.is_none());
     let (layout, derivatives) = (linear.view().tokens(), kernel_trait(formulation, "Derivatives"));
+    let (absent, wide) = (
+        quote!(model::kernels::Absent),
+        linear.abreast.then(|| {
+            quote!(
+                use kernels::{Wide, splat};
+            )
+        }),
+    );
+    let (alone, abreast, evaluator) =
+        if linear.abreast { (absent, quote!(Self), quote!(Abreast)) } else { (quote!(Self), absent, quote!(Alone)) };
+    let (field, slopes) = optional(formulation, "Field", linear.large.is_some());
+    let large = linear.large.as_ref().map(|large| large.view().tokens());
+    let large = large.map_or(quote!(None), |large| quote!(Some((self, &#large))));
+    let integrate = linear.large.as_ref().map(|_| {
+        quote!(
+            use super::runtime::{integrate, linalg};
+        )
+    });
     let patterns = linear.view().patterns.map(|patterns| patterns.tokens()).into_iter();
     let (tables, backend) = match linear.ordering().zip(linear.fill()) {
         Some((ordering, fill)) => {
@@ -163,10 +182,15 @@ fn linearization(formulation: &Formulation) -> TokenStream {
     });
     quote! {
         #linalg
+        #integrate
+        #wide
         #(#[doc = " The patterns of the Hessian and the Jacobian."] const PATTERNS: linalg::sparse::Patterns = #patterns;)*
         #tables
 
         impl methods::system::Linearization<Real> for Problem {
+            type Alone = #alone;
+            type Abreast = #abreast;
+            type Field = #field;
             type Stages = #owner;
 
             #[inline(always)]
@@ -174,9 +198,18 @@ fn linearization(formulation: &Formulation) -> TokenStream {
 
             #[inline(always)]
             fn backend(&self) -> methods::system::Backend<'_, Real, Self::Stages> { methods::system::Backend::#backend }
+
+            #[inline(always)]
+            fn evaluator(&self) -> methods::system::Evaluator<'_, Self::Alone, Self::Abreast> {
+                methods::system::Evaluator::#evaluator(self)
+            }
+
+            #[inline(always)]
+            fn large(&self) -> Option<(&Self::Field, &methods::system::Large<'_>)> { #large }
         }
 
         #derivatives
+        #slopes
         #algebra
     }
 }
@@ -184,20 +217,26 @@ fn linearization(formulation: &Formulation) -> TokenStream {
 /// The implementation of one kernel trait. A kernel that is missing leaves its method out, which does not compile.
 fn kernel_trait(formulation: &Formulation, owner: &str) -> TokenStream {
     let kernels = Kernel::ALL.iter().filter(|kernel| kernel.signature().owner == owner);
+    let number = kernels.clone().next().map(|&kernel| numbers(formulation, kernel).name());
     let (methods, owner) = (kernels.filter_map(|&kernel| method(formulation, kernel)), ident(owner));
-    quote!(impl model::kernels::#owner<Real> for Problem { #(#methods)* })
+    quote!(impl model::kernels::#owner<#number> for Problem { #(#methods)* })
+}
+
+pub fn numbers(formulation: &Formulation, kernel: Kernel) -> Numbers {
+    Numbers { single_precision: formulation.single_precision, is_wide: formulation.layouts.linear.is_wide(kernel) }
 }
 
 fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {
-    let signature = kernel.signature();
+    let (signature, numbers) = (kernel.signature(), numbers(formulation, kernel));
+    let number = numbers.name();
     let find = |kernel, variant| formulation.codes.iter().find(|code| code.id == (kernel, variant));
     let (mut arms, mut used) = (Vec::new(), Vec::new());
     for variant in signature.variants(formulation.layouts.sequence.modes) {
         let statements = match kernel.body(variant, &formulation.shape, find)? {
             Body::Runs(code) if !code.instructions.is_empty() => {
-                call(code, &Arguments::new(formulation, code), &signature, &mut used)
+                call(code, &Arguments::new(formulation, code), (&signature, numbers), &mut used)
             }
-            Body::Runs(_) | Body::Empty => signature.returns.map(|_| quote!(0.0)).unwrap_or_default(),
+            Body::Runs(_) | Body::Empty => signature.returns.map(|_| numbers.of(quote!(0.0))).unwrap_or_default(),
             Body::Unreachable => quote!(unreachable!("the algorithm does not need this for such a problem")),
         };
         arms.push((variant, statements));
@@ -226,22 +265,27 @@ fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {
     let selector = signature
         .selector
         .map(|(name, kind)| argument(name, if kind == "Part" { quote!(model::Part) } else { quote!(usize) }));
-    let arguments = (selector.into_iter().chain([argument("parameters", quote!(Parameters<Real>))]))
-        .chain(signature.reads.iter().map(|name| argument(name, quote!(&[Real]))))
-        .chain(signature.takes.map(|name| argument(name, quote!(Real))))
-        .chain(signature.writes.iter().map(|name| argument(name, quote!(&mut [Real]))));
-    let (name, result) = (ident(signature.name), signature.returns.map(|_| quote!(-> Real)));
+    let arguments = (selector.into_iter().chain([argument("parameters", quote!(Parameters<#number>))]))
+        .chain(signature.reads.iter().map(|name| argument(name, quote!(&[#number]))))
+        .chain(signature.takes.map(|name| argument(name, quote!(#number))))
+        .chain(signature.writes.iter().map(|name| argument(name, quote!(&mut [#number]))));
+    let (name, result) = (ident(signature.name), signature.returns.map(|_| quote!(-> #number)));
     Some(quote!(#[inline(always)] fn #name(&self, #(#arguments),*) #result { #body }))
 }
 
 /// Passes a kernel its arguments, and notes in `used` which of the method's own they come from.
-fn call(code: &Code, arguments: &Arguments, signature: &Signature, used: &mut Vec<&'static str>) -> TokenStream {
+fn call(
+    code: &Code,
+    arguments: &Arguments,
+    (signature, numbers): (&Signature, Numbers),
+    used: &mut Vec<&'static str>,
+) -> TokenStream {
     let (mut preparations, mut values) = (TokenStream::new(), Vec::new());
     for parts in arguments.list.chunk_by(|a, b| a.array == b.array) {
         let (array, extent) = (code.arrays[parts[0].array], integer(parts[parts.len() - 1].entries.end));
 
         let (name, source) = match parts[0].array {
-            0 => (ident("shared"), quote!(parameters.shared)),
+            SHARED => (ident("shared"), quote!(parameters.shared)),
             1 => (ident("own"), quote!(parameters.own)),
             _ => (ident(array), ident(array).into_token_stream()),
         };
@@ -258,19 +302,21 @@ fn call(code: &Code, arguments: &Arguments, signature: &Signature, used: &mut Ve
             preparations.extend(quote!(let mut #name = Parts::new::<#extent>(#source);));
             values.extend(parts.iter().map(|part| written_part(&name, part)));
         } else {
-            preparations.extend(quote!(let #name: &[Real; #extent] = head(#source);));
+            let number = if parts[0].array == SHARED { quote!(Real) } else { numbers.name() };
+            preparations.extend(quote!(let #name: &[#number; #extent] = head(#source);));
             values.extend(parts.iter().map(|part| read_part(&name, part)));
         }
     }
     let function = ident(&code.name());
     let call = quote!(#preparations kernels::#function(#(#values),*););
     let is_computed = |result: &&str| arguments.list.iter().any(|argument| code.arrays[argument.array] == *result);
+    let zero = numbers.of(quote!(0.0));
     match signature.returns {
         Some(result) if is_computed(&result) => {
             let result = ident(result);
-            quote!(let mut #result = 0.0; #call #result)
+            quote!(let mut #result = #zero; #call #result)
         }
-        Some(_) => quote!(#call 0.0),
+        Some(_) => quote!(#call #zero),
         None => call,
     }
 }

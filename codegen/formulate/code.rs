@@ -6,6 +6,7 @@ use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary};
 
 /// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
 pub const PARAMETER_ARRAYS: usize = 2;
+pub const SHARED: usize = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operand {

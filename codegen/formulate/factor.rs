@@ -9,7 +9,7 @@ use super::routine::Routine;
 use super::seam::Kernel;
 use crate::graph::linear::{self, Elimination, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
-use crate::runtime::linalg::dense::BlockSizes;
+use crate::runtime::linalg::dense::padded;
 use crate::runtime::methods::system::Factors;
 use crate::runtime::model::Shape;
 
@@ -70,12 +70,22 @@ impl Arguments {
     }
 }
 
+/// A stage's curvature in its window, with the rows if they have `weights`. The diagonal of its first `states` belongs to
+/// the step before.
+pub fn own_curvature(part: &Linearized, (diagonal, states): (&[Node], usize), weights: Option<&[Node]>) -> Matrix {
+    let (graph, width) = (part.graph, part.stage.window.len());
+    let of_rows = weights.map(|weights| graph.weighted_gram(&part.jacobian, weights, width));
+    let mut curvature = of_rows.unwrap_or_else(|| vec![Row::new(); width]);
+    graph.add_block(&mut curvature, 0, &part.hessian);
+    (states..diagonal.len()).for_each(|i| graph.accumulate(&mut curvature[i], i, diagonal[i]));
+    curvature
+}
+
 /// The kernels for the end of the horizon and for a free start.
 pub fn boundaries(end: &Linearized, given: &[bool], sizes: &mut Factors) -> Vec<Routine> {
     let (graph, nx) = (end.graph, given.len());
     let arguments = Arguments { diagonal: vec![], weights: graph.arguments(end.jacobian.len()), later: vec![] };
-    let mut curvature = graph.weighted_gram(&end.jacobian, &arguments.weights, nx);
-    graph.add_block(&mut curvature, 0, &end.hessian);
+    let curvature = own_curvature(end, (&[], nx), Some(&arguments.weights));
     let routine = arguments.routine(Kernel::FactorAtEnd, "The cost to go at the end", &end.data);
     let mut routines = vec![routine.writes("cost_to_go", &linear::pack(&curvature, 0, nx))];
     if !given.contains(&false) {
@@ -110,14 +120,7 @@ pub fn step(step: &Linearized, order: &[usize], shape: &Shape, sizes: &mut Facto
         weights: graph.arguments(shape.rows),
         later: graph.arguments(nx * (nx + 1) / 2),
     };
-    // The stage's own curvature in its window. The first node's diagonal belongs to the step before.
-    let mut local = if sizes.schur {
-        graph.weighted_gram(&step.jacobian, &arguments.weights, own + nx)
-    } else {
-        vec![Row::new(); own]
-    };
-    graph.add_block(&mut local, 0, &step.hessian);
-    (nx..own + nx).for_each(|i| graph.accumulate(&mut local[i], i, arguments.diagonal[i]));
+    let local = own_curvature(step, (&arguments.diagonal, nx), sizes.schur.then_some(&arguments.weights));
     let later = linear::unpack(&arguments.later, nx);
 
     let mut routines = Vec::new();
@@ -169,18 +172,18 @@ fn substituted(
     if !sizes.dense_blocks {
         return (riccati::through_dynamics(graph, &total, own, &step.transition), Vec::new());
     }
-    let width = BlockSizes { states: nx, columns: own }.width();
+    let width = padded(own);
     let dense = |matrix: &[Row], first: usize, width: usize| -> Vec<Node> {
         matrix.iter().flat_map(|row| (first..first + width).map(|j| row.get(&j).copied().unwrap_or(ZERO))).collect()
     };
     let transition = Routine::single(Kernel::Transition, "The dynamics as a dense matrix").reads("data", &step.data);
     routines.push(transition.writes("transition", &dense(&step.transition, 0, width)));
     let arrival = arguments.routine(Kernel::Arrival, "The curvature at the next node", &step.data);
-    routines.push(arrival.writes("curvature", &dense(&total[own..], own, nx)));
+    routines.push(arrival.writes("curvature", &dense(&total[own..], own, padded(nx))));
     total[own..].iter_mut().for_each(|row| row.retain(|&j, _| j < own));
     let (mut matrix, product) =
         (riccati::through_dynamics(graph, &total, own, &step.transition), graph.arguments(own * width));
-    let packed: Vec<Node> = linear::upper_places(own).map(|(i, j)| product[i * width + j]).collect();
+    let packed: Vec<Node> = linear::upper_places(own).map(|(i, j)| product[j * width + i]).collect();
     graph.add_block(&mut matrix, 0, &linear::unpack(&packed, own));
     (matrix, product)
 }

@@ -1,10 +1,13 @@
 //! What the runtime's traits say about a problem beside its shape, with the tables that they borrow.
 
+use super::seam::Kernel;
+use crate::graph::linear::Matrix;
+use crate::runtime::integrate::explicit::{Scheme, Slots};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
 use crate::runtime::methods::qpalm::Curvature;
-use crate::runtime::methods::system::{Factors, Layout};
+use crate::runtime::methods::system::{Factors, Large, Layout};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure, Units};
 use crate::runtime::strategies::shooting::Models;
@@ -26,6 +29,9 @@ pub struct Layouts {
 #[derive(Clone, Default)]
 pub struct Linear {
     pub quadratic: bool,
+    /// Whether the stages are linearized side by side.
+    pub abreast: bool,
+    pub large: Option<LargeTables>,
     pub data: PerStage,
     pub patterns: Option<PatternTables>,
     /// Without this, kernels factorize.
@@ -41,6 +47,11 @@ pub struct Linear {
 impl Linear {
     pub fn view(&self) -> Layout<'_> {
         Layout { quadratic: self.quadratic, data: self.data, patterns: self.patterns.as_ref().map(PatternTables::view) }
+    }
+
+    /// Whether a kernel computes in lanes.
+    pub fn is_wide(&self, kernel: Kernel) -> bool {
+        self.abreast && matches!(kernel.signature().owner, "Derivatives" | "Field")
     }
 
     pub fn ordering(&self) -> Option<Ordering<'_>> {
@@ -68,6 +79,40 @@ impl Linear {
             + self
                 .fill()
                 .map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + fill.update_work.len())
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct LargeTables {
+    pub is_rk4: bool,
+    pub substeps: usize,
+    pub integrated: usize,
+    pub jacobian: SlotTables,
+    pub curvature: SlotTables,
+    pub step: PatternTable,
+    pub end: PatternTable,
+    pub has_links: bool,
+}
+
+impl LargeTables {
+    pub fn view(&self) -> Large<'_> {
+        let Self { is_rk4, substeps, integrated, has_links, .. } = *self;
+        let scheme =
+            Scheme { is_rk4, substeps, integrated, jacobian: self.jacobian.view(), curvature: self.curvature.view() };
+        Large { scheme, step: self.step.view(), end: self.end.view(), has_links }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct SlotTables {
+    pub pattern: PatternTable,
+    pub slots: Vec<u32>,
+    pub count: usize,
+}
+
+impl SlotTables {
+    fn view(&self) -> Slots<'_> {
+        Slots { pattern: self.pattern.view(), slots: &self.slots, count: self.count }
     }
 }
 
@@ -124,6 +169,15 @@ pub struct PatternTable {
 }
 
 impl PatternTable {
+    pub fn of(matrix: &Matrix) -> Self {
+        let (mut starts, mut indices) = (vec![0], Vec::new());
+        for row in matrix {
+            indices.extend(row.keys().map(|&column| column as u32));
+            starts.push(indices.len() as u32);
+        }
+        Self { starts, indices }
+    }
+
     pub fn view(&self) -> Pattern<'_> {
         Pattern { starts: &self.starts, indices: &self.indices }
     }

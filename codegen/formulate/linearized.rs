@@ -7,12 +7,26 @@ use crate::graph::linear::{self, Matrix, Row};
 use crate::graph::{Binary, Graph, Node, NodeMap, ONE, ZERO, class};
 use crate::runtime::model::Part;
 
+/// What a method needs of a stage.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub is_quadratic: bool,
+    /// Whether the Hessian is the Lagrangian's, and not the cost's.
+    pub curved: bool,
+    /// Whether there is Gauss-Newton's beside it.
+    pub approximates: bool,
+    /// Whether the runtime chains the dynamics, so that the kernels leave them out.
+    pub is_large: bool,
+}
+
 /// The derivatives of a stage by its window.
 #[derive(Clone)]
 pub struct Linearized<'a> {
     pub graph: &'a Graph,
     pub stage: &'a Stage,
     is_quadratic: bool,
+    /// A symbol in the Hessian that chooses between the exact one (1) and Gauss-Newton's (0).
+    switch: Option<Node>,
     defects: Vec<Node>,
     /// Of the rows, then of the defects.
     multipliers: Vec<Node>,
@@ -30,15 +44,21 @@ pub struct Linearized<'a> {
 }
 
 impl<'a> Linearized<'a> {
-    /// With `curved`, the Hessian is the Lagrangian's, and otherwise the cost's.
-    pub fn new(stages: &'a Stages, stage: &'a Stage, is_quadratic: bool, curved: bool) -> Self {
+    pub fn new(stages: &'a Stages, stage: &'a Stage, wanted: Wanted) -> Self {
+        let Wanted { is_quadratic, curved, approximates, is_large } = wanted;
         let (graph, window, own) = (stages.graph, &stage.window, stages.states + stages.inputs);
-        let (defects, imposed) = (stages.defects(stage), stage.imposed());
+        let (defects, imposed) = (if is_large { Vec::new() } else { stages.defects(stage) }, stage.imposed());
         let multipliers = graph.arguments(imposed.len() + defects.len());
         let (outputs, weights) =
             ([&[stage.cost], &imposed[..], &defects].concat(), [&[ONE], &multipliers[..]].concat());
         let count = if curved { outputs.len() } else { 1 };
-        let hessian = graph.hessian(&outputs[..count], &weights[..count], window);
+        let exact = || graph.hessian(&outputs[..count], &weights[..count], window);
+        let switch = approximates.then(|| graph.arguments(1)[0]);
+        let hessian = match switch {
+            Some(switch) if curved => either(graph, switch, [exact(), graph.gauss_newton(stage.cost, window)]),
+            Some(_) => graph.gauss_newton(stage.cost, window),
+            None => exact(),
+        };
         let (jacobian, dynamics) = (graph.jacobian(&imposed, window), graph.jacobian(&defects, window));
         let at_arrival: Matrix =
             dynamics.iter().map(|row| row.range(own..).map(|(j, &node)| (j - own, node)).collect()).collect();
@@ -51,6 +71,7 @@ impl<'a> Linearized<'a> {
             graph,
             stage,
             is_quadratic,
+            switch,
             defects,
             multipliers,
             hessian,
@@ -123,7 +144,7 @@ impl<'a> Linearized<'a> {
             .collect()
     }
 
-    pub fn evaluations(&self) -> [Routine; 2] {
+    pub fn evaluations(&self) -> Vec<Routine> {
         let (graph, stage) = (self.graph, self.stage);
         let zeros = vec![ZERO; stage.window.len()];
         let placed = |nodes: &[Node]| {
@@ -133,20 +154,28 @@ impl<'a> Linearized<'a> {
             repeats: !self.is_quadratic || !self.defects.is_empty(),
             ..Routine::new(kernel, stage.part, summary)
         };
-        let evaluate = start(Kernel::Evaluate, "The cost, the rows and the defects of the dynamics")
-            .reads("window", &stage.window)
-            .writes("cost", &placed(&[stage.cost]))
-            .writes("rows", &placed(&stage.values()))
-            .writes("defects", &placed(&self.defects));
+        let with_values = |routine: Routine| {
+            let routine = routine.reads("window", &stage.window).writes("cost", &placed(&[stage.cost]));
+            routine.writes("rows", &placed(&stage.values())).writes("defects", &placed(&self.defects))
+        };
+        let gradient = placed(&graph.gradient(stage.cost, &stage.window));
+        let with_derivatives = |routine: Routine, is_exact: Node| {
+            let chosen = self.switch.map(|switch| graph.substitute(&self.stored, &[switch], &[is_exact]));
+            self.adding(routine, "gradient", &gradient).writes("data", chosen.as_ref().unwrap_or(&self.stored))
+        };
+        let evaluate = with_values(start(Kernel::Evaluate, "The cost, the rows and the defects of the dynamics"));
         let (of_rows, costates) = self.multipliers.split_at(stage.rows.len());
         let linearize = start(Kernel::Linearize, "The cost's gradient, and the entries of derivatives that vary");
         let linearize =
             linearize.reads("window", &stage.window).reads("multipliers", of_rows).reads("costates", costates);
-        [
-            evaluate,
-            self.adding(linearize, "gradient", &placed(&graph.gradient(stage.cost, &stage.window)))
-                .writes("data", &self.stored),
-        ]
+        let mut routines = vec![evaluate, with_derivatives(linearize, ONE)];
+        if self.switch.is_some() {
+            let approximate = start(Kernel::Approximate, "The values and the derivatives, with Gauss-Newton's Hessian");
+            routines.push(with_derivatives(with_values(approximate), ZERO));
+            let assess = start(Kernel::Assess, "The spec's objective, and the rows").reads("window", &stage.window);
+            routines.push(assess.writes("objective", &[stage.objective]).writes("rows", &stage.values()));
+        }
+        routines
     }
 
     /// An output to which `terms` are added.
@@ -206,6 +235,12 @@ impl<'a> Linearized<'a> {
             .chain(start)
             .collect()
     }
+}
+
+/// The first matrix where `switch` is set, and otherwise the second.
+fn either(graph: &Graph, switch: Node, [yes, no]: [Matrix; 2]) -> Matrix {
+    let entry = |i: usize, j: usize| (j, graph.select(switch, linear::entry(&yes, i, j), linear::entry(&no, i, j)));
+    (0..yes.len()).map(|i| yes[i].keys().chain(no[i].keys()).map(|&j| entry(i, j)).collect()).collect()
 }
 
 pub fn scales(kernel: Kernel, part: Part, data: &[Node], variables: &[Node], rows: &[Node]) -> Routine {

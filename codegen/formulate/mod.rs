@@ -6,6 +6,7 @@ pub mod code;
 mod factor;
 mod hoist;
 pub mod interface;
+mod large;
 pub mod layouts;
 mod linearized;
 mod navigation;

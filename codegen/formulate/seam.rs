@@ -34,6 +34,13 @@ macro_rules! for_each_kernel {
             Derivatives {
                 Evaluate = evaluate[part: Part]: reads(window) writes(rows, defects) -> cost;
                 Linearize = linearize[part: Part]: reads(window, multipliers, costates) writes(gradient, data);
+                Approximate = approximate[part: Part]: reads(window) writes(rows, defects, gradient, data) -> cost;
+                Assess = assess[part: Part]: reads(window) writes(rows) -> objective;
+            }
+            Field {
+                Slope = slope: reads(point) writes(slope);
+                SlopeJacobian = slope_jacobian: reads(point) writes(slope, entries);
+                SlopeCurvature = slope_curvature: reads(point, costates) writes(entries);
             }
             StageAlgebra {
                 Hessian = hessian[part: Part]: reads(data, direction) writes(product);
@@ -43,6 +50,7 @@ macro_rules! for_each_kernel {
                 TransposedLean = transposed_lean[part: Part]: reads(data, multipliers) writes(product);
                 Transition = transition: reads(data) writes(transition);
                 Arrival = arrival: reads(data, diagonal, weights, later) writes(curvature);
+                Curvature = curvature[part: Part]: reads(data, diagonal, weights) writes(entries);
                 FactorAtEnd = factor_at_end: reads(data, weights) writes(cost_to_go);
                 Factor = factor: reads(data, diagonal, weights, later, product) writes(factors, cost_to_go) -> inertia;
                 FactorAtStart = factor_at_start: reads(diagonal, later) writes(factors) -> inertia;
@@ -187,6 +195,10 @@ impl Kernel {
             Undefined | Depths => Some(Body::Empty),
             Slacks if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
+            Approximate | Assess | Curvature => Some(Body::Unreachable),
+            Factor | FactorAtEnd | FactorAtStart | ForwardAtStart if find(Curvature, Variant::Step).is_some() => {
+                Some(Body::Unreachable)
+            }
             _ => None,
         }
     }

@@ -1,12 +1,12 @@
 //! The linearized problem of `qpalm`, `ipm`, `nip` and `condensed`: which backend, and its kernels.
 
 use super::layouts::{Layouts, Linear, PatternTable, PatternTables};
-use super::linearized::{self, Linearized};
+use super::linearized::{self, Linearized, Wanted};
 use super::ordering::Ordering;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::Stages;
-use super::{Analyst, Target, compile, factor};
+use super::{Analyst, Target, compile, factor, large};
 use crate::error::Result;
 use crate::graph::Node;
 use crate::graph::linear::{self, Matrix};
@@ -20,15 +20,6 @@ const UNROLLED_WORK: usize = 12_000;
 /// And up to this many entries in the matrices.
 const UNROLLED_ENTRIES: usize = 3_000;
 
-fn pattern(matrix: &Matrix) -> PatternTable {
-    let (mut starts, mut columns) = (vec![0], Vec::new());
-    for row in matrix {
-        columns.extend(row.keys().map(|&column| column as u32));
-        starts.push(columns.len() as u32);
-    }
-    PatternTable { starts, indices: columns }
-}
-
 /// Adds the kernels to `routines`, which holds those that all algorithms share.
 pub fn formulate(
     stages: &Stages,
@@ -40,9 +31,11 @@ pub fn formulate(
         .check(stages.states)
         .map_err(|error| error.help("`panoc` with `direction: lbfgs` has no such limit"))?;
     let (graph, options) = (stages.graph, &stages.model.options);
-    let curved = options.exact_hessian != Some(false);
-    let mut parts: Vec<Linearized> =
-        stages.both().map(|stage| Linearized::new(stages, stage, layouts.linear.quadratic, curved)).collect();
+    let (curved, is_quadratic) = (options.exact_hessian != Some(false), layouts.linear.quadratic);
+    layouts.linear.abreast = stages.states > 0 && !is_quadratic;
+    let is_large = layouts.linear.abreast && large::suits(stages);
+    let wanted = Wanted { is_quadratic, curved, approximates: false, is_large };
+    let mut parts: Vec<Linearized> = stages.both().map(|stage| Linearized::new(stages, stage, wanted)).collect();
     graph.check()?;
     let is_constant = |matrix: &Matrix| linear::entries(matrix).iter().all(|&node| graph.classes(node) == 0);
     let has_constant_cost = parts.iter().all(|part| is_constant(&part.hessian));
@@ -54,7 +47,7 @@ pub fn formulate(
     let analyst = (is_scaled && has_constant_matrices && !is_plain_qpalm).then_some(analyst);
     match &mut parts[..] {
         [step, end] => {
-            with_horizon(&stages.shape(), [step, end], is_scaled && !is_plain_qpalm, layouts, routines);
+            with_horizon((stages, wanted), [step, end], is_scaled && !is_plain_qpalm, layouts, routines);
             if let Some(analyst) = analyst {
                 analyse(stages, analyst, layouts, routines);
             }
@@ -75,13 +68,13 @@ pub fn formulate(
 }
 
 fn with_horizon<'a>(
-    shape: &Shape,
+    (stages, wanted): (&Stages, Wanted),
     [step, end]: [&mut Linearized<'a>; 2],
     is_scaled: bool,
     layouts: &mut Layouts,
     routines: &mut Vec<Routine>,
 ) {
-    let linear = &mut layouts.linear;
+    let (shape, linear) = (&stages.shape(), &mut layouts.linear);
     (linear.factors.schur, linear.prescaled) = (true, is_scaled);
     for part in [&mut *step, &mut *end] {
         part.store_varying();
@@ -89,6 +82,11 @@ fn with_horizon<'a>(
         routines.extend(part.scales(shape.states).into_iter().filter(|_| is_scaled));
     }
     linear.data = PerStage { step: step.data.len(), end: end.data.len() };
+    if wanted.is_large {
+        let (kernels, tables) = large::formulate(stages, [step, end], wanted.curved);
+        linear.large = Some(tables);
+        return routines.extend(kernels);
+    }
     routines.extend(factor::step(
         step,
         &(shape.states..shape.stride()).collect::<Vec<_>>(),
@@ -106,7 +104,7 @@ fn without_horizon(
     routines: &mut Vec<Routine>,
 ) -> Result<()> {
     let (graph, shape, upper) = (stages.graph, stages.shape(), step.upper_hessian());
-    let patterns = PatternTables { hessian: pattern(&upper), jacobian: pattern(&step.jacobian) };
+    let patterns = PatternTables { hessian: PatternTable::of(&upper), jacobian: PatternTable::of(&step.jacobian) };
     let entries = [linear::entries(&upper), linear::entries(&step.jacobian)].concat();
     let ordering = Ordering::best(&patterns, stages.model.options.schur)?;
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;

@@ -3,24 +3,27 @@
 use super::kernels::Tapes;
 use crate::formulate::Formulation;
 use crate::formulate::code::Code;
-use crate::formulate::layouts::Layouts;
+use crate::formulate::layouts::{LargeTables, Layouts};
 use crate::formulate::qps::Transfer;
 use crate::formulate::tuning::Tuning;
 use crate::runtime::audit::{Audited, Tables};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
 use crate::runtime::methods::qpalm::{self, Curvature};
-use crate::runtime::methods::system::{Backend, Layout, Linearization};
+use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Linearization};
 use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
-use crate::runtime::scalar::{Number, Real};
+use crate::runtime::scalar::Real;
 use crate::runtime::strategies::qpalm::Prescaled;
 use crate::runtime::strategies::shooting::{Expanded, Models};
 use crate::runtime::strategies::{self, newton, shooting};
 
 /// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
-pub struct Interpreter<'a, N: Number> {
-    pub(super) tapes: Tapes<'a, N>,
+pub struct Interpreter<'a, T: Real> {
+    pub(super) tapes: Tapes<'a, T>,
+    /// Those of the kernels that run in lanes.
+    wide: Tapes<'a, T::Wide>,
+    large: Option<Large<'a>>,
     shape: Shape,
     layouts: &'a Layouts,
     pub(super) tuning: Tuning,
@@ -31,10 +34,10 @@ pub struct Interpreter<'a, N: Number> {
     /// A QPS file that only copies its matrices has no kernel for that.
     has_objective: bool,
     /// Only the command line has one.
-    external: Option<Box<dyn ExternalFactor<N::Real> + 'a>>,
+    external: Option<Box<dyn ExternalFactor<T> + 'a>>,
 }
 
-impl<'a, N: Number> Interpreter<'a, N> {
+impl<'a, T: Real> Interpreter<'a, T> {
     pub fn new(formulation: &'a Formulation) -> Self {
         let Formulation { shape, layouts, tuning, codes, transfers, .. } = formulation;
         Self::from_parts(shape, layouts, tuning.clone(), codes, transfers)
@@ -47,9 +50,11 @@ impl<'a, N: Number> Interpreter<'a, N> {
         codes: &[Code],
         transfers: &'a [Transfer],
     ) -> Self {
-        let ordering = layouts.linear.ordering();
+        let (ordering, modes) = (layouts.linear.ordering(), layouts.sequence.modes);
         Self {
-            tapes: Tapes::new(shape, layouts.sequence.modes, codes, transfers),
+            tapes: Tapes::new(shape, modes, (codes, transfers), |kernel| !layouts.linear.is_wide(kernel)),
+            wide: Tapes::new(shape, modes, (codes, &[]), |kernel| layouts.linear.is_wide(kernel)),
+            large: layouts.linear.large.as_ref().map(LargeTables::view),
             shape: *shape,
             layouts,
             tuning,
@@ -115,11 +120,24 @@ impl<T: Real> Navigable<T> for Interpreter<'_, T> {
     }
 }
 
-impl<T: Real> Linearization<T> for Interpreter<'_, T> {
+impl<'a, T: Real> Linearization<T> for Interpreter<'a, T> {
+    type Alone = Self;
+    type Abreast = Tapes<'a, T::Wide>;
+    type Field = Tapes<'a, T::Wide>;
     type Stages = Self;
 
     fn layout(&self) -> &Layout<'_> {
         &self.layout
+    }
+
+    #[inline(always)]
+    fn evaluator(&self) -> Evaluator<'_, Self, Self::Abreast> {
+        if self.layouts.linear.abreast { Evaluator::Abreast(&self.wide) } else { Evaluator::Alone(self) }
+    }
+
+    #[inline(always)]
+    fn large(&self) -> Option<(&Self::Field, &Large<'_>)> {
+        self.large.as_ref().map(|large| (&self.wide, large))
     }
 
     #[inline(always)]
@@ -149,7 +167,7 @@ impl<T: Real> Prescaled<T> for Interpreter<'_, T> {
 
 macro_rules! configured {
     ($($field:ident: $options:ty),*) => {$(
-        impl<N: Number> Configured<$options> for Interpreter<'_, N> {
+        impl<T: Real> Configured<$options> for Interpreter<'_, T> {
             #[inline(always)]
             fn options(&self) -> &$options {
                 &self.tuning.$field

@@ -20,7 +20,13 @@ pub struct Tapes<'a, N> {
 }
 
 impl<'a, N: Number> Tapes<'a, N> {
-    pub fn new(shape: &Shape, modes: usize, codes: &[Code], transfers: &'a [Transfer]) -> Self {
+    /// Of the kernels that are `wanted`.
+    pub fn new(
+        shape: &Shape,
+        modes: usize,
+        (codes, transfers): (&[Code], &'a [Transfer]),
+        wanted: impl Fn(Kernel) -> bool,
+    ) -> Self {
         let runner = |kernel: Kernel, variant: Variant| {
             if let Some(transfer) = transfers.iter().find(|transfer| transfer.kernel == kernel) {
                 return Some(Runner::Copies(&transfer.outputs));
@@ -34,7 +40,13 @@ impl<'a, N: Number> Tapes<'a, N> {
             }
         };
         let variants = |&kernel: &Kernel| {
-            kernel.signature().variants(modes).into_iter().map(|variant| runner(kernel, variant)).collect()
+            kernel
+                .signature()
+                .variants(modes)
+                .into_iter()
+                .filter(|_| wanted(kernel))
+                .map(|variant| runner(kernel, variant))
+                .collect()
         };
         Self { runners: Kernel::ALL.iter().map(variants).collect() }
     }
@@ -74,9 +86,27 @@ fn copy<N: Number>(source: &Source, parameters: Parameters<N>, out: &mut [N]) {
 
 mod traits {
     use super::super::Interpreter;
+    use super::Tapes;
     use crate::formulate::seam::{Kernel, Variant, for_each_kernel};
     use crate::runtime::model::{Part, kernels};
-    use crate::runtime::scalar::Number;
+    use crate::runtime::scalar::{Number, Real};
+
+    /// What has tapes for one type of number.
+    trait Taped<N> {
+        fn tapes(&self) -> &Tapes<'_, N>;
+    }
+
+    impl<N> Taped<N> for Tapes<'_, N> {
+        fn tapes(&self) -> &Tapes<'_, N> {
+            self
+        }
+    }
+
+    impl<N: Real> Taped<N> for Interpreter<'_, N> {
+        fn tapes(&self) -> &Tapes<'_, N> {
+            &self.tapes
+        }
+    }
 
     macro_rules! variant {
         () => {
@@ -94,11 +124,18 @@ mod traits {
     }
 
     macro_rules! implement {
-        ($($owner:ident {$(
+        ($($table:tt)*) => {
+            implement_for!(Tapes, Number: $($table)*);
+            implement_for!(Interpreter, Real: $($table)*);
+        };
+    }
+
+    macro_rules! implement_for {
+        ($holder:ident, $bound:ident: $($owner:ident {$(
             $kernel:ident = $name:ident $([$selector:ident: $type:ty])?:
                 reads($($read:ident),*) $(takes($taken:ident))? writes($($written:ident),*) $(-> $result:ident)?;
         )*})*) => {$(
-            impl<N: Number> kernels::$owner<N> for Interpreter<'_, N> {$(
+            impl<N: $bound> kernels::$owner<N> for $holder<'_, N> {$(
                 #[inline(always)]
                 fn $name(
                     &self,
@@ -111,7 +148,7 @@ mod traits {
                     $(let mut $result = [N::ZERO];)?
                     let (reads, writes): (&[&[N]], &mut [&mut [N]]) =
                         (&[$($read,)* $(&[$taken])?], &mut [$($written,)* $(&mut $result)?]);
-                    self.tapes.run(Kernel::$kernel, variant!($($selector)?), parameters, reads, writes);
+                    self.tapes().run(Kernel::$kernel, variant!($($selector)?), parameters, reads, writes);
                     $($result[0])?
                 }
             )*}

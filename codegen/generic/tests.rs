@@ -1,12 +1,13 @@
 //! The kernels that are generated for a problem, run through the runtime's traits.
 
 use super::Interpreter;
-use crate::formulate::Target;
+use crate::formulate::{Formulation, Target};
+use crate::runtime::audit::{Auditor, Evaluation, Weights};
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::system::{Elastic, System};
-use crate::runtime::model::kernels::{Derivatives, Parameters};
-use crate::runtime::model::{Part, Problem};
-use crate::runtime::scalar::{Lanes, vector};
+use crate::runtime::model::Problem;
+use crate::runtime::model::kernels::{Parameters, Setup};
+use crate::runtime::scalar::vector;
 use crate::{Spec, pipeline};
 use fastrand::Rng;
 
@@ -15,16 +16,38 @@ fn sparse(random: &mut Rng, rows: usize, columns: usize, density: f64) -> String
     format!("{:?}", (0..rows).map(|_| (0..columns).map(|_| entry()).collect()).collect::<Vec<Vec<f64>>>())
 }
 
+/// Memory for a solver, with junk in it.
+fn arena(formulation: &Formulation) -> Arena<'static, f64> {
+    let memory = vec![f64::NAN; formulation.memory + 8].leak();
+    let offset = memory.as_ptr().align_offset(64);
+    Arena::new(&mut memory[offset..])
+}
+
+/// The problem at its parameters' defaults, without bounds.
+fn instance<'a>(
+    formulation: &'a Formulation,
+    model: &'a Interpreter<'a, f64>,
+) -> Problem<'a, f64, Interpreter<'a, f64>> {
+    let (shared, own) = formulation.interface.defaults.split_at(formulation.shape.parameters);
+    let mut hoisted = vec![0.0; formulation.shape.hoisted];
+    model.hoist(Parameters { shared, own: &[] }, &mut hoisted);
+    let parameters = [shared, &hoisted].concat().leak();
+    Problem { model, parameters, stage_parameters: own, lower: &[], upper: &[], set_data: &[] }
+}
+
+fn draw(random: &mut Rng, count: usize) -> Vec<f64> {
+    (0..count).map(|_| random.f64() - 0.5).collect()
+}
+
 /// Solves for random right-hand sides while a few weights change at a time, and checks both block rows, and then the
 /// elastic system. Says whether tables factorized, and whether dense blocks were used.
 fn check(yaml: &str, target: Target, random: &mut Rng) -> [bool; 2] {
     let (_, formulation) = pipeline::prepare(Spec::parse(yaml).unwrap(), target, None).unwrap();
     let (shape, model) = (&formulation.shape, &Interpreter::new(&formulation));
     let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
-    let (zeros, ones, mut memory) = (vec![0.0; all], vec![1.0; n], vec![0.0; formulation.memory]);
-    let problem = Problem { model, parameters: &zeros, stage_parameters: &[], lower: &[], upper: &[], set_data: &[] };
-    let (mut system, mut weights) = (System::new(model, &mut Arena::new(&mut memory)), vec![0.0; bounded]);
-    system.linearize(&problem, &zeros, &zeros, &mut vec![0.0; n]);
+    let (zeros, ones, problem) = (vec![0.0; all], vec![1.0; n], instance(&formulation, model));
+    let (mut system, mut weights) = (System::new(model, &mut arena(&formulation)), vec![0.0; bounded]);
+    system.linearize(&problem, &draw(random, n), &vec![0.01; all], &mut vec![0.0; n]);
     for round in 0..40 {
         (0..1 + round % 3).for_each(|_| weights[random.usize(..bounded)] = [0.0, 0.5, 300.0][random.usize(..3)]);
         assert!(system.factor(&problem, (0.1, &ones), &weights));
@@ -39,10 +62,10 @@ fn check(yaml: &str, target: Target, random: &mut Rng) -> [bool; 2] {
         let second = (0..all).map(|i| weights.get(i).map_or(image[i] - s[i], |w| w * (image[i] - s[i]) - duals[i]));
         assert!(vector::norm(&[first, second.collect()].concat()) < 1e-7, "round {round} of {yaml}");
     }
-    let (mut room, stiffness) = (vec![0.0; formulation.memory], 7.0);
+    let stiffness = 7.0;
     let (r, weights): (Vec<f64>, Vec<f64>) = weights.iter().map(|weight| (random.f64() - 0.5, weight + 0.1)).unzip();
     let [mut image, mut scratch] = [(); 2].map(|()| [&r[..], &zeros[bounded..]].concat());
-    let dense = &mut Elastic::new(shape, &mut Arena::new(&mut room));
+    let dense = &mut Elastic::new(shape, &mut arena(&formulation));
     assert!(system.solve_elastic(&problem, (&weights, stiffness), [&mut image, &mut scratch], dense));
     system.complete_image(&problem, &mut image);
     let forces: Vec<f64> = (0..all).map(|i| weights.get(i).unwrap_or(&stiffness) * image[i]).collect();
@@ -87,37 +110,74 @@ fn riccati_sweeps_solve_their_systems() {
     }
 }
 
-#[test]
-fn stages_side_by_side_in_lanes_get_what_each_gets_alone() {
-    let yaml = "{name: t, parameters: {g: 9.8, aim: {default: 0, per_stage: true}}, horizon: {steps: 4, dt: 0.1},
-              states: {x: {initial: 0}, v: {initial: 0}}, inputs: [u], dynamics: {ode: {x: v, v: u - g*sin(x)}},
-              minimize: {stage: 'max(x - aim, 0)^2 + exp(u)'}, subject_to: [x*v <= 1], solver: {algorithm: ipm}}";
-    let (_, formulation) = pipeline::prepare(Spec::parse(yaml).unwrap(), Target::Generated, None).unwrap();
-    let (mut random, stored) = (Rng::with_seed(3), formulation.layouts.linear.data.step);
-    let mut draw = |count: usize| -> Vec<Lanes<f64, 4>> {
-        (0..count).map(|_| Lanes([(); 4].map(|()| random.f64() - 0.5))).collect()
-    };
-    let (shared, [own, window, multipliers, costates]) = (vec![0.7; 20], [2, 5, 1, 2].map(&mut draw));
-    fn run<N: crate::runtime::scalar::Number>(
-        model: &impl Derivatives<N>,
-        shared: &[N::Real],
-        [own, window, multipliers, costates]: [&[N]; 4],
-        stored: usize,
-    ) -> Vec<N> {
-        let (at, [mut rows, mut defects, mut gradient, mut data]) =
-            (Parameters { shared, own }, [1, 2, 5, stored].map(|n| vec![N::ZERO; n]));
-        let cost = model.evaluate(Part::Step, at, window, &mut rows, &mut defects);
-        model.linearize(Part::Step, at, window, multipliers, costates, &mut gradient, &mut data);
-        [vec![cost], rows, defects, gradient, data].concat()
-    }
-    let together = run(&Interpreter::new(&formulation), &shared, [&own, &window, &multipliers, &costates], stored);
-    assert!(stored > 5 && together[0].0[0] != together[0].0[1]);
-    for lane in 0..4 {
-        let pick = |values: &Vec<Lanes<f64, 4>>| values.iter().map(|value| value.0[lane]).collect::<Vec<f64>>();
-        let alone = [&own, &window, &multipliers, &costates].map(pick);
-        assert_eq!(
-            run(&Interpreter::new(&formulation), &shared, alone.each_ref().map(|values| &values[..]), stored),
-            pick(&together)
+/// Nonlinear horizons, each with whether its stages are large. They have parameters for each node, `prev`, a soft limit
+/// on states, and a number of steps that fills no register.
+fn nonlinear(random: &mut Rng) -> Vec<(String, bool)> {
+    let slope = "A*sin(x) + B*(u .* prev(u)) + aim*x[0]*u[1]";
+    let kinds = [
+        (3, format!("ode: {{x: '{slope}'}}"), "initial: 0", false),
+        (3, format!("ode: {{x: '{slope}'}}, substeps: 9"), "initial: 0", true),
+        (3, format!("ode: {{x: '{slope}'}}, integrator: implicit_euler"), "", false),
+        (9, format!("ode: {{x: '{slope}'}}, substeps: 2"), "", true),
+        (10, format!("ode: {{x: '{slope}'}}, integrator: euler, substeps: 3"), "initial: 0", true),
+        (12, format!("next: {{x: '0.3*({slope})'}}"), "", true),
+        (47, format!("ode: {{x: '0.2*({slope})'}}"), "initial: 0", true),
+    ];
+    let spec = |(states, dynamics, start, is_large): (usize, String, &str, bool)| {
+        let (a, b) = (sparse(random, states, states, 3.0 / states as f64), sparse(random, states, 2, 0.8));
+        let yaml = format!(
+            "{{name: t, constants: {{A: {a}, B: {b}}}, horizon: {{steps: 11, dt: 0.3}},
+              parameters: {{g: 0.1, aim: {{default: {:?}, per_stage: true}}}},
+              states: {{x: {{size: {states}, {start}}}}}, inputs: {{u: {{size: 2, initial: 0}}}}, dynamics: {{{dynamics}}},
+              minimize: {{stage: 'sumsq(x - aim) + sumsq(u) + g*exp(u[0]*x[1])', terminal: sumsq(x)}},
+              subject_to: {{stage: [{{holds: 'x[0] - x[2]^2 <= 1', soft: 3}}, 'u[0]*x[1] <= 2'], terminal: [sum(x) >= 0]}},
+              solver: {{algorithm: ipm}}}}",
+            draw(random, 12)
         );
+        (yaml, is_large)
+    };
+    kinds.into_iter().map(spec).collect()
+}
+
+#[test]
+fn sweeps_over_large_stages_solve_their_systems() {
+    let mut random = Rng::with_seed(1);
+    for (yaml, _) in nonlinear(&mut random) {
+        check(&yaml, Target::Generated, &mut random);
+    }
+}
+
+/// The check's kernels are unrolled, and take one stage at a time.
+#[test]
+fn derivatives_in_lanes_and_through_the_chain_are_those_that_the_check_finds() {
+    let mut random = Rng::with_seed(2);
+    for (yaml, is_large) in nonlinear(&mut random) {
+        let (_, formulation) = pipeline::prepare(Spec::parse(&yaml).unwrap(), Target::Generated, None).unwrap();
+        assert_eq!(formulation.layouts.linear.large.is_some(), is_large, "{yaml}");
+        let (shape, model, arena) = (&formulation.shape, &Interpreter::new(&formulation), &mut arena(&formulation));
+        let (n, all, problem) = (shape.variables(), shape.multipliers(), instance(&formulation, model));
+        let (x, mut y, mut direction) = (draw(&mut random, n), draw(&mut random, all), draw(&mut random, all));
+        y[..n].fill(0.0);
+        let (mut auditor, mut found) = (Auditor::new(model, arena), Evaluation::new(shape, arena));
+        let mut audit = |length: f64, direction: &[f64]| {
+            let moved: Vec<f64> = x.iter().zip(direction).map(|(x, d)| x + length * d).collect();
+            auditor.evaluate(&problem, &moved, Weights { cost: 1.0, multipliers: &y, total_time: 0.0 }, &mut found);
+            [&*found.gradient, found.values].concat()
+        };
+        let (mut system, mut here, mut pull) = (System::new(model, arena), vec![0.0; all], vec![0.0; n]);
+        system.evaluate(&problem, &x, &mut here[n..]);
+        system.linearize(&problem, &x, &y[n..], &mut here);
+        system.transposed_times(&problem, &y, &mut pull);
+        vector::add_scaled(&mut here[..n], 1.0, &pull);
+        problem.mask_fixed(&mut here);
+        let exact = audit(0.0, &direction);
+        assert!(vector::largest([&here, &exact], |[a, b]| a - b) < 1e-12, "{yaml}");
+
+        let (ahead, behind) = (audit(1e-5, &direction), audit(-1e-5, &direction));
+        system.hessian_times(&problem, &direction, &mut pull);
+        problem.mask_fixed(&mut pull);
+        system.complete_image(&problem, &mut direction);
+        direction[..n].copy_from_slice(&pull);
+        assert!(vector::largest([&direction, &ahead, &behind], |[d, a, b]| d - (a - b) / 2e-5) < 1e-8, "{yaml}");
     }
 }

@@ -7,6 +7,7 @@ mod numeric;
 mod ops;
 mod origins;
 mod simplify;
+mod squares;
 mod terms;
 #[cfg(test)]
 mod tests;

@@ -232,7 +232,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.ones.fill(T::ONE);
         self.change.fill(T::ZERO);
         if problem.model.layout().quadratic {
-            self.constant = System::evaluate(problem, self.ones, self.offsets);
+            self.constant = self.system.evaluate(problem, self.ones, self.offsets);
             self.system.linearize(problem, self.ones, &self.duals[self.ones.len()..], self.slope);
         }
     }
@@ -318,7 +318,7 @@ impl<'a, T: Real> Workspace<'a, T> {
                 })
         } else {
             let (variables, values) = self.trial.image.split_at_mut(n);
-            System::evaluate(problem, variables, values)
+            self.system.evaluate(problem, variables, values)
         };
     }
 

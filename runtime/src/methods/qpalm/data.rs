@@ -65,7 +65,7 @@ impl<'a, T: Real> Quadratic<'a, T> {
     ) -> bool {
         let (shape, [long, a, b, c, d, e, f]) = (problem.shape(), scratch);
         let n = shape.variables();
-        self.constant = System::evaluate(problem, self.slope, self.offsets);
+        self.constant = self.system.evaluate(problem, self.slope, self.offsets);
         self.system.linearize(problem, a, &long[n..], self.slope);
         scale(&self.system, self.scales, [long, a, b]);
         vector::assign(&mut self.metric[..n], [self.scales], |[scale]| T::ONE / (scale * scale));

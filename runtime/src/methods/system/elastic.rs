@@ -3,6 +3,7 @@
 //! The next state is then a free variable of its step. Such solves are rare, so they have no kernels of their own: each
 //! stage is assembled from its products, as a dense matrix, once on the way back and again on the way forward.
 
+use super::chained::Chained;
 use super::staged::recursion;
 use super::{Backend, Linearization, System};
 use crate::linalg::Arena;
@@ -41,7 +42,7 @@ impl<'a, T: Real> Elastic<'a, T> {
     fn assemble<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        (kernels, stage, data): (&M::Stages, Stage, &[T]),
+        (kernels, stage, data, chained): (&M::Stages, Stage, &[T], &Chained<T>),
         (weights, stiffness): (&[T], T),
     ) -> usize {
         let (shape, at) = (problem.shape(), problem.at(stage));
@@ -56,6 +57,10 @@ impl<'a, T: Real> Elastic<'a, T> {
             self.product.fill(T::ZERO);
             kernels.hessian(stage.part, at, data, self.unit, self.product);
             kernels.jacobian(stage.part, at, data, self.unit, rows, defects);
+            if problem.model.large().is_some() {
+                chained.add_hessian_times(shape, stage, self.unit, self.product);
+                chained.defects(shape, stage, self.unit, defects);
+            }
             self.unit[i] = T::ZERO;
             let (of_rows, of_defects) = self.weighted[..height].split_at_mut(stage.row_count);
             vector::assign(of_rows, [rows, weights], |[entry, weight]| weight * entry);
@@ -112,12 +117,14 @@ impl<T: Real> System<'_, T> {
             }
         };
         self.is_current = false;
-        let (data, cost_to_go) = (&*self.data, &mut *self.staged.cost_to_go);
+        let (data, chained) = (&*self.data, &self.chained);
+        let cost_to_go =
+            if problem.model.large().is_some() { &mut *self.blocks.cost_to_go } else { &mut *self.staged.cost_to_go };
         let node = |index: usize| recursion(shape).first(index)..recursion(shape).first(index + 1);
         let assemble = |dense: &mut Elastic<T>, stage: Stage| {
             let (data, weights) =
                 (&data[problem.model.layout().data.first(stage)..], &weights[shape.variables()..][stage.rows()]);
-            dense.assemble(problem, (kernels, stage, data), (weights, stiffness))
+            dense.assemble(problem, (kernels, stage, data, chained), (weights, stiffness))
         };
         // Returns the entries of the window that it has eliminated. The first step takes the first node too.
         let factor = |dense: &mut Elastic<T>, index: usize, later: &[T]| {

@@ -7,27 +7,61 @@
 //!
 //! C stacks the identity (for bounds), the rows' Jacobian and the dynamics, which hold exactly (1/W = 0).
 
+mod blocks;
+mod chained;
 mod curvature;
+mod derivatives;
 mod elastic;
 mod staged;
 
+use crate::integrate::explicit::Scheme;
 use crate::linalg::Arena;
 use crate::linalg::ordered::{Sparse, SparseFactor};
-use crate::linalg::sparse::Patterns;
-use crate::model::kernels::{Derivatives, StageAlgebra};
+use crate::linalg::sparse::{Pattern, Patterns};
+use crate::model::kernels::{Derivatives, Field, StageAlgebra};
 use crate::model::{Model, PerStage, Problem, Stage};
 use crate::scalar::{Real, vector};
+use blocks::BlockFactor;
+use chained::Chained;
+use derivatives::Abreast;
 pub use elastic::Elastic;
-use staged::StagedFactor;
+use staged::{StagedFactor, Sweep};
 
 /// A problem whose derivatives can be stored, multiplied with and factorized.
-pub trait Linearization<T: Real>: Model<T> + Derivatives<T> {
-    /// [`Absent`](crate::model::kernels::Absent) if its backend is a sparse one.
+pub trait Linearization<T: Real>: Model<T> {
+    /// Those that the problem lacks are [`Absent`](crate::model::kernels::Absent).
+    type Alone: Derivatives<T>;
+    type Abreast: Derivatives<T::Wide>;
+    type Field: Field<T::Wide>;
     type Stages: StageAlgebra<T>;
 
     fn layout(&self) -> &Layout<'_>;
 
+    fn evaluator(&self) -> Evaluator<'_, Self::Alone, Self::Abreast>;
+
     fn backend(&self) -> Backend<'_, T, Self::Stages>;
+
+    /// If its stages are too large to unroll: their dynamics, and their structure.
+    fn large(&self) -> Option<(&Self::Field, &Large<'_>)>;
+}
+
+/// How the stages are evaluated and linearized.
+pub enum Evaluator<'a, Alone, Abreast> {
+    /// One at a time, if there is only one or that is done only once.
+    Alone(&'a Alone),
+    /// Side by side, one in each lane of a register.
+    Abreast(&'a Abreast),
+}
+
+/// Stages whose dynamics are integrated at run time, and which are factorized as dense matrices.
+#[derive(Clone, Copy, Debug)]
+pub struct Large<'a> {
+    pub scheme: Scheme<'a>,
+    /// The lower triangle of the curvature in a step's window, and in the end's.
+    pub step: Pattern<'a>,
+    pub end: Pattern<'a>,
+    /// Whether that joins a next state to the state or the inputs.
+    pub has_links: bool,
 }
 
 /// What is known about a linearization beforehand.
@@ -69,7 +103,10 @@ pub struct System<'a, T> {
     factored: &'a mut [T],
     /// Whether the factors belong to the present data.
     is_current: bool,
+    abreast: Abreast<'a, T>,
+    chained: Chained<'a, T>,
     /// Only the backend's own has memory.
+    blocks: BlockFactor<'a, T>,
     staged: StagedFactor<'a, T>,
     sparse: SparseFactor<'a, T>,
 }
@@ -81,51 +118,19 @@ impl<'a, T: Real> System<'a, T> {
         let (data, wanted, factored) =
             (arena.take(model.layout().data.total(shape)), arena.take(shape.bounded()), arena.take(shape.bounded()));
         let (staged, sparse) = match model.backend() {
+            Backend::Stages(..) if model.large().is_some() => (StagedFactor::unused(), SparseFactor::unused()),
             Backend::Stages(_, factors) => (StagedFactor::new(shape, factors, arena), SparseFactor::unused()),
             Backend::Sparse(system) => (StagedFactor::unused(), SparseFactor::new(system, arena)),
         };
-        Self { data, wanted, factored, is_current: false, staged, sparse }
+        let (abreast, chained) = (Abreast::new(model, arena), Chained::new(model, arena));
+        let blocks = BlockFactor::new(model, arena);
+        Self { data, wanted, factored, is_current: false, abreast, chained, blocks, staged, sparse }
     }
 
-    /// Writes the rows and defects at `variables`, and returns the cost. A quadratic problem gives them at zero.
-    #[inline]
-    pub fn evaluate<M: Linearization<T>>(problem: &Problem<T, M>, variables: &[T], values: &mut [T]) -> T {
-        let shape = problem.shape();
-        let ((rows, defects), mut cost) = (values.split_at_mut(shape.all_rows()), T::ZERO);
-        shape.forwards(
-            #[inline(always)]
-            |stage| {
-                let (rows, defects) = (&mut rows[stage.rows()], &mut defects[stage.index * shape.states..]);
-                cost +=
-                    problem.model.evaluate(stage.part, problem.at(stage), &variables[stage.window..], rows, defects);
-            },
-        );
-        cost
-    }
-
-    /// Stores the derivatives at `variables`, and writes the cost's gradient. `multipliers` are those of rows
-    /// and dynamics. A quadratic problem gives them at zero.
-    #[inline]
-    pub fn linearize<M: Linearization<T>>(
-        &mut self,
-        problem: &Problem<T, M>,
-        variables: &[T],
-        multipliers: &[T],
-        gradient: &mut [T],
-    ) {
-        let (shape, model) = (problem.shape(), problem.model);
-        let (rows, costates) = multipliers.split_at(shape.all_rows());
-        gradient[..shape.variables()].fill(T::ZERO);
-        shape.forwards(
-            #[inline(always)]
-            |stage| {
-                let (window, gradient) = (&variables[stage.window..], &mut gradient[stage.window..]);
-                let (rows, costates) = (&rows[stage.rows()], &costates[stage.index * shape.states..]);
-                let data = &mut self.data[model.layout().data.first(stage)..];
-                model.linearize(stage.part, problem.at(stage), window, rows, costates, gradient, data);
-            },
-        );
-        self.is_current = false;
+    /// Goes on with the derivatives and the factors that its memory holds.
+    #[inline(always)]
+    pub fn resume(&mut self) {
+        self.is_current = true;
     }
 
     /// A stage's stored derivatives.
@@ -145,6 +150,9 @@ impl<'a, T: Real> System<'a, T> {
                 |stage| {
                     let (direction, out) = (&direction[stage.window..], &mut out[stage.window..]);
                     kernels.hessian(stage.part, problem.at(stage), self.data_of(problem, stage), direction, out);
+                    if problem.model.large().is_some() {
+                        self.chained.add_hessian_times(problem.shape(), stage, direction, out);
+                    }
                 },
             ),
         }
@@ -169,14 +177,11 @@ impl<'a, T: Real> System<'a, T> {
                     let (at, data) = (problem.at(stage), self.data_of(problem, stage));
                     let (direction, rows) = (&direction[stage.window..], &mut rows[stage.rows()]);
                     if with_dynamics && shape.states > 0 {
-                        kernels.jacobian(
-                            stage.part,
-                            at,
-                            data,
-                            direction,
-                            rows,
-                            &mut defects[stage.index * shape.states..],
-                        );
+                        let defects = &mut defects[stage.index * shape.states..];
+                        kernels.jacobian(stage.part, at, data, direction, rows, defects);
+                        if problem.model.large().is_some() {
+                            self.chained.defects(shape, stage, direction, defects);
+                        }
                     } else {
                         kernels.jacobian_lean(stage.part, at, data, direction, rows);
                     }
@@ -211,7 +216,11 @@ impl<'a, T: Real> System<'a, T> {
                     let (at, data) = (problem.at(stage), self.data_of(problem, stage));
                     let (rows, out) = (&rows[stage.rows()], &mut out[stage.window..]);
                     if with_dynamics && shape.states > 0 {
-                        kernels.transposed(stage.part, at, data, rows, &costates[stage.index * shape.states..], out);
+                        let costates = &costates[stage.index * shape.states..];
+                        kernels.transposed(stage.part, at, data, rows, costates, out);
+                        if problem.model.large().is_some() {
+                            self.chained.add_transposed(shape, stage, costates, out);
+                        }
                     } else {
                         kernels.transposed_lean(stage.part, at, data, rows, out);
                     }
@@ -237,11 +246,19 @@ impl<'a, T: Real> System<'a, T> {
         let weights = &self.wanted[..shape.bounded()];
         self.is_current = match problem.model.backend() {
             Backend::Stages(kernels, factors) => {
-                self.staged.factor(problem, (kernels, factors), self.data, weights, before)
+                let reach = before.map_or(Some(shape.steps + 1), |before| staged::reach(shape, weights, before));
+                reach.is_none_or(|reach| match problem.model.large() {
+                    Some((_, large)) => {
+                        self.blocks.factor(problem, (kernels, large), (self.data, &self.chained), (weights, reach))
+                    }
+                    None => {
+                        self.staged.factor(problem, (kernels, factors), self.data, (weights, reach), before.is_none())
+                    }
+                })
             }
             Backend::Sparse(system) => self.sparse.factor(system, self.data, weights, before),
         };
-        core::mem::swap(&mut self.wanted, &mut self.factored);
+        self.factored[..shape.bounded()].copy_from_slice(weights);
         self.is_current
     }
 
@@ -254,7 +271,8 @@ impl<'a, T: Real> System<'a, T> {
         image: &mut [T],
         duals: &mut [T],
     ) {
-        self.substitute(problem, image, duals, true);
+        self.backward(problem, image, duals, true);
+        self.forward(problem, &[], image, duals, true);
     }
 
     /// Solves with the weights that were factorized. `image` starts with r and receives C·d for bounds and
@@ -267,24 +285,54 @@ impl<'a, T: Real> System<'a, T> {
         image: &mut [T],
         duals: &mut [T],
     ) {
-        let shape = problem.shape();
-        let n = shape.variables();
+        self.reduce(problem, weights, image, duals);
+        self.expand(problem, (weights, &[]), image, duals);
+    }
+
+    /// How many entries of s are folded into r.
+    #[inline(always)]
+    fn folded<M: Linearization<T>>(problem: &Problem<T, M>) -> usize {
         let schur = match problem.model.backend() {
             Backend::Stages(_, factors) => factors.schur,
             Backend::Sparse(system) => system.ordering.schur,
         };
-        let folded = if schur { shape.bounded() } else { n };
+        if schur { problem.shape().bounded() } else { problem.shape().variables() }
+    }
+
+    /// The half of [`Self::solve`] that does not depend on the first node.
+    #[inline]
+    pub fn reduce<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        weights: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        let (n, folded) = (problem.shape().variables(), Self::folded(problem));
         vector::update(&mut duals[..folded], [weights], |s, [weight]| weight * s);
         vector::add_scaled(&mut image[..n], T::ONE, duals);
-        if schur {
+        if folded > n {
             self.add_transposed(problem, &duals[n..], image, false);
         }
-        self.substitute(problem, image, duals, false);
-        vector::update(&mut duals[..folded], [weights, image], |pushed, [weight, moved]| weight.fma(moved, -pushed));
+        self.backward(problem, image, duals, false);
+    }
+
+    /// The other half. Where the whole first node is given, d may begin with a `start` instead of with zeros.
+    #[inline]
+    pub fn expand<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        (weights, start): (&[T], &[T]),
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        self.forward(problem, start, image, duals, false);
+        let folded = &mut duals[..Self::folded(problem)];
+        vector::update(folded, [weights, image], |pushed, [weight, moved]| weight.fma(moved, -pushed));
     }
 
     #[inline(always)]
-    fn substitute<M: Linearization<T>>(
+    fn backward<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         image: &mut [T],
@@ -293,17 +341,60 @@ impl<'a, T: Real> System<'a, T> {
     ) {
         let shape = problem.shape();
         let (direction, duals) = (&mut image[..shape.variables()], &mut duals[shape.variables()..]);
-        match problem.model.backend() {
-            Backend::Stages(kernels, factors) => {
-                let stored = (&*self.data, &self.factored[shape.variables()..]);
-                self.staged.solve(problem, (kernels, factors), stored, (direction, duals), homogeneous);
-            }
-            Backend::Sparse(system) => {
+        match (problem.model.backend(), problem.model.large()) {
+            (Backend::Stages(..), Some((_, large))) => {
+                let defects = &mut duals[shape.all_rows()..];
                 if homogeneous {
-                    duals.fill(T::ZERO);
+                    defects.fill(T::ZERO);
                 }
-                self.sparse.solve(system, self.factored, direction, duals);
+                self.blocks.backward(shape, (large, &self.chained), direction, defects);
             }
+            (Backend::Stages(kernels, factors), None) => {
+                let stored = (&*self.data, &self.factored[shape.variables()..]);
+                self.staged.sweep(
+                    problem,
+                    (kernels, factors),
+                    stored,
+                    (direction, duals),
+                    (Sweep::Backward, homogeneous),
+                );
+            }
+            (Backend::Sparse(_), _) if homogeneous => duals.fill(T::ZERO),
+            (Backend::Sparse(_), _) => {}
+        }
+    }
+
+    #[inline(always)]
+    fn forward<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        start: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+        homogeneous: bool,
+    ) {
+        let shape = problem.shape();
+        let (direction, duals) = (&mut image[..shape.variables()], &mut duals[shape.variables()..]);
+        problem.mask_fixed(direction);
+        direction[..start.len()].copy_from_slice(start);
+        match (problem.model.backend(), problem.model.large()) {
+            (Backend::Stages(..), Some((_, large))) => {
+                if shape.free_start {
+                    self.blocks.forward_at_start(shape, direction);
+                }
+                self.blocks.forward(shape, (large, &self.chained), direction, &mut duals[shape.all_rows()..]);
+            }
+            (Backend::Stages(kernels, factors), None) => {
+                let stored = (&*self.data, &self.factored[shape.variables()..]);
+                self.staged.sweep(
+                    problem,
+                    (kernels, factors),
+                    stored,
+                    (direction, duals),
+                    (Sweep::Forward, homogeneous),
+                );
+            }
+            (Backend::Sparse(system), _) => self.sparse.solve(system, self.factored, direction, duals),
         }
         self.image_of(problem, image, false);
     }

@@ -2,7 +2,7 @@
 //! case: an unrolled sparse LDLᵀ.
 
 use super::Factors;
-use crate::linalg::dense::{BlockSizes, Blocks};
+use crate::linalg::dense::{Base, BlockSizes, Congruence, room};
 use crate::linalg::riccati::{Recursion, triangle};
 use crate::linalg::{Arena, riccati};
 use crate::methods::system::Linearization;
@@ -17,6 +17,20 @@ pub struct StagedFactor<'a, T> {
     factors: &'a mut [T],
     pub(super) cost_to_go: &'a mut [T],
     blocks: Blocks<'a, T>,
+}
+
+/// For a product with the dynamics in dense tiles: F, P and FᵀPF.
+struct Blocks<'a, T> {
+    transition: &'a mut [T],
+    curvature: &'a mut [T],
+    congruence: Congruence<'a, T>,
+}
+
+/// The two halves of a solve.
+#[derive(Clone, Copy)]
+pub enum Sweep {
+    Backward,
+    Forward,
 }
 
 #[inline(always)]
@@ -35,7 +49,7 @@ fn block_sizes(shape: &Shape, factors: Factors) -> BlockSizes {
 
 /// How many nodes, from the first, have a cost to go that a change in the weights reaches.
 #[inline(always)]
-fn reach<T: Real>(shape: &Shape, now: &[T], before: &[T]) -> Option<usize> {
+pub(super) fn reach<T: Real>(shape: &Shape, now: &[T], before: &[T]) -> Option<usize> {
     let last_change = |now: &[T], before: &[T]| {
         let differs = |(a, b): (&[T], &[T])| a.iter().zip(b).fold(false, |any, (a, b)| any | (a != b));
         let block = now.chunks(BLOCK).zip(before.chunks(BLOCK)).rposition(differs)?;
@@ -51,10 +65,15 @@ fn reach<T: Real>(shape: &Shape, now: &[T], before: &[T]) -> Option<usize> {
 impl<'a, T: Real> StagedFactor<'a, T> {
     #[inline(always)]
     pub fn new(shape: &Shape, factors: Factors, arena: &mut Arena<'a, T>) -> Self {
+        let sizes @ BlockSizes { states, columns } = block_sizes(shape, factors);
         Self {
             factors: arena.take(shape.steps * factors.step + factors.start),
             cost_to_go: arena.take(recursion(shape).size()),
-            blocks: Blocks::new(block_sizes(shape, factors), arena),
+            blocks: Blocks {
+                transition: arena.take(room(states, columns)),
+                curvature: arena.take(room(states, states)),
+                congruence: Congruence::new(sizes, arena),
+            },
         }
     }
 
@@ -64,36 +83,32 @@ impl<'a, T: Real> StagedFactor<'a, T> {
         Self::new(&Shape::default(), Factors::default(), &mut Arena::new(&mut []))
     }
 
-    /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
+    /// `weights` holds the diagonal and then the rows' weights; they reach the first `nodes`.
     #[inline(always)]
     pub fn factor<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         (kernels, sizes): (&M::Stages, Factors),
         data: &[T],
-        weights: &[T],
-        before: Option<&[T]>,
+        (weights, nodes): (&[T], usize),
+        is_fresh: bool,
     ) -> bool {
         let shape = problem.shape();
-        let Some(nodes) = before.map_or(Some(shape.steps + 1), |before| reach(shape, weights, before)) else {
-            return true;
-        };
         let (diagonal, weights) = weights.split_at(shape.variables());
         let Self { factors, cost_to_go, blocks } = self;
-        let is_fresh = before.is_none();
         let mut stages = Elimination { problem, kernels, sizes, data, diagonal, weights, factors, blocks, is_fresh };
         recursion(shape).sweep(cost_to_go, nodes, &mut stages)
     }
 
-    /// Solves in place. `duals` holds the right-hand sides of rows and dynamics, unless `homogeneous`.
+    /// Half of a solve in place. `duals` holds the right-hand sides of rows and dynamics, unless `homogeneous`.
     #[inline(always)]
-    pub fn solve<M: Linearization<T>>(
+    pub fn sweep<M: Linearization<T>>(
         &self,
         problem: &Problem<T, M>,
         (kernels, sizes): (&M::Stages, Factors),
         (data, weights): (&[T], &[T]),
         (direction, duals): (&mut [T], &mut [T]),
-        homogeneous: bool,
+        (sweep, homogeneous): (Sweep, bool),
     ) {
         let shape = problem.shape();
         let (rows, defects) = duals.split_at_mut(shape.all_rows());
@@ -114,11 +129,12 @@ impl<'a, T: Real> StagedFactor<'a, T> {
                 }
             };
         }
-        sweep!(backward, backward_lean, (0..shape.steps).rev());
+        if let Sweep::Backward = sweep {
+            return sweep!(backward, backward_lean, (0..shape.steps).rev());
+        }
         if shape.free_start {
             kernels.forward_at_start(problem.at(shape.step(0)), &self.factors[shape.steps * sizes.step..], direction);
         }
-        problem.mask_fixed(direction);
         sweep!(forward, forward_lean, 0..shape.steps);
     }
 }
@@ -157,10 +173,15 @@ impl<T: Real, M: Linearization<T>> riccati::Stages<T> for Elimination<'_, '_, T,
                 self.kernels.transition(at, data, blocks.transition);
             }
             self.kernels.arrival(at, data, diagonal, weights, later, blocks.curvature);
-            blocks.multiply(block_sizes(shape, self.sizes));
+            blocks.congruence.multiply(
+                block_sizes(shape, self.sizes),
+                [blocks.transition, blocks.curvature],
+                Base::Zero,
+            );
         }
         let factors = &mut self.factors[index * self.sizes.step..];
-        self.kernels.factor(at, data, diagonal, weights, later, blocks.product, factors, cost_to_go) == T::ZERO
+        self.kernels.factor(at, data, diagonal, weights, later, blocks.congruence.product, factors, cost_to_go)
+            == T::ZERO
     }
 
     #[inline(always)]
