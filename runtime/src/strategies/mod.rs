@@ -5,6 +5,8 @@ pub mod alx;
 #[cfg(feature = "condensed")]
 pub mod condensed;
 pub mod feasibility;
+#[cfg(feature = "system")]
+pub mod filter;
 mod free_entries;
 pub mod navigation;
 #[cfg(feature = "newton")]
@@ -14,6 +16,8 @@ pub mod qpalm;
 mod second;
 #[cfg(feature = "panoc")]
 pub mod shooting;
+#[cfg(feature = "sqp")]
+pub mod sqp;
 
 pub use free_entries::FreeEntries;
 pub use second::Then;

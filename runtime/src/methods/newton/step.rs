@@ -1,19 +1,9 @@
 //! The Newton step. Each side's equation is solved for its multiplier, which leaves the symmetric system.
 
 use super::{Side, Smoothing, Workspace};
-use crate::methods::system::Linearization;
+use crate::methods::system::{Linearization, shifts};
 use crate::model::{Problem, Shape};
 use crate::scalar::{ByPrecision, Real, vector};
-
-/// The search for a shift that gives the right inertia: its first value, and the share of the last one to begin with.
-const FIRST_SHIFT: f64 = 1e-4;
-const SHIFT_DECAY: f64 = 3.0;
-/// Its factors: at least, when no shift has been needed yet, and otherwise.
-const LEAST_SHIFT_GROWTH: f64 = 4.0;
-const FIRST_SHIFT_GROWTH: f64 = 100.0;
-const SHIFT_GROWTH: f64 = 8.0;
-/// A Hessian that this does not mend is not finite.
-const LARGEST_SHIFT: ByPrecision = ByPrecision(1e20, 1e12);
 
 /// A step meets the linearized equalities once it misses them by this share of their violation, or by rounding.
 const EXACT: ByPrecision = ByPrecision(1e-6, 1e-3);
@@ -176,17 +166,10 @@ impl<T: Real> Workspace<'_, T> {
     /// Shifts the Hessian until it is positive definite along the constraints, as IPOPT does.
     fn factor_with_right_inertia<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) -> bool {
         let [least, mut shift] = self.least_shifts();
-        let mut next = if self.regularization == T::ZERO {
-            T::of(FIRST_SHIFT) * self.scale
-        } else {
-            self.regularization / T::of(SHIFT_DECAY)
-        };
+        let mut larger = shifts(shift, self.regularization, self.scale);
         while !self.system.factor(problem, (shift, self.ones), self.weights) {
-            shift = next.max(T::of(LEAST_SHIFT_GROWTH) * shift);
-            next = shift * T::of(if self.regularization == T::ZERO { FIRST_SHIFT_GROWTH } else { SHIFT_GROWTH });
-            if !(shift < T::pick(LARGEST_SHIFT) * self.scale) {
-                return false;
-            }
+            let Some(next) = larger.next() else { return false };
+            shift = next;
         }
         self.is_convex = self.is_exact && shift <= least;
         if shift > least {

@@ -12,6 +12,7 @@ mod chained;
 mod curvature;
 mod derivatives;
 mod elastic;
+mod inertia;
 mod staged;
 
 use crate::integrate::explicit::Scheme;
@@ -25,6 +26,7 @@ use blocks::BlockFactor;
 use chained::Chained;
 use derivatives::Abreast;
 pub use elastic::Elastic;
+pub use inertia::shifts;
 use staged::{StagedFactor, Sweep};
 
 /// A problem whose derivatives can be stored, multiplied with and factorized.

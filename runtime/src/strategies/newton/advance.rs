@@ -5,6 +5,7 @@ use crate::methods::Budget;
 use crate::methods::newton::Smoothing;
 use crate::model::{Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::filter::damping_after;
 
 /// So many steps in a row below this share, at an infeasible point, show that bounds block the way.
 const JAMMED_STEPS: u32 = 5;
@@ -13,10 +14,6 @@ const JAMMED_SHARE: f64 = 1e-2;
 const RESTORATIONS: u32 = 100;
 /// A warm start that needs a restoration, or more steps than this, is no longer near a solution.
 const WARM_STEPS: u32 = 100;
-/// A step is long if it was halved fewer times than the first of these, and tiny from the second on.
-pub const LONG_AND_TINY: [u32; 2] = [2, 6];
-/// The factor on the damping and its least value: after a long step, a middling one, a tiny one, and none.
-const DAMPING_RULES: [(f64, f64); 4] = [(0.1, 0.0), (1.0, 0.0), (10.0, 1e-4), (100.0, 1e-2)];
 /// A shift below this many roundings of the equalities' weight may be due to that weight alone. The weight then falls by
 /// a factor, down to a limit.
 const WEIGHT_ROUNDING: f64 = 100.0;
@@ -81,9 +78,7 @@ impl<T: Real> Guarded<'_, T> {
 
     fn regularize_next(&mut self, halvings: Option<u32>) {
         let core = &mut self.core;
-        let length = |halvings: u32| LONG_AND_TINY.iter().filter(|&&from| halvings >= from).count();
-        let (factor, least) = DAMPING_RULES[halvings.map_or(DAMPING_RULES.len() - 1, length)];
-        core.damping = (core.damping * T::of(factor)).max(T::of(least));
+        core.damping = damping_after(core.damping, halvings);
         let rounding = T::of(WEIGHT_ROUNDING) * T::EPSILON * core.equality_weight * core.scale;
         if core.is_exact && !core.is_convex && core.regularization < rounding {
             core.equality_weight = (core.equality_weight * T::of(WEIGHT_SHRINK)).max(T::pick(LEAST_WEIGHT));

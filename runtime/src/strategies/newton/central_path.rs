@@ -2,13 +2,13 @@
 //! equilibrium constraints falls along with it.
 
 use super::interior::Interior;
-use super::line_search::Ceiling;
 use super::{Course, Guarded, Needs, has_equilibria};
 use crate::methods::newton::{Iterate, gap, inside};
 use crate::methods::nip::each_relaxed;
 use crate::methods::{Budget, Notes, Rule, Stagnation};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::filter::Ceiling;
 
 /// How a solve begins: ρ, and the share of their range by which variables and slacks move inside their bounds.
 const COLD: [f64; 2] = [0.1, 1e-2];

@@ -3,7 +3,6 @@
 
 mod advance;
 mod central_path;
-mod filter;
 mod interior;
 mod ipm;
 mod line_search;
@@ -22,7 +21,7 @@ use crate::methods::system::{Elastic, Linearization};
 use crate::methods::{Configured, Notes};
 use crate::model::{Outcome, Point, Problem, RowKind, Status};
 use crate::scalar::Real;
-use line_search::Search;
+use crate::strategies::filter::Search;
 use restoration::Restoration;
 
 /// Room for the notes of either method.
@@ -48,6 +47,8 @@ fn has_equilibria<T: Real, M: Needs<T>>(problem: &Problem<T, M>) -> bool {
 pub struct Guarded<'a, T> {
     core: Workspace<'a, T>,
     search: Search<'a, T>,
+    /// The 2-norm of the residuals at the search's last trial point.
+    length: T,
     elastic: Elastic<'a, T>,
     course: Course<T>,
     notes: &'a mut [T],
@@ -89,6 +90,7 @@ impl<'a, T: Real> Guarded<'a, T> {
             notes: arena.take(NOTES),
             core: Workspace { refines: true, ..Workspace::new(model, arena) },
             search: Search::new(arena),
+            length: T::NAN,
             elastic: Elastic::new(model.shape(), arena),
             course: Course::new(false),
         }

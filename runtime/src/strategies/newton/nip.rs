@@ -4,14 +4,13 @@
 //! Steps that may cross bounds find a motion quickly, but can lose the path where a contact makes it bend. The run then
 //! goes back to its last point on the path, and follows the rest inside the bounds.
 
-use super::advance::LONG_AND_TINY;
-use super::line_search::Ceiling;
 use super::{Guarded, Needs, central_path};
 use crate::linalg::Arena;
 use crate::methods::nip::{Level, Options, each_relaxed};
 use crate::methods::{Algorithm, Budget, Notes};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::filter::{Ceiling, LONG_AND_TINY};
 
 const PAPER: Options = Options::DEFAULT;
 /// How a cold solve begins: s, σ, and the share of their range by which variables move inside their bounds. With the
@@ -288,7 +287,9 @@ impl<T: Real> Continuation<'_, T> {
     fn is_near<M: Needs<T>>(&self, problem: &Problem<T, M>, level: Level<T>, budget: &Budget<T>) -> bool {
         let (core, (dual_limit, primal_limit)) = (&self.newton.core, self.newton.core.aims(problem, budget));
         let nearness = level.smoothing.max(level.relaxation.min(level.smoothing.sqrt()));
-        let length = || self.newton.search.length().unwrap_or_else(|| core.infeasibility(&core.current, level).1);
+        let length = || {
+            if self.newton.search.has_moved() { self.newton.length } else { core.infeasibility(&core.current, level).1 }
+        };
         vector::norm(core.stationarity) <= (T::of(NEAR) * nearness.sqrt() * core.scale).max(dual_limit)
             && length() <= nearness.max(T::of(WELL_FEASIBLE) * primal_limit)
     }

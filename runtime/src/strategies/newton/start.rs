@@ -1,11 +1,11 @@
 //! How a run begins: the size of the cost, and the first multipliers.
 
-use super::line_search::Ceiling;
 use super::{Course, Guarded};
 use crate::methods::newton::{EQUALITY_WEIGHT, Smoothing};
 use crate::methods::system::Linearization;
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
+use crate::strategies::filter::Ceiling;
 use crate::strategies::strictness;
 
 /// A cost below the inverse of this at a cold start is tiny, and tightens the test of complementarity.
