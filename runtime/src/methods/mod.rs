@@ -19,6 +19,8 @@ pub mod proximal;
 #[cfg(feature = "qpalm")]
 pub mod qpalm;
 pub mod saddles;
+#[cfg(feature = "sqp")]
+pub mod sqp;
 mod stagnation;
 #[cfg(feature = "system")]
 pub mod system;
