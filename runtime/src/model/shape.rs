@@ -37,6 +37,10 @@ pub struct Shape {
     pub single_shooting: bool,
     /// Whether some row's size is not known beforehand, as when it has parameters.
     pub unsized_rows: bool,
+    /// Whether each warm solve takes one step.
+    pub real_time: bool,
+    /// How many of the shared parameters, from the last, only give the first node.
+    pub measured: usize,
 }
 
 /// What each state and each row is. The rows are those of one step, and then the terminal ones.

@@ -63,6 +63,34 @@ pub enum Status {
     NumericalError,
     /// Only in navigation: the goal is inside an obstacle or walled off, and the vehicle holds still.
     NoRoute,
+    /// Only in real time: the step was taken, and the tolerances are not met yet. Its inputs are the ones to apply.
+    Stepped,
+}
+
+/// What the QP of a real-time step came to. Whichever it is, the inputs are inside their bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Step {
+    /// It was solved. Any solve that is no real-time step has this too.
+    Complete,
+    /// Its constraints contradict each other, and the step violates them least.
+    Infeasible,
+    /// Its work reached the bound, or the deadline came. Of the steps that it had found, this one violates least.
+    CutOff,
+}
+
+impl Step {
+    /// All of them, in the order of their numbers in the C interface.
+    pub const ALL: &[Self] = &[Self::Complete, Self::Infeasible, Self::CutOff];
+
+    /// The name that `--json` prints.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Complete => "complete",
+            Self::Infeasible => "infeasible",
+            Self::CutOff => "cut_off",
+        }
+    }
 }
 
 impl Status {
@@ -75,7 +103,13 @@ impl Status {
         Self::Unbounded,
         Self::NumericalError,
         Self::NoRoute,
+        Self::Stepped,
     ];
+
+    /// Whether a solve did what it was asked to: it is solved, or has taken its real-time step.
+    pub const fn is_success(self) -> bool {
+        matches!(self, Self::Solved | Self::Stepped)
+    }
 
     /// Whether a solve has only run out of iterations or time.
     pub(crate) fn is_limit(self) -> bool {
@@ -92,6 +126,7 @@ impl Status {
             Self::Unbounded => "unbounded",
             Self::NumericalError => "numerical_error",
             Self::NoRoute => "no_route",
+            Self::Stepped => "stepped",
         }
     }
 }
@@ -134,6 +169,8 @@ pub enum Fault {
 pub struct Report<T> {
     /// How it ended.
     pub status: Status,
+    /// In real time, what the step's QP came to.
+    pub step: Step,
     /// The spec's cost at the solution, without penalties.
     pub objective: T,
     /// Inner iterations, in total.
@@ -148,7 +185,15 @@ pub struct Report<T> {
 impl<T: Real> Report<T> {
     /// The report of a solve that was not even begun.
     pub(crate) fn refusal(status: Status, fault: Fault) -> Self {
-        Self { status, objective: T::NAN, iterations: 0, primal_residual: T::NAN, dual_residual: T::NAN, fault }
+        Self {
+            status,
+            step: Step::Complete,
+            objective: T::NAN,
+            iterations: 0,
+            primal_residual: T::NAN,
+            dual_residual: T::NAN,
+            fault,
+        }
     }
 }
 

@@ -3,6 +3,8 @@
 mod memory;
 mod navigation;
 mod pursuit;
+#[cfg(feature = "sqp")]
+mod real_time;
 pub mod report;
 mod units;
 
@@ -43,16 +45,29 @@ pub struct Engine<'a, T> {
     set_data: &'a mut [T],
     /// The fingerprint of a problem whose solve was cut off, or else zero. Then the pursuit's notes.
     notes: &'a mut [T],
+    tick: Tick<'a, T>,
     rest: Arena<'a, T>,
+}
+
+/// What a real-time solver keeps from one call to the next. Others have no memory for it.
+#[allow(dead_code, reason = "only `sqp` has real time")]
+struct Tick<'a, T> {
+    is_prepared: &'a mut [T],
+    is_lost: &'a mut [T],
+    /// Those that the step was prepared for.
+    parameters: &'a mut [T],
+    /// The plan's own, while the parameters' takes its place.
+    first_node: &'a mut [T],
 }
 
 impl<'a, T: Real> Engine<'a, T> {
     #[inline(always)]
     pub fn new(shape: &Shape, memory: &'a mut [T]) -> Self {
-        let mut arena = Arena::new(memory);
+        let (mut arena, if_real_time) = (Arena::new(memory), usize::from(shape.real_time));
+        let of_nodes = (shape.steps + 1) * shape.stage_parameters;
         Self {
             parameters: arena.take(shape.parameters + shape.hoisted),
-            stage_parameters: arena.take((shape.steps + 1) * shape.stage_parameters),
+            stage_parameters: arena.take(of_nodes),
             variables: arena.take(shape.variables()),
             multipliers: arena.take(shape.multipliers()),
             violations: arena.take(shape.all_rows()),
@@ -60,6 +75,12 @@ impl<'a, T: Real> Engine<'a, T> {
             upper: arena.take(shape.bounded()),
             set_data: arena.take(shape.steps * shape.set_data + shape.terminal_set_data),
             notes: arena.take(1 + pursuit::NOTES),
+            tick: Tick {
+                is_prepared: arena.take(if_real_time),
+                is_lost: arena.take(if_real_time),
+                parameters: arena.take(if_real_time * (shape.parameters - shape.measured + of_nodes)),
+                first_node: arena.take(if_real_time * shape.states),
+            },
             rest: arena,
         }
     }
@@ -75,6 +96,7 @@ impl<'a, T: Real> Engine<'a, T> {
             return;
         }
         self.notes[0] = T::ZERO;
+        self.tick.is_prepared.fill(T::ZERO);
         let advance = |values: &mut [T], stride: usize| values.copy_within(stride.., 0);
         advance(self.variables, shape.stride());
         advance(&mut self.multipliers[..shape.variables()], shape.stride());
@@ -85,7 +107,7 @@ impl<'a, T: Real> Engine<'a, T> {
     /// Solves for the parameters in place, and sets where the next solve starts.
     #[inline(always)]
     pub fn solve<A: Algorithm<T, M>, M: Audited<T>>(
-        mut self,
+        &mut self,
         model: &M,
         start: &mut Start,
         settings: Settings<T>,
@@ -96,7 +118,8 @@ impl<'a, T: Real> Engine<'a, T> {
         let mut beginning = Beginning { is_warm: *start == Start::Warm, resumes, iterations: 0 };
         let mut report = loop {
             self.instantiate(model, *start);
-            if let Some((status, fault)) = self.refusal(model) {
+            let refusal = self.undefined_parameter(model.shape().parameters, model.shape());
+            if let Some((status, fault)) = refusal.or_else(|| self.empty_bounds()) {
                 self.violations.fill(T::NAN);
                 break Report::refusal(status, fault);
             }
@@ -114,15 +137,22 @@ impl<'a, T: Real> Engine<'a, T> {
         if report.status == Status::NumericalError && !matches!(report.fault, Fault::Parameter(_)) {
             report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
         }
-        if report.status != Status::Solved {
-            vector::update(point.variables, [], |value, []| if value.is_finite() { value } else { T::ZERO });
-        }
-        if report.status != Status::Solved || model.structure().units.is_some() {
-            problem.clamp_inputs(point.variables);
-        }
+        self.mend_plan(model, report.status);
         let usable = matches!(report.status, Status::Solved | Status::MaxIterations | Status::TimeLimit);
         *start = if usable && report.fault != Fault::Cost { Start::Warm } else { Start::Cold };
         report
+    }
+
+    /// Keeps the promise of every status: finite values, and inputs inside their bounds.
+    #[inline(always)]
+    fn mend_plan<M: Model<T>>(&mut self, model: &M, status: Status) {
+        let (problem, point, _) = self.parts(model);
+        if !status.is_success() {
+            vector::update(point.variables, [], |value, []| if value.is_finite() { value } else { T::ZERO });
+        }
+        if status != Status::Solved || model.structure().units.is_some() {
+            problem.clamp_inputs(point.variables);
+        }
     }
 
     /// A number that is not zero, and that almost any change in the parameters changes.
@@ -162,14 +192,20 @@ impl<'a, T: Real> Engine<'a, T> {
             let largest = vector::norm(self.multipliers);
             vector::update(self.multipliers, [], |entry, []| largest.select(entry / largest, entry));
         }
-        let (problem, point, [violations, ..]) = self.parts(model);
+        self.add_slacks(model);
+        (report, needs_cold_start)
+    }
+
+    /// Adds to the violations what soft constraints miss by.
+    #[inline(always)]
+    fn add_slacks<M: Model<T>>(&mut self, model: &M) {
+        let (shape, (problem, point, [violations, ..])) = (model.shape(), self.parts(model));
         if shape.soft {
             shape.forwards(|stage| {
                 let window = &point.variables[shape.step(stage.index.min(shape.steps - 1)).window..];
                 model.slacks(stage.part, problem.at(stage), window, &mut violations[stage.rows()]);
             });
         }
-        (report, needs_cold_start)
     }
 
     /// Computes everything that depends on the parameters alone, and the starting point.
@@ -204,26 +240,42 @@ impl<'a, T: Real> Engine<'a, T> {
     #[inline(always)]
     fn read_bounds<M: Model<T>>(&mut self, model: &M) {
         let (shape, shared, own) = (model.shape(), &*self.parameters, &*self.stage_parameters);
-        model.bounds_at_start(Parameters { shared, own }, self.lower, self.upper);
         for step in 0..shape.steps {
             let (at, first) =
                 (Parameters { shared, own: &own[step * shape.stage_parameters..] }, shape.inputs_of(step).start);
             model.bounds(at, &mut self.lower[first..], &mut self.upper[first..]);
         }
-        for i in (0..shape.states).filter(|&i| model.structure().given[i]) {
+        self.read_start(model);
+    }
+
+    /// The same for the first node alone.
+    #[inline(always)]
+    fn read_start<M: Model<T>>(&mut self, model: &M) {
+        model.bounds_at_start(
+            Parameters { shared: self.parameters, own: self.stage_parameters },
+            self.lower,
+            self.upper,
+        );
+        for i in (0..model.shape().states).filter(|&i| model.structure().given[i]) {
             self.variables[i] = self.lower[i];
             (self.lower[i], self.upper[i]) = (-T::INFINITY, T::INFINITY);
         }
     }
 
-    /// Why these parameters cannot be solved for at all.
+    /// Refuses a NaN among the first `shared` parameters, and those of the nodes.
     #[inline(always)]
-    fn refusal<M: Model<T>>(&self, model: &M) -> Option<(Status, Fault)> {
-        let given = [&self.parameters[..model.shape().parameters], &*self.stage_parameters];
-        if given.iter().any(|values| values.iter().fold(false, |any, value| any | value.is_nan())) {
-            let index = given[0].iter().chain(given[1]).position(|value| value.is_nan())?;
-            return Some((Status::NumericalError, Fault::Parameter(index)));
+    fn undefined_parameter(&self, shared: usize, shape: &Shape) -> Option<(Status, Fault)> {
+        let given = [&self.parameters[..shared], &*self.stage_parameters];
+        if !given.iter().any(|values| values.iter().fold(false, |any, value| any | value.is_nan())) {
+            return None;
         }
+        let [of_shared, of_nodes] = given.map(|values| values.iter().position(|value| value.is_nan()));
+        Some((Status::NumericalError, Fault::Parameter(of_shared.or(of_nodes.map(|own| shape.parameters + own))?)))
+    }
+
+    /// Refuses bounds and sets that nothing can meet.
+    #[inline(always)]
+    fn empty_bounds(&self) -> Option<(Status, Fault)> {
         if self.set_data.iter().any(|value| value.is_nan()) {
             return Some((Status::NumericalError, Fault::Cost));
         }

@@ -7,7 +7,7 @@ use crate::linalg::Arena;
 use crate::methods::saddles::{Differences, kick};
 use crate::methods::{Algorithm, Budget, Notes, Observer};
 use crate::model::{
-    Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, RowKind, Settings, Shortfall, Status,
+    Claim, Fault, Landscape, Outcome, Point, Problem, Referee, Report, RowKind, Settings, Shortfall, Status, Step,
 };
 use crate::scalar::Real;
 use crate::strategies::feasibility::Search;
@@ -194,7 +194,15 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             {
                 continue;
             }
-            return Report { status, objective, iterations: self.iterations, primal_residual, dual_residual, fault };
+            return Report {
+                status,
+                step: Step::Complete,
+                objective,
+                iterations: self.iterations,
+                primal_residual,
+                dual_residual,
+                fault,
+            };
         }
     }
 

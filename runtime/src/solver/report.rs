@@ -1,6 +1,6 @@
 //! How a solve ended, in the spec's own names.
 
-use crate::model::{Fault, Report, Shape, Status};
+use crate::model::{Fault, Report, Shape, Status, Step};
 use core::fmt;
 
 /// Names for runs of indices: each entry gives the first index of a run.
@@ -69,6 +69,13 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
             Status::Unbounded => return write!(f, "the cost `{}` improves without limit", labels.cost),
             Status::NumericalError => "the solver cannot go on",
             Status::NoRoute => "there is no route",
+            Status::Stepped => {
+                return f.write_str(match report.step {
+                    Step::Complete => "a step was taken",
+                    Step::Infeasible => "the step's QP is infeasible, so the least-violating step was taken",
+                    Step::CutOff => "the step's QP was cut off, so the least-violating step so far was taken",
+                });
+            }
         })?;
         match report.fault {
             Fault::Stationarity => {
