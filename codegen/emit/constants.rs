@@ -9,7 +9,7 @@ use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Factors, Large, Layout};
-use crate::runtime::methods::{alx, condensed, ipm, nip, penalty};
+use crate::runtime::methods::{alx, condensed, ipm, nip, penalty, sqp};
 use crate::runtime::model::sets::{SetKind, SetLayout};
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Shape, Structure, Units};
 use crate::runtime::strategies::shooting::Models;
@@ -118,7 +118,7 @@ macro_rules! structs {
 structs! {
     Shape as model::Shape {
         steps states inputs rows terminal_rows parameters hoisted stage_parameters set_data terminal_set_data
-        free_start soft maximize quadratic single_shooting unsized_rows
+        free_start soft maximize quadratic single_shooting unsized_rows real_time measured
     }
     Structure<'_> as model::Structure { given row_kinds row_variables sets terminal_sets units }
     Units<'_> as model::Units { sizes centers rows cost }
@@ -151,6 +151,7 @@ structs! {
         exact_hessian line_search
     }
     newton::Options as strategies::newton::Options { exact_hessian }
+    sqp::Options as methods::sqp::Options { exact_hessian is_least_squares qp_iterations }
     condensed::Form as methods::condensed::Form { subsolver memory extended soft_equalities }
     condensed::Options as methods::condensed::Options {
         initial_penalty penalty_growth expected_decrease initial_tolerance tolerance_shrink

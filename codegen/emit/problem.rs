@@ -100,6 +100,15 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
             use super::runtime::strategies;
         )
     });
+    let engine = quote!(Engine::new(&SHAPE, &mut memory[..MEMORY]));
+    let (solve, prepare) = if formulation.shape.real_time {
+        (
+            quote!(feedback),
+            quote!((&self, memory: &mut [Real], start: Start) { #engine.prepare::<#method, _>(self, start); }),
+        )
+    } else {
+        (quote!(solve), quote!((&self, _memory: &mut [Real], _start: Start) {}))
+    };
     let implementations = seam::implementations(formulation);
     let (memory, projections) = (integer(formulation.memory), integer(interface.projections.len()));
     let [tolerance, feasibility] =
@@ -167,8 +176,11 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
             #[doc = " Solves for the parameters at the start of `memory`."]
             #[inline(never)]
             pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
-                Engine::new(&SHAPE, &mut memory[..MEMORY]).solve::<#method, _>(self, start, settings, observer)
+                #engine.#solve::<#method, _>(self, start, settings, observer)
         }
+
+        #[doc = " Does what a real-time step can do before the measurement."]
+        pub fn prepare #prepare
 
         #navigate
     }

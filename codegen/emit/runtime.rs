@@ -23,6 +23,7 @@ pub fn feature(algorithm: Algorithm) -> &'static str {
         Algorithm::Ipm | Algorithm::Nip => "newton",
         Algorithm::Condensed => "condensed",
         Algorithm::Alx | Algorithm::Pdalx => "alx",
+        Algorithm::Sqp => "sqp",
     }
 }
 

@@ -22,7 +22,7 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
             [linearization(formulation), TokenStream::new()]
         }
         Algorithm::Qpalm | Algorithm::Condensed => [linearization(formulation), prescaled(formulation)],
-        Algorithm::Ipm | Algorithm::Nip => [linearization(formulation), TokenStream::new()],
+        Algorithm::Ipm | Algorithm::Nip | Algorithm::Sqp => [linearization(formulation), TokenStream::new()],
         Algorithm::Alx | Algorithm::Pdalx => [simulated(formulation), switched(formulation)],
     };
     let second =

@@ -2,8 +2,8 @@
 
 use super::stability;
 use crate::error::{Error, Place, Result};
-use crate::graph::{Node, Op, Unary, class};
-use crate::model::{Algorithm, Dynamics, Model, Piece};
+use crate::graph::{Node, Op, Unary, ZERO, class, linear};
+use crate::model::{Algorithm, Dynamics, Model, Piece, Role};
 
 /// Something in a model that not every algorithm takes.
 struct Feature {
@@ -21,6 +21,8 @@ pub struct Choice {
     pub class: String,
     /// Whether the cost is quadratic and everything else linear.
     pub is_quadratic: bool,
+    /// Whether Gauss-Newton's Hessian serves `sqp`.
+    pub is_least_squares: bool,
 }
 
 fn uses(model: &Model, roots: &[Node], test: impl Fn(Op) -> bool) -> bool {
@@ -65,8 +67,8 @@ fn features(model: &Model) -> Vec<Feature> {
     }
     match &model.dynamics {
         Dynamics::Switched(_) => add("`switching`", setting(), &[Pdalx, Alx]),
-        Dynamics::Implicit { .. } => add("`implicit_euler`", setting(), &[Qpalm, Condensed, Ipm, Nip]),
-        Dynamics::Explicit { .. } => add("a horizon", setting(), &[Qpalm, Condensed, Panoc, Ipm, Nip]),
+        Dynamics::Implicit { .. } => add("`implicit_euler`", setting(), &[Qpalm, Condensed, Ipm, Nip, Sqp]),
+        Dynamics::Explicit { .. } => add("a horizon", setting(), &[Qpalm, Condensed, Panoc, Ipm, Nip, Sqp]),
         Dynamics::None => {}
     }
     let counts = |node: &Node| super::switching::counts_nonzeros(&model.graph, *node);
@@ -83,7 +85,7 @@ fn features(model: &Model) -> Vec<Feature> {
         add("a set other than a box", place, &[Condensed, Panoc, Pdalx, Alx]);
     }
     if let Some((what, place)) = nonlinearity(model) {
-        add(&what, place, &[Panoc, Ipm, Nip, Pdalx, Alx]);
+        add(&what, place, &[Panoc, Ipm, Nip, Pdalx, Alx, Sqp]);
     }
     features
 }
@@ -98,9 +100,41 @@ fn limits_states(model: &Model) -> bool {
         || model.pieces().any(|(_, piece)| has_state(piece))
 }
 
+/// Whether the cost is a sum of squares and quadratic terms, which curves upwards in every input that the spec names.
+fn is_least_squares(model: &Model) -> bool {
+    let graph = &model.graph;
+    let named = model.inputs.iter().filter(|input| input.role != Role::Slack);
+    let inputs: Vec<Node> = named.flat_map(|input| input.symbols.clone()).collect();
+    graph.terms(&model.cost.terms).into_iter().all(|term| graph.degree(term) <= 2 || graph.squared(term).is_some()) && {
+        let hessian = graph.gauss_newton(model.cost.terms[0], &inputs);
+        let curves = |entry: Node| entry != ZERO && graph.value(entry).is_none_or(|value| value > 0.0);
+        (0..inputs.len()).all(|i| curves(linear::entry(&hessian, i, i)))
+    }
+}
+
+/// The algorithm that the settings ask for, by its name or through `real_time`.
+fn asked(model: &Model) -> Result<Option<Algorithm>> {
+    let (options, place) = (&model.options, model.options.place("real_time"));
+    match options.algorithm {
+        algorithm if !options.real_time => Ok(algorithm),
+        Some(other) if other != Algorithm::Sqp => {
+            let error = place.error(format!("`real_time` needs `sqp`, but the algorithm is `{}`", other.name()));
+            Err(error.help("write `algorithm: sqp`, or leave the algorithm out"))
+        }
+        _ if matches!(model.dynamics, Dynamics::None | Dynamics::Switched(_)) => {
+            Err(place.error("`real_time` needs a spec with a `horizon`"))
+        }
+        _ if model.navigation.is_some() => {
+            let error = place.error("`real_time` cannot go with `navigation`");
+            Err(error.help("navigation judges a plan by a solve that has converged"))
+        }
+        _ => Ok(Some(Algorithm::Sqp)),
+    }
+}
+
 pub fn choose(model: &Model) -> Result<Choice> {
     use Algorithm::*;
-    let features = features(model);
+    let (features, asked) = (features(model), asked(model)?);
     let takes = |algorithm: &Algorithm| features.iter().all(|feature| feature.takers.contains(algorithm));
     let is_quadratic = nonlinearity(model).is_none() && !matches!(model.dynamics, Dynamics::Switched(_));
     let has = |test: fn(&Piece) -> bool| model.pieces().any(|(_, piece)| test(piece));
@@ -112,13 +146,18 @@ pub fn choose(model: &Model) -> Result<Choice> {
     let options = &model.options;
     let is_for_panoc =
         options.direction.is_some() || options.memory.is_some() || options.parameter("initial_penalty").is_some();
-    let is_open = options.algorithm.is_none() && !options.plain && !is_for_panoc && !is_quadratic && takes(&Ipm);
-    let is_open = is_open && stability::fits_multiple_shooting(model);
+    let is_open = asked.is_none() && !options.plain && !is_for_panoc && !is_quadratic && takes(&Ipm);
+    // Far from a solution, an equality or an obstacle tends to make the QP infeasible.
+    let is_tracking = is_open && !model.is_static() && !has_equalities && !has_obstacles && model.navigation.is_none();
+    let is_tracking = is_tracking && stability::fits_dense_stages(model);
+    let is_least_squares = (is_tracking || asked == Some(Sqp)) && is_least_squares(model);
+    let is_open = is_open && !is_least_squares && stability::fits_multiple_shooting(model);
     let flaw = is_open.then(|| stability::flaw(model, has_obstacles)).flatten();
     let preferences = [
         (Qpalm, true, "the cost is quadratic and the constraints are linear"),
         (Condensed, true, "the cost is quadratic, with linear expressions in sets"),
         (Pdalx, is_sparse, "the cost has `norm1` of variables"),
+        (Sqp, is_least_squares, "it is nonlinear, and its cost is a sum of squares with every input in it"),
         (Ipm, has_equalities && !has_obstacles, "it is nonlinear, with equality constraints"),
         (
             Ipm,
@@ -133,16 +172,16 @@ pub fn choose(model: &Model) -> Result<Choice> {
         (Pdalx, true, "it has switching times or `norm0`"),
     ];
     let best = preferences.iter().find(|(algorithm, applies, _)| *applies && takes(algorithm));
-    let (algorithm, reason) = match (model.options.algorithm, best) {
+    let (algorithm, reason) = match (asked, best) {
         (Some(algorithm), _) if takes(&algorithm) => (algorithm, "the spec asks for it"),
         (None, Some((algorithm, _, reason))) => (*algorithm, *reason),
         (asked, _) => return Err(refusal(&features, asked, &takes)),
     };
     let second = match algorithm {
-        _ if options.algorithm.is_some() || options.plain => None,
+        _ if asked.is_some() || options.plain => None,
         Panoc => takes(&Ipm).then_some(Ipm),
         Ipm => Some(Nip),
-        Nip => Some(Ipm),
+        Nip | Sqp => Some(Ipm),
         Qpalm | Condensed | Alx | Pdalx => None,
     };
     let form = match &model.dynamics {
@@ -157,7 +196,7 @@ pub fn choose(model: &Model) -> Result<Choice> {
     ];
     let extras: String = extras.iter().filter(|(present, _)| *present).map(|(_, text)| *text).collect();
     let class = format!("{form} {} program{extras}", if is_quadratic { "quadratic" } else { "nonlinear" });
-    Ok(Choice { algorithm, second, reason: reason.to_owned(), class, is_quadratic })
+    Ok(Choice { algorithm, second, reason: reason.to_owned(), class, is_quadratic, is_least_squares })
 }
 
 fn refusal(features: &[Feature], asked: Option<Algorithm>, takes: &dyn Fn(&Algorithm) -> bool) -> Error {

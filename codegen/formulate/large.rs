@@ -24,8 +24,10 @@ pub fn suits(stages: &Stages) -> bool {
     // A length that depends on the state would differ from point to point.
     let has_fixed_length =
         ode.is_none() || model.dt.is_some_and(|dt| graph.between(&[dt], &model.state_symbols()).is_empty());
+    // Softened equalities add an input to the step's end, which is no part of the ODE.
+    let is_loosened = model.options.soft_equalities && !model.options.extended;
     let work = (stages.states + stages.inputs) * graph.operation_count(next);
-    has_fixed_length && (stages.states >= MANY_STATES || ode.is_some() && work >= UNROLLED_WORK)
+    has_fixed_length && !is_loosened && (stages.states >= MANY_STATES || ode.is_some() && work >= UNROLLED_WORK)
 }
 
 /// A matrix's tables, and its distinct entries.

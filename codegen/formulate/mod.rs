@@ -24,6 +24,7 @@ mod system;
 pub mod tuning;
 mod undefined;
 mod units;
+pub mod work;
 
 use crate::error::{Error, Result};
 
@@ -98,8 +99,9 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     match algorithm {
         Algorithm::Panoc => routines.extend(shooting::formulate(&stages, options, &mut layouts)?),
         Algorithm::Alx | Algorithm::Pdalx => routines.extend(switching::formulate(&mut stages, &mut layouts)?),
-        Algorithm::Qpalm | Algorithm::Ipm | Algorithm::Nip | Algorithm::Condensed => {
-            layouts.linear.quadratic = choice.is_quadratic;
+        Algorithm::Qpalm | Algorithm::Ipm | Algorithm::Nip | Algorithm::Condensed | Algorithm::Sqp => {
+            // `sqp` linearizes where it stands, whatever the problem is.
+            layouts.linear.quadratic = choice.is_quadratic && algorithm != Algorithm::Sqp;
             system::formulate(&stages, (algorithm, target, analyst), &mut layouts, &mut routines)?;
         }
     }
@@ -124,6 +126,7 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     }
     shape.quadratic = choice.is_quadratic && !layouts.structure.view().has_sets();
     shape.single_shooting = algorithm == Algorithm::Panoc;
+    shape.real_time = options.real_time;
     routines.extend(audit::formulate(&stages, (&shape, choice.second.is_some()), &mut layouts.linear));
     let (searches, origins) = undefined::formulate(model);
     routines.extend(searches);
@@ -143,15 +146,17 @@ fn configure(
     codes: Vec<Code>,
     interface: Interface,
 ) -> Formulation {
-    let Choice { algorithm, second, reason, class, .. } = choice;
+    let Choice { algorithm, second, reason, class, is_least_squares, .. } = choice;
     let (settings, warnings) = settings(options, algorithm, shape.states == 0);
+    let mut tuning = Tuning::new(options, (algorithm, second), &layouts);
+    tuning.sqp.is_least_squares = is_least_squares;
     Formulation {
         algorithm,
         second,
         reason,
         class,
         shape,
-        tuning: Tuning::new(options, (algorithm, second), &layouts),
+        tuning,
         layouts,
         memory: 0,
         codes,
@@ -200,7 +205,7 @@ fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settin
         }
     }
     let iterations = match algorithm {
-        Algorithm::Ipm | Algorithm::Nip => 3000,
+        Algorithm::Ipm | Algorithm::Nip | Algorithm::Sqp => 3000,
         Algorithm::Panoc if !options.plain => 20_000,
         Algorithm::Qpalm => 100_000,
         Algorithm::Panoc | Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx => 1_000_000,

@@ -92,6 +92,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         (Kernel::Linearize, vec![slope, Source::Constants(data)]),
     ];
     let choice = super::Choice {
+        is_least_squares: false,
         second: None,
         algorithm: options.algorithm.unwrap_or(Algorithm::Qpalm),
         reason: "it is a QPS file".to_owned(),

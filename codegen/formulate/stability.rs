@@ -18,10 +18,18 @@ const STEPS_TO_THE_GOAL: usize = 10;
 const SQUARINGS: i32 = 24;
 /// Beyond this many states, the exact Hessian of a stage takes too long to derive and to build.
 const MOST_STATES: usize = 40;
+/// Explicit steps are chained at run time instead, and up to this many states their dense matrices stay in the caches.
+const MOST_CHAINED_STATES: usize = 128;
 
 /// Whether multiple shooting is a choice that will not surprise by its size.
 pub fn fits_multiple_shooting(model: &Model) -> bool {
     model.state_symbols().len() <= MOST_STATES
+}
+
+/// The same for a method that mostly does without exact Hessians.
+pub fn fits_dense_stages(model: &Model) -> bool {
+    let is_explicit = matches!(model.dynamics, Dynamics::Explicit { .. });
+    model.state_symbols().len() <= if is_explicit { MOST_CHAINED_STATES } else { MOST_STATES }
 }
 
 /// Why single shooting is wrong for this model, if it is.

@@ -75,7 +75,9 @@ impl Stage {
                 self.sets.push((self.rows.len()..self.rows.len() + values.len(), set.clone()));
                 values.iter().for_each(|&value| self.push(value, [down, up], RowKind::Member));
             }
-            Piece::Obstacle(Obstacle { sides, depth, .. }) if matches!(algorithm, Algorithm::Ipm | Algorithm::Nip) => {
+            Piece::Obstacle(Obstacle { sides, depth, .. })
+                if matches!(algorithm, Algorithm::Ipm | Algorithm::Nip | Algorithm::Sqp) =>
+            {
                 // ψ is flat outside, where Newton's method needs a slope; the least side has one everywhere.
                 let least = sides[1..].iter().fold(sides[0], |least, &side| graph.min(least, side));
                 self.push(least, [down, ZERO], RowKind::Plain);
@@ -259,6 +261,9 @@ impl<'a> Stages<'a> {
             rows: self.step.rows.len(),
             terminal_rows: self.end.rows.len(),
             parameters: model.shared_parameters().map(|parameter| parameter.symbols.len()).sum(),
+            measured: (model.parameters.iter().rev().filter(|parameter| parameter.arrival.is_none()))
+                .map_while(|parameter| parameter.is_initial.then_some(parameter.symbols.len()))
+                .sum(),
             stage_parameters: model.stage_parameters().map(|parameter| parameter.symbols.len()).sum(),
             set_data: self.step.set_data().len(),
             terminal_set_data: self.end.set_data().len(),

@@ -1,4 +1,4 @@
-//! The linearized problem of `qpalm`, `ipm`, `nip` and `condensed`: which backend, and its kernels.
+//! The linearized problem of `qpalm`, `ipm`, `nip`, `sqp` and `condensed`: which backend, and its kernels.
 
 use super::layouts::{Layouts, Linear, PatternTable, PatternTables};
 use super::linearized::{self, Linearized, Wanted};
@@ -34,7 +34,7 @@ pub fn formulate(
     let (curved, is_quadratic) = (options.exact_hessian != Some(false), layouts.linear.quadratic);
     layouts.linear.abreast = stages.states > 0 && !is_quadratic;
     let is_large = layouts.linear.abreast && large::suits(stages);
-    let wanted = Wanted { is_quadratic, curved, approximates: false, is_large };
+    let wanted = Wanted { is_quadratic, curved, approximates: algorithm == Algorithm::Sqp, is_large };
     let mut parts: Vec<Linearized> = stages.both().map(|stage| Linearized::new(stages, stage, wanted)).collect();
     graph.check()?;
     let is_constant = |matrix: &Matrix| linear::entries(matrix).iter().all(|&node| graph.classes(node) == 0);
@@ -56,7 +56,7 @@ pub fn formulate(
     }
     // Only QPALM solves with zeros on the right of the rows, and without dynamics it never solves otherwise.
     let unused: &[Kernel] = match algorithm {
-        Algorithm::Ipm | Algorithm::Nip => &[Kernel::BackwardLean, Kernel::ForwardLean],
+        Algorithm::Ipm | Algorithm::Nip | Algorithm::Sqp => &[Kernel::BackwardLean, Kernel::ForwardLean],
         Algorithm::Qpalm if stages.states == 0 => &[Kernel::Backward, Kernel::Forward],
         _ => &[],
     };

@@ -4,7 +4,7 @@ use super::layouts::Layouts;
 use crate::model::{Algorithm, Options, options};
 use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
-use crate::runtime::methods::{alx, condensed, ipm, nip, penalty, qpalm};
+use crate::runtime::methods::{alx, condensed, ipm, nip, penalty, qpalm, sqp};
 use crate::runtime::strategies::{self, newton, shooting};
 
 /// `$defaults`, with those of the named fields that the spec sets, and then the other fields that are given.
@@ -29,6 +29,7 @@ pub struct Tuning {
     pub ipm: ipm::Options,
     pub nip: nip::Options,
     pub newton: newton::Options,
+    pub sqp: sqp::Options,
     pub condensed_form: condensed::Form,
     pub condensed: condensed::Options,
     pub polish: strategies::condensed::Options,
@@ -69,6 +70,11 @@ impl Tuning {
                 correctors initial_tolerance initial_feasibility regularization dual_regularization;
                 line_search: line_search, exact_hessian: exact_hessian.unwrap_or(nip::Options::DEFAULT.exact_hessian)),
             newton: newton::Options { exact_hessian },
+            sqp: sqp::Options {
+                exact_hessian,
+                qp_iterations: options.qp_iterations.unwrap_or(sqp::Options::DEFAULT.qp_iterations),
+                ..sqp::Options::DEFAULT
+            },
             condensed_form: condensed::Form { subsolver, memory, extended, soft_equalities },
             condensed: configured!(options, condensed::Options::DEFAULT;
                 initial_penalty penalty_growth expected_decrease initial_tolerance tolerance_shrink
@@ -101,6 +107,9 @@ macro_rules! for_each_method {
             (Nip, true, _) => methods::nip::Nip [nip],
             (Nip, false, None) => strategies::newton::PacedNip [newton],
             (Nip, false, Some(_)) => strategies::Then<strategies::newton::PacedNip, strategies::newton::GuardedIpm> [newton],
+            (Sqp, true, _) => methods::sqp::Sqp [sqp],
+            (Sqp, false, None) => strategies::sqp::GuardedSqp [sqp],
+            (Sqp, false, Some(_)) => strategies::Then<strategies::sqp::GuardedSqp, strategies::newton::GuardedIpm> [sqp newton],
             (Condensed, true, _) => methods::condensed::Condensed [condensed_form condensed],
             (Condensed, false, _) => strategies::condensed::PolishedCondensed [condensed_form polish],
             (Alx | Pdalx, true, _) => methods::alx::Alx [alx_form alx],

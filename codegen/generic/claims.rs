@@ -49,7 +49,7 @@ impl Case {
     }
 
     fn accepts<const STATUS: usize>(&self, variables: &[f64], multipliers: &[f64]) -> bool {
-        let (status, _) = self.run(|engine, model| {
+        let (status, _) = self.run(|mut engine, model| {
             engine.variables.copy_from_slice(variables);
             engine.multipliers[..multipliers.len()].copy_from_slice(multipliers);
             engine.solve::<Claimant<STATUS>, _>(model, &mut Start::Warm, self.0.settings, &mut || false)
@@ -75,7 +75,7 @@ fn a_solution_is_refused_once_any_entry_is_wrong() {
         let case = Case::new(&format!("{body}, solver: {{algorithm: {algorithm}}}"));
         let (shape, settings) = (&case.0.shape, case.0.settings);
         let (status, [variables, multipliers]) =
-            case.run(|engine, model| engine.solve::<Chosen, _>(model, &mut Start::Cold, settings, &mut || false));
+            case.run(|mut engine, model| engine.solve::<Chosen, _>(model, &mut Start::Cold, settings, &mut || false));
         assert!(status == Status::Solved && case.accepts::<SOLVED>(&variables, &multipliers), "{algorithm}: {body}");
         let changed = |values: &[f64], place: usize, change: f64| {
             let size = values.iter().fold(1.0, |most: f64, value| most.max(value.abs()));

@@ -11,7 +11,7 @@ use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
 use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Linearization};
-use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty};
+use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty, sqp};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::Real;
 use crate::runtime::strategies::qpalm::Prescaled;
@@ -176,4 +176,4 @@ macro_rules! configured {
     )*};
 }
 
-configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, condensed_form: condensed::Form, condensed: condensed::Options, polish: strategies::condensed::Options, alx_form: alx::Form, alx: alx::Options, search: strategies::alx::Options);
+configured!(penalty: penalty::Options, shooting: shooting::Options, qpalm: qpalm::Options, ipm: ipm::Options, nip: nip::Options, newton: newton::Options, sqp: sqp::Options, condensed_form: condensed::Form, condensed: condensed::Options, polish: strategies::condensed::Options, alx_form: alx::Form, alx: alx::Options, search: strategies::alx::Options);

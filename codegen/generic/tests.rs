@@ -132,7 +132,7 @@ fn nonlinear(random: &mut Rng) -> Vec<(String, bool)> {
               minimize: {{stage: 'sumsq(x - aim) + sumsq(u) + g*exp(u[0]*x[1])', terminal: sumsq(x)}},
               subject_to: {{stage: [{{holds: 'x[0] - x[2]^2 <= 1', soft: 3}}, 'u[0]*x[1] <= 2'], terminal: [sum(x) >= 0]}},
               solver: {{algorithm: ipm}}}}",
-            draw(random, 12)
+            (0..12).map(|_| draw(random, 1)).collect::<Vec<_>>()
         );
         (yaml, is_large)
     };

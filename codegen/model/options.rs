@@ -16,10 +16,11 @@ pub enum Algorithm {
     Condensed,
     Alx,
     Pdalx,
+    Sqp,
 }
 
 impl Algorithm {
-    pub const ALL: [(&str, Self); 7] = [
+    pub const ALL: [(&str, Self); 8] = [
         ("panoc", Self::Panoc),
         ("qpalm", Self::Qpalm),
         ("ipm", Self::Ipm),
@@ -27,6 +28,7 @@ impl Algorithm {
         ("condensed", Self::Condensed),
         ("alx", Self::Alx),
         ("pdalx", Self::Pdalx),
+        ("sqp", Self::Sqp),
     ];
 
     pub fn name(self) -> &'static str {
@@ -42,6 +44,7 @@ impl Algorithm {
             Self::Nip => [self.settings(), NIP],
             Self::Condensed => [&["system", "formulation", "equalities", "subsolver", "memory"], CONDENSED],
             Self::Alx | Self::Pdalx => [&["subsolver", "memory"], ALX],
+            Self::Sqp => [self.settings(), &[]],
         }
     }
 
@@ -53,12 +56,14 @@ impl Algorithm {
             Self::Ipm | Self::Nip => &["system", "hessian"],
             Self::Condensed => &["system", "formulation", "equalities", "subsolver", "memory", "search"],
             Self::Alx | Self::Pdalx => &["subsolver", "memory", "search"],
+            Self::Sqp => &["system", "hessian", "qp_iterations"],
         }
     }
 }
 
-const SHARED_SETTINGS: [&str; 8] = [
+const SHARED_SETTINGS: [&str; 9] = [
     "algorithm",
+    "real_time",
     "plain",
     "tolerance",
     "feasibility_tolerance",
@@ -92,6 +97,9 @@ pub struct Options {
     pub time_limit: Option<f64>,
     /// Whether to run the algorithm as its paper states it.
     pub plain: bool,
+    /// Whether each warm solve takes one step, and the factorizations that this may take.
+    pub real_time: bool,
+    pub qp_iterations: Option<u32>,
     pub single_precision: bool,
     /// Points between two nodes at which obstacles hold too.
     pub between_nodes: usize,
@@ -139,6 +147,8 @@ impl Options {
             "feasibility_tolerance" => self.feasibility_tolerance = positive()?,
             "time_limit" => self.time_limit = positive()?,
             "plain" => self.plain = item.flag()?,
+            "real_time" => self.real_time = item.flag()?,
+            "qp_iterations" => self.qp_iterations = Some(scope.count(item, 2, limits::SMALL_COUNT)? as u32),
             "max_iterations" => self.max_iterations = Some(scope.count(item, 0, limits::ITERATIONS)? as u32),
             "between_nodes" => self.between_nodes = scope.count(item, 0, limits::SMALL_COUNT)?,
             "memory" => self.memory = Some(scope.count(item, 1, limits::SMALL_COUNT)?),
@@ -185,6 +195,9 @@ impl Options {
                 key == "direction" && algorithm == Algorithm::Panoc && self.direction == Some(Direction::Lbfgs);
             let warning = place.error(format!("`{name}` does not use the setting `{key}`"));
             match (usual.contains(&key), plain.contains(&key) || is_papers, self.plain) {
+                (true, ..) if key == "qp_iterations" && !self.real_time => {
+                    Some(warning.help("it bounds a real-time step; add `real_time: true`"))
+                }
                 (true, _, false) | (_, true, true) => None,
                 (true, false, true) => Some(warning.help("it belongs to an addition that `plain: true` leaves out")),
                 (false, true, false) => {
