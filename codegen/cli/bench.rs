@@ -6,7 +6,6 @@ use super::print;
 use crate::error::Result;
 use crate::run::params;
 use crate::run::serve::{Begin, Reply, Request};
-use crate::runtime::model::Status;
 use serde_json::json;
 
 /// The medians of one solver's cold solves.
@@ -34,7 +33,7 @@ fn measure(loaded: &Loaded, arguments: &Bench) -> Result<Summary> {
     let replies = lines.iter().map(solve).collect::<Result<Vec<Reply>>>()?;
     let median = |of: fn(&Reply) -> f64| print::percentile(&replies.iter().map(of).collect::<Vec<_>>(), 0.5);
     Ok(Summary {
-        solved: replies.iter().filter(|reply| reply.status == Status::Solved).count(),
+        solved: replies.iter().filter(|reply| reply.status.is_success()).count(),
         count: replies.len(),
         seconds: median(|reply| reply.seconds),
         iterations: median(|reply| f64::from(reply.iterations)),

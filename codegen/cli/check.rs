@@ -5,7 +5,7 @@ use super::load::Loaded;
 use super::print;
 
 use crate::error::Result;
-use crate::formulate::Formulation;
+use crate::formulate::{Formulation, work};
 use crate::model::Algorithm;
 use serde_json::{Map, Value, json};
 
@@ -16,13 +16,20 @@ pub fn run(arguments: &Check) -> Result<()> {
         formulation.codes.iter().map(|code| (code.name(), code.operation_count())).collect();
     operations.retain(|(_, count)| *count > 0);
     let precision = if formulation.single_precision { "f32" } else { "f64" };
+    let tick = work::of_tick(&formulation);
+    let bound = |parts: [work::Part; 4]| parts.iter().map(|part| part.count * part.operations).sum::<usize>();
     if arguments.json {
+        let tick = tick.map(|parts| {
+            let each =
+                parts.map(|part| (part.name.to_owned(), json!({"count": part.count, "operations": part.operations})));
+            Map::from_iter([("operations".to_owned(), json!(bound(parts)))].into_iter().chain(each))
+        });
         let operations: Map<String, Value> = operations.into_iter().map(|(name, count)| (name, json!(count))).collect();
         return print::line(json!({
             "name": interface.name, "class": formulation.class, "algorithm": formulation.algorithm.name(),
             "second_algorithm": formulation.second.map(Algorithm::name), "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
             "constraints": shape.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
-            "operations": operations, "memory_bytes": formulation.memory_bytes(),
+            "operations": operations, "memory_bytes": formulation.memory_bytes(), "tick_bound": tick,
         }));
     }
     let mut rows = vec![
@@ -45,6 +52,13 @@ pub fn run(arguments: &Check) -> Result<()> {
         ),
         ("units", units(&formulation)),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
+        (
+            "tick bound",
+            tick.map_or_else(String::new, |parts| {
+                let counts = parts[..3].iter().map(|part| format!("{} {}", part.count, part.name)).collect::<Vec<_>>();
+                format!("at most {} operations, in {} and one check", bound(parts), counts.join(", "))
+            }),
+        ),
     ];
     rows.retain(|(key, value)| !value.is_empty() && (*key != "horizon" || shape.states > 0));
     for (index, (name, count)) in operations.into_iter().enumerate() {

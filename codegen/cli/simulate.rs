@@ -24,7 +24,7 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
         .try_for_each(|path| super::load::check_output(path, &inputs))?;
     let mut simulation = Simulation::new(loaded.model.as_ref(), &loaded.formulation)?;
     let (lines, steps) = (loaded.lines(&arguments.running)?, arguments.steps as usize);
-    crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.shape.stride() + 48))?;
+    crate::limits::MEMORY_BYTES.check(steps * (8 * loaded.formulation.shape.stride() + 64))?;
     let mut session = loaded.session(&arguments.running)?;
     let (progress, began) = (ProgressBar::new(steps as u64), std::time::Instant::now());
     for tick in 0..steps {
@@ -48,7 +48,7 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
     if let Some(path) = &arguments.plot {
         plot::write(path, &plot::of_simulation(loaded.model.as_ref(), &loaded.formulation, record))?;
     }
-    Ok(record.ticks.iter().all(|tick| tick.status == Status::Solved))
+    Ok(record.ticks.iter().all(|tick| tick.status.is_success()))
 }
 
 fn guidance_name(guidance: Guidance) -> String {
@@ -62,9 +62,14 @@ fn as_json(formulation: &Formulation, record: &Record) -> Value {
         "trajectory": json::by_name(fields.iter(), &record.variables),
         "statuses": each(&|tick| json!(tick.status.name())),
         "solve_seconds": each(&|tick| json!(tick.seconds)),
+        "feedback_seconds": each(&|tick| json!(tick.feedback_seconds)),
+        "cost": record.cost,
         "iterations": each(&|tick| json!(tick.iterations)),
         "messages": record.messages.iter().map(|(tick, message)| json!({"tick": tick, "message": message})).collect::<Value>(),
     });
+    if formulation.shape.real_time {
+        result["steps"] = each(&|tick| json!(tick.step.name()));
+    }
     if formulation.layouts.landmarks.is_some() {
         result["guidance"] = each(&|tick| json!(guidance_name(tick.guidance)));
     }
@@ -107,6 +112,10 @@ fn describe(formulation: &Formulation, record: &Record) -> Result<()> {
             name,
             print::duration(time) + &dt.map_or(String::new(), |dt| format!(", {:.2}% of dt", 100.0 * time / dt)),
         ));
+    }
+    if formulation.shape.real_time {
+        let seconds: Vec<f64> = record.ticks.iter().map(|tick| tick.feedback_seconds).collect();
+        rows.push(row("median feedback", print::duration(print::percentile(&seconds, 0.5))));
     }
     for variable in formulation.interface.variables.iter().filter(|(_, role)| *role == crate::model::Role::State) {
         let last = &record.variables[record.ticks.len() * formulation.shape.stride()..];

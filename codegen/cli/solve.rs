@@ -35,7 +35,7 @@ pub fn run(arguments: &Solve) -> Result<bool> {
             parameters: params::apply(&formulation.interface.defaults, overrides),
         };
         let reply = session.solve(&request)?;
-        all_solved &= reply.status == Status::Solved;
+        all_solved &= reply.status.is_success();
         if arguments.running.json {
             print::line(json::result(formulation, &reply))?;
         } else {

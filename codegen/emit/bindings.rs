@@ -8,7 +8,7 @@ use super::{facts, render};
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
-use crate::runtime::model::Status;
+use crate::runtime::model::{Status, Step};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use serde_json::{Value, json};
@@ -58,6 +58,7 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
         "steps": formulation.shape.steps,
         "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.name.replace('-', "_")),
         "statuses": statuses,
+        "step_kinds": Step::ALL.iter().map(|step| step.name()).collect::<Vec<_>>(),
     });
     more.as_object().into_iter().flatten().for_each(|(key, value)| values[key] = value.clone());
     values
@@ -193,6 +194,29 @@ fn exports(formulation: &Formulation, identifier: &str, values: &Value) -> Token
         method("set_max_iterations", quote!(limit: u32), quote!(solver.settings_mut().max_iterations = limit;)),
         copy_out("bound_multipliers", "Solution"),
     ];
+    if formulation.shape.states > 0 {
+        functions.extend([
+            method(
+                "prepare",
+                quote!(parameters: Option<&Parameters>),
+                quote!(if let Some(parameters) = parameters {
+                    solver.prepare(parameters);
+                }),
+            ),
+            export(
+                "feedback",
+                quote!(memory: *mut u8, parameters: Option<&Parameters>),
+                quote!(-> Outcome),
+                quote!(unsafe { run(memory, parameters, time_limit()) }),
+            ),
+            export(
+                "last_step",
+                quote!(memory: *mut u8),
+                quote!(-> i32),
+                quote!(unsafe { handle(memory) }.and_then(|handle| handle.last).map_or(0, |report| report.step as i32)),
+            ),
+        ]);
+    }
     if formulation.interface.constraints.iter().any(|(_, is_named)| *is_named) {
         functions.extend(["multipliers", "violations"].map(|name| copy_out(name, "Constraints")));
     }

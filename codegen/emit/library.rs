@@ -33,6 +33,7 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         .map(proc_macro2::Literal::f64_unsuffixed)
         .map_or(quote!(None), |limit| quote!(Some(#limit)));
     let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
+    let halves = (formulation.shape.states > 0).then(halves);
     let navigation = (formulation.layouts.landmarks.is_some()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
     quote! {
@@ -43,7 +44,7 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         use problem::{MEMORY, SHAPE, Problem};
         use runtime::solver::Engine;
         use runtime::solver::Start;
-        pub use runtime::model::Status;
+        pub use runtime::model::{Status, Step};
 
         #[doc = " The type of every number."]
         pub type Real = #real;
@@ -62,6 +63,7 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         #parameters
         #solution
         #solver
+        #halves
         #constraints
         #projections
         #navigation
@@ -274,6 +276,27 @@ fn solver(formulation: &Formulation) -> TokenStream {
             pub fn settings_mut(&mut self) -> &mut Settings {
                 (self.settings, self.has_settings) = (self.settings(), true);
                 &mut self.settings
+            }
+        }
+    }
+}
+
+fn halves() -> TokenStream {
+    quote! {
+        impl Solver {
+            #[doc = " With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it"]
+            #[doc = " after [`Solver::shift`]. Otherwise, and before the first solve, it does nothing."]
+            #[inline]
+            pub fn prepare(&mut self, parameters: &Parameters) {
+                parameters.write(self.engine());
+                self.problem.prepare(&mut self.memory.0, self.start);
+            }
+
+            #[doc = " Finishes the step for the measurement in `initial`. It does the first half too if [`Solver::prepare`]"]
+            #[doc = " was not called, or another parameter has changed since."]
+            #[inline]
+            pub fn feedback(&mut self, parameters: &Parameters) -> Report {
+                self.solve(parameters)
             }
         }
     }

@@ -49,6 +49,9 @@ pub fn result(formulation: &Formulation, reply: &Reply) -> Value {
     if reply.status != Status::Solved {
         result["message"] = json!(reply.message);
     }
+    if shape.real_time {
+        result["step"] = json!(reply.step.name());
+    }
     result["objective"] = json!(reply.objective);
     result["solution"] = variables(&reply.variables).into();
     // For these verdicts a QP's proof is where the multipliers are.

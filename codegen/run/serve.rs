@@ -2,7 +2,7 @@
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
 use super::runtime::methods::Observer;
-use super::runtime::model::{Report, Shape, Status};
+use super::runtime::model::{Report, Shape, Status, Step};
 use super::runtime::scalar::Real;
 use super::runtime::solver::Engine;
 use super::runtime::solver::Start;
@@ -35,6 +35,7 @@ pub struct Request {
 #[derive(Clone, Debug)]
 pub struct Reply {
     pub status: Status,
+    pub step: Step,
     pub guidance: Guidance,
     pub message: String,
     pub objective: f64,
@@ -42,6 +43,8 @@ pub struct Reply {
     pub primal_residual: f64,
     pub dual_residual: f64,
     pub seconds: f64,
+    /// The part of those that comes after the measurement.
+    pub feedback_seconds: f64,
     pub variables: Vec<f64>,
     pub multipliers: Vec<f64>,
     pub violations: Vec<f64>,
@@ -58,6 +61,8 @@ pub trait Solver {
 
     fn shape(&self) -> &Shape;
 
+    /// The half of a real-time step that comes before the measurement.
+    fn prepare(&self, memory: &mut [Self::Real], start: Start);
     fn solve(
         &self,
         memory: &mut [Self::Real],
@@ -140,13 +145,14 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
                 self.state.start = saved.start;
             }
             let again = self.timed(&parameters, request);
-            best = (again.0, again.1.min(best.1), again.2);
+            best = (again.0, [0, 1].map(|i| again.1[i].min(best.1[i])), again.2);
         }
-        let (report, seconds, trace) = best;
+        let (report, [seconds, feedback_seconds], trace) = best;
         let engine = Engine::new(self.solver.shape(), aligned(&mut self.state.memory));
         let widen = |values: &[T]| values.iter().map(|value| value.to_f64()).collect();
         Reply {
             status: report.status,
+            step: report.step,
             guidance: self.guidance,
             message: self.solver.explain(report),
             objective: report.objective.to_f64(),
@@ -154,6 +160,7 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             primal_residual: report.primal_residual.to_f64(),
             dual_residual: report.dual_residual.to_f64(),
             seconds,
+            feedback_seconds,
             variables: widen(engine.variables),
             multipliers: widen(engine.multipliers),
             violations: widen(engine.violations),
@@ -163,21 +170,31 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         }
     }
 
-    fn timed(&mut self, parameters: &[T], request: &Request) -> (Report<T>, f64, Vec<f64>) {
+    fn timed(&mut self, parameters: &[T], request: &Request) -> (Report<T>, [f64; 2], Vec<f64>) {
         let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
         let began = Instant::now();
         let deadline = self.time_limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
         let mut watch = Watch { deadline, trace: request.trace.then(Vec::new) };
-        let (engine, (shared, own)) = (Engine::new(shape, memory), parameters.split_at(shape.parameters));
-        engine.parameters[..shared.len()].copy_from_slice(shared);
-        engine.stage_parameters.copy_from_slice(own);
+        let write = |memory: &mut [T]| {
+            let (engine, (shared, own)) = (Engine::new(shape, memory), parameters.split_at(shape.parameters));
+            engine.parameters[..shared.len()].copy_from_slice(shared);
+            engine.stage_parameters.copy_from_slice(own);
+        };
+        let mut measured = began;
+        if shape.real_time {
+            write(memory);
+            self.solver.prepare(memory, self.state.start);
+            measured = Instant::now();
+        }
+        write(memory);
         let report;
         (report, self.guidance) = if request.navigate {
             self.solver.navigate(&mut self.navigator, memory, &mut self.state.start, &mut watch)
         } else {
             (self.solver.solve(memory, &mut self.state.start, &mut watch), Guidance::Direct)
         };
-        (report, began.elapsed().as_secs_f64(), watch.trace.unwrap_or_default())
+        let ended = Instant::now();
+        (report, [began, measured].map(|from| (ended - from).as_secs_f64()), watch.trace.unwrap_or_default())
     }
 }
 
@@ -238,6 +255,8 @@ impl Reply {
             self.primal_residual,
             self.dual_residual,
             self.seconds,
+            self.feedback_seconds,
+            f64::from(self.step as u8),
         ];
         send(out, self.message.bytes())?;
         send_numbers(
@@ -248,9 +267,11 @@ impl Reply {
 
     pub fn read(input: &mut impl Read) -> io::Result<Self> {
         let message = String::from_utf8_lossy(&receive(input)?).into_owned();
-        let [status, guidance, objective, iterations, primal_residual, dual_residual, seconds] = receive_header(input)?;
+        let [status, guidance, objective, iterations, primal_residual, dual_residual, seconds, feedback_seconds, step] =
+            receive_header(input)?;
         Ok(Self {
             status: Status::ALL[status as usize],
+            step: Step::ALL[step as usize],
             guidance: Guidance::ALL[guidance as usize],
             message,
             objective,
@@ -258,6 +279,7 @@ impl Reply {
             primal_residual,
             dual_residual,
             seconds,
+            feedback_seconds,
             variables: receive_numbers(input)?,
             multipliers: receive_numbers(input)?,
             violations: receive_numbers(input)?,

@@ -53,10 +53,17 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
         &self.formulation.shape
     }
 
+    fn prepare(&self, memory: &mut [T], start: Start) {
+        Engine::new(self.shape(), memory).prepare::<Chosen, _>(&self.interpreter, start);
+    }
+
     fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
-        let (engine, settings) = (Engine::new(self.shape(), memory), self.settings());
+        let (mut engine, settings) = (Engine::new(self.shape(), memory), self.settings());
         if self.formulation.has_fallback {
             return engine.solve::<QpalmThenIpm, _>(&self.interpreter, start, settings, observer);
+        }
+        if self.shape().real_time {
+            return engine.feedback::<Chosen, _>(&self.interpreter, start, settings, observer);
         }
         engine.solve::<Chosen, _>(&self.interpreter, start, settings, observer)
     }

@@ -11,13 +11,15 @@ use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::model::{Model, Role};
-use crate::runtime::model::Status;
+use crate::runtime::model::{Status, Step};
 use crate::runtime::strategies::navigation::Guidance;
 
 pub struct Tick {
     pub status: Status,
+    pub step: Step,
     pub guidance: Guidance,
     pub seconds: f64,
+    pub feedback_seconds: f64,
     pub iterations: u32,
     /// The length of the step, if the spec has one.
     pub dt: Option<f64>,
@@ -28,6 +30,8 @@ pub struct Record {
     /// States and applied inputs, laid out like a solution's variables.
     pub variables: Vec<f64>,
     pub ticks: Vec<Tick>,
+    /// The stage cost, summed along the run.
+    pub cost: f64,
     /// What went wrong at the first tick of each run of failures.
     pub messages: Vec<(usize, String)>,
     pub warnings: Vec<Error>,
@@ -64,6 +68,7 @@ pub struct Simulation<'a> {
     clearance: Clearance<'a>,
     step_length: Option<StepLength<'a>>,
     dt: Option<Function>,
+    stage_cost: Function,
     /// Each `initial` parameter, with the place in a window of the value that it takes at the next tick.
     feedback: Vec<(usize, usize)>,
     /// The window of the last tick: its state, its inputs, and the state that the plant reached.
@@ -95,6 +100,7 @@ impl<'a> Simulation<'a> {
             clearance,
             step_length,
             dt,
+            stage_cost: Function::of_window(model, &model.cost.written[..1]),
             feedback,
             window,
             plan: Vec::new(),
@@ -153,14 +159,19 @@ impl<'a> Simulation<'a> {
         );
         self.record.variables.truncate(number * shape.stride());
         self.record.variables.extend(&self.window);
-        if reply.status != Status::Solved && self.record.ticks.last().is_none_or(|tick| tick.status != reply.status) {
+        let cost = self.stage_cost.call(&parameters, 0, &self.window)[0];
+        self.record.cost += if shape.maximize { -cost } else { cost };
+        let is_new = self.record.ticks.last().is_none_or(|tick| (tick.status, tick.step) != (reply.status, reply.step));
+        if is_new && !(reply.status.is_success() && reply.step == Step::Complete) {
             self.record.messages.push((number, reply.message));
         }
         let dt = self.dt.as_ref().map(|dt| dt.call(&parameters, 0, &self.window)[0]);
         self.record.ticks.push(Tick {
             status: reply.status,
+            step: reply.step,
             guidance: reply.guidance,
             seconds: reply.seconds,
+            feedback_seconds: reply.feedback_seconds,
             iterations: reply.iterations,
             dt,
         });
@@ -171,7 +182,8 @@ impl<'a> Simulation<'a> {
     /// The plan's first inputs. After a failure, without navigation to stop it, the last usable plan goes on.
     fn inputs_to_apply(&mut self, reply: &Reply) -> Vec<f64> {
         let shape = &self.formulation.shape;
-        let is_usable = matches!(reply.status, Status::Solved | Status::MaxIterations | Status::TimeLimit)
+        let is_usable = reply.status.is_success()
+            || matches!(reply.status, Status::MaxIterations | Status::TimeLimit)
             || self.formulation.layouts.landmarks.is_some();
         self.plan.drain(..shape.stride().min(self.plan.len()));
         if is_usable {

@@ -66,6 +66,21 @@ void {{ n }}_default_parameters({{ n }}_parameters *out);
 {{ n }}_report {{ n }}_solve_until({{ n }}_solver *solver, const {{ n }}_parameters *parameters,
     int (*expired)(void *context), void *context);
 
+{% if has_horizon -%}
+/* The two halves of a real-time step. `prepare` goes after `shift`, and ignores `initial`; `feedback` takes the
+   measurement. Without `real_time`, `prepare` does nothing and `feedback` solves. */
+void {{ n }}_prepare({{ n }}_solver *solver, const {{ n }}_parameters *parameters);
+{{ n }}_report {{ n }}_feedback({{ n }}_solver *solver, const {{ n }}_parameters *parameters);
+
+/* What the QP of the last real-time step came to. Unless it is complete, the step is the one that violates least. */
+enum {
+{%- for kind in step_kinds %}
+    {{ upper }}_STEP_{{ kind | upper }} = {{ loop.index0 }}{% if not loop.last %},{% endif %}
+{%- endfor %}
+};
+int32_t {{ n }}_last_step({{ n }}_solver *solver);
+
+{% endif -%}
 /* The last solution. It lies inside the solver, and changes with each solve. */
 const {{ n }}_solution *{{ n }}_get_solution({{ n }}_solver *solver);
 

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.floating[Any]]
 #: Where each field lies in a struct of scalars: its start, its end and its shape.
 Layout = Mapping[str, tuple[int, int, tuple[int, ...]]]
+#: Values by name, with their layout and the prefix that messages give them.
+Group = tuple[Layout, Mapping[str, "ArrayLike | None"], str]
 
 
 def assign(flat: Array, layout: Layout, values: Mapping[str, ArrayLike | None], prefix: str = "") -> None:
@@ -73,12 +75,24 @@ class Native:
         self.call(name, values)
         return values
 
-    def solve(self, *groups: tuple[Layout, Mapping[str, ArrayLike | None], str]) -> tuple[Any, Array, str]:
+    def _write(self, groups: tuple[Group, ...]) -> None:
+        self._parameters[:] = self._defaults
+        for layout, values, prefix in groups:
+            assign(self._parameters, layout, values, prefix)
+
+    def prepare(self, *groups: Group) -> None:
+        with self.lock:
+            self._write(groups)
+            self._function("prepare")(*self._arguments)
+
+    def last_step(self) -> int:
+        with self.lock:
+            return int(self._function("last_step", ctypes.c_int32)(self._memory))
+
+    def solve(self, *groups: Group) -> tuple[Any, Array, str]:
         """The report, a copy of the solution, and a message unless it is solved."""
         with self.lock:
-            self._parameters[:] = self._defaults
-            for layout, values, prefix in groups:
-                assign(self._parameters, layout, values, prefix)
+            self._write(groups)
             report = self._solve(*self._arguments)
             message = ""
             if report.status != 0:
