@@ -171,7 +171,7 @@ fn parts(formulation: &Formulation, code: &Code, array: &str) -> Vec<Part> {
         "lower" | "upper" if kernel == Kernel::Limits => rows(),
         "rows" | "forces" | "weights" | "multipliers" | "violations" => rows(),
         "product" if kernel == Kernel::Factor => Vec::new(),
-        "window" | "point" | "slope" | "gradient" | "direction" | "product" | "diagonal" => window(),
+        "window" | "point" | "slope" | "base" | "gradient" | "direction" | "product" | "diagonal" => window(),
         "node" | "state" | "next" | "costate" | "costates" | "defects" => window(),
         "lower" | "upper" | "guess" | "variables" | "free" | "held" | "damping" if is_at_start => window(),
         "lower" | "upper" | "guess" | "variables" | "free" | "held" | "damping" => from_inputs(),

@@ -1,7 +1,7 @@
 //! The runtime's descriptions of a problem, and its options, as constant expressions.
 
 use super::tokens::{integer, real};
-use crate::runtime::integrate::explicit::{Scheme, Slots};
+use crate::runtime::integrate::explicit::Scheme;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
@@ -129,8 +129,7 @@ structs! {
     Pattern<'_> as linalg::sparse::Pattern { starts indices }
     Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
     Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
-    Slots<'_> as integrate::explicit::Slots { pattern slots count }
-    Scheme<'_> as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
+    Scheme as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
     Large<'_> as methods::system::Large { scheme step end has_links }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }

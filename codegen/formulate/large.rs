@@ -2,14 +2,15 @@
 //! integrator, and for the curvature that it factorizes in dense tiles.
 
 use super::factor;
-use super::layouts::{LargeTables, PatternTable, SlotTables};
+use super::layouts::{LargeTables, PatternTable};
 use super::linearized::Linearized;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::Stages;
 use crate::graph::linear::{self, Matrix};
-use crate::graph::{Node, NodeMap};
+use crate::graph::{Binary, Graph, Node, NodeMap, class};
 use crate::model::{Dynamics, Integrator};
+use crate::runtime::integrate::explicit::Scheme;
 
 /// From this many states on, a Riccati step is quicker in dense tiles than unrolled.
 const MANY_STATES: usize = 9;
@@ -30,52 +31,84 @@ pub fn suits(stages: &Stages) -> bool {
     has_fixed_length && !is_loosened && (stages.states >= MANY_STATES || ode.is_some() && work >= UNROLLED_WORK)
 }
 
-/// A matrix's tables, and its distinct entries.
-fn slots(matrix: &Matrix) -> (SlotTables, Vec<Node>) {
-    let (mut known, mut distinct) = (NodeMap::default(), Vec::new());
-    let slot = |node: Node| {
-        *known.entry(node).or_insert_with(|| {
-            distinct.push(node);
-            distinct.len() as u32 - 1
-        })
-    };
-    let slots = linear::entries(matrix).into_iter().map(slot).collect();
-    (SlotTables { pattern: PatternTable::of(matrix), slots, count: distinct.len() }, distinct)
+/// A matrix's entries that `varies` picks, each once whatever its sign, and the matrix in symbols for those.
+fn stored(graph: &Graph, matrix: &Matrix, varies: impl Fn(Node) -> bool) -> ([Vec<Node>; 2], Matrix) {
+    let (mut known, mut entries, mut symbols) = (NodeMap::default(), Vec::new(), Vec::new());
+    let matrix = linear::map(matrix, |node| {
+        if varies(node) && !known.contains_key(&node) {
+            let symbol = graph.arguments(1)[0];
+            known.extend([(graph.neg(node), graph.neg(symbol)), (node, symbol)]);
+            entries.push(node);
+            symbols.push(symbol);
+        }
+        known.get(&node).copied().unwrap_or(node)
+    });
+    ([entries, symbols], matrix)
 }
 
 /// The slopes of a substep, and then the next values of the states that no ODE moves.
-fn field(stages: &Stages) -> (Vec<Node>, LargeTables) {
+fn field(stages: &Stages) -> (Vec<Node>, Scheme) {
     let (graph, mut field) = (stages.graph, stages.next());
-    let mut tables = LargeTables { substeps: 1, ..LargeTables::default() };
+    let mut scheme = Scheme { substeps: 1, ..Scheme::default() };
     if let (Dynamics::Explicit { ode: Some(ode), .. }, Some(dt)) = (&stages.model.dynamics, stages.model.dt) {
         let length = graph.scale(1.0 / ode.substeps as f64, dt);
         let changes: Vec<Node> = ode.slopes.iter().map(|&slope| graph.mul(length, slope)).collect();
         field[..changes.len()].copy_from_slice(&stages.like_states(&changes, true));
-        (tables.is_rk4, tables.substeps, tables.integrated) =
+        (scheme.is_rk4, scheme.substeps, scheme.integrated) =
             (ode.integrator == Integrator::Rk4, ode.substeps, changes.len());
     }
-    (field, tables)
+    (field, scheme)
 }
 
-/// `parts` are the step and the end, without the dynamics. With `curved`, those have second derivatives too.
-pub fn formulate(stages: &Stages, parts: [&Linearized; 2], curved: bool) -> (Vec<Routine>, LargeTables) {
+/// The field's kernels. With `curved`, it has second derivatives too.
+fn dynamics(stages: &Stages, curved: bool) -> (Vec<Routine>, Scheme) {
     let (graph, own) = (stages.graph, stages.states + stages.inputs);
-    let ((field, mut tables), point) = (field(stages), &stages.step.window[..own]);
-    let costates = graph.arguments(field.len());
-    let (first, second);
-    (tables.jacobian, first) = slots(&graph.jacobian(&field, point));
+    let ((field, scheme), point) = (field(stages), &stages.step.window[..own]);
+    let [costates, direction, before] = [field.len(), own, own].map(|count| graph.arguments(count));
+    let varies = |node: Node| graph.classes(node) & !class::PARAMETER != 0;
+    let ([first, of_first], jacobian) = stored(graph, &graph.jacobian(&field, point), varies);
     let count = if curved { field.len() } else { 0 };
-    (tables.curvature, second) = slots(&graph.hessian(&field[..count], &costates[..count], point));
-    let start = |kernel, summary| Routine::single(kernel, summary).reads("point", point);
+    let ([second, of_second], hessian) =
+        stored(graph, &graph.hessian(&field[..count], &costates[..count], point), varies);
+    let (change, base, weight) =
+        (graph.times(&jacobian, &direction), graph.arguments(scheme.integrated), graph.arguments(1)[0]);
+    let next: Vec<Node> =
+        base.iter().zip(&change).map(|(&base, &change)| graph.add(base, graph.mul(weight, change))).collect();
+    let at_point = |kernel, summary| Routine::single(kernel, summary).reads("point", point);
     let mut routines = vec![
-        start(Kernel::Slope, "The ODE's slope, times the length of a substep").writes("slope", &field),
-        start(Kernel::SlopeJacobian, "That slope, and the distinct entries of its Jacobian")
+        at_point(Kernel::Slope, "The ODE's slope, times the length of a substep").writes("slope", &field),
+        at_point(Kernel::SlopeJacobian, "That slope, and the entries of its Jacobian that vary")
             .writes("slope", &field)
             .writes("entries", &first),
-        start(Kernel::SlopeCurvature, "The distinct entries of its weighted Hessian")
-            .reads("costates", &costates)
-            .writes("entries", &second),
+        (Routine::single(Kernel::Tangent, "A base plus the slope's Jacobian times a direction")
+            .reads("entries", &of_first))
+        .reads("direction", &direction)
+        .reads("base", &base)
+        .reads("weight", &[weight])
+        .writes("next", &next)
+        .writes("mapped", &change[scheme.integrated..]),
     ];
+    if !second.is_empty() {
+        routines.extend([
+            at_point(Kernel::SlopeCurvature, "The entries of the slope's weighted Hessian")
+                .reads("costates", &costates)
+                .writes("entries", &second),
+            (Routine::single(Kernel::Cotangent, "The slope's transposed Jacobian times costates")
+                .reads("entries", &of_first))
+            .reads("costates", &costates)
+            .writes("product", &graph.transposed_times(&jacobian, &costates, own)),
+            (Routine::single(Kernel::Bend, "Adds the slope's Hessian times a direction").reads("entries", &of_second))
+                .reads("direction", &direction)
+                .updates("product", &before, &graph.zip(Binary::Add, &before, &graph.times(&hessian, &direction))),
+        ]);
+    }
+    (routines, Scheme { jacobian: first.len(), curvature: second.len(), ..scheme })
+}
+
+/// `parts` are the step and the end, without the dynamics.
+pub fn formulate(stages: &Stages, parts: [&Linearized; 2], curved: bool) -> (Vec<Routine>, LargeTables) {
+    let (graph, own, (mut routines, scheme)) = (stages.graph, stages.states + stages.inputs, dynamics(stages, curved));
+    let mut tables = LargeTables { scheme, ..LargeTables::default() };
     for (part, pattern) in parts.into_iter().zip([&mut tables.step, &mut tables.end]) {
         let diagonal = graph.arguments(if part.stage.is_step() { part.stage.window.len() } else { 0 });
         let weights = graph.arguments(part.jacobian.len());

@@ -2,7 +2,7 @@
 
 use super::seam::Kernel;
 use crate::graph::linear::Matrix;
-use crate::runtime::integrate::explicit::{Scheme, Slots};
+use crate::runtime::integrate::explicit::Scheme;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
@@ -84,11 +84,7 @@ impl Linear {
 
 #[derive(Clone, Default)]
 pub struct LargeTables {
-    pub is_rk4: bool,
-    pub substeps: usize,
-    pub integrated: usize,
-    pub jacobian: SlotTables,
-    pub curvature: SlotTables,
+    pub scheme: Scheme,
     pub step: PatternTable,
     pub end: PatternTable,
     pub has_links: bool,
@@ -96,23 +92,7 @@ pub struct LargeTables {
 
 impl LargeTables {
     pub fn view(&self) -> Large<'_> {
-        let Self { is_rk4, substeps, integrated, has_links, .. } = *self;
-        let scheme =
-            Scheme { is_rk4, substeps, integrated, jacobian: self.jacobian.view(), curvature: self.curvature.view() };
-        Large { scheme, step: self.step.view(), end: self.end.view(), has_links }
-    }
-}
-
-#[derive(Clone, Default)]
-pub struct SlotTables {
-    pub pattern: PatternTable,
-    pub slots: Vec<u32>,
-    pub count: usize,
-}
-
-impl SlotTables {
-    fn view(&self) -> Slots<'_> {
-        Slots { pattern: self.pattern.view(), slots: &self.slots, count: self.count }
+        Large { scheme: self.scheme, step: self.step.view(), end: self.end.view(), has_links: self.has_links }
     }
 }
 

@@ -41,6 +41,9 @@ macro_rules! for_each_kernel {
                 Slope = slope: reads(point) writes(slope);
                 SlopeJacobian = slope_jacobian: reads(point) writes(slope, entries);
                 SlopeCurvature = slope_curvature: reads(point, costates) writes(entries);
+                Tangent = tangent: reads(entries, direction, base) takes(weight) writes(next, mapped);
+                Cotangent = cotangent: reads(entries, costates) writes(product);
+                Bend = bend: reads(entries, direction) writes(product);
             }
             StageAlgebra {
                 Hessian = hessian[part: Part]: reads(data, direction) writes(product);
@@ -195,7 +198,7 @@ impl Kernel {
             Undefined | Depths => Some(Body::Empty),
             Slacks if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
-            Approximate | Assess | Curvature => Some(Body::Unreachable),
+            Approximate | Assess | Curvature | SlopeCurvature | Cotangent | Bend => Some(Body::Unreachable),
             Factor | FactorAtEnd | FactorAtStart | ForwardAtStart if find(Curvature, Variant::Step).is_some() => {
                 Some(Body::Unreachable)
             }

@@ -37,11 +37,10 @@ pub fn of_tick(formulation: &Formulation) -> Option<[Part; 4]> {
         factorization += shape.steps * (states * states * own + states * own * (own + 1) / 2);
     }
     if let Some(large) = &linear.large {
-        let points = large.substeps * if large.is_rk4 { 4 } else { 1 };
-        let chain = shape.steps * own * (large.jacobian.slots.len() + 2 * large.integrated);
-        let second = shape.steps * own * (large.curvature.slots.len() + own * own / 2);
-        let second = usize::from(is_exact) * (of(&[SlopeJacobian, SlopeCurvature]) + 2 * of(&[Slope]) + second);
-        linearization += points * (of(&[SlopeJacobian]) + chain + second);
+        // A sweep through a point also updates a vector.
+        let sweep = |kernels: &[Kernel]| own * (of(kernels) + shape.steps * large.scheme.integrated);
+        let second = if is_exact { of(&[Slope, SlopeCurvature, Cotangent]) + sweep(&[Cotangent, Bend]) } else { 0 };
+        linearization += large.scheme.points() * (of(&[SlopeJacobian]) + sweep(&[Tangent]) + second);
         factorization += shape.steps * (states..own).map(|size| size * (size + 1) / 2).sum::<usize>();
         solve += shape.steps * 2 * (states * states + own * own);
     }

@@ -1,11 +1,10 @@
 //! Explicit steps of a large model, for several stages side by side.
 //!
-//! The ODE and its sparse derivatives are kernels that run in lanes. Chaining them through the integrator is dense
-//! work, so each stage does that alone, along the rows of its matrices.
+//! The ODE's sparse derivatives are stored for each point of the step. Each column of the step's own derivatives is
+//! then a sweep through those points, so its vectors stay in the first cache.
 
 use crate::linalg::Arena;
-use crate::linalg::dense::{self, Base, Extent, padded, room};
-use crate::linalg::sparse::{Pattern, span};
+use crate::linalg::dense::{padded, room};
 use crate::model::Shape;
 use crate::model::kernels::{Field, Parameters};
 use crate::scalar::vector::LANES;
@@ -17,93 +16,45 @@ const EULER: [[f64; 2]; 1] = [[1.0, 0.0]];
 
 /// How a step follows from the [`Field`].
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Scheme<'a> {
+pub struct Scheme {
     /// Otherwise it is Euler's.
     pub is_rk4: bool,
     pub substeps: usize,
     /// How many states, from the first, are integrated. The others stay as they are until the last point, where the
     /// field gives their next values.
     pub integrated: usize,
-    /// The field's derivative by the state and the inputs.
-    pub jacobian: Slots<'a>,
-    /// Its weighted Hessian, in both triangles. It has no entries where none are wanted.
-    pub curvature: Slots<'a>,
+    /// The entries that are stored of the field's Jacobian, and of its weighted Hessian.
+    pub jacobian: usize,
+    pub curvature: usize,
 }
 
-/// A sparse matrix whose kernel writes each distinct value once.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Slots<'a> {
-    pub pattern: Pattern<'a>,
-    /// Which of the `count` values each entry has.
-    pub slots: &'a [u32],
-    pub count: usize,
-}
-
-impl Scheme<'_> {
+impl Scheme {
     #[inline(always)]
     fn tableau(&self) -> &'static [[f64; 2]] {
         if self.is_rk4 { &RK4 } else { &EULER }
     }
 
+    /// Of the whole step.
+    #[inline(always)]
+    pub fn points(&self) -> usize {
+        self.substeps * self.tableau().len()
+    }
+
     #[inline(always)]
     pub fn is_curved(&self) -> bool {
-        self.curvature.count > 0
+        self.curvature > 0
     }
 }
 
-impl Slots<'_> {
-    /// The column and the slot of each entry in a row.
-    #[inline(always)]
-    fn row(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
-        let entries = span(self.pattern.starts, row);
-        let pairs = self.pattern.indices[entries.clone()].iter().zip(&self.slots[entries]);
-        pairs.map(|(&column, &slot)| (column as usize, slot as usize))
-    }
-
-    /// Multiplies `rows` of one lane's matrix by a dense one with these `columns`. `finish` gets each register of
-    /// the product, with its row and its place in that.
-    #[inline(always)]
-    fn times<N: Packed>(
-        &self,
-        (rows, values): (impl Iterator<Item = usize> + Clone, &[N::Real]),
-        (matrix, columns): (&[N], usize),
-        mut finish: impl FnMut(usize, usize, N),
-    ) {
-        let (registers, stride, mut done) = (columns.div_ceil(N::WIDTH), padded(columns) / N::WIDTH, 0);
-        macro_rules! strip {
-            ($width:literal) => {{
-                for row in rows.clone() {
-                    let mut sums = [N::ZERO; $width];
-                    for (column, slot) in self.row(row) {
-                        let (factor, line) =
-                            (N::splat(values[slot * N::WIDTH]), &matrix[column * stride + done..][..$width]);
-                        for j in 0..$width {
-                            sums[j] = factor.fma(line[j], sums[j]);
-                        }
-                    }
-                    for j in 0..$width {
-                        finish(row, done + j, sums[j]);
-                    }
-                }
-                $width
-            }};
-        }
-        while done < registers {
-            // A wide strip reads the pattern less often, and five registers still leave room for the operands.
-            done += match registers - done {
-                1 => strip!(1),
-                2 => strip!(2),
-                3 | 6 => strip!(3),
-                _ => match registers - done {
-                    4 | 7 | 8 => strip!(4),
-                    _ => strip!(5),
-                },
-            };
-        }
-    }
+/// The steps that are side by side.
+pub struct Steps<'a, F, N: Number> {
+    pub field: &'a F,
+    pub at: Parameters<'a, N>,
+    pub shape: &'a Shape,
+    pub scheme: &'a Scheme,
 }
 
-/// The derivatives of the steps that are side by side, each as a matrix with padded rows.
+/// Where their derivatives go, each as a matrix with padded rows.
 pub struct Sensitivities<'a, T> {
     pub lanes: usize,
     /// Of the next state by the state and the inputs.
@@ -112,238 +63,249 @@ pub struct Sensitivities<'a, T> {
     pub curvatures: Option<(&'a mut [T], &'a [T])>,
 }
 
-/// The memory of an integration. Vectors have a lane for each stage, and matrices belong to one.
+/// The memory of an integration, with a lane for each stage.
 pub struct Integrator<'a, T> {
-    /// The state and the inputs where a substep begins, and at one of its points.
-    state: &'a mut [T],
-    point: &'a mut [T],
-    slope: &'a mut [T],
-    sum: &'a mut [T],
-    /// The values of the field's derivatives at each point of a substep.
+    /// Five vectors, each as long as the state and the inputs.
+    vectors: &'a mut [T],
+    /// The state that the steps reach.
+    reached: &'a mut [T],
+    /// For each point: the entries of the field's derivatives, and the point or its change.
     jacobians: &'a mut [T],
     curvatures: &'a mut [T],
-    /// For each point of the whole step: its state, and later the weights of its slope.
     history: &'a mut [T],
-    /// The derivative of the substep's first point, and of two later ones in turn.
-    derivatives: [&'a mut [T]; 3],
-    /// The rows of a point's derivative that have curvature, and the curvature times that derivative.
-    curved: [&'a mut [T]; 2],
+    /// As many columns of both results as a register has lanes.
+    columns: [&'a mut [T]; 2],
+}
+
+impl<F: Field<N>, N: Number> Steps<'_, F, N> {
+    #[inline(always)]
+    fn divide<'v>(&self, vectors: &'v mut [N]) -> [&'v mut [N]; 4] {
+        let own = self.shape.stride();
+        let (early, late) = vectors[..4 * own].split_at_mut(2 * own);
+        let ((a, b), (c, d)) = (early.split_at_mut(own), late.split_at_mut(own));
+        [a, b, c, d]
+    }
+
+    /// Takes the first of the vectors, a state and its inputs, to the end of the step. `field`
+    /// writes the slope at each point, whose number it is given.
+    #[inline(always)]
+    fn forwards<'v>(&self, vectors: &'v mut [N], mut field: impl FnMut(usize, &[N], &mut [N])) -> &'v [N] {
+        let ([state, point, slope, sum], scheme, n) = (self.divide(vectors), self.scheme, self.scheme.integrated);
+        for i in 0..point.len() {
+            point[i] = state[i];
+        }
+        for substep in 0..scheme.substeps {
+            for (number, &[weight, reach]) in scheme.tableau().iter().enumerate() {
+                field(substep * scheme.tableau().len() + number, point, slope);
+                let (weight, reach) = (N::of(weight), N::of(reach));
+                if number + 1 == scheme.tableau().len() {
+                    for i in 0..n {
+                        state[i] = weight.fma(slope[i], if number == 0 { state[i] } else { state[i] + sum[i] });
+                        point[i] = state[i];
+                    }
+                } else if number == 0 {
+                    (0..n).for_each(|i| (sum[i], point[i]) = (weight * slope[i], reach.fma(slope[i], state[i])));
+                } else {
+                    (0..n).for_each(|i| {
+                        (sum[i], point[i]) = (weight.fma(slope[i], sum[i]), reach.fma(slope[i], state[i]))
+                    });
+                }
+            }
+        }
+        (n..self.shape.states).for_each(|i| state[i] = slope[i]);
+        &state[..self.shape.states]
+    }
+
+    /// One column of the step's Jacobian. `record` gets the change in each point.
+    #[inline(always)]
+    fn column<'v>(
+        &self,
+        vectors: &'v mut [N],
+        jacobians: &[N],
+        column: usize,
+        mut record: impl FnMut(usize, &[N]),
+    ) -> &'v [N] {
+        let (Self { field, at, shape, scheme }, n) = (*self, self.scheme.integrated);
+        let (vectors, rest) = vectors.split_at_mut(4 * shape.stride());
+        let ([first, second, third, fourth], (base, mapped)) = (self.divide(vectors), rest.split_at_mut(n));
+        for i in 0..first.len() {
+            first[i] = if i == column { N::ONE } else { N::ZERO };
+        }
+        (n..first.len()).for_each(|i| (second[i], third[i], fourth[i]) = (first[i], first[i], first[i]));
+        let mut number = 0;
+        let mut tangent = |point: &[N], base: &[N], weight: f64, next: &mut [N]| {
+            record(number, point);
+            field.tangent(at, &jacobians[number * scheme.jacobian..], point, base, N::of(weight), next, mapped);
+            number += 1;
+        };
+        for _ in 0..scheme.substeps {
+            if scheme.is_rk4 {
+                tangent(first, first, RK4[0][1], second);
+                tangent(second, first, RK4[1][1], third);
+                tangent(third, first, RK4[2][1], fourth);
+                // The points hold all but the last slope, so no slope is ever stored.
+                for i in 0..n {
+                    base[i] = N::of(1.0 / 3.0) * N::of(2.0).fma(third[i], second[i] - first[i] + fourth[i]);
+                }
+                tangent(fourth, base, RK4[3][0], first);
+            } else {
+                (0..n).for_each(|i| second[i] = first[i]);
+                tangent(second, second, 1.0, first);
+            }
+        }
+        (n..shape.states).for_each(|i| first[i] = mapped[i - n]);
+        &first[..shape.states]
+    }
+
+    /// The reverse of [`Self::forwards`]: the first of the vectors has weights for the next state, and receives those of the state and the
+    /// inputs. `field` gets each point's number and the weights of its slope, and writes those of the point.
+    #[inline(always)]
+    fn backwards<'v>(&self, vectors: &'v mut [N], mut field: impl FnMut(usize, &[N], &mut [N])) -> &'v [N] {
+        let ([total, later, weights, own], scheme, n) = (self.divide(vectors), self.scheme, self.scheme.integrated);
+        for i in n..total.len() {
+            (weights[i], total[i]) = (total[i], N::ZERO);
+        }
+        for substep in (0..scheme.substeps).rev() {
+            (0..n).for_each(|i| (later[i], own[i]) = (total[i], N::ZERO));
+            for (number, &[weight, reach]) in scheme.tableau().iter().enumerate().rev() {
+                (0..n).for_each(|i| weights[i] = N::of(weight).fma(later[i], N::of(reach) * own[i]));
+                field(substep * scheme.tableau().len() + number, weights, own);
+                (n..self.shape.states).for_each(|i| weights[i] = N::ZERO);
+                (0..total.len()).for_each(|i| total[i] = total[i] + own[i]);
+            }
+        }
+        total
+    }
 }
 
 impl<'a, T: Real> Integrator<'a, T> {
     #[inline(always)]
     pub fn new(shape: &Shape, scheme: &Scheme, arena: &mut Arena<'a, T>) -> Self {
-        let (own, points, if_curved) = (shape.stride(), scheme.tableau().len(), usize::from(scheme.is_curved()));
+        let (own, points, if_curved) = (shape.stride(), scheme.points(), usize::from(scheme.is_curved()));
         Self {
-            state: arena.take(LANES * own),
-            point: arena.take(LANES * own),
-            slope: arena.take(LANES * shape.states),
-            sum: arena.take(LANES * shape.states),
-            jacobians: arena.take(LANES * points * scheme.jacobian.count),
-            curvatures: arena.take(LANES * points * scheme.curvature.count),
-            history: arena.take(if_curved * LANES * points * scheme.substeps * shape.states),
-            derivatives: [arena.take(room(own, own)), arena.take(room(own, own)), arena.take(room(own, own))],
-            curved: [arena.take(if_curved * room(own, own)), arena.take(if_curved * room(own, own))],
+            vectors: arena.take(LANES * 5 * own),
+            reached: arena.take(LANES * shape.states),
+            jacobians: arena.take(LANES * points * scheme.jacobian),
+            curvatures: arena.take(LANES * points * scheme.curvature),
+            history: arena.take(if_curved * LANES * points * own),
+            columns: [arena.take(LANES * LANES * shape.states), arena.take(if_curved * LANES * LANES * own)],
         }
-    }
-
-    /// Takes one substep. `field` writes the slope at a point, whose number in the substep it is given.
-    #[inline(always)]
-    fn substep(
-        [state, point, slope, sum]: [&mut [T]; 4],
-        (shape, scheme): (&Shape, &Scheme),
-        is_last: bool,
-        mut field: impl FnMut(usize, &[T::Wide], &mut [T::Wide]),
-    ) {
-        let (state, point) = (&mut pack(state)[..shape.stride()], &mut pack(point)[..shape.stride()]);
-        let (slope, sum) = (&mut pack(slope)[..shape.states], &mut pack(sum)[..scheme.integrated]);
-        point.copy_from_slice(state);
-        sum.fill(T::Wide::ZERO);
-        for (number, &[weight, reach]) in scheme.tableau().iter().enumerate() {
-            field(number, point, slope);
-            for i in 0..scheme.integrated {
-                sum[i] = T::Wide::of(weight).fma(slope[i], sum[i]);
-                point[i] = T::Wide::of(reach).fma(slope[i], state[i]);
-            }
-        }
-        for i in 0..if is_last { shape.states } else { scheme.integrated } {
-            state[i] = if i < scheme.integrated { state[i] + sum[i] } else { slope[i] };
-        }
-    }
-
-    #[inline(always)]
-    fn begin(&mut self, shape: &Shape, window: &[T::Wide]) {
-        pack(self.state)[..shape.stride()].copy_from_slice(&window[..shape.stride()]);
     }
 
     /// Writes what the windows' next states miss the steps' ends by.
     #[inline(always)]
     pub fn defects(&mut self, shape: &Shape, window: &[T::Wide], defects: &mut [T::Wide]) {
-        let (reached, next) = (pack(self.state), &window[shape.stride()..]);
+        let (reached, next) = (pack(self.reached), &window[shape.stride()..]);
         (0..shape.states).for_each(|i| defects[i] = next[i] - reached[i]);
     }
 
-    /// Takes the steps from the windows. With `records`, it keeps the points for second derivatives.
+    /// Takes the steps from the windows.
     #[inline(always)]
-    pub fn advance(
-        &mut self,
-        (field, at): (&impl Field<T::Wide>, Parameters<T::Wide>),
-        sizes @ (shape, scheme): (&Shape, &Scheme),
-        window: &[T::Wide],
-        records: bool,
-    ) {
-        self.begin(shape, window);
-        let Self { state, point, slope, sum, history, .. } = self;
-        for substep in 0..scheme.substeps {
-            Self::substep([state, point, slope, sum], sizes, substep + 1 == scheme.substeps, |number, point, slope| {
-                if records {
-                    let first = (substep * scheme.tableau().len() + number) * shape.states;
-                    pack(history)[first..][..shape.states].copy_from_slice(&point[..shape.states]);
-                }
-                field.slope(at, point, slope);
-            });
-        }
+    pub fn advance<F: Field<T::Wide>>(&mut self, steps: &Steps<F, T::Wide>, window: &[T::Wide]) {
+        let (own, vectors) = (steps.shape.stride(), pack(self.vectors));
+        vectors[..own].copy_from_slice(&window[..own]);
+        let reached = steps.forwards(
+            vectors,
+            #[inline(always)]
+            |_, point, slope| steps.field.slope(steps.at, point, slope),
+        );
+        pack(self.reached)[..reached.len()].copy_from_slice(reached);
     }
 
-    /// Replaces each recorded point by the weights that its slope has in the Lagrangian.
+    /// The same, with their derivatives.
     #[inline(always)]
-    fn pull_back(
+    pub fn differentiate<F: Field<T::Wide>>(
         &mut self,
-        (field, at): (&impl Field<T::Wide>, Parameters<T::Wide>),
-        (shape, scheme): (&Shape, &Scheme),
-        costates: &[T],
-    ) {
-        let (n, width, tableau) = (shape.states, T::Wide::WIDTH, scheme.tableau());
-        let (point, entries, history) = (pack(self.point), pack(self.jacobians), pack(self.history));
-        // The weights of the state after a substep, of that before it, and of one of its points.
-        let [later, earlier, own] = [&mut *self.state, self.sum, self.slope].map(|vector| &mut pack(vector)[..n]);
-        (0..n).for_each(|i| earlier[i] = -T::Wide::load(&costates[i * width..]));
-        for substep in (0..scheme.substeps).rev() {
-            later.copy_from_slice(earlier);
-            own.fill(T::Wide::ZERO);
-            for (number, &[weight, reach]) in tableau.iter().enumerate().rev() {
-                let weights = &mut history[(substep * tableau.len() + number) * n..][..n];
-                point[..n].copy_from_slice(weights);
-                let is_last = substep + 1 == scheme.substeps && number + 1 == tableau.len();
-                for i in 0..n {
-                    let of_map = if is_last { later[i] } else { T::Wide::ZERO };
-                    let of_slope = T::Wide::of(weight).fma(later[i], T::Wide::of(reach) * own[i]);
-                    weights[i] = if i < scheme.integrated { of_slope } else { of_map };
-                }
-                field.slope_jacobian(at, point, own, entries);
-                own.fill(T::Wide::ZERO);
-                for i in 0..n {
-                    for (j, slot) in scheme.jacobian.row(i).filter(|&(j, _)| j < scheme.integrated) {
-                        own[j] = weights[i].fma(entries[slot], own[j]);
-                    }
-                }
-                (0..scheme.integrated).for_each(|i| earlier[i] = earlier[i] + own[i]);
-            }
-        }
-    }
-
-    /// Takes the steps from the windows, with their derivatives.
-    #[inline(always)]
-    pub fn differentiate(
-        &mut self,
-        kernels @ (field, at): (&impl Field<T::Wide>, Parameters<T::Wide>),
-        sizes @ (shape, scheme): (&Shape, &Scheme),
+        steps: &Steps<F, T::Wide>,
         window: &[T::Wide],
         Sensitivities { lanes, transitions, mut curvatures }: Sensitivities<T>,
     ) {
-        let (n, own) = (shape.states, shape.stride());
-        if let Some((curvatures, costates)) = &mut curvatures {
-            self.advance(kernels, sizes, window, true);
-            self.pull_back(kernels, sizes, costates);
-            curvatures[..lanes * room(own, own)].fill(T::ZERO);
+        let (Steps { field, at, shape, scheme }, width) = (*steps, T::Wide::WIDTH);
+        let (n, own, is_curved) = (shape.states, shape.stride(), curvatures.is_some());
+        let (vectors, jacobians, bends) = (pack(self.vectors), pack(self.jacobians), pack(self.curvatures));
+        let (history, [first, second]) = (pack(self.history), self.columns.each_mut().map(|columns| pack(columns)));
+        let record = |history: &mut [T::Wide], number: usize, point: &[T::Wide]| {
+            if is_curved {
+                history[number * own..][..own].copy_from_slice(point);
+            }
+        };
+        vectors[..own].copy_from_slice(&window[..own]);
+        let reached = steps.forwards(
+            vectors,
+            #[inline(always)]
+            |number, point, slope| {
+                record(history, number, point);
+                field.slope_jacobian(at, point, slope, &mut jacobians[number * scheme.jacobian..]);
+            },
+        );
+        pack(self.reached)[..n].copy_from_slice(reached);
+        if let Some((_, costates)) = curvatures {
+            (0..n).for_each(|i| vectors[i] = -T::Wide::load(&costates[i * width..]));
+            steps.backwards(
+                vectors,
+                #[inline(always)]
+                |number, weights, of_point| {
+                    field.slope_curvature(
+                        at,
+                        &history[number * own..],
+                        weights,
+                        &mut bends[number * scheme.curvature..],
+                    );
+                    field.cotangent(at, &jacobians[number * scheme.jacobian..], weights, of_point);
+                },
+            );
         }
-        self.begin(shape, window);
-        for matrix in &mut self.derivatives {
-            unit_rows(matrix, scheme.integrated..own, own);
-        }
-        for substep in 0..scheme.substeps {
-            let Self { state, point, slope, sum, jacobians, curvatures: entries, history, .. } = self;
-            Self::substep([state, point, slope, sum], sizes, substep + 1 == scheme.substeps, |number, point, slope| {
-                field.slope_jacobian(at, point, slope, &mut pack(jacobians)[number * scheme.jacobian.count..]);
-                if curvatures.is_some() {
-                    let weights = &pack(history)[(substep * scheme.tableau().len() + number) * n..];
-                    field.slope_curvature(at, point, weights, &mut pack(entries)[number * scheme.curvature.count..]);
+        for left in (0..own.div_ceil(width)).map(|block| block * width) {
+            let count = (own - left).min(width);
+            for column in 0..count {
+                let change =
+                    steps.column(vectors, jacobians, left + column, |number, change| record(history, number, change));
+                (0..n).for_each(|i| first[i * width + column] = change[i]);
+                if is_curved {
+                    (0..n).for_each(|i| vectors[i] = T::Wide::ZERO);
+                    let change = steps.backwards(
+                        vectors,
+                        #[inline(always)]
+                        |number, weights, of_point| {
+                            field.cotangent(at, &jacobians[number * scheme.jacobian..], weights, of_point);
+                            field.bend(at, &bends[number * scheme.curvature..], &history[number * own..], of_point);
+                        },
+                    );
+                    (0..own).for_each(|i| second[i * width + column] = change[i]);
                 }
-            });
-            if substep == 0 {
-                unit_rows(self.derivatives[0], 0..scheme.integrated, own);
             }
-            for lane in 0..lanes {
-                let curvature = curvatures.as_mut().map(|(all, _)| &mut all[lane * room(own, own)..]);
-                self.chain(sizes, [substep, lane], &mut transitions[lane * room(n, own)..][..room(n, own)], curvature);
+            distribute(&first[..n * width], [left, count], (transitions, lanes), [n, own]);
+            if let Some((matrices, _)) = &mut curvatures {
+                distribute(&second[..own * width], [left, count], (matrices, lanes), [own, own]);
             }
-        }
-        if let Some((curvatures, _)) = curvatures {
-            curvatures.chunks_exact_mut(room(own, own)).take(lanes).for_each(|matrix| dense::mirror(matrix, own));
-        }
-    }
-
-    /// Takes one stage's derivatives through a substep.
-    #[inline(always)]
-    fn chain(
-        &mut self,
-        (shape, scheme): (&Shape, &Scheme),
-        [substep, lane]: [usize; 2],
-        transition: &mut [T],
-        mut curvature: Option<&mut [T]>,
-    ) {
-        let (own, width, tableau) = (shape.stride(), T::Wide::WIDTH, scheme.tableau());
-        let (moving, stride) = (scheme.integrated * padded(own), padded(own) / width);
-        let [first, here, there] = self.derivatives.each_mut().map(|matrix| &mut matrix[..room(own, own)]);
-        if substep == 0 {
-            transition[..moving].copy_from_slice(&first[..moving]);
-        } else {
-            first[..moving].copy_from_slice(&transition[..moving]);
-        }
-        let (first, result, mut here, mut there) = (&*pack(first), pack(transition), pack(here), pack(there));
-        for (number, &[weight, reach]) in tableau.iter().enumerate() {
-            let source = (if number == 0 { first } else { &*here }, own);
-            if let Some(curvature) = &mut curvature {
-                let values = &self.curvatures[number * scheme.curvature.count * width + lane..];
-                add_congruence((&scheme.curvature, values), source, &mut self.curved, curvature);
-            }
-            let values = &self.jacobians[number * scheme.jacobian.count * width + lane..];
-            scheme.jacobian.times((0..scheme.integrated, values), source, |row, register, slope| {
-                let place = row * stride + register;
-                result[place] = T::Wide::of(weight).fma(slope, result[place]);
-                there[place] = T::Wide::of(reach).fma(slope, first[place]);
-            });
-            if substep + 1 == scheme.substeps && number + 1 == tableau.len() {
-                let set = |row: usize, register: usize, value| result[row * stride + register] = value;
-                scheme.jacobian.times((scheme.integrated..shape.states, values), source, set);
-            }
-            (here, there) = (there, here);
         }
     }
 }
 
-/// Sets these rows to those of the identity.
-#[inline(always)]
-fn unit_rows<T: Real>(matrix: &mut [T], rows: core::ops::Range<usize>, columns: usize) {
-    matrix[rows.start * padded(columns)..rows.end * padded(columns)].fill(T::ZERO);
-    rows.for_each(|i| matrix[i * padded(columns) + i] = T::ONE);
+impl<F, N: Number> Clone for Steps<'_, F, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
 }
 
-/// Adds the lower triangle of `outerᵀ·inner·outer`. Only the rows in which `inner` has entries take part.
+impl<F, N: Number> Copy for Steps<'_, F, N> {}
+
+/// Gives each lane's matrix its part of `count` columns from `left` on, and zeros up to a whole register.
 #[inline(always)]
-fn add_congruence<T: Real>(
-    (inner, values): (&Slots, &[T]),
-    (outer, size): (&[T::Wide], usize),
-    [left, right]: &mut [&mut [T]; 2],
-    out: &mut [T],
+fn distribute<N: Packed>(
+    block: &[N],
+    [left, count]: [usize; 2],
+    (matrices, lanes): (&mut [N::Real], usize),
+    [rows, columns]: [usize; 2],
 ) {
-    let (stride, mut depth) = (padded(size) / T::Wide::WIDTH, 0);
-    for row in (0..size).filter(|&row| !inner.pattern.line(row).is_empty()) {
-        pack(left)[depth * stride..][..stride].copy_from_slice(&outer[row * stride..][..stride]);
-        let product = &mut pack(right)[depth * stride..][..stride];
-        inner.times((row..row + 1, values), (outer, size), |_, register, value| product[register] = value);
-        depth += 1;
+    for (i, row) in block.chunks_exact(N::WIDTH).enumerate() {
+        let mut square = [N::ZERO; LANES];
+        for column in 0..N::WIDTH {
+            square[column] = if column < count { row[column] } else { N::ZERO };
+        }
+        N::transpose(&mut square);
+        for lane in (0..N::WIDTH).filter(|&lane| lane < lanes) {
+            square[lane].store(&mut matrices[lane * room(rows, columns) + i * padded(columns) + left..]);
+        }
     }
-    let extent = Extent { rows: size, columns: size, depth, is_lower: true };
-    dense::multiply((out, padded(size)), Base::Own, (left, padded(size)), (right, padded(size)), extent);
 }

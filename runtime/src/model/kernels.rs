@@ -135,10 +135,20 @@ kernels! {
     /// is a state and the inputs, and its `slope` is the ODE's times the length of a substep.
     pub trait Field {
         fn slope(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N]);
-        /// With the distinct entries of its Jacobian.
+        /// With the entries of its Jacobian that vary.
         fn slope_jacobian(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N], entries: &mut [N]);
-        /// The distinct entries in the Hessian of the slope times `costates`.
+        /// The same entries in the Hessian of the slope times `costates`.
         fn slope_curvature(&self, parameters: Parameters<N>, point: &[N], costates: &[N], entries: &mut [N]);
+        /// The Jacobian with those `entries` times a direction. In the states that are integrated, `next` receives
+        /// `weight` times that plus `base`. In the others, `mapped` receives it as it is.
+        fn tangent(
+            &self, parameters: Parameters<N>, entries: &[N], direction: &[N], base: &[N], weight: N, next: &mut [N],
+            mapped: &mut [N],
+        );
+        /// Its transpose times `costates`.
+        fn cotangent(&self, parameters: Parameters<N>, entries: &[N], costates: &[N], product: &mut [N]);
+        /// Adds the Hessian with those `entries` times a direction.
+        fn bend(&self, parameters: Parameters<N>, entries: &[N], direction: &[N], product: &mut [N]);
     }
 
     /// Products with a stage's stored derivatives, and its Riccati step. A cost to go is the upper triangle of its

@@ -18,6 +18,24 @@ pub unsafe trait Packed: Number {
     fn store(self, values: &mut [Self::Real]);
     /// The sum of the lanes.
     fn total(self) -> Self::Real;
+
+    /// Transposes the first `WIDTH` of these, by perfect shuffles that the compiler finds the instructions for.
+    #[inline(always)]
+    fn transpose(square: &mut [Self; LANES]) {
+        let (half, zero) = (Self::WIDTH / 2, <Self::Real as Number>::ZERO);
+        for _ in 0..Self::WIDTH.ilog2() {
+            let before = *square;
+            for i in 0..half {
+                let ([mut a, mut b], mut mixed) = ([[zero; LANES]; 2], [zero; 2 * LANES]);
+                before[i].store(&mut a);
+                before[half + i].store(&mut b);
+                for lane in 0..Self::WIDTH {
+                    (mixed[2 * lane], mixed[2 * lane + 1]) = (a[lane], b[lane]);
+                }
+                (square[2 * i], square[2 * i + 1]) = (Self::load(&mixed), Self::load(&mixed[Self::WIDTH..]));
+            }
+        }
+    }
 }
 
 /// The reals of a slice from an [`Arena`](crate::linalg::Arena), as whole registers.

@@ -1,7 +1,7 @@
 //! Evaluates and linearizes the stages: one at a time, or side by side in the lanes of a register.
 
 use super::{Evaluator, Linearization, System};
-use crate::integrate::explicit::{Integrator, Sensitivities};
+use crate::integrate::explicit::{Integrator, Sensitivities, Steps};
 use crate::linalg::Arena;
 use crate::model::kernels::{Derivatives, Parameters};
 use crate::model::{Problem, Shape, Stage};
@@ -250,13 +250,14 @@ impl<T: Real> System<'_, T> {
         task.run(kernels, stage, at, lanes).store(&mut costs);
 
         if let Some((field, large)) = problem.model.large().filter(|_| stage.is_step() && task != Task::Assess) {
+            let steps = &Steps { field, at, shape, scheme: &large.scheme };
             if task.differentiates() {
                 let (transitions, curvatures) = self.chained.from(shape, stage.index);
                 let curvatures = curvatures.filter(|_| task == Task::Linearize).map(|matrices| (matrices, &**defects));
                 let wanted = Sensitivities { lanes: stages, transitions, curvatures };
-                integrator.differentiate((field, at), (shape, &large.scheme), window, wanted);
+                integrator.differentiate(steps, window, wanted);
             } else {
-                integrator.advance((field, at), (shape, &large.scheme), window, false);
+                integrator.advance(steps, window);
             }
             integrator.defects(shape, window, pack(defects));
         }

@@ -58,7 +58,7 @@ pub enum Evaluator<'a, Alone, Abreast> {
 /// Stages whose dynamics are integrated at run time, and which are factorized as dense matrices.
 #[derive(Clone, Copy, Debug)]
 pub struct Large<'a> {
-    pub scheme: Scheme<'a>,
+    pub scheme: Scheme,
     /// The lower triangle of the curvature in a step's window, and in the end's.
     pub step: Pattern<'a>,
     pub end: Pattern<'a>,
