@@ -6,7 +6,7 @@ use crate::linalg::Arena;
 use crate::methods::sqp::{Failure, Needs, Workspace};
 use crate::methods::{Algorithm, Budget, Notes, Progress, diverged, noise};
 use crate::model::{Landscape, Outcome, Point, Problem, Status, Step};
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 
 const NOTES: usize = 16;
 /// Gauss-Newton is slow if a full step leaves more than this share of the error.
@@ -21,6 +21,9 @@ const IDLE_STEPS: u32 = 30;
 /// One that a cold start or another method follows is given up after so many steps, or infeasible QPs in a row.
 const TENTATIVE_STEPS: u32 = 100;
 const TENTATIVE_CONFLICTS: u32 = 5;
+/// A QP whose multipliers are large only seems infeasible, so each such one makes the springs stiffer, up to a limit.
+const HARDENING: f64 = 10.0;
+const HARDEST: ByPrecision = ByPrecision(1e2, 1e1);
 /// The factor on the strictness each time that it alone is in the way.
 const EASING: f64 = 2.0;
 
@@ -41,6 +44,8 @@ struct Course<T> {
     failed_searches: u32,
     conflicts: u32,
     damping: T,
+    /// The factor on the stiffness of the QP's constraints.
+    hardness: T,
     /// The share of the tolerance to aim for.
     strictness: T,
     wants_exact: bool,
@@ -51,12 +56,22 @@ struct Course<T> {
 
 impl<T: Real> Course<T> {
     fn new(wants_exact: bool) -> Self {
-        let (damping, strictness) = (T::ZERO, T::ONE);
-        Self { steps: 0, failed_searches: 0, conflicts: 0, damping, strictness, wants_exact, exact_from: 0, wait: 1 }
+        let (damping, hardness, strictness) = (T::ZERO, T::ONE, T::ONE);
+        Self {
+            steps: 0,
+            failed_searches: 0,
+            conflicts: 0,
+            damping,
+            hardness,
+            strictness,
+            wants_exact,
+            exact_from: 0,
+            wait: 1,
+        }
     }
 
     fn exchange(&mut self, search: &mut Search<T>, mut notes: Notes<T>) {
-        notes.reals([&mut self.damping, &mut self.strictness]);
+        notes.reals([&mut self.damping, &mut self.hardness, &mut self.strictness]);
         notes.counts([
             &mut self.steps,
             &mut self.failed_searches,
@@ -112,9 +127,12 @@ impl<T: Real> Guarded<'_, T> {
         budget: &mut Budget<T>,
     ) -> Result<(), Status> {
         let may_choose = problem.model.options().exact_hessian.is_none() && problem.model.options().is_least_squares;
-        self.core.begin(problem, point, course.wants_exact).then_some(()).ok_or(Status::NumericalError)?;
+        self.core
+            .begin(problem, point, course.wants_exact, course.hardness)
+            .then_some(())
+            .ok_or(Status::NumericalError)?;
         if !point.resumes {
-            self.search.begin(infeasibility(problem, self.core.image), Ceiling::High);
+            self.search.begin(infeasibility(problem, self.core.image), Ceiling::Low);
             course.strictness = if point.warm { T::ONE } else { strictness(self.core.qp.gradient) };
         }
         let (mut progress, mut last_error) = (Progress::default(), T::INFINITY);
@@ -150,6 +168,10 @@ impl<T: Real> Guarded<'_, T> {
             course.wants_exact |= may_choose && error > T::of(SLOW) * last_error && course.steps >= course.exact_from;
             last_error = error;
             self.core.linearize(problem, course.wants_exact);
+            if step == Step::Infeasible {
+                course.hardness = (course.hardness * T::of(HARDENING)).min(T::pick(HARDEST));
+                self.core.qp.weigh(problem, course.hardness);
+            }
         }
     }
 
@@ -180,8 +202,8 @@ impl<T: Real> Guarded<'_, T> {
         budget: &mut Budget<T>,
     ) -> Option<(T, u32)> {
         let (Self { core, search, uncorrected, .. }, shape) = (self, problem.shape());
-        let merit = || Merit { cost: core.cost, infeasibility: infeasibility(problem, core.image) };
         let slope = vector::dot(&core.qp.gradient[..shape.variables()], core.qp.change);
+        let merit = || Merit { cost: core.cost, infeasibility: infeasibility(problem, core.image) };
         let rounding = noise(vector::sum([&core.image[..shape.multipliers()]], |[value]| value.abs()));
         let reference = search.reference(merit, [slope, core.qp.scale, rounding]);
         let is_curved = step == Step::Complete && !shape.quadratic;

@@ -38,28 +38,32 @@ impl<'a, T: Real> Interior<'a, T> {
         Self { slacks, forces, slack_changes, force_changes, has_begun: false, count: T::ZERO, left: T::ONE }
     }
 
+    #[inline(always)]
+    fn side(&self, side: usize, bounded: usize) -> [&[T]; 4] {
+        [&self.slacks, &self.forces, &self.slack_changes, &self.force_changes].map(
+            #[inline(always)]
+            |both| &both[side][..bounded],
+        )
+    }
+
     /// The mean product of slack and multiplier at a share of the step.
     #[inline(always)]
     fn mean_product(&self, bounded: usize, share: T) -> T {
-        let of_side = |side: usize| {
-            let entries =
-                [&self.slacks[side][..bounded], self.forces[side], self.slack_changes[side], self.force_changes[side]];
-            vector::sum(entries, |[slack, force, ds, df]| share.fma(ds, slack) * share.fma(df, force))
-        };
-        (of_side(0) + of_side(1)) / self.count
+        let product = |[slack, force, ds, df]: [T; 4]| share.fma(ds, slack) * share.fma(df, force);
+        (vector::sum(self.side(0, bounded), product) + vector::sum(self.side(1, bounded), product)) / self.count
     }
 
-    /// The inverse of the share of the step that reaches the boundary.
+    /// The inverse of the share of the step that reaches the boundary. `scratch` is as long as the bounds.
     #[inline(always)]
-    fn crowding(&self, bounded: usize) -> T {
-        let of_side = |side: usize| {
-            let entries =
-                [&self.slacks[side][..bounded], self.forces[side], self.slack_changes[side], self.force_changes[side]];
-            vector::largest(entries, |[slack, force, ds, df]| {
-                force.select((-ds * force).max(-df * slack).max(T::ZERO) / (slack * force), T::ZERO)
-            })
-        };
-        of_side(0).worst(of_side(1))
+    fn crowding(&self, scratch: &mut [T]) -> T {
+        scratch.fill(T::ZERO);
+        // The compiler vectorizes a plain loop over so long a term, but not a reduction.
+        for side in 0..2 {
+            vector::update(scratch, self.side(side, scratch.len()), |most, [slack, force, ds, df]| {
+                most.max((-ds * force).max(-df * slack) / force.select(slack * force, T::ONE))
+            });
+        }
+        vector::norm(scratch)
     }
 }
 
@@ -95,10 +99,12 @@ impl<T: Real> Qp<'_, T> {
             }
             let product = self.interior.mean_product(bounded, T::ZERO);
             self.interior_step(problem, T::ZERO, true)?;
-            let predicted =
-                self.interior.mean_product(bounded, T::ONE / self.interior.crowding(bounded).max(T::ONE)) / product;
+            let predicted = self
+                .interior
+                .mean_product(bounded, T::ONE / self.interior.crowding(&mut self.scratch[..bounded]).max(T::ONE))
+                / product;
             self.interior_step(problem, predicted * predicted * predicted * product, false)?;
-            let share = (T::of(TO_THE_BOUNDARY) / self.interior.crowding(bounded)).min(T::ONE);
+            let share = (T::of(TO_THE_BOUNDARY) / self.interior.crowding(&mut self.scratch[..bounded])).min(T::ONE);
             let (length, violation) = self.measure(bounded);
             if !(share + length).is_finite() {
                 return Err(Failure::NotFinite);

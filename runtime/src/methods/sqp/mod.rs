@@ -81,7 +81,13 @@ impl<'a, T: Real> Workspace<'a, T> {
 
     /// Linearizes at `point`, and readies the first QP. Says whether the problem is finite there.
     #[inline(never)]
-    pub fn begin<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, point: &Point<T>, is_exact: bool) -> bool {
+    pub fn begin<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        point: &Point<T>,
+        is_exact: bool,
+        hardness: T,
+    ) -> bool {
         let (n, all) = (problem.shape().variables(), problem.shape().multipliers());
         let entries = [&*point.variables, problem.lower, problem.upper];
         vector::assign(&mut self.image[..n], entries, |[x, lower, upper]| x.clamp(lower, upper));
@@ -92,7 +98,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             self.accept_trial(problem);
         }
         self.linearize(problem, is_exact);
-        self.qp.weigh(problem);
+        self.qp.weigh(problem, hardness);
         self.qp.guess_sides(problem, self.multipliers, point.warm);
         (self.cost + self.qp.scale + vector::norm(&self.image[..all]) + self.dual_residual(problem)).is_finite()
     }
@@ -248,7 +254,7 @@ fn iterate<T: Real, M: Needs<T>>(
     budget: &mut Budget<T>,
 ) -> Result<(), Status> {
     let is_exact = problem.model.options().is_exact();
-    work.begin(problem, point, is_exact).then_some(()).ok_or(Status::NumericalError)?;
+    work.begin(problem, point, is_exact, T::ONE).then_some(()).ok_or(Status::NumericalError)?;
     while !work.is_solved([work.primal_residual(problem), work.dual_residual(problem)], T::ONE, budget) {
         if diverged(work.cost) {
             return Err(Status::Unbounded);

@@ -7,8 +7,9 @@
 use super::interior::Interior;
 use crate::linalg::Arena;
 use crate::methods::system::{Linearization, System, shifts};
-use crate::model::{Problem, Settings, Step};
+use crate::model::{Problem, Settings, Shape, Step};
 use crate::scalar::{ByPrecision, Real, vector};
+use core::ops::Range;
 
 /// The stiffness of states and rows, beside the cost's curvature. The cost to go keeps half of its digits under it.
 const STIFFNESS: ByPrecision = ByPrecision(1e8, 1e4);
@@ -31,7 +32,7 @@ const NEGLIGIBLE: ByPrecision = ByPrecision(1e-6, 1e-3);
 /// Springs that move to their multipliers must leave less than this share of the violation, or the QP is infeasible.
 const LEAST_GAIN: f64 = 0.9;
 /// Rounds that may change no fewer constraints than an earlier one: at first, and after an interior step.
-const PATIENCE: [u32; 2] = [2, 0];
+const PATIENCE: [u32; 2] = [3, 0];
 
 /// Why a QP has no step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +60,7 @@ pub struct Qp<'a, T> {
     stretch: &'a mut [T],
     pub(super) weights: &'a mut [T],
     pub(super) ones: &'a mut [T],
+    pub(super) scratch: &'a mut [T],
     /// The `change` and the `duals` that have violated least so far.
     best: [&'a mut [T]; 2],
     least_violation: T,
@@ -91,6 +93,7 @@ impl<'a, T: Real> Qp<'a, T> {
             stretch: arena.take(bounded),
             weights: arena.take(bounded),
             ones: arena.take(n),
+            scratch: arena.take(bounded),
             best: [arena.take(bounded), arena.take(all)],
             least_violation: T::INFINITY,
             interior: Interior::new(bounded, arena),
@@ -102,15 +105,15 @@ impl<'a, T: Real> Qp<'a, T> {
         }
     }
 
-    /// Sets the scale and the stiffness from the derivatives at hand.
-    pub fn weigh<M: Linearization<T>>(&mut self, problem: &Problem<T, M>) {
+    /// Sets the scale and the stiffness from the derivatives at hand. `hardness` is a factor on that of states and rows.
+    pub fn weigh<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, hardness: T) {
         let (shape, n) = (problem.shape(), problem.shape().variables());
         self.ones[..n].iter_mut().enumerate().for_each(|(i, entry)| *entry = vector::scattered(i, 0));
         self.system.hessian_times(problem, self.ones, self.change);
         let size = vector::norm(&self.change[..n]).max(T::of(SLOPE_SHARE) * vector::norm(&self.gradient[..n]));
         self.scale = size.select(size, T::ONE);
         self.ones[..n].fill(T::ONE);
-        self.stiffness[..shape.bounded()].fill(T::pick(STIFFNESS) * self.scale);
+        self.stiffness[..shape.bounded()].fill(hardness * T::pick(STIFFNESS) * self.scale);
         for inputs in (0..shape.steps).map(|step| shape.inputs_of(step)) {
             let bounds = [&problem.lower[inputs.start..], &problem.upper[inputs.start..]];
             vector::update(&mut self.stiffness[inputs], bounds, |least, [lower, upper]| {
@@ -225,7 +228,7 @@ impl<'a, T: Real> Qp<'a, T> {
                 return Err(Failure::NotFinite);
             }
             let enough = (T::of(INDIFFERENCE) * settings.feasibility_tolerance).max(T::pick(NEGLIGIBLE) * length);
-            let changes = self.change_sides(bounded, settings);
+            let changes = self.change_sides(problem.shape(), settings);
             if changes == T::ZERO {
                 if violation <= enough || violation > T::of(LEAST_GAIN) * settled {
                     return Ok(self.conclude(bounded, violation <= enough.max(settings.feasibility_tolerance)));
@@ -265,7 +268,8 @@ impl<'a, T: Real> Qp<'a, T> {
 
     /// Frees what its multiplier pulls inside, and holds what is violated. Returns how many those are.
     #[inline(always)]
-    fn change_sides(&mut self, bounded: usize, settings: Settings<T>) -> T {
+    fn change_sides(&mut self, shape: &Shape, settings: Settings<T>) -> T {
+        let bounded = shape.bounded();
         let [weak, near] = [settings.tolerance, settings.feasibility_tolerance].map(|own| T::of(INDIFFERENCE) * own);
         // The weights are written afresh before they are needed again.
         let entries = [&*self.sides, self.change, self.duals, self.room[0], self.room[1], self.stiffness];
@@ -274,7 +278,35 @@ impl<'a, T: Real> Qp<'a, T> {
             let kept = if (side * y >= -noise) | (down == up) { side } else { T::ZERO };
             side.select(kept, T::from_bool(change > up + near) - T::from_bool(change < down - near))
         });
+        if vector::sum([&self.sides[..bounded], self.weights], |[old, new]| old.select(T::ZERO, new.abs())) > T::ONE {
+            self.keep_peaks(shape);
+        }
         self.adopt_sides(bounded)
+    }
+
+    /// Holding a state or a row at one node also moves it at the nodes nearby, so to hold them all would take far too
+    /// much. Of the new sides, this keeps those where the violation peaks.
+    #[inline(always)]
+    fn keep_peaks(&mut self, shape: &Shape) {
+        let (n, bounded) = (shape.variables(), shape.bounded());
+        let entries = [&*self.change, self.room[0], self.room[1]];
+        vector::assign(&mut self.scratch[..bounded], entries, |[change, down, up]| vector::excess(change, down, up));
+        let mut thin = |places: Range<usize>, distance: usize, first: usize| {
+            let (old, new) = (&self.sides[places.clone()], &mut self.weights[places.clone()]);
+            let excess = &self.scratch[places];
+            for i in 0..new.len() {
+                let is_above = |j: usize| excess.get(j).is_some_and(|&other| other > excess[i]);
+                if old[i] == T::ZERO
+                    && new[i] != T::ZERO
+                    && i % distance < first
+                    && (is_above(i.wrapping_sub(distance)) || is_above(i + distance))
+                {
+                    new[i] = T::ZERO;
+                }
+            }
+        };
+        thin(0..n, shape.stride(), shape.states);
+        thin(n..n + shape.steps * shape.rows, shape.rows, shape.rows);
     }
 
     /// Makes the sides that wait in the weights the present ones, and returns how many differ.

@@ -4,9 +4,12 @@
 use super::{Needs, Workspace};
 use crate::methods::Notes;
 use crate::model::{Point, Problem, Settings, Step};
-use crate::scalar::{Real, vector};
+use crate::scalar::{ByPrecision, Real, vector};
 
 pub(super) const NOTES: usize = 8;
+/// Softer springs than in a solve that converges. A model's error often puts a state just outside a bound that the
+/// inputs can hardly move, and stiffer ones would answer that with all the inputs have.
+const HARDNESS: ByPrecision = ByPrecision(1e-2, 1.0);
 /// A step that changes the gradient by more tolerances than this has not ended at a solution.
 const NEARLY_SOLVED: f64 = 10.0;
 /// One of so few roundings of the variables may have, whatever the tolerance is.
@@ -42,7 +45,7 @@ impl<T: Real> Workspace<'_, T> {
     #[inline(always)]
     pub fn prepare<M: Needs<T>>(&mut self, problem: &Problem<T, M>, plan: &Point<T>) -> bool {
         let (options, shape) = (problem.model.options(), problem.shape());
-        if !self.begin(problem, plan, options.is_exact()) {
+        if !self.begin(problem, plan, options.is_exact(), T::pick(HARDNESS)) {
             return false;
         }
         let mut residuals = Residuals {
