@@ -96,7 +96,12 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
     let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
     let (_, declarations) = used_in(&code.instructions);
     if let [whole] = &parts[..] {
-        let inline = if whole.len() <= INLINED { quote!(always) } else { quote!(never) };
+        // The runtime calls a field's kernels from many places.
+        let inline = if whole.len() <= INLINED && code.id.0.signature().owner != "Field" {
+            quote!(always)
+        } else {
+            quote!(never)
+        };
         let body = body(whole);
         return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body });
     }

@@ -33,7 +33,7 @@ fn processor() -> (String, String) {
 
 fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     let mut folder = Folder::new("runner");
-    let facts = serde_json::json!({"name": formulation.interface.name, "has_navigation": formulation.layouts.landmarks.is_some()});
+    let facts = serde_json::json!({"name": formulation.interface.name, "has_navigation": formulation.layouts.landmarks.is_some(), "is_large": formulation.layouts.linear.large.is_some()});
     folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
     folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());

@@ -91,9 +91,7 @@ impl<F: Field<N>, N: Number> Steps<'_, F, N> {
     #[inline(always)]
     fn forwards<'v>(&self, vectors: &'v mut [N], mut field: impl FnMut(usize, &[N], &mut [N])) -> &'v [N] {
         let ([state, point, slope, sum], scheme, n) = (self.divide(vectors), self.scheme, self.scheme.integrated);
-        for i in 0..point.len() {
-            point[i] = state[i];
-        }
+        point.copy_from_slice(state);
         for substep in 0..scheme.substeps {
             for (number, &[weight, reach]) in scheme.tableau().iter().enumerate() {
                 field(substep * scheme.tableau().len() + number, point, slope);

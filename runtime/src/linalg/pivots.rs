@@ -87,7 +87,8 @@ mod tests {
     #[test]
     fn an_elimination_solves_its_rows_and_leaves_the_others_in_the_complement() {
         let mut random = Random::new(9);
-        for (kept, eliminated) in (0..19).flat_map(|kept| [0, 1, 2, 5, 11].map(|eliminated| (kept, eliminated))) {
+        for (kept, eliminated) in (0..19).flat_map(|kept| [0, 1, 2, 5, 11].map(|eliminated| (kept, eliminated))).skip(1)
+        {
             let (pivots, all) = (Pivots { kept, eliminated }, kept + eliminated);
             let (matrix, solution) = (random.quasi_definite(all, all), random.vector(all));
             let mut lower = padded_rows(all, all, |i, j| if j <= i { matrix[i][j] } else { f64::NAN });

@@ -24,7 +24,13 @@ pub struct Plan {
 impl Plan {
     #[inline(always)]
     pub fn new<T: Real, A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> Self {
-        let (shape, method) = (model.shape(), Arena::count(|arena| A::workspace(model, arena)));
+        let (shape, method) = (
+            model.shape(),
+            Arena::count(
+                #[inline(always)]
+                |arena| A::workspace(model, arena),
+            ),
+        );
         let saddles = Arena::count(|arena| (arena.take(shape.variables()), Differences::new(model, arena)));
         let check = Arena::count(|arena| certify::Workspace::new(model, arena)).max(saddles);
         let (start, search) = if A::finds_certificates(model) {

@@ -11,6 +11,10 @@ use crate::scalar::{ByPrecision, Real, vector};
 const FIRST_SLACK: f64 = 0.1;
 /// The first product of a slack and its multiplier, beside the cost's curvature.
 const FIRST_PRODUCT: f64 = 1e-1;
+/// Multipliers fall by a hundred in a step, but grow slowly. So after a step shorter than this, as in an infeasible QP,
+/// they begin once more, as large as a spring's.
+const JAMMED: f64 = 0.3;
+const RAISE: ByPrecision = ByPrecision(1e6, 1e4);
 /// The share of the way to the boundary that a step may go.
 const TO_THE_BOUNDARY: f64 = 0.995;
 /// The active set is worth trying once the products have fallen to this share of the first, and it stands still.
@@ -25,6 +29,7 @@ pub struct Interior<'a, T> {
     slack_changes: [&'a mut [T]; 2],
     force_changes: [&'a mut [T]; 2],
     pub has_begun: bool,
+    is_raised: bool,
     /// The number of bounds, and the share of the first residuals that is left.
     count: T,
     left: T,
@@ -35,7 +40,16 @@ impl<'a, T: Real> Interior<'a, T> {
     pub fn new(bounded: usize, arena: &mut Arena<'a, T>) -> Self {
         let mut pair = || [arena.take(bounded), arena.take(bounded)];
         let (slacks, forces, slack_changes, force_changes) = (pair(), pair(), pair(), pair());
-        Self { slacks, forces, slack_changes, force_changes, has_begun: false, count: T::ZERO, left: T::ONE }
+        Self {
+            slacks,
+            forces,
+            slack_changes,
+            force_changes,
+            has_begun: false,
+            is_raised: false,
+            count: T::ZERO,
+            left: T::ONE,
+        }
     }
 
     #[inline(always)]
@@ -91,9 +105,13 @@ impl<T: Real> Qp<'_, T> {
     ) -> Result<Option<bool>, Failure> {
         let (bounded, first) = (problem.shape().bounded(), T::of(FIRST_PRODUCT) * self.scale);
         if !core::mem::replace(&mut self.interior.has_begun, true) {
+            self.interior.is_raised = false;
             self.begin_interior(bounded, first);
         }
         loop {
+            if expired() {
+                self.factorizations_left = 0;
+            }
             for changes in self.interior.slack_changes.iter_mut().chain(&mut self.interior.force_changes) {
                 changes[..bounded].fill(T::ZERO);
             }
@@ -110,6 +128,10 @@ impl<T: Real> Qp<'_, T> {
                 return Err(Failure::NotFinite);
             }
             self.keep_if_best(bounded, violation.max(enough));
+            if share < T::of(JAMMED) && !core::mem::replace(&mut self.interior.is_raised, true) {
+                self.begin_interior(bounded, T::pick(RAISE) * first);
+                continue;
+            }
             let changes = self.name_sides(bounded);
             let Interior { slacks, forces, slack_changes, force_changes, left, .. } = &mut self.interior;
             for side in 0..2 {
@@ -123,9 +145,6 @@ impl<T: Real> Qp<'_, T> {
             }
             if changes == T::ZERO && progress <= T::of(READY) {
                 return Ok(None);
-            }
-            if expired() {
-                self.factorizations_left = 0;
             }
         }
     }

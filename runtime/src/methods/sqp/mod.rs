@@ -15,7 +15,7 @@ use crate::scalar::{Real, vector};
 
 /// Factorizations for one QP outside real time. One that needs more is cut off, and its step is still of use.
 const FACTORIZATIONS: u32 = 100;
-/// A step of this share of the variables leaves the Hessian about as it was.
+/// A step of this share of the variables and the multipliers leaves the Hessian about as it was.
 const SHORT_STEP: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug)]
@@ -113,6 +113,8 @@ impl<'a, T: Real> Workspace<'a, T> {
         } else {
             self.cost = system.approximate(problem, variables, values, gradient);
         }
+        // A step may end right on a bound, where a curvature like that of x^1.5 is infinite.
+        vector::update(system.data, [], |entry, []| if entry.is_finite() { entry } else { T::ZERO });
         self.is_exact = is_exact;
         problem.mask_fixed(gradient);
         system.transposed_times(problem, self.multipliers, self.stationarity);
@@ -155,7 +157,9 @@ impl<'a, T: Real> Workspace<'a, T> {
         self.qp.begin(problem)?;
         let step = self.qp.finish(problem, budget.settings, &mut || false)?;
         let n = problem.shape().variables();
-        let is_short = vector::norm(&self.qp.change[..n]) <= T::of(SHORT_STEP) * vector::norm(&self.image[..n]);
+        let of_duals = vector::largest([self.multipliers, self.qp.duals], |[old, new]| new - old);
+        let is_short = vector::norm(&self.qp.change[..n]) <= T::of(SHORT_STEP) * vector::norm(&self.image[..n])
+            && of_duals <= T::of(SHORT_STEP) * vector::norm(self.multipliers);
         self.is_convex = self.is_exact && is_short && step == Step::Complete && self.qp.is_unshifted();
         Ok(step)
     }

@@ -1,5 +1,6 @@
 //! Evaluates and linearizes the stages: one at a time, or side by side in the lanes of a register.
 
+use super::chained::Chained;
 use super::{Evaluator, Linearization, System};
 use crate::integrate::explicit::{Integrator, Sensitivities, Steps};
 use crate::linalg::Arena;
@@ -96,28 +97,76 @@ struct Places {
     stages: usize,
 }
 
+/// Copies of more entries than this go through one loop, since unrolling each would only slow the build.
+const UNROLLED: usize = 24;
+
 impl Places {
     /// Lanes without a stage repeat the last one, so that they compute nothing odd.
     #[inline(always)]
     fn gather<T: Real>(self, vector: &[T], lanes: &mut [T]) {
+        if self.length > UNROLLED { self.gather_many(vector, lanes) } else { self.gather_few(vector, lanes) }
+    }
+
+    #[inline(never)]
+    fn gather_many<T: Real>(self, vector: &[T], lanes: &mut [T]) {
+        self.gather_few(vector, lanes);
+    }
+
+    #[inline(always)]
+    fn gather_few<T: Real>(self, vector: &[T], lanes: &mut [T]) {
         let width = T::Wide::WIDTH;
-        let lanes = &mut lanes[..self.length * width];
         for lane in 0..width {
             let own = &vector[self.first + lane.min(self.stages - 1) * self.distance..][..self.length];
-            (0..self.length).for_each(|i| lanes[i * width + lane] = own[i]);
+            lanes[..self.length * width].chunks_exact_mut(width).zip(own).for_each(|(all, &value)| all[lane] = value);
         }
     }
 
-    /// `join` gets what the vector holds, and a lane's value.
+    /// With `adds`, on top of what the vector holds.
     #[inline(always)]
-    fn scatter<T: Real>(self, lanes: &[T], vector: &mut [T], join: impl Fn(T, T) -> T) {
-        let width = T::Wide::WIDTH;
-        let lanes = &lanes[..self.length * width];
-        for lane in 0..self.stages.min(width) {
-            let own = &mut vector[self.first + lane * self.distance..][..self.length];
-            (0..self.length).for_each(|i| own[i] = join(own[i], lanes[i * width + lane]));
+    fn scatter<T: Real>(self, lanes: &[T], vector: &mut [T], adds: bool) {
+        if self.length > UNROLLED {
+            self.scatter_many(lanes, vector, adds)
+        } else {
+            self.scatter_few(lanes, vector, adds)
         }
     }
+
+    #[inline(never)]
+    fn scatter_many<T: Real>(self, lanes: &[T], vector: &mut [T], adds: bool) {
+        self.scatter_few(lanes, vector, adds);
+    }
+
+    #[inline(always)]
+    fn scatter_few<T: Real>(self, lanes: &[T], vector: &mut [T], adds: bool) {
+        let width = T::Wide::WIDTH;
+        for lane in 0..self.stages.min(width) {
+            let own = &mut vector[self.first + lane * self.distance..][..self.length];
+            for (entry, all) in own.iter_mut().zip(lanes[..self.length * width].chunks_exact(width)) {
+                *entry = if adds { *entry + all[lane] } else { all[lane] };
+            }
+        }
+    }
+}
+
+/// Takes the steps of large stages, and writes their `defects`. Where the derivatives of so many steps from the first are
+/// wanted, it begins as their multipliers.
+#[inline(never)]
+fn integrate<T: Real, M: Linearization<T>>(
+    problem: &Problem<T, M>,
+    (integrator, at, window): (&mut Integrator<T>, Parameters<T::Wide>, &[T::Wide]),
+    wanted: Option<((&mut Chained<T>, usize), usize)>,
+    defects: &mut [T],
+) {
+    let (shape, Some((field, large))) = (problem.shape(), problem.model.large()) else { return };
+    let steps = &Steps { field, at, shape, scheme: &large.scheme };
+    if let Some(((chained, first), lanes)) = wanted {
+        let (transitions, curvatures) = chained.from(shape, first);
+        let curvatures = curvatures.filter(|_| large.scheme.is_curved()).map(|matrices| (matrices, &*defects));
+        integrator.differentiate(steps, window, Sensitivities { lanes, transitions, curvatures });
+    } else {
+        integrator.advance(steps, window);
+    }
+    integrator.defects(shape, window, pack(defects));
 }
 
 impl<T: Real> System<'_, T> {
@@ -249,28 +298,20 @@ impl<T: Real> System<'_, T> {
         let mut costs = [T::ZERO; LANES];
         task.run(kernels, stage, at, lanes).store(&mut costs);
 
-        if let Some((field, large)) = problem.model.large().filter(|_| stage.is_step() && task != Task::Assess) {
-            let steps = &Steps { field, at, shape, scheme: &large.scheme };
-            if task.differentiates() {
-                let (transitions, curvatures) = self.chained.from(shape, stage.index);
-                let curvatures = curvatures.filter(|_| task == Task::Linearize).map(|matrices| (matrices, &**defects));
-                let wanted = Sensitivities { lanes: stages, transitions, curvatures };
-                integrator.differentiate(steps, window, wanted);
-            } else {
-                integrator.advance(steps, window);
-            }
-            integrator.defects(shape, window, pack(defects));
+        if problem.model.large().is_some() && stage.is_step() && task != Task::Assess {
+            let first = (&mut self.chained, stage.index);
+            integrate(problem, (integrator, at, window), task.differentiates().then_some((first, stages)), defects);
         }
         if task != Task::Linearize {
-            of_rows.scatter(rows, whole.rows, |_, value| value);
+            of_rows.scatter(rows, whole.rows, false);
         }
         if task.has_defects() {
-            of_defects.scatter(defects, whole.defects, |_, value| value);
+            of_defects.scatter(defects, whole.defects, false);
         }
         if task.differentiates() {
-            of_window.scatter(gradient, whole.gradient, |known, term| known + term);
+            of_window.scatter(gradient, whole.gradient, true);
             let of_data = places(stored.step, if stage.is_step() { stored.step } else { stored.end });
-            of_data.scatter(data, self.data, |_, value| value);
+            of_data.scatter(data, self.data, false);
         }
         costs[..stages].iter().fold(T::ZERO, |total, &cost| total + cost)
     }
