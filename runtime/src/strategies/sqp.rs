@@ -3,18 +3,20 @@
 use super::filter::{Ceiling, Line, Merit, Search, damping_after};
 use super::strictness;
 use crate::linalg::Arena;
-use crate::methods::sqp::{Failure, Needs, Workspace};
+use crate::methods::sqp::{FACTORIZATIONS, Failure, Needs, Workspace};
 use crate::methods::{Algorithm, Budget, Notes, Progress, diverged, noise};
-use crate::model::{Landscape, Outcome, Point, Problem, Status, Step};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status, Step};
 use crate::scalar::{ByPrecision, Real, vector};
 
 const NOTES: usize = 16;
 /// Gauss-Newton is slow if a full step leaves more than this share of the error.
-const SLOW: f64 = 0.2;
+const SLOW: f64 = 0.1;
 /// The most steps to wait before an exact Hessian that was indefinite is tried again.
 const LONGEST_WAIT: u32 = 8;
 /// After so many steps, the exact Hessian is shifted instead: the cost is no longer what bends most.
 const GAUSS_NEWTON_STEPS: u32 = 40;
+/// A correction whose active set takes more than these to settle is too large to be one.
+const CORRECTION_FACTORIZATIONS: u32 = 3;
 /// A run is given up after so many searches in a row without a step, or so many steps without a gain.
 const FAILED_SEARCHES: u32 = 5;
 const IDLE_STEPS: u32 = 30;
@@ -132,7 +134,9 @@ impl<T: Real> Guarded<'_, T> {
             .then_some(())
             .ok_or(Status::NumericalError)?;
         if !point.resumes {
-            self.search.begin(infeasibility(problem, self.core.image), Ceiling::Low);
+            // Gauss-Newton comes back from large defects in a few steps.
+            let ceiling = if problem.model.options().is_least_squares { Ceiling::High } else { Ceiling::Low };
+            self.search.begin(infeasibility(problem, self.core.image), ceiling);
             course.strictness = if point.warm { T::ONE } else { strictness(self.core.qp.gradient) };
         }
         let (mut progress, mut last_error) = (Progress::default(), T::INFINITY);
@@ -156,8 +160,8 @@ impl<T: Real> Guarded<'_, T> {
                 return Err(Status::NumericalError);
             }
             budget.spend()?;
-            let step = self.direction(problem, (course, may_choose), budget)?;
-            let taken = self.line_search(problem, step, budget);
+            let step = self.direction(problem, (course, may_choose), budget.settings)?;
+            let taken = self.line_search(problem, step, budget.settings);
             course.damping = damping_after(course.damping, taken.map(|(_, halvings)| halvings));
             course.failed_searches = if taken.is_some() { 0 } else { course.failed_searches + 1 };
             course.conflicts = if step == Step::Complete { 0 } else { course.conflicts + 1 };
@@ -180,11 +184,11 @@ impl<T: Real> Guarded<'_, T> {
         &mut self,
         problem: &Problem<T, M>,
         (course, may_choose): (&mut Course<T>, bool),
-        budget: &mut Budget<T>,
+        settings: Settings<T>,
     ) -> Result<Step, Status> {
         loop {
             self.core.qp.may_shift = !(may_choose && self.core.is_exact && course.steps < GAUSS_NEWTON_STEPS);
-            match self.core.solve(problem, course.damping, budget) {
+            match self.core.solve(problem, (course.damping, FACTORIZATIONS), settings) {
                 Err(Failure::Indefinite) if !self.core.qp.may_shift => {
                     (course.wants_exact, course.exact_from) = (false, course.steps + 1 + course.wait);
                     course.wait = (2 * course.wait).min(LONGEST_WAIT);
@@ -199,7 +203,7 @@ impl<T: Real> Guarded<'_, T> {
         &mut self,
         problem: &Problem<T, M>,
         step: Step,
-        budget: &mut Budget<T>,
+        settings: Settings<T>,
     ) -> Option<(T, u32)> {
         let (Self { core, search, uncorrected, .. }, shape) = (self, problem.shape());
         let slope = vector::dot(&core.qp.gradient[..shape.variables()], core.qp.change);
@@ -207,20 +211,20 @@ impl<T: Real> Guarded<'_, T> {
         let rounding = noise(vector::sum([&core.image[..shape.multipliers()]], |[value]| value.abs()));
         let reference = search.reference(merit, [slope, core.qp.scale, rounding]);
         let is_curved = step == Step::Complete && !shape.quadratic;
-        search.run(&mut Along { core, problem, budget, uncorrected, is_corrected: false }, reference, is_curved)
+        search.run(&mut Along { core, problem, settings, uncorrected, is_corrected: false }, reference, is_curved)
     }
 }
 
 /// The points along a QP's step.
-struct Along<'l, 'a, 'b, T, M> {
+struct Along<'l, 'a, T, M> {
     core: &'l mut Workspace<'a, T>,
     problem: &'l Problem<'l, T, M>,
-    budget: &'l mut Budget<'b, T>,
+    settings: Settings<T>,
     uncorrected: &'l mut [&'a mut [T]; 2],
     is_corrected: bool,
 }
 
-impl<T: Real, M: Needs<T>> Line<T> for Along<'_, '_, '_, T, M> {
+impl<T: Real, M: Needs<T>> Line<T> for Along<'_, '_, T, M> {
     fn longest(&mut self) -> T {
         T::ONE
     }
@@ -243,7 +247,7 @@ impl<T: Real, M: Needs<T>> Line<T> for Along<'_, '_, '_, T, M> {
         vector::add_scaled(&mut trial[bounded..shape.multipliers()], T::ONE, qp.defects);
         qp.place(self.problem, trial);
         let damping = qp.shift / qp.scale;
-        self.core.solve(self.problem, damping, self.budget) == Ok(Step::Complete)
+        self.core.solve(self.problem, (damping, CORRECTION_FACTORIZATIONS), self.settings) == Ok(Step::Complete)
     }
 
     fn uncorrect(&mut self) {

@@ -10,11 +10,11 @@ pub use tick::Residuals;
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
 use crate::methods::{Algorithm, Budget, Configured, diverged};
-use crate::model::{Landscape, Outcome, Point, Problem, Shortfall, Status, Step};
+use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status, Step};
 use crate::scalar::{Real, vector};
 
 /// Factorizations for one QP outside real time. One that needs more is cut off, and its step is still of use.
-const FACTORIZATIONS: u32 = 100;
+pub const FACTORIZATIONS: u32 = 100;
 /// A step of this share of the variables and the multipliers leaves the Hessian about as it was.
 const SHORT_STEP: f64 = 1e-3;
 
@@ -145,17 +145,17 @@ impl<'a, T: Real> Workspace<'a, T> {
             && budget.submit(self.image, self.multipliers, Shortfall { primal, dual, complementarity: T::ONE })
     }
 
-    /// Solves the QP that has been placed, with its Hessian shifted by `damping`.
+    /// Solves the QP that has been placed, with its Hessian shifted by `damping` and at most so many factorizations.
     pub fn solve<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        damping: T,
-        budget: &mut Budget<T>,
+        (damping, factorizations): (T, u32),
+        settings: Settings<T>,
     ) -> Result<Step, Failure> {
         self.qp.reset(problem, self.multipliers, damping);
-        self.qp.factorizations_left = FACTORIZATIONS;
+        self.qp.factorizations_left = factorizations;
         self.qp.begin(problem)?;
-        let step = self.qp.finish(problem, budget.settings, &mut || false)?;
+        let step = self.qp.finish(problem, settings, &mut || false)?;
         let n = problem.shape().variables();
         let of_duals = vector::largest([self.multipliers, self.qp.duals], |[old, new]| new - old);
         let is_short = vector::norm(&self.qp.change[..n]) <= T::of(SHORT_STEP) * vector::norm(&self.image[..n])
@@ -264,7 +264,7 @@ fn iterate<T: Real, M: Needs<T>>(
             return Err(Status::Unbounded);
         }
         budget.spend()?;
-        let step = work.solve(problem, T::ZERO, budget).or(Err(Status::NumericalError))?;
+        let step = work.solve(problem, (T::ZERO, FACTORIZATIONS), budget.settings).or(Err(Status::NumericalError))?;
         let is_stuck = step == Step::Infeasible
             && vector::norm(&work.qp.change[..point.variables.len()]) <= budget.settings.feasibility_tolerance;
         if is_stuck || !work.step_to(problem, T::ONE) {
