@@ -100,6 +100,7 @@ fn facts(formulation: &Formulation) -> Value {
         "identifier": interface.name.replace('-', "_"),
         "runtime": runtime::UNPLACED,
         "runtime_features": features.into_iter().collect::<Vec<_>>().join("\", \""),
+        "is_real_time": formulation.shape.real_time,
         "class": formulation.class,
         "algorithm": formulation.algorithm.name(),
         "precision": if formulation.single_precision { "f32" } else { "f64" },

@@ -31,7 +31,7 @@ fn scale<T: Real>(multipliers: &mut [T], (shape, units): (&Shape, Units), factor
 }
 
 impl<T: Real> Engine<'_, T> {
-    /// Converts the start and the variables' bounds. The kernels give those of the rows as they are needed.
+    /// Converts the start, its violations and the variables' bounds. The kernels give those of the rows as they are needed.
     #[inline(always)]
     pub(super) fn enter(&mut self, shape: &Shape, units: Units) {
         for values in [&mut *self.variables, self.lower, self.upper] {
@@ -39,6 +39,7 @@ impl<T: Real> Engine<'_, T> {
             convert(&mut values[..shape.variables()], shape.stride(), entered);
         }
         scale(self.multipliers, (shape, units), |size| size / T::of(units.cost));
+        scale_rows(self.violations, (shape, units), |size| T::ONE / size);
     }
 
     /// Converts the result of a solve that ended with `status`.
