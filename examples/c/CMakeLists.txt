@@ -10,3 +10,7 @@ target_link_libraries(from_c PRIVATE masses::masses)
 add_subdirectory(../generated/names names)
 add_executable(from_cpp two_solvers.cpp)
 target_link_libraries(from_cpp PRIVATE masses::masses names::names)
+
+add_subdirectory(../generated/balance balance)
+add_executable(in_real_time real_time.c)
+target_link_libraries(in_real_time PRIVATE balance::balance)

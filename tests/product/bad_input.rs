@@ -35,7 +35,7 @@ fn a_mistake_shows_its_file_line_and_spot_with_a_suggestion() {
         ("minimize: sum(y for i in 0..speed)", &["known when the solver is generated"]),
         ("let: {y: 1}", &["already defined"]),
         ("solver: {tolerence: 1}", &["did you mean `tolerance`"]),
-        ("solver: {algorithm: sqp}", &["the choices are", "qpalm"]),
+        ("solver: {algorithm: simplex}", &["the choices are", "qpalm"]),
         ("solver: {tolerance: -1}", &["positive"]),
     ];
     cases.into_iter().for_each(|(lines, words)| refused_after_variables(lines, words));

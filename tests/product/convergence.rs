@@ -66,7 +66,7 @@ fn the_plant_chooses_the_method_and_check_names_the_second() {
     let plant = |slope: &str, goal: &str| {
         format!(
             "name: plant\nhorizon: {{steps: 40, dt: 0.1}}\nstates: {{x: {{initial: 0.1}}, v: {{initial: 0}}}}
-inputs: {{u: {{min: -9, max: 9}}}}\ndynamics: {{ode: {{x: v, v: {slope} + u}}}}\nminimize: (x - {goal})^2 + 0.01*u^2"
+inputs: {{u: {{min: -9, max: 9}}}}\ndynamics: {{ode: {{x: v, v: {slope} + u}}}}\nminimize: (x - {goal})^2 + 0.02*cosh(u)"
         )
     };
     let cases = [
@@ -91,7 +91,7 @@ inputs: {{u: {{min: -9, max: 9}}}}\ndynamics: {{ode: {{x: v, v: {slope} + u}}}}\
 fn the_second_method_takes_over_and_keeps_the_warm_solves() {
     let spec = "name: oven\nparameters: {heat: 0}\nhorizon: {steps: 60, dt: 0.1}\nstates: {T: {initial: 1}}
 inputs: {cooling: {min: 0, max: 40}}\ndynamics: {integrator: euler, ode: {T: heat*exp(T) - T - cooling}}
-minimize: (T - 0.5)^2 + 0.01*cooling^2";
+minimize: (T - 0.5)^2 + 0.01*cooling^2 + 1e-3*cosh(T)";
     let lines = [json!({"heat": 5}), json!({"heat": 5, "initial": {"T": 0.99}})];
     let expected = solve_each(Mode::Generic, spec, &["algorithm=ipm"], &lines);
     assert_eq!(check(spec)["algorithm"], "panoc");

@@ -45,7 +45,7 @@ fn solvers_from_different_folders_link_into_one_program() {
 fn rustfmt_and_clippy_have_no_complaint() {
     let folder = Folder::new();
     let names = repository("tests/data/names.yaml").display().to_string();
-    for spec in specs_in("templates/starters").into_iter().chain([names]) {
+    for spec in specs_in("templates/starters").into_iter().chain([names, example("drone"), example("balance")]) {
         folder.run(&["generate", &spec]).succeeds();
     }
     for spec in ["trailer_trap", "masses", "swing_up", "relay", "afti16", "rendezvous"].map(example) {
@@ -63,7 +63,7 @@ fn kernels_use_the_names_of_the_spec_and_count_their_operations() {
     let kernels = folder.read("generated/trailer_crescent/src/kernels.rs");
     assert!(kernels.contains("theta: "));
     assert_eq!(
-        kernels.matches("pub fn ").count(),
+        kernels.matches("pub fn ").count() - kernels.matches("pub fn splat").count(),
         kernels.lines().filter(|line| line.starts_with("/// ") && line.contains(" operation")).count()
     );
 }
@@ -81,7 +81,7 @@ fn generation_is_deterministic() {
 
 #[test]
 fn the_source_does_not_grow_with_the_horizon() {
-    for name in ["trailer_crescent", "bicycle_parking", "masses", "swing_up", "afti16"] {
+    for name in ["trailer_crescent", "bicycle_parking", "masses", "swing_up", "afti16", "drone"] {
         let [short, long] = ["--set=N=10", "--set=N=1000"].map(|steps| {
             let folder = Folder::new();
             folder.run(&["generate", &example(name), steps]).succeeds();

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use tempfile::TempDir;
 
-pub const ALGORITHMS: [&str; 7] = ["panoc", "qpalm", "ipm", "nip", "condensed", "alx", "pdalx"];
+pub const ALGORITHMS: [&str; 8] = ["panoc", "qpalm", "ipm", "nip", "condensed", "alx", "pdalx", "sqp"];
 /// Those that take a smooth static problem.
-pub const NONLINEAR: [&str; 5] = ["panoc", "ipm", "nip", "alx", "pdalx"];
+pub const NONLINEAR: [&str; 6] = ["panoc", "ipm", "nip", "alx", "pdalx", "sqp"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -60,7 +60,10 @@ impl Run {
         assert!(matches!(self.code, 0 | 1), "{}", self.err);
         let lines: Vec<Value> = self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
         if lines.iter().all(|line| line.get("status").is_some()) {
-            assert_eq!(self.code == 0, lines.iter().all(|line| line["status"] == "solved"));
+            assert_eq!(
+                self.code == 0,
+                lines.iter().all(|line| line["status"] == "solved" || line["status"] == "stepped")
+            );
             assert!(lines.iter().all(|line| (line["status"] == "solved") != line["message"].is_string()));
         }
         lines

@@ -177,7 +177,7 @@ minimize: u^2 + flow^2";
 
 #[test]
 fn a_cold_solve_leaves_a_maximum_or_a_saddle() {
-    let nonconvex = ["qpalm", "panoc", "ipm", "nip", "alx", "pdalx"];
+    let nonconvex = ["qpalm", "panoc", "ipm", "nip", "alx", "pdalx", "sqp"];
     let cases = [
         ("variables: {x: {min: -3, max: 3}}, minimize: -x^2", -9.0),
         ("variables: {x: {size: 4, min: 0, max: 1}}, maximize: sumsq(x)", 4.0),

@@ -1,5 +1,6 @@
 """Generated Python packages. `examples/run python` installs them and runs this."""
 
+import balance
 import masses
 import names
 import numpy as np
@@ -45,3 +46,15 @@ def test_awkward_names():
     found = [s.type, s.self__, s.int, s.n, s.y, s.on, s.N, s.Self, s.self_, s.window, s.float_]
     assert found == pytest.approx([-1, -2, -3, -4, 5, 6, 7, 8, 9, 10, 10], abs=1e-4)
     assert solver.multipliers().at_most == pytest.approx(2, abs=1e-4)
+
+
+def test_the_two_halves_of_a_step_are_one_solve():
+    whole, halves = balance.Solver(), balance.Solver()
+    assert [whole.solve().status, halves.feedback().status] == ["solved", "solved"]
+    halves.prepare(place=0.5)
+    measured = {"theta": 0.21}
+    one, other = whole.solve(place=0.5, initial=measured), halves.feedback(place=0.5, initial=measured)
+    assert (one.status, other.status, halves.last_step()) == ("stepped", "stepped", "complete")
+    assert np.array_equal(one.solution.push, other.solution.push)
+    assert "infeasible" in halves.feedback(initial={"v": 3}).message
+    assert halves.last_step() == "infeasible"
