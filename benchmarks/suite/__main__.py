@@ -8,7 +8,10 @@ from .bindings import bindings
 from .cases import FOLDERS, cases
 from .generation import generation
 from .maros_meszaros import maros_meszaros
+from .mpc import ONLY
 from .papers import papers
+from .peak import peak
+from .real_time import real_time
 from .release import against
 from .scaling import scaling
 from .twins import twins
@@ -30,14 +33,17 @@ SECTIONS = {
     "twins": twins,
     "maros_meszaros": maros_meszaros,
     "cases": cases,
+    "real_time": real_time,
+    "peak": peak,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("benchmarks/run", description="Measures solvesmith beside its peers.")
+    parser.epilog = f"{ONLY}=arm,chain3 restricts the sections `real_time` and `peak` to those problems."
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"all by default: {', '.join(SECTIONS)}")
     parser.add_argument("--qp", type=Path, metavar="DIR", help="a folder with `maros_meszaros/` and `walking/`")
-    parser.add_argument("--cases", type=Path, metavar="DIR", help=f"a folder with the cases {', '.join(FOLDERS)}")
+    parser.add_argument("--cases", type=Path, metavar="DIR", help=f"a folder with the cases {', '.join(FOLDERS)}, mpc")
     parser.add_argument("--against", type=Path, metavar="PROGRAM", help="only compare with another solvesmith")
     arguments = parser.parse_args()
     if arguments.against and not arguments.against.is_file():
@@ -50,8 +56,14 @@ def main() -> None:
     for folder in FOLDERS if arguments.cases else ():
         if not (arguments.cases / folder / "expected.yaml").is_file():
             parser.error(f"`{arguments.cases}` has no `{folder}/expected.yaml`")
+    if (
+        arguments.cases
+        and {"real_time", "peak"} & set(arguments.sections or SECTIONS)
+        and not (arguments.cases / "mpc").is_dir()
+    ):
+        parser.error(f"`{arguments.cases}` has no `mpc`")
     if not arguments.cases and not arguments.against:
-        print("Without `--cases`, the section `cases` is left out.\n")
+        print("Without `--cases`, the section `cases` is left out, and `real_time` has only our own problems.\n")
     if not arguments.qp and not arguments.against:
         print("Without `--qp`, the walking and Maros-Meszaros problems are left out.\n")
     ours.OUTPUT.mkdir(parents=True, exist_ok=True)
@@ -59,7 +71,7 @@ def main() -> None:
     if arguments.against:
         against(arguments.against.resolve())
     for section in arguments.sections or (() if arguments.against else SECTIONS):
-        data = arguments.cases if section == "cases" else arguments.qp
+        data = arguments.cases if section in ("cases", "real_time", "peak") else arguments.qp
         SECTIONS[section](data and data.resolve())
     print(f"The tables are also in {ours.OUTPUT / 'report.md'}.")
 
