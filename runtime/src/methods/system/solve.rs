@@ -1,0 +1,145 @@
+//! Solves with the factors: a backward sweep, and then a forward one.
+
+use super::staged::Sweep;
+use super::{Backend, Linearization, System};
+use crate::model::Problem;
+use crate::scalar::{Real, vector};
+
+impl<T: Real> System<'_, T> {
+    /// Solves for s = 0. `image` starts with r and receives C·d for bounds and rows; `duals` receives the
+    /// multipliers of the dynamics in their place.
+    #[inline]
+    pub fn solve_homogeneous<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        self.backward(problem, image, duals, true);
+        self.forward(problem, &[], image, duals, true);
+    }
+
+    /// Solves with the weights that were factorized. `image` starts with r and receives C·d for bounds and
+    /// rows; `duals` holds s and receives v.
+    #[inline]
+    pub fn solve<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        weights: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        self.reduce(problem, weights, image, duals);
+        self.expand(problem, (weights, &[]), image, duals);
+    }
+
+    /// How many entries of s are folded into r.
+    #[inline(always)]
+    fn folded<M: Linearization<T>>(problem: &Problem<T, M>) -> usize {
+        let schur = match problem.model.backend() {
+            Backend::Stages(_, factors) => factors.schur,
+            Backend::Sparse(system) => system.ordering.schur,
+        };
+        if schur { problem.shape().bounded() } else { problem.shape().variables() }
+    }
+
+    /// The half of [`Self::solve`] that does not depend on the first node.
+    #[inline]
+    pub fn reduce<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        weights: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        let (n, folded) = (problem.shape().variables(), Self::folded(problem));
+        vector::update(&mut duals[..folded], [weights], |s, [weight]| weight * s);
+        vector::add_scaled(&mut image[..n], T::ONE, duals);
+        if folded > n {
+            self.add_transposed(problem, &duals[n..], image, false);
+        }
+        self.backward(problem, image, duals, false);
+    }
+
+    /// The other half. Where the whole first node is given, d may begin with a `start` instead of with zeros.
+    #[inline]
+    pub fn expand<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        (weights, start): (&[T], &[T]),
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        self.forward(problem, start, image, duals, false);
+        let folded = &mut duals[..Self::folded(problem)];
+        vector::update(folded, [weights, image], |pushed, [weight, moved]| weight.fma(moved, -pushed));
+    }
+
+    #[inline(always)]
+    fn backward<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        image: &mut [T],
+        duals: &mut [T],
+        homogeneous: bool,
+    ) {
+        let shape = problem.shape();
+        let (direction, duals) = (&mut image[..shape.variables()], &mut duals[shape.variables()..]);
+        match (problem.model.backend(), problem.model.large()) {
+            (Backend::Stages(..), Some((_, large))) => {
+                let defects = &mut duals[shape.all_rows()..];
+                if homogeneous {
+                    defects.fill(T::ZERO);
+                }
+                self.blocks.backward(shape, (large, &self.chained), direction, defects);
+            }
+            (Backend::Stages(kernels, factors), None) => {
+                let stored = (&*self.data, &self.factored[shape.variables()..]);
+                self.staged.sweep(
+                    problem,
+                    (kernels, factors),
+                    stored,
+                    (direction, duals),
+                    (Sweep::Backward, homogeneous),
+                );
+            }
+            (Backend::Sparse(_), _) if homogeneous => duals.fill(T::ZERO),
+            (Backend::Sparse(_), _) => {}
+        }
+    }
+
+    #[inline(always)]
+    fn forward<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        start: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+        homogeneous: bool,
+    ) {
+        let shape = problem.shape();
+        let (direction, duals) = (&mut image[..shape.variables()], &mut duals[shape.variables()..]);
+        problem.mask_fixed(direction);
+        direction[..start.len()].copy_from_slice(start);
+        match (problem.model.backend(), problem.model.large()) {
+            (Backend::Stages(..), Some((_, large))) => {
+                if shape.free_start {
+                    self.blocks.forward_at_start(shape, direction);
+                }
+                self.blocks.forward(shape, (large, &self.chained), direction, &mut duals[shape.all_rows()..]);
+            }
+            (Backend::Stages(kernels, factors), None) => {
+                let stored = (&*self.data, &self.factored[shape.variables()..]);
+                self.staged.sweep(
+                    problem,
+                    (kernels, factors),
+                    stored,
+                    (direction, duals),
+                    (Sweep::Forward, homogeneous),
+                );
+            }
+            (Backend::Sparse(system), _) => self.sparse.solve(system, self.factored, direction, duals),
+        }
+        self.image_of(problem, image, false);
+    }
+}
