@@ -30,6 +30,8 @@ pub const SHAPE: model::Shape = model::Shape {
     quadratic: true,
     single_shooting: false,
     unsized_rows: false,
+    real_time: false,
+    measured: 0,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -55,7 +57,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 504;
+pub const MEMORY: usize = 496;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -105,6 +107,9 @@ impl Problem {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
             .solve::<strategies::qpalm::GuardedQpalm, _>(self, start, settings, observer)
     }
+
+    /// Does what a real-time step can do before the measurement.
+    pub fn prepare(&self, _memory: &mut [Real], _start: Start) {}
 }
 
 impl model::kernels::Setup<Real> for Problem {
@@ -218,6 +223,9 @@ impl model::kernels::Audit<Real> for Problem {
 }
 
 impl methods::system::Linearization<Real> for Problem {
+    type Alone = Self;
+    type Abreast = model::kernels::Absent;
+    type Field = model::kernels::Absent;
     type Stages = Self;
 
     #[inline(always)]
@@ -231,6 +239,16 @@ impl methods::system::Linearization<Real> for Problem {
             self,
             methods::system::Factors { schur: true, step: 9, start: 0, dense_blocks: false },
         )
+    }
+
+    #[inline(always)]
+    fn evaluator(&self) -> methods::system::Evaluator<'_, Self::Alone, Self::Abreast> {
+        methods::system::Evaluator::Alone(self)
+    }
+
+    #[inline(always)]
+    fn large(&self) -> Option<(&Self::Field, &methods::system::Large<'_>)> {
+        None
     }
 }
 
@@ -279,6 +297,35 @@ impl model::kernels::Derivatives<Real> for Problem {
                 kernels::linearize(head_mut(gradient));
             }
             model::Part::End => {}
+        }
+    }
+
+    #[inline(always)]
+    fn approximate(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _window: &[Real],
+        _rows: &mut [Real],
+        _defects: &mut [Real],
+        _gradient: &mut [Real],
+        _data: &mut [Real],
+    ) -> Real {
+        match part {
+            model::Part::Step => {
+                unreachable!("the algorithm does not need this for such a problem")
+            }
+            model::Part::End => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn assess(&self, part: model::Part, _parameters: Parameters<Real>, _window: &[Real], _rows: &mut [Real]) -> Real {
+        match part {
+            model::Part::Step => {
+                unreachable!("the algorithm does not need this for such a problem")
+            }
+            model::Part::End => 0.0,
         }
     }
 }
@@ -423,6 +470,24 @@ impl model::kernels::StageAlgebra<Real> for Problem {
         _curvature: &mut [Real],
     ) {
         unreachable!("the algorithm does not need this for such a problem")
+    }
+
+    #[inline(always)]
+    fn curvature(
+        &self,
+        part: model::Part,
+        _parameters: Parameters<Real>,
+        _data: &[Real],
+        _diagonal: &[Real],
+        _weights: &[Real],
+        _entries: &mut [Real],
+    ) {
+        match part {
+            model::Part::Step => {
+                unreachable!("the algorithm does not need this for such a problem")
+            }
+            model::Part::End => {}
+        }
     }
 
     #[inline(always)]

@@ -152,7 +152,7 @@ pub fn pullback_in_mode_0(
     x_costate: Real,
     v_costate: &mut Real,
     spent_costate: Real,
-    slope: &mut Real,
+    x_slope: &mut Real,
 ) {
     let t1 = 0.16666666666666666 * length;
     let t2 = x_costate * t1;
@@ -176,7 +176,7 @@ pub fn pullback_in_mode_0(
     let t42 = fma(x_costate, t16 + fma(2.0, t7 + t13, v), t8 * t37);
     let t49 =
         fma(0.5, fma(t5, t24, t12 * t21), fma(t15, t18, fma(hoisted[0], spent_costate, 0.16666666666666666 * t42)));
-    *slope = t49;
+    *x_slope = t49;
 }
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.
@@ -221,7 +221,7 @@ pub fn pullback_in_mode_1(
     x_costate: Real,
     v_costate: &mut Real,
     spent_costate: Real,
-    slope: &mut Real,
+    x_slope: &mut Real,
 ) {
     let t1 = 0.16666666666666666 * length;
     let t2 = x_costate * t1;
@@ -248,7 +248,7 @@ pub fn pullback_in_mode_1(
         fma(drag, t24, t12 * t21),
         fma(0.16666666666666666, fma(-t8, t42, t38), fma(-t16, t18, spent_costate)),
     );
-    *slope = t47;
+    *x_slope = t47;
 }
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.
@@ -293,7 +293,7 @@ pub fn pullback_in_mode_2(
     x_costate: Real,
     v_costate: &mut Real,
     spent_costate: Real,
-    slope: &mut Real,
+    x_slope: &mut Real,
 ) {
     let t1 = 0.16666666666666666 * length;
     let t2 = x_costate * t1;
@@ -316,7 +316,7 @@ pub fn pullback_in_mode_2(
     let t39 = fma(-0.05, t17 * t17, -2.0) + fma(2.0, t12 + t16, t5);
     let t44 = fma(x_costate, t17 + fma(2.0, t7 + t13, v), t8 * t39);
     let t48 = fma(0.5, fma(t5, t24, t12 * t21), fma(0.16666666666666666, t44, fma(t16, t18, spent_costate)));
-    *slope = t48;
+    *x_slope = t48;
 }
 
 /// The prices of not being zero and of size, and the dwell time: 0 operations.

@@ -16,7 +16,7 @@ mod kernels;
 pub mod problem;
 
 use problem::{MEMORY, Problem, SHAPE};
-pub use runtime::model::Status;
+pub use runtime::model::{Status, Step};
 use runtime::solver::Engine;
 use runtime::solver::Start;
 
@@ -252,5 +252,22 @@ impl Solver {
     pub fn settings_mut(&mut self) -> &mut Settings {
         (self.settings, self.has_settings) = (self.settings(), true);
         &mut self.settings
+    }
+}
+
+impl Solver {
+    /// With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it
+    /// after [`Solver::shift`]. Otherwise, and before the first solve, it does nothing.
+    #[inline]
+    pub fn prepare(&mut self, parameters: &Parameters) {
+        parameters.write(self.engine());
+        self.problem.prepare(&mut self.memory.0, self.start);
+    }
+
+    /// Finishes the step for the measurement in `initial`. It does the first half too if [`Solver::prepare`]
+    /// was not called, or another parameter has changed since.
+    #[inline]
+    pub fn feedback(&mut self, parameters: &Parameters) -> Report {
+        self.solve(parameters)
     }
 }

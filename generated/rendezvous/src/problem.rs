@@ -30,6 +30,8 @@ pub const SHAPE: model::Shape = model::Shape {
     quadratic: false,
     single_shooting: false,
     unsized_rows: false,
+    real_time: false,
+    measured: 3,
 };
 
 /// The spec's tolerances and iteration limit.
@@ -97,6 +99,9 @@ impl Problem {
         Engine::new(&SHAPE, &mut memory[..MEMORY])
             .solve::<strategies::alx::SearchingAlx, _>(self, start, settings, observer)
     }
+
+    /// Does what a real-time step can do before the measurement.
+    pub fn prepare(&self, _memory: &mut [Real], _start: Start) {}
 }
 
 impl methods::Configured<methods::alx::Form> for Problem {

@@ -16,7 +16,7 @@ mod kernels;
 pub mod problem;
 
 use problem::{MEMORY, Problem, SHAPE};
-pub use runtime::model::Status;
+pub use runtime::model::{Status, Step};
 use runtime::solver::Engine;
 use runtime::solver::Start;
 

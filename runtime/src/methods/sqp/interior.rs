@@ -1,5 +1,5 @@
-//! Where active sets go round in circles, Mehrotra's (1992) interior steps find the right one. They solve the same
-//! QP with springs, so they too have a solution if it is infeasible.
+//! Where active sets go round in circles, Mehrotra's interior steps find the right one. They solve the same QP with
+//! springs, so they too have a solution if it is infeasible.
 
 use super::qp::{Failure, Qp};
 use crate::linalg::Arena;

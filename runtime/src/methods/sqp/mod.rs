@@ -1,4 +1,4 @@
-//! Sequential quadratic programming with multiple shooting (Bock and Plitt, 1984), with full steps.
+//! Sequential quadratic programming with multiple shooting and full steps.
 
 mod interior;
 mod qp;

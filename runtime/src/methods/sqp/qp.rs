@@ -1,8 +1,8 @@
-//! The QP of one step, by a primal-dual active-set method on the stages (Hintermüller, Ito and Kunisch, 2002).
+//! The QP of one step, by a primal-dual active-set method on the stages.
 //!
 //! Each round holds the active constraints, sweeps once, and then changes all that are wrong. An active constraint is a
-//! stiff spring around its last multiplier, as in stabilized SQP (Wright, 1998). So dependent constraints do no harm,
-//! and a QP that is infeasible has the step that violates least.
+//! stiff spring around its last multiplier, as in stabilized SQP. So dependent constraints do no harm, and a QP that is
+//! infeasible has the step that violates least.
 
 use super::interior::Interior;
 use crate::linalg::Arena;

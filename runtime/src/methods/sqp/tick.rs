@@ -1,5 +1,4 @@
-//! The real-time iteration (Diehl, Bock and Schlöder, 2005): one step, of which all that can be is done before the
-//! state is measured.
+//! The real-time iteration: one step, of which all that can be is done before the state is measured.
 
 use super::{Needs, Workspace};
 use crate::methods::Notes;
