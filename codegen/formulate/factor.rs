@@ -183,7 +183,7 @@ fn substituted(
     total[own..].iter_mut().for_each(|row| row.retain(|&j, _| j < own));
     let (mut matrix, product) =
         (riccati::through_dynamics(graph, &total, own, &step.transition), graph.arguments(own * width));
-    let packed: Vec<Node> = linear::upper_places(own).map(|(i, j)| product[j * width + i]).collect();
+    let packed: Vec<Node> = linear::upper_places(own).map(|(i, j)| product[i * width + j]).collect();
     graph.add_block(&mut matrix, 0, &linear::unpack(&packed, own));
     (matrix, product)
 }

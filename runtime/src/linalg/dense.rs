@@ -39,17 +39,32 @@ pub struct Extent {
     pub columns: usize,
     /// The rows of both factors.
     pub depth: usize,
-    /// Whether the lower triangle is enough.
-    pub is_lower: bool,
+    pub triangle: Option<Triangle>,
+}
+
+/// The half of a symmetric product that is enough.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Triangle {
+    Lower,
+    Upper,
 }
 
 /// `out = base + aᵀ·b`. It reads and writes whole tiles, so all four need [`room`] beyond the extent.
 #[inline(always)]
 pub fn multiply<T: Real>((out, stride): (&mut [T], usize), base: Base<T>, a: View<T>, b: View<T>, extent: Extent) {
-    let width = T::Wide::WIDTH;
+    // Unrolled over a short depth, the sums would be computed one after the other, each waiting for itself.
+    let (width, extent) = (
+        T::Wide::WIDTH,
+        Extent {
+            depth: if extent.depth > HEIGHT { core::hint::black_box(extent.depth) } else { extent.depth },
+            ..extent
+        },
+    );
     for top in (0..extent.rows.div_ceil(HEIGHT)).map(|tile| tile * HEIGHT) {
-        let columns = if extent.is_lower { extent.columns.min(top + HEIGHT) } else { extent.columns };
-        let (registers, mut done) = (columns.div_ceil(width), 0);
+        let columns =
+            if extent.triangle == Some(Triangle::Lower) { extent.columns.min(top + HEIGHT) } else { extent.columns };
+        let (registers, mut done) =
+            (columns.div_ceil(width), if extent.triangle == Some(Triangle::Upper) { top / width } else { 0 });
         while done < registers {
             let (corner, out) = ([top, done * width], (&mut *out, stride));
             // A tile of one register waits for its own sums, so four are taken as two and two.
@@ -167,7 +182,7 @@ pub struct BlockSizes {
 /// FᵀPF: the one part of a Riccati step whose work grows with the cube of the states.
 pub struct Congruence<'a, T> {
     half: &'a mut [T],
-    /// Its lower triangle, and whatever else the tiles cover.
+    /// One triangle, and whatever else the tiles cover.
     pub product: &'a mut [T],
 }
 
@@ -179,10 +194,16 @@ impl<'a, T: Real> Congruence<'a, T> {
 
     /// F and the symmetric P have padded rows.
     #[inline(always)]
-    pub fn multiply(&mut self, BlockSizes { states, columns }: BlockSizes, [f, p]: [&[T]; 2], base: Base<T>) {
-        let (width, extent) = (padded(columns), Extent { rows: states, columns, depth: states, is_lower: false });
+    pub fn multiply(
+        &mut self,
+        BlockSizes { states, columns }: BlockSizes,
+        [f, p]: [&[T]; 2],
+        base: Base<T>,
+        triangle: Triangle,
+    ) {
+        let (width, extent) = (padded(columns), Extent { rows: states, columns, depth: states, triangle: None });
         multiply((self.half, width), Base::Zero, (p, padded(states)), (f, width), extent);
-        let extent = Extent { rows: columns, is_lower: true, ..extent };
+        let extent = Extent { rows: columns, triangle: Some(triangle), ..extent };
         multiply((self.product, width), base, (f, width), (self.half, width), extent);
     }
 }
@@ -200,11 +221,17 @@ mod tests {
             let (f, p) = (padded_rows(states, columns, |i, j| transposed[j][i]), pad(&curvature));
             let (sizes, base) = (BlockSizes { states, columns }, random.vector(room(columns, columns)));
             let mut blocks = Congruence::new(sizes, &mut arena());
-            blocks.multiply(sizes, [&f, &p], Base::Other((&base, padded(columns))));
+            blocks.multiply(sizes, [&f, &p], Base::Other((&base, padded(columns))), Triangle::Lower);
             for i in 0..columns {
                 let (first, row) = (i * padded(columns), times(&transposed, &times(&curvature, &transposed[i])));
                 let expected: Vec<f64> = (0..=i).map(|j| row[j] + base[first + j]).collect();
                 assert_close(&blocks.product[first..][..=i], &expected, 1e-12);
+            }
+            let lower = blocks.product.to_vec();
+            blocks.multiply(sizes, [&f, &p], Base::Zero, Triangle::Upper);
+            for (i, j) in (0..columns).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                let place = i * padded(columns) + j;
+                assert_close(&[blocks.product[j * padded(columns) + i]], &[lower[place] - base[place]], 1e-11);
             }
         }
     }

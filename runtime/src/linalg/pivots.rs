@@ -1,7 +1,8 @@
 //! Elimination of the last entries of a dense symmetric matrix: a step's inputs, or a free start.
 
-use super::dense::{self, Base, Extent, padded};
-use crate::scalar::{Real, vector};
+use super::dense::{self, Base, Extent, Triangle, padded};
+use crate::scalar::vector::LANES;
+use crate::scalar::{Number, Packed, Real, vector};
 
 /// The entries that stay, and those after them that are eliminated, the last one first.
 #[derive(Clone, Copy)]
@@ -33,11 +34,17 @@ impl Pivots {
             let (inverse, gains) = (T::ONE / row[i], &mut gains[number * width..][..width]);
             is_definite &= inverse > T::ZERO && inverse.is_finite();
             inverses[number] = inverse;
-            for j in 0..width {
-                gains[j] = if j < i { -inverse * row[j] } else { T::ZERO };
+            // In registers, since one that is loaded from single stores has to wait for them.
+            let (places, factor) = (
+                T::Wide::load(&core::array::from_fn::<_, LANES, _>(|lane| T::of(lane as f64))),
+                T::Wide::splat(-inverse),
+            );
+            for left in (0..width / T::Wide::WIDTH).map(|register| register * T::Wide::WIDTH) {
+                let is_before = places.less(T::Wide::splat(T::of_count(i as u32) - T::of_count(left as u32)));
+                is_before.select(factor * T::Wide::load(&row[left..]), T::Wide::ZERO).store(&mut gains[left..]);
             }
             for j in self.kept..i {
-                dense::add_scaled(&mut above[j * width..], row[j], gains, i);
+                dense::add_scaled(&mut above[j * width..], row[j], gains, self.kept + self.eliminated);
             }
         }
         is_definite
@@ -47,8 +54,10 @@ impl Pivots {
     #[inline(always)]
     pub fn complement<T: Real>(self, matrix: &[T], factors: &[T], out: &mut [T]) {
         let (n, width, stride) = (self.kept, self.width(), padded(self.kept));
-        let (extent, out) =
-            (Extent { rows: n, columns: n, depth: self.eliminated, is_lower: true }, &mut out[..dense::room(n, n)]);
+        let (extent, out) = (
+            Extent { rows: n, columns: n, depth: self.eliminated, triangle: Some(Triangle::Lower) },
+            &mut out[..dense::room(n, n)],
+        );
         let rows = (&matrix[n * width..], width);
         dense::multiply((out, stride), Base::Other((matrix, width)), rows, (factors, width), extent);
         // An unstable plant would amplify any difference between the triangles from stage to stage.

@@ -5,7 +5,7 @@
 
 use super::chained::Chained;
 use super::{Large, Linearization};
-use crate::linalg::dense::{self, Base, BlockSizes, Congruence, padded, room};
+use crate::linalg::dense::{self, Base, BlockSizes, Congruence, Triangle, padded, room};
 use crate::linalg::pivots::Pivots;
 use crate::linalg::riccati::Recursion;
 use crate::linalg::sparse::Pattern;
@@ -240,7 +240,7 @@ impl<T: Real, M: Linearization<T>> riccati::Stages<T> for Elimination<'_, '_, T,
         let (transition, entries) =
             (self.chained.transition(shape, index), &self.entries[self.large.first_entry(index)..]);
         let base = self.chained.curvature(shape, index).map_or(Base::Zero, |matrix| Base::Other((matrix, width)));
-        self.congruence.multiply(sizes(shape), [transition, later], base);
+        self.congruence.multiply(sizes(shape), [transition, later], base, Triangle::Lower);
         let matrix = &mut self.congruence.product[..room(own, own)];
         each_entry(self.large.step, 0..own, entries, |i, j, value| matrix[i * width + j] += value);
         self.large.each_link(shape, entries, |i, j, value| {

@@ -2,7 +2,7 @@
 //! case: an unrolled sparse LDLᵀ.
 
 use super::Factors;
-use crate::linalg::dense::{Base, BlockSizes, Congruence, room};
+use crate::linalg::dense::{Base, BlockSizes, Congruence, Triangle, room};
 use crate::linalg::riccati::{Recursion, triangle};
 use crate::linalg::{Arena, riccati};
 use crate::methods::system::Linearization;
@@ -177,6 +177,7 @@ impl<T: Real, M: Linearization<T>> riccati::Stages<T> for Elimination<'_, '_, T,
                 block_sizes(shape, self.sizes),
                 [blocks.transition, blocks.curvature],
                 Base::Zero,
+                Triangle::Upper,
             );
         }
         let factors = &mut self.factors[index * self.sizes.step..];
