@@ -12,10 +12,10 @@ use crate::graph::{Binary, Graph, Node, NodeMap, class};
 use crate::model::{Dynamics, Integrator};
 use crate::runtime::integrate::explicit::Scheme;
 
-/// From this many states on, a Riccati step is quicker in dense tiles than unrolled.
-const MANY_STATES: usize = 9;
-/// An unrolled Jacobian takes about a step's operations for each state and input. Beyond this many it builds slowly,
-/// and runs no faster than the chain.
+/// From this many states on, even a cheap step's Riccati kernels are too long to unroll.
+const MANY_STATES: usize = 16;
+/// An unrolled Jacobian takes about a step's operations for each state and input. Beyond this many it doubles the build time,
+/// for little gain over the chain.
 const UNROLLED_WORK: usize = 6_000;
 
 /// Whether the runtime can integrate the dynamics, and should.

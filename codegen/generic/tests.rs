@@ -118,9 +118,9 @@ fn nonlinear(random: &mut Rng) -> Vec<(String, bool)> {
         (3, format!("ode: {{x: '{slope}'}}"), "initial: 0", false),
         (3, format!("ode: {{x: '{slope}'}}, substeps: 9"), "initial: 0", true),
         (3, format!("ode: {{x: '{slope}'}}, integrator: implicit_euler"), "", false),
-        (9, format!("ode: {{x: '{slope}'}}, substeps: 2"), "", true),
-        (10, format!("ode: {{x: '{slope}'}}, integrator: euler, substeps: 3"), "initial: 0", true),
-        (12, format!("next: {{x: '0.3*({slope})'}}"), "", true),
+        (16, format!("ode: {{x: '{slope}'}}, substeps: 2"), "", true),
+        (17, format!("ode: {{x: '{slope}'}}, integrator: euler, substeps: 3"), "initial: 0", true),
+        (19, format!("next: {{x: '0.3*({slope})'}}"), "", true),
         (47, format!("ode: {{x: '0.2*({slope})'}}"), "initial: 0", true),
     ];
     let spec = |(states, dynamics, start, is_large): (usize, String, &str, bool)| {

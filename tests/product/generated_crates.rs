@@ -45,7 +45,10 @@ fn solvers_from_different_folders_link_into_one_program() {
 fn rustfmt_and_clippy_have_no_complaint() {
     let folder = Folder::new();
     let names = repository("tests/data/names.yaml").display().to_string();
-    for spec in specs_in("templates/starters").into_iter().chain([names, example("drone"), example("balance")]) {
+    let large = "{name: large, horizon: {steps: 5, dt: 0.1}, states: {x: {size: 16, initial: 1}}, inputs: [u],
+        dynamics: {ode: {x: u - sin(x)}}, minimize: sumsq(x) + u^2}";
+    folder.write("large.yaml", large);
+    for spec in specs_in("templates/starters").into_iter().chain([names, "large.yaml".to_owned(), example("balance")]) {
         folder.run(&["generate", &spec]).succeeds();
     }
     for spec in ["trailer_trap", "masses", "swing_up", "relay", "afti16", "rendezvous"].map(example) {

@@ -20,7 +20,7 @@ fn springs(masses: usize) -> String {
 
 #[test]
 fn each_hessian_reaches_the_solution_of_ipm() {
-    let specs = ["crane", "race_car"].map(benchmark).into_iter().chain([example("drone"), springs(6)]);
+    let specs = ["crane", "race_car"].map(benchmark).into_iter().chain([example("drone"), springs(9)]);
     for spec in specs {
         let tight = ["tolerance=1e-6", "feasibility_tolerance=1e-8"];
         let best = objective(&solve(Mode::Generic, &spec, &[&tight[..], &["algorithm=ipm"]].concat()));
@@ -52,7 +52,7 @@ fn obstacles_and_implicit_steps_are_taken() {
 #[test]
 fn a_linear_problem_takes_one_step_to_the_solution_of_qpalm() {
     let mut random = Random::new(16);
-    for states in [2, 3, 4, 6, 9, 12] {
+    for states in [2, 3, 4, 6, 9, 17] {
         let (a, b, zeros) = (random.matrix(states, states), random.matrix(states, 2), vec![0; states]);
         let spec = format!(
             "{{constants: {{A: {a:?}, B: {b:?}}}, horizon: {{steps: 15, dt: 0.2}}, parameters: {{aim: {zeros:?}}},
@@ -86,7 +86,7 @@ fn the_default_is_sqp_for_sums_of_squares() {
 
 #[test]
 fn generated_large_stages_agree_with_the_interpreter_in_any_width_of_register() {
-    let (folder, expected) = (Folder::with_spec(&springs(5)), solve(Mode::Generic, &springs(5), &[]));
+    let (folder, expected) = (Folder::with_spec(&springs(8)), solve(Mode::Generic, &springs(8), &[]));
     let baseline = cfg!(target_arch = "x86_64").then_some("x86-64");
     for (processor, algorithm) in [(Some("native"), "sqp"), (baseline, "ipm")] {
         let mut command = folder.command(Mode::Generated);
