@@ -46,6 +46,7 @@ fn other_code_is_quoted_from_the_examples_that_run() {
         "build_script/src/main.rs",
         "control_loop/src/main.rs",
         "c/main.c",
+        "c/real_time.c",
         "c/CMakeLists.txt",
         "python/control.py",
     ];

@@ -183,14 +183,14 @@ pub fn solve_each(mode: Mode, spec: &str, overrides: &[&str], lines: &[Value]) -
 }
 
 /// The result for each algorithm, generic and generated, with a label for failures. `alx` is only generic, since its
-/// crate differs from that of `pdalx` in one option.
+/// crate differs from that of `pdalx` in one option. So is `sqp`, whose crates have tests of their own.
 pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
     let pairs = algorithms.iter().flat_map(|algorithm| BOTH.map(|mode| (algorithm, mode)));
     let run = |(algorithm, mode)| {
         let results = solve_each(mode, spec, &[&format!("algorithm={algorithm}")], lines);
         (format!("{algorithm}, {mode:?}: {results:?}"), results)
     };
-    pairs.filter(|&(&algorithm, mode)| (algorithm, mode) != ("alx", Mode::Generated)).map(run).collect()
+    pairs.filter(|&(&algorithm, mode)| mode == Mode::Generic || !["alx", "sqp"].contains(&algorithm)).map(run).collect()
 }
 
 /// All numbers in nested lists; `null` is NaN.
