@@ -148,7 +148,8 @@ fn linearization(formulation: &Formulation) -> TokenStream {
     );
     let (alone, abreast, evaluator) =
         if linear.abreast { (absent, quote!(Self), quote!(Abreast)) } else { (quote!(Self), absent, quote!(Alone)) };
-    let (field, slopes) = optional(formulation, "Field", linear.large.is_some());
+    let (is_abreast, is_large) = (linear.abreast, linear.large.is_some());
+    let (field, slopes) = optional(formulation, "Field", is_large);
     let large = linear.large.as_ref().map(|large| large.view().tokens());
     let large = large.map_or(quote!(None), |large| quote!(Some((self, &#large))));
     let integrate = linear.large.as_ref().map(|_| {
@@ -192,6 +193,9 @@ fn linearization(formulation: &Formulation) -> TokenStream {
             type Abreast = #abreast;
             type Field = #field;
             type Stages = #owner;
+
+            const MAY_BE_ABREAST: bool = #is_abreast;
+            const MAY_BE_LARGE: bool = #is_large;
 
             #[inline(always)]
             fn layout(&self) -> &methods::system::Layout<'_> { &#layout }

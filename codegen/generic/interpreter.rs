@@ -126,6 +126,9 @@ impl<'a, T: Real> Linearization<T> for Interpreter<'a, T> {
     type Field = Tapes<'a, T::Wide>;
     type Stages = Self;
 
+    const MAY_BE_ABREAST: bool = true;
+    const MAY_BE_LARGE: bool = true;
+
     fn layout(&self) -> &Layout<'_> {
         &self.layout
     }

@@ -228,6 +228,10 @@ impl methods::system::Linearization<Real> for Problem {
     type Field = model::kernels::Absent;
     type Stages = Self;
 
+    const MAY_BE_ABREAST: bool = false;
+
+    const MAY_BE_LARGE: bool = false;
+
     #[inline(always)]
     fn layout(&self) -> &methods::system::Layout<'_> {
         &methods::system::Layout { quadratic: true, data: model::PerStage { step: 0, end: 0 }, patterns: None }

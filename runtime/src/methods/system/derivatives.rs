@@ -223,7 +223,8 @@ impl<T: Real> System<'_, T> {
             self.is_current = false;
         }
         let kernels = match problem.model.evaluator() {
-            Evaluator::Abreast(kernels) => kernels,
+            Evaluator::Abreast(kernels) if M::MAY_BE_ABREAST => kernels,
+            Evaluator::Abreast(_) => unreachable!("the model has ruled it out"),
             Evaluator::Alone(kernels) => {
                 shape.forwards(
                     #[inline(always)]
@@ -298,7 +299,7 @@ impl<T: Real> System<'_, T> {
         let mut costs = [T::ZERO; LANES];
         task.run(kernels, stage, at, lanes).store(&mut costs);
 
-        if problem.model.large().is_some() && stage.is_step() && task != Task::Assess {
+        if M::MAY_BE_LARGE && problem.model.large().is_some() && stage.is_step() && task != Task::Assess {
             let first = (&mut self.chained, stage.index);
             integrate(problem, (integrator, at, window), task.differentiates().then_some((first, stages)), defects);
         }

@@ -57,7 +57,7 @@ impl<'a, T: Real> Elastic<'a, T> {
             self.product.fill(T::ZERO);
             kernels.hessian(stage.part, at, data, self.unit, self.product);
             kernels.jacobian(stage.part, at, data, self.unit, rows, defects);
-            if problem.model.large().is_some() {
+            if M::MAY_BE_LARGE && problem.model.large().is_some() {
                 chained.add_hessian_times(shape, stage, self.unit, self.product);
                 chained.defects(shape, stage, self.unit, defects);
             }
@@ -118,8 +118,11 @@ impl<T: Real> System<'_, T> {
         };
         self.is_current = false;
         let (data, chained) = (&*self.data, &self.chained);
-        let cost_to_go =
-            if problem.model.large().is_some() { &mut *self.blocks.cost_to_go } else { &mut *self.staged.cost_to_go };
+        let cost_to_go = if M::MAY_BE_LARGE && problem.model.large().is_some() {
+            &mut *self.blocks.cost_to_go
+        } else {
+            &mut *self.staged.cost_to_go
+        };
         let node = |index: usize| recursion(shape).first(index)..recursion(shape).first(index + 1);
         let assemble = |dense: &mut Elastic<T>, stage: Stage| {
             let (data, weights) =

@@ -38,6 +38,10 @@ pub trait Linearization<T: Real>: Model<T> {
     type Field: Field<T::Wide>;
     type Stages: StageAlgebra<T>;
 
+    /// Whether the stages can be side by side, and large. What these rule out is not even handed to the optimizer.
+    const MAY_BE_ABREAST: bool;
+    const MAY_BE_LARGE: bool;
+
     fn layout(&self) -> &Layout<'_>;
 
     fn evaluator(&self) -> Evaluator<'_, Self::Alone, Self::Abreast>;
@@ -153,7 +157,7 @@ impl<'a, T: Real> System<'a, T> {
                 |stage| {
                     let (direction, out) = (&direction[stage.window..], &mut out[stage.window..]);
                     kernels.hessian(stage.part, problem.at(stage), self.data_of(problem, stage), direction, out);
-                    if problem.model.large().is_some() {
+                    if M::MAY_BE_LARGE && problem.model.large().is_some() {
                         self.chained.add_hessian_times(problem.shape(), stage, direction, out);
                     }
                 },
@@ -182,7 +186,7 @@ impl<'a, T: Real> System<'a, T> {
                     if with_dynamics && shape.states > 0 {
                         let defects = &mut defects[stage.index * shape.states..];
                         kernels.jacobian(stage.part, at, data, direction, rows, defects);
-                        if problem.model.large().is_some() {
+                        if M::MAY_BE_LARGE && problem.model.large().is_some() {
                             self.chained.defects(shape, stage, direction, defects);
                         }
                     } else {
@@ -221,7 +225,7 @@ impl<'a, T: Real> System<'a, T> {
                     if with_dynamics && shape.states > 0 {
                         let costates = &costates[stage.index * shape.states..];
                         kernels.transposed(stage.part, at, data, rows, costates, out);
-                        if problem.model.large().is_some() {
+                        if M::MAY_BE_LARGE && problem.model.large().is_some() {
                             self.chained.add_transposed(shape, stage, costates, out);
                         }
                     } else {
@@ -251,12 +255,10 @@ impl<'a, T: Real> System<'a, T> {
             Backend::Stages(kernels, factors) => {
                 let reach = before.map_or(Some(shape.steps + 1), |before| staged::reach(shape, weights, before));
                 reach.is_none_or(|reach| match problem.model.large() {
-                    Some((_, large)) => {
+                    Some((_, large)) if M::MAY_BE_LARGE => {
                         self.blocks.factor(problem, (kernels, large), (self.data, &self.chained), (weights, reach))
                     }
-                    None => {
-                        self.staged.factor(problem, (kernels, factors), self.data, (weights, reach), before.is_none())
-                    }
+                    _ => self.staged.factor(problem, (kernels, factors), self.data, (weights, reach), before.is_none()),
                 })
             }
             Backend::Sparse(system) => self.sparse.factor(system, self.data, weights, before),

@@ -86,14 +86,14 @@ impl<T: Real> System<'_, T> {
         let shape = problem.shape();
         let (direction, duals) = (&mut image[..shape.variables()], &mut duals[shape.variables()..]);
         match (problem.model.backend(), problem.model.large()) {
-            (Backend::Stages(..), Some((_, large))) => {
+            (Backend::Stages(..), Some((_, large))) if M::MAY_BE_LARGE => {
                 let defects = &mut duals[shape.all_rows()..];
                 if homogeneous {
                     defects.fill(T::ZERO);
                 }
                 self.blocks.backward(shape, (large, &self.chained), direction, defects);
             }
-            (Backend::Stages(kernels, factors), None) => {
+            (Backend::Stages(kernels, factors), _) => {
                 let stored = (&*self.data, &self.factored[shape.variables()..]);
                 self.staged.sweep(
                     problem,
@@ -122,13 +122,13 @@ impl<T: Real> System<'_, T> {
         problem.mask_fixed(direction);
         direction[..start.len()].copy_from_slice(start);
         match (problem.model.backend(), problem.model.large()) {
-            (Backend::Stages(..), Some((_, large))) => {
+            (Backend::Stages(..), Some((_, large))) if M::MAY_BE_LARGE => {
                 if shape.free_start {
                     self.blocks.forward_at_start(shape, direction);
                 }
                 self.blocks.forward(shape, (large, &self.chained), direction, &mut duals[shape.all_rows()..]);
             }
-            (Backend::Stages(kernels, factors), None) => {
+            (Backend::Stages(kernels, factors), _) => {
                 let stored = (&*self.data, &self.factored[shape.variables()..]);
                 self.staged.sweep(
                     problem,
