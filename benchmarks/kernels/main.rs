@@ -4,7 +4,7 @@
 use solver::problem::{MEMORY, Problem, SETTINGS, SHAPE};
 use solver::runtime::linalg::Arena;
 use solver::runtime::methods::system::System;
-use solver::runtime::model;
+use solver::runtime::model::{self, Model};
 use solver::runtime::scalar::{Number, Packed, Real};
 use solver::runtime::solver::{Engine, Start};
 use std::hint::black_box;
@@ -44,11 +44,12 @@ fn main() {
     let shared = std::env::args().skip(1).map(|word| word.parse::<f64>().expect("the arguments are the parameters"));
     Engine::new(&SHAPE, solved).parameters.iter_mut().zip(shared).for_each(|(place, value)| *place = value);
     kernels.solve(solved, &mut Start::Cold, SETTINGS, &mut || false);
-    let Engine { parameters, stage_parameters, lower, upper, .. } = Engine::new(&SHAPE, solved);
+    let Engine { parameters, stage_parameters, lower, upper, variables, .. } = Engine::new(&SHAPE, solved);
     let problem = &model::Problem { model: kernels, parameters, stage_parameters, lower, upper, set_data: &[] };
     let mut system = System::new(kernels, &mut Arena::new(memory()));
-    // The work is the same at any point where the model is defined, and these differ from each other.
-    let point: Vec<f64> = (0..SHAPE.variables()).map(|i| 0.5 + 0.01 * (i % 37) as f64).collect();
+    let units = kernels.structure().units;
+    let entered = |(i, &x): (usize, &f64)| units.map_or(x, |own| (x - own.center(&SHAPE, i)) / own.size(&SHAPE, i));
+    let point: Vec<f64> = variables.iter().enumerate().map(entered).collect();
     let [mut values, mut gradient, weights] = [(); 3].map(|()| vec![1.0; SHAPE.multipliers()]);
     let mut least = [f64::INFINITY; 3];
     for _ in 0..TURNS {
