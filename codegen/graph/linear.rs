@@ -151,23 +151,6 @@ impl Graph {
         self.congruence(&diagonal, &rows, columns)
     }
 
-    /// The inverse by Gauss-Jordan elimination without pivoting, for matrices near the identity.
-    pub fn inverse(&self, matrix: &Matrix) -> Matrix {
-        let n = matrix.len();
-        let mut rows = matrix.clone();
-        rows.iter_mut().enumerate().for_each(|(i, row)| _ = row.insert(n + i, ONE));
-        for k in (0..n).take_while(|_| self.allows(WORK, self.requests())) {
-            let scale = self.div(ONE, rows[k].remove(&k).unwrap_or(ZERO));
-            rows[k].values_mut().for_each(|node| *node = self.mul(scale, *node));
-            let pivot_row = rows[k].clone();
-            for row in &mut rows {
-                let Some(factor) = row.remove(&k) else { continue };
-                pivot_row.iter().for_each(|(&j, &node)| self.accumulate(row, j, self.neg(self.mul(factor, node))));
-            }
-        }
-        rows.into_iter().map(|row| row.range(n..).map(|(j, &node)| (j - n, node)).collect()).collect()
-    }
-
     /// Eliminates `order` from a symmetric matrix, which is left holding the Schur complement.
     pub fn eliminate(&self, matrix: &mut Matrix, order: &[usize]) -> Elimination {
         let mut pivots = Vec::new();

@@ -6,6 +6,7 @@ pub mod linear;
 mod numeric;
 mod ops;
 mod origins;
+mod pivoting;
 mod simplify;
 mod squares;
 mod terms;

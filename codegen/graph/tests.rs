@@ -95,3 +95,40 @@ fn depth_cannot_overflow_the_stack() {
     let deep = (0..100_000).fold(x, |inner, _| graph.unary(Unary::Sin, inner));
     assert_eq!(graph.substitute(&graph.gradient(deep, &[x]), &[x], &[super::ZERO]), [ONE]);
 }
+
+/// Sparse matrices with zeros on the diagonal, as symbols and as constants.
+#[test]
+fn elimination_pivots_and_its_determinant_is_right() {
+    for seed in 0..200 {
+        let (graph, mut random) = (Graph::new(None), Rng::with_seed(seed));
+        let size = random.usize(1..8);
+        let mut order: Vec<usize> = (0..size).collect();
+        random.shuffle(&mut order);
+        // A product of triangles with known diagonals, whose rows are then shuffled and scaled.
+        let mut triangle = |diagonal: f64| -> Vec<Vec<f64>> {
+            let mut entry = |i, j| if i == j { diagonal } else { f64::from(j < i && random.bool()) * random.f64() };
+            (0..size).map(|i| (0..size).map(|j| entry(i, j)).collect()).collect()
+        };
+        let (lower, upper) = (triangle(1.0), triangle(2.0));
+        let scale = |i: usize| 1e9_f64.powi(i as i32 % 3 - 1);
+        let value = |i: usize, j: usize| scale(i) * (0..size).map(|k| lower[order[i]][k] * upper[j][k]).sum::<f64>();
+        let mut given = super::NodeMap::default();
+        let mut node = |value: f64| {
+            let is_constant = seed % 3 == 0 || value == 0.0 && seed % 3 == 1;
+            let node = if is_constant { graph.constant(value) } else { graph.symbol(class::INPUT) };
+            given.insert(node, value);
+            node
+        };
+        let matrix: Matrix = (0..size).map(|i| (0..size).map(|j| (j, node(value(i, j)))).collect()).collect();
+        let matrix = linear::map(&matrix, |node| node);
+        let number = |node: Node| graph.values(&[node], &given)[&node];
+        let inverse = graph.inverse(&matrix);
+        for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+            let product: f64 = (0..size).map(|k| number(linear::entry(&inverse, i, k)) * value(k, j)).sum();
+            assert!((product - f64::from(i == j)).abs() < 1e-10, "seed {seed}");
+        }
+        let inversions = (0..size).map(|i| order[..i].iter().filter(|&&row| row > order[i]).count()).sum::<usize>();
+        let expected = (0..size).map(|i| 2.0 * scale(i)).product::<f64>() * (-1.0_f64).powi(inversions as i32);
+        assert!((number(graph.determinant(&matrix)) / expected - 1.0).abs() < 1e-10, "seed {seed}");
+    }
+}
