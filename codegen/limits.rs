@@ -9,6 +9,7 @@ pub struct Limit(pub usize, &'static str);
 pub const SPEC_BYTES: Limit = Limit(4 << 20, "bytes in a spec");
 pub const DATA_BYTES: Limit = Limit(128 << 20, "bytes in a data file, after unpacking");
 pub const NESTING: Limit = Limit(100, "levels of nesting");
+pub const CALL_DEPTH: Limit = Limit(200, "levels of nesting, counted through the functions that are called");
 pub const YAML_ITEMS: Limit = Limit(1_000_000, "YAML items, counting what aliases repeat");
 pub const ENTRIES: Limit = Limit(4_000_000, "entries in a vector or matrix");
 pub const SIZE: Limit = Limit(100_000, "for a size or a count of steps");

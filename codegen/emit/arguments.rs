@@ -12,7 +12,7 @@ use std::ops::Range;
 const MOST_PARTS: usize = 48;
 
 /// Names that a kernel's body needs for itself. A `let` cannot shadow the prelude's variants either.
-const RESERVED: &str = "carried Real Some None Ok Err abs sign sqrt sin_cos asin acos atan sinh cosh tanh exp ln atan2 \
+const RESERVED: &str = "carried Real Some None Ok Err abs sign floor sqrt sin_cos asin acos atan sinh cosh tanh exp ln atan2 \
     powf max min poison guarded_mul fma select Wide splat less less_equal equal";
 
 pub struct Argument {

@@ -188,7 +188,7 @@ pub fn compile(model: &Model, mut routines: Vec<routine::Routine>) -> (Vec<Code>
 /// The tolerances and limits in force, with warnings about the settings.
 fn settings(options: &Options, algorithm: Algorithm, is_static: bool) -> (Settings<f64>, Vec<Error>) {
     let mut warnings: Vec<Error> = options.unused(algorithm).collect();
-    let epsilon = if options.single_precision { f64::from(f32::EPSILON) } else { f64::EPSILON };
+    let epsilon = options.epsilon();
     let usual = match algorithm {
         _ if options.single_precision => 1e-3,
         Algorithm::Panoc if !is_static => 1e-4,

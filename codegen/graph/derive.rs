@@ -52,7 +52,7 @@ impl Graph {
                 }
                 Unary::Sqrt => guard(self.scale(0.5, inverse(node))),
                 Unary::Abs => times(self.unary(Unary::Sign, a)),
-                Unary::Sign | Unary::NonZero | Unary::Poison => ZERO,
+                Unary::Sign | Unary::Floor | Unary::NonZero | Unary::Poison => ZERO,
             },
             Op::Binary(op, a, b) => match (op, place) {
                 (Binary::Add, _) | (Binary::Sub, 0) => weight,

@@ -82,7 +82,7 @@ struct Store {
     entries: Vec<Entry>,
     known: FxHashMap<Op, Node>,
     names: NodeMap<String>,
-    /// The spec's text for operations at which a NaN can begin.
+    /// What a message says of the operations at which a NaN can begin.
     origins: NodeMap<std::rc::Rc<str>>,
     /// Requests for nodes, new or not, which bounds the time that a spec can take.
     requests: usize,

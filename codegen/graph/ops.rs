@@ -18,6 +18,7 @@ pub enum Unary {
     Sqrt,
     Abs,
     Sign,
+    Floor,
     /// 1 unless the operand is zero.
     NonZero,
     /// NaN if the operand is, and otherwise 0.
@@ -60,6 +61,7 @@ impl Unary {
             Self::Sqrt => a.sqrt(),
             Self::Abs => a.abs(),
             Self::Sign => a.sign(),
+            Self::Floor => functions::floor(a),
             Self::NonZero => a.select(T::ONE, T::ZERO),
             Self::Poison => functions::poison(a),
         }
@@ -67,7 +69,7 @@ impl Unary {
 
     /// Whether it costs far more than loading a stored result.
     pub fn is_costly(self) -> bool {
-        !matches!(self, Self::Neg | Self::Abs | Self::Sign | Self::NonZero | Self::Poison)
+        !matches!(self, Self::Neg | Self::Abs | Self::Sign | Self::Floor | Self::NonZero | Self::Poison)
     }
 }
 

@@ -14,6 +14,7 @@ impl Graph {
             Op::Unary(Unary::Sqrt | Unary::Ln, a) | Op::Binary(Binary::Pow, a, _) => !self.is_nonnegative(a),
             Op::Unary(Unary::Asin | Unary::Acos, _) => true,
             Op::Binary(Binary::Div, a, _) => self.value(a).is_none(),
+            Op::Select(_, refusal, _) => self.value(refusal).is_some_and(f64::is_nan),
             _ => false,
         };
         is_risky.then_some(node)
@@ -21,6 +22,11 @@ impl Graph {
 
     /// Remembers how the spec writes those of `nodes` at which a NaN can begin. The first text for a node counts.
     pub fn note_origin(&self, nodes: &[Node], text: impl Fn() -> String) {
+        self.note_failure(nodes, || format!("`{}` is not a number (NaN)", text()));
+    }
+
+    /// The same with all the words that say what a NaN there means.
+    pub fn note_failure(&self, nodes: &[Node], text: impl Fn() -> String) {
         let mut shared: Option<Rc<str>> = None;
         for node in nodes.iter().filter_map(|&node| self.risky(node)) {
             let text = || shared.get_or_insert_with(|| text().into()).clone();

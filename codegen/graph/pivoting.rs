@@ -50,7 +50,8 @@ impl Graph {
             Some(_) => std::mem::swap(first, second),
             None => {
                 let both = |a: Node, b: Node| (self.select(is_better, b, a), self.select(is_better, a, b));
-                for (ours, theirs) in [(&mut first.entries, &mut second.entries), (&mut first.terms, &mut second.terms)] {
+                for (ours, theirs) in [(&mut first.entries, &mut second.entries), (&mut first.terms, &mut second.terms)]
+                {
                     for j in ours.keys().chain(theirs.keys()).copied().collect::<BTreeSet<usize>>() {
                         let (a, b) = (ours.entry(j).or_insert(ZERO), theirs.entry(j).or_insert(ZERO));
                         (*a, *b) = both(*a, *b);

@@ -158,6 +158,7 @@ impl<'a> Builder<'a> {
         let name = crate_name(root)?;
         builder.read_constants()?;
         let options = Options::read(&mut builder.scope, root.get("solver"))?;
+        builder.scope.epsilon = options.epsilon();
         builder.read_step_count()?;
         builder.read_parameters()?;
         builder.read_variables()?;

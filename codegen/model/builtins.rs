@@ -1,9 +1,10 @@
 //! The functions of the language.
 
 use super::evaluate::Scope;
+use super::piecewise;
 use super::tensor::Tensor;
 use crate::error::{Error, Result};
-use crate::graph::{Binary, ONE, Op, Unary, ZERO, class};
+use crate::graph::{Binary, ONE, Unary, ZERO, class};
 use crate::limits;
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
 
@@ -23,8 +24,14 @@ const BY_ELEMENT: [(&str, Unary); 12] = [
 ];
 
 /// The other functions, as they are called.
-const OTHERS: [&str; 16] = [
+const OTHERS: &[&str] = &[
     "tan(x)",
+    "sign(x)",
+    "clamp(x, lo, hi)",
+    "hypot(a, b)",
+    "softplus(x)",
+    "wrap(angle)",
+    "huber(x, d)",
     "atan2(y, x)",
     "min(a, b)",
     "max(a, b)",
@@ -39,6 +46,12 @@ const OTHERS: [&str; 16] = [
     "diag(v)",
     "transpose(A)",
     "eye(n)",
+    "solve(A, b)",
+    "inv(A)",
+    "det(A)",
+    "cross(a, b)",
+    "qmul(p, q)",
+    "qrotate(q, v)",
     "prev(u)",
 ];
 
@@ -46,8 +59,15 @@ fn name_of(usage: &str) -> &str {
     usage.split('(').next().unwrap_or(usage)
 }
 
+fn builtins() -> impl Iterator<Item = &'static str> {
+    BY_ELEMENT.iter().map(|(name, _)| *name).chain(OTHERS.iter().map(|usage| name_of(usage)))
+}
+
 impl Scope {
-    pub fn call(&mut self, name: &str, arguments: &[Syntax]) -> Result<Tensor> {
+    pub fn call(&mut self, call: &Syntax, name: &str, arguments: &[Syntax]) -> Result<Tensor> {
+        if let Some(function) = self.function(name) {
+            return self.call_function(&function, arguments);
+        }
         match (name, arguments) {
             ("prev", [input]) => self.previous_value(input),
             ("eye", [size]) => {
@@ -69,7 +89,7 @@ impl Scope {
             _ => {
                 let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<Vec<_>>>()?;
                 self.spend(values.iter().map(Tensor::len).sum())?;
-                self.apply(name, &values)
+                self.algebra(call, name, &values)?.map_or_else(|| self.apply(name, &values), Ok)
             }
         }
     }
@@ -77,6 +97,9 @@ impl Scope {
     fn apply(&self, name: &str, values: &[Tensor]) -> Result<Tensor> {
         let graph = &self.graph;
         let total = |value: &Tensor, op| graph.sum(value.nodes.iter().map(|&node| graph.unary(op, node)));
+        let is_above = |a: &Tensor, b: &Tensor| {
+            Tensor::broadcast([a, b], |[a, b]| graph.less(b, a)).map(|tests| tests.nodes.contains(&ONE))
+        };
         let extreme = if name == "min" { Binary::Min } else { Binary::Max };
         let by_element = BY_ELEMENT.iter().find(|(known, _)| *known == name);
         if let (Some((_, op)), [x]) = (by_element, values) {
@@ -85,6 +108,18 @@ impl Scope {
         Ok(match (name, values) {
             ("tan", [x]) => x.map(|node| graph.div(graph.unary(Unary::Sin, node), graph.unary(Unary::Cos, node))),
             ("atan2", [y, x]) => Tensor::broadcast([y, x], |[y, x]| graph.binary(Binary::Atan2, y, x))?,
+            ("sign", [x]) => x.map(|node| piecewise::sign(graph, node)),
+            ("softplus", [x]) => x.map(|node| piecewise::softplus(graph, node)),
+            ("wrap", [x]) => x.map(|node| piecewise::wrap(graph, node)),
+            ("hypot", [a, b]) => Tensor::broadcast([a, b], |sides| graph.sqrt(graph.dot(&sides, &sides)))?,
+            ("clamp", [_, lower, upper]) if is_above(lower, upper)? => {
+                return Err(Error::new("this `clamp` has its lower limit above its upper one"));
+            }
+            ("clamp", [x, lower, upper]) => Tensor::broadcast([x, lower, upper], |all| piecewise::clamp(graph, all))?,
+            ("huber", [_, width]) if is_above(&Tensor::scalar(ZERO), width)? => {
+                return Err(Error::new("the width of `huber` cannot be negative"));
+            }
+            ("huber", [x, width]) => Tensor::broadcast([x, width], |both| piecewise::huber(graph, both))?,
             ("min" | "max", [v]) if v.len() > 0 => {
                 Tensor::scalar(v.nodes[1..].iter().fold(v.nodes[0], |a, &b| graph.binary(extreme, a, b)))
             }
@@ -117,17 +152,21 @@ impl Scope {
         })
     }
 
+    pub fn require_builtin(&self, name: &str) -> Result<()> {
+        if builtins().any(|known| known == name) { Ok(()) } else { Err(self.misuse(name)) }
+    }
+
     fn misuse(&self, name: &str) -> Error {
-        let mut known = BY_ELEMENT.iter().map(|(name, _)| *name).chain(OTHERS.map(name_of));
         if let Some(usage) = OTHERS.iter().find(|usage| name_of(usage) == name) {
             Error::new(format!("`{name}` cannot take these arguments")).help(format!("write `{usage}`"))
         } else if self.is_defined(name) {
             Error::new(format!("`{name}` is not a function")).help(format!("write `{name}*(…)` or `{name}[…]`"))
-        } else if known.clone().any(|known| known == name) {
+        } else if builtins().any(|known| known == name) {
             Error::new(format!("`{name}` takes one argument"))
         } else {
-            Error::new(format!("unknown function `{name}`"))
-                .suggest(if name == "ln" { "log" } else { name }, &mut known)
+            let mut known: Vec<&str> = builtins().collect();
+            known.extend(self.functions.iter().map(|function| function.name.as_str()));
+            Error::new(format!("unknown function `{name}`")).suggest(if name == "ln" { "log" } else { name }, known)
         }
     }
 
@@ -142,9 +181,7 @@ impl Scope {
             };
             let both = |[all, a, b]: [_; 3]| self.graph.mul(all, self.graph.binary(op, a, b));
             all = Tensor::broadcast([&all, &left, &right], both).map_err(|error| error.at(&syntax.place))?;
-            // A parameter or a variable that is NaN is noticed by itself.
-            let of =
-                |node| if self.graph.op(node) == Op::Symbol { ZERO } else { self.graph.unary(Unary::Poison, node) };
+            let of = |node| piecewise::poison(&self.graph, node);
             poison =
                 Tensor::broadcast([&poison, &left, &right], |[known, a, b]| self.graph.sum([known, of(a), of(b)]))?;
         }

@@ -262,7 +262,12 @@ impl<'a> Builder<'a> {
     }
 
     pub fn read_definitions(&mut self) -> Result<()> {
-        for entry in self.section("let")? {
+        let entries = self.section("let")?;
+        for (index, entry) in entries.iter().enumerate() {
+            if entry.key.contains('(') {
+                self.scope.define_function(entry, &entries[index + 1..])?;
+                continue;
+            }
             let value = self.scope.item(&entry.value)?;
             self.scope.graph.name_all(&value.nodes, &entry.key);
             self.scope.define(&entry.key, &entry.place, value)?;

@@ -1,5 +1,6 @@
 //! Syntax to tensors: names, operators, indices and loops.
 
+use super::functions::Function;
 use super::tensor::Tensor;
 use crate::error::{Error, Place, Result};
 use crate::graph::{Binary, Graph, Node, class};
@@ -7,15 +8,26 @@ use crate::limits::{self, Limit};
 use crate::spec::document::{Content, Item};
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
 use std::collections::{BTreeMap, HashMap};
+use std::f64::consts::PI;
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
+
+const NUMBERS: [(&str, f64); 4] = [("pi", PI), ("π", PI), ("inf", f64::INFINITY), ("deg", PI / 180.0)];
 
 /// The names in force, and the graph that their values live in.
 pub struct Scope {
     pub graph: Graph,
     values: HashMap<String, Tensor>,
-    /// Loop indices, innermost last.
-    indices: Vec<(String, i64)>,
+    /// A function's arguments and the loop indices, innermost last.
+    pub locals: Vec<(String, Tensor)>,
+    /// The user's functions in order, and each one's place by its name.
+    pub functions: Vec<Rc<Function>>,
+    pub function_places: HashMap<String, usize>,
+    /// How many expressions are being evaluated, one inside the other.
+    pub depth: usize,
+    /// The solver's rounding.
+    pub epsilon: f64,
     /// The symbols of `prev(u)` for each input, once an expression has asked for them.
     pub previous: HashMap<String, Option<Vec<Node>>>,
     /// Where each was first asked for.
@@ -32,7 +44,11 @@ impl Scope {
         Self {
             graph,
             values: HashMap::new(),
-            indices: Vec::new(),
+            locals: Vec::new(),
+            functions: Vec::new(),
+            function_places: HashMap::new(),
+            depth: 0,
+            epsilon: f64::EPSILON,
             previous: HashMap::new(),
             previous_uses: BTreeMap::new(),
             shared: HashMap::new(),
@@ -46,14 +62,14 @@ impl Scope {
             let error = place.error(format!("`{}` cannot be a name", name.escape_debug()));
             return Err(error.help("a name has letters, digits and `_`, and does not start with a digit"));
         }
-        if self.values.insert(name.to_owned(), value).is_some() {
+        if self.function(name).is_some() || self.values.insert(name.to_owned(), value).is_some() {
             return Err(place.error(format!("`{name}` is already defined")).help("rename one of the two"));
         }
         Ok(())
     }
 
     pub fn is_defined(&self, name: &str) -> bool {
-        self.values.contains_key(name)
+        self.values.contains_key(name) || self.function(name).is_some()
     }
 
     pub fn spend(&mut self, work: usize) -> Result<()> {
@@ -158,9 +174,9 @@ impl Scope {
         let indices = self.range(range)?.ok_or_else(|| range.place.error("expected a range such as `0..n`"))?;
         limits::ENTRIES.check((indices.end - indices.start).max(0) as usize).map_err(|error| error.at(&range.place))?;
         for index in indices {
-            self.indices.push((name.clone(), index));
+            self.locals.push((name.clone(), Tensor::scalar(self.graph.constant(index as f64))));
             let result = self.spend(8).map_err(|error| error.at(&syntax.place)).and_then(|()| self.unroll(body, visit));
-            self.indices.pop();
+            self.locals.pop();
             result?;
         }
         Ok(())
@@ -168,11 +184,14 @@ impl Scope {
 
     pub fn evaluate(&mut self, syntax: &Syntax) -> Result<Tensor> {
         let key = Arc::as_ptr(&syntax.form);
-        let is_shared = self.indices.is_empty() && Arc::strong_count(&syntax.form) > 1;
+        let is_shared = self.locals.is_empty() && Arc::strong_count(&syntax.form) > 1;
         if is_shared && let Some((_, value)) = self.shared.get(&key) {
             return Ok(value.clone());
         }
-        let value = self.evaluate_form(syntax).map_err(|error| error.at(&syntax.place))?;
+        self.depth += 1;
+        let value = self.evaluate_form(syntax);
+        self.depth -= 1;
+        let value = value.map_err(|error| error.at(&syntax.place))?;
         let is_new = !matches!(*syntax.form, Form::Name(_));
         self.spend(if is_new { value.len() + 4 } else { 4 }).map_err(|error| error.at(&syntax.place))?;
         if is_new && value.nodes.iter().any(|&node| self.graph.value(node).is_some_and(f64::is_nan)) {
@@ -201,7 +220,7 @@ impl Scope {
                 Tensor::stack(&parts.iter().map(|part| self.evaluate(part)).collect::<Result<Vec<_>>>()?)
             }
             Form::Index(base, indices) => self.index(base, indices),
-            Form::Call(name, arguments) => self.call(name, arguments),
+            Form::Call(name, arguments) => self.call(syntax, name, arguments),
             Form::Loop(..) => {
                 let mut parts = Vec::new();
                 self.unroll(syntax, &mut |scope, body| {
@@ -214,18 +233,28 @@ impl Scope {
     }
 
     fn look_up(&self, name: &str) -> Result<Tensor> {
-        let number = |value: f64| Ok(Tensor::scalar(self.graph.constant(value)));
-        match (self.indices.iter().rfind(|(index, _)| index == name), self.values.get(name), name) {
-            (Some((_, index)), ..) => number(*index as f64),
-            (_, Some(value), _) => Ok(value.clone()),
-            (_, _, "pi" | "π") => number(std::f64::consts::PI),
-            (_, _, "inf") => number(f64::INFINITY),
-            _ => {
-                let mut known: Vec<&str> = self.values.keys().map(String::as_str).chain(["pi", "inf"]).collect();
-                known.sort_unstable();
-                Err(Error::new(format!("unknown name `{name}`")).suggest(name, known))
+        let local = self.locals.iter().rfind(|(local, _)| local == name).map(|(_, value)| value);
+        let number = || NUMBERS.iter().find(|(known, _)| *known == name);
+        match local.or(self.values.get(name)) {
+            Some(value) => Ok(value.clone()),
+            None => {
+                number().map(|(_, value)| Tensor::scalar(self.graph.constant(*value))).ok_or_else(|| self.unknown(name))
             }
         }
+    }
+
+    pub fn require_name(&self, name: &str) -> Result<()> {
+        let is_known = self.values.contains_key(name) || NUMBERS.iter().any(|(known, _)| *known == name);
+        if is_known { Ok(()) } else { Err(self.unknown(name)) }
+    }
+
+    fn unknown(&self, name: &str) -> Error {
+        if self.function(name).is_some() {
+            return Error::new(format!("`{name}` is a function")).help(format!("call it, as in `{name}(…)`"));
+        }
+        let mut known: Vec<&str> = self.values.keys().map(String::as_str).chain(["pi", "inf", "deg"]).collect();
+        known.sort_unstable();
+        Error::new(format!("unknown name `{name}`")).suggest(name, known)
     }
 
     fn chain(&mut self, syntax: &Syntax, first: &Syntax, rest: &[(Operator, Syntax)]) -> Result<Tensor> {
@@ -296,6 +325,7 @@ impl Scope {
 
 fn power_by_element(power: &Syntax) -> Error {
     let message = format!("`{}` works by element, so it is not the matrix's inverse or power", power.label());
-    let help = "write out the inverse, or the product `M*M`; `1 ./ M` and `M .* M` work by element without a warning";
+    let help =
+        "write `inv(M)`, `solve(M, b)` or the product `M*M`; `1 ./ M` and `M .* M` work by element without a warning";
     power.place.error(message).help(help)
 }

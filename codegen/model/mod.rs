@@ -3,17 +3,20 @@
 //! A step's expressions use its first node, its inputs, and its last node (the *arrival*). Terminal
 //! expressions use the arrival alone. A static problem is one step without states.
 
+mod algebra;
 mod build;
 mod builtins;
 mod constraints;
 mod declare;
 mod dynamics;
 mod evaluate;
+mod functions;
 mod kinks;
 mod obstacles;
 mod offsets;
 pub mod options;
 mod papers;
+mod piecewise;
 pub mod qps;
 mod sets;
 mod tensor;

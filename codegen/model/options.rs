@@ -175,6 +175,11 @@ impl Options {
         Ok(())
     }
 
+    /// The relative rounding of the solver's numbers.
+    pub fn epsilon(&self) -> f64 {
+        if self.single_precision { f64::from(f32::EPSILON) } else { f64::EPSILON }
+    }
+
     /// The value that the spec gives one of the papers' parameters.
     pub fn parameter(&self, name: &str) -> Option<f64> {
         self.parameters.get(name)

@@ -128,6 +128,18 @@ impl Syntax {
         }
     }
 
+    /// The expressions that it is directly made of.
+    pub fn parts(&self) -> Vec<&Self> {
+        match &*self.form {
+            Form::Number(_) | Form::Name(_) | Form::TooDeep => Vec::new(),
+            Form::Negate(inner) => vec![inner],
+            Form::Chain(first, rest) => [first].into_iter().chain(rest.iter().map(|(_, part)| part)).collect(),
+            Form::Stack(parts) | Form::Call(_, parts) => parts.iter().collect(),
+            Form::Index(base, parts) => [base].into_iter().chain(parts).collect(),
+            Form::Loop(body, _, range) => vec![body, range],
+        }
+    }
+
     /// The expression in a normal spelling, cut short if it is long.
     pub fn label(&self) -> String {
         let mut text = Bounded(String::new());

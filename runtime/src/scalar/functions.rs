@@ -1,7 +1,7 @@
 //! [`Number`]'s operations as plain functions, which is how kernels read best. As methods of a concrete type they
 //! would also be shadowed by those of `std`.
 
-use super::Number;
+use super::{Number, Real};
 
 macro_rules! functions {
     ($($name:ident($($argument:ident),*) -> $result:ty;)*) => {$(
@@ -52,4 +52,13 @@ pub fn min<N: Number>(a: N, b: N) -> N {
 #[inline(always)]
 pub fn poison<N: Number>(x: N) -> N {
     x.equal(x).select(N::ZERO, x)
+}
+
+/// The largest whole number that is not above `x`.
+#[inline(always)]
+pub fn floor<N: Number>(x: N) -> N {
+    // From this size on a number has no fraction, so adding it rounds.
+    let whole = N::ONE / N::splat(<N::Real as Real>::EPSILON);
+    let nearest = x.abs().less(whole).select((x.abs() + whole - whole) * x.sign(), x);
+    nearest - x.less(nearest)
 }

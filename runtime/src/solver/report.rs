@@ -16,7 +16,7 @@ pub struct Labels<'a> {
     variable_names: Names<'a>,
     /// A step's rows, then the terminal ones.
     row_names: Names<'a>,
-    /// The expressions at which a NaN can begin.
+    /// What has gone wrong, for each expression at which a NaN can begin.
     origins: Names<'a>,
     cost: &'a str,
 }
@@ -98,7 +98,7 @@ impl<T: fmt::LowerExp> fmt::Display for Explanation<'_, T> {
                 write!(f, ", by {:.1e}", report.primal_residual)
             }
             Fault::Undefined { origin, stage } => {
-                write!(f, "; `{}` is not a number (NaN)", name_at(labels.origins, origin as usize))?;
+                write!(f, "; {}", name_at(labels.origins, origin as usize))?;
                 if labels.shape.states > 0 { write!(f, " at stage {stage}") } else { Ok(()) }
             }
             Fault::Cost => write!(f, "; the cost `{}` or a derivative is not finite here", labels.cost),
