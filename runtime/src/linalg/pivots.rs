@@ -2,7 +2,7 @@
 
 use super::dense::{self, Base, Extent, Triangle, padded};
 use crate::scalar::vector::LANES;
-use crate::scalar::{Number, Packed, Real, vector};
+use crate::scalar::{Number, Real, vector};
 
 /// The entries that stay, and those after them that are eliminated, the last one first.
 #[derive(Clone, Copy)]

@@ -35,6 +35,18 @@ impl<T: Real, const WIDTH: usize> Number for Lanes<T, WIDTH> {
 
     const ZERO: Self = Self([T::ZERO; WIDTH]);
     const ONE: Self = Self([T::ONE; WIDTH]);
+    const WIDTH: usize = WIDTH;
+
+    #[inline(always)]
+    fn load(values: &[T]) -> Self {
+        let values = &values[..WIDTH];
+        Self(from_fn(|lane| values[lane]))
+    }
+
+    #[inline(always)]
+    fn store(self, values: &mut [T]) {
+        values[..WIDTH].copy_from_slice(&self.0);
+    }
 
     by_lane!(abs() sqrt() asin() acos() atan() sinh() cosh() tanh() exp() ln() atan2(x) powf(exponent));
     by_lane!(max(other) min(other) less(other) less_equal(other) equal(other) select(yes, no) fma(factor, addend));

@@ -6,6 +6,7 @@ pub mod functions;
 mod lanes;
 mod packed;
 mod primitive;
+pub mod tables;
 mod trig;
 pub mod vector;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
@@ -34,6 +35,12 @@ pub trait Number:
 
     const ZERO: Self;
     const ONE: Self;
+    /// How many lanes it has.
+    const WIDTH: usize;
+
+    /// From the start of a slice.
+    fn load(values: &[Self::Real]) -> Self;
+    fn store(self, values: &mut [Self::Real]);
 
     /// The same value in every lane.
     fn splat(value: Self::Real) -> Self;

@@ -11,11 +11,6 @@ use super::{Lanes, Number, Real};
 /// The type must be `WIDTH` reals and nothing else.
 #[allow(unsafe_code)]
 pub unsafe trait Packed: Number {
-    const WIDTH: usize;
-
-    /// From the start of a slice.
-    fn load(values: &[Self::Real]) -> Self;
-    fn store(self, values: &mut [Self::Real]);
     /// The sum of the lanes.
     fn total(self) -> Self::Real;
 
@@ -63,19 +58,6 @@ pub fn by_lane<N: Packed>(a: N, b: N, function: fn(N::Real, N::Real) -> N::Real)
 // SAFETY: it is transparent.
 #[allow(unsafe_code)]
 unsafe impl<T: Real, const WIDTH: usize> Packed for Lanes<T, WIDTH> {
-    const WIDTH: usize = WIDTH;
-
-    #[inline(always)]
-    fn load(values: &[T]) -> Self {
-        let values = &values[..WIDTH];
-        Self(core::array::from_fn(|lane| values[lane]))
-    }
-
-    #[inline(always)]
-    fn store(self, values: &mut [T]) {
-        values[..WIDTH].copy_from_slice(&self.0);
-    }
-
     #[inline(always)]
     fn total(self) -> T {
         self.0[1..].iter().fold(self.0[0], |total, &lane| total + lane)

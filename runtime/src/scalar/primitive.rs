@@ -54,6 +54,17 @@ macro_rules! real {
 
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
+            const WIDTH: usize = 1;
+
+            #[inline(always)]
+            fn load(values: &[Self]) -> Self {
+                values[0]
+            }
+
+            #[inline(always)]
+            fn store(self, values: &mut [Self]) {
+                values[0] = self;
+            }
 
             from_libm!($type: asin = asin, acos = acos, atan = atan, sinh = sinh, cosh = cosh, tanh = tanh);
             from_libm!($type: exp = exp, ln = log);

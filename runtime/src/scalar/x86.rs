@@ -67,6 +67,17 @@ macro_rules! register {
 
             const ZERO: Self = Self(unsafe { core::mem::transmute::<[$real; $width], $raw>([0.0; $width]) });
             const ONE: Self = Self(unsafe { core::mem::transmute::<[$real; $width], $raw>([1.0; $width]) });
+            const WIDTH: usize = $width;
+
+            #[inline(always)]
+            fn load(values: &[$real]) -> Self {
+                Self(unsafe { $load(values[..$width].as_ptr()) })
+            }
+
+            #[inline(always)]
+            fn store(self, values: &mut [$real]) {
+                unsafe { $store(values[..$width].as_mut_ptr(), self.0) }
+            }
 
             from_elementary!(asin() acos() atan() sinh() cosh() tanh() exp() ln() atan2(x) powf(exponent));
 
@@ -136,18 +147,6 @@ macro_rules! register {
         }
 
         unsafe impl Packed for $type {
-            const WIDTH: usize = $width;
-
-            #[inline(always)]
-            fn load(values: &[$real]) -> Self {
-                Self(unsafe { $load(values[..$width].as_ptr()) })
-            }
-
-            #[inline(always)]
-            fn store(self, values: &mut [$real]) {
-                unsafe { $store(values[..$width].as_mut_ptr(), self.0) }
-            }
-
             #[inline(always)]
             fn total(self) -> $real {
                 let $all = self.0;

@@ -7,7 +7,7 @@ use crate::linalg::Arena;
 use crate::model::kernels::{Derivatives, Parameters};
 use crate::model::{Problem, Shape, Stage};
 use crate::scalar::vector::LANES;
-use crate::scalar::{Number, Packed, Real, pack};
+use crate::scalar::{Number, Real, pack};
 
 /// What a pass over the stages computes. Each is a kernel of [`Derivatives`].
 #[derive(Clone, Copy, PartialEq, Eq)]
