@@ -12,6 +12,7 @@ pub const NESTING: Limit = Limit(100, "levels of nesting");
 pub const CALL_DEPTH: Limit = Limit(200, "levels of nesting, counted through the functions that are called");
 pub const YAML_ITEMS: Limit = Limit(1_000_000, "YAML items, counting what aliases repeat");
 pub const ENTRIES: Limit = Limit(4_000_000, "entries in a vector or matrix");
+pub const TABLE_ENTRIES: Limit = Limit(16_000_000, "entries in all look-up tables");
 pub const SIZE: Limit = Limit(100_000, "for a size or a count of steps");
 pub const SUBSTEPS: Limit = Limit(10_000, "substeps");
 pub const SMALL_COUNT: Limit = Limit(1000, "for this count");

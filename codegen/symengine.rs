@@ -114,7 +114,7 @@ impl Encoder<'_> {
                 Binary::Less | Binary::LessEqual | Binary::Equal => return,
             },
             Op::Select(condition, a, b) => ("select", vec![graph.unary(Unary::NonZero, condition), a, b]),
-            Op::Constant(_) | Op::Symbol => return,
+            Op::Constant(_) | Op::Symbol | Op::Interval(..) | Op::Entry(..) => return,
         };
         let operands: Vec<usize> = operands.into_iter().map(|operand| self.entry(operand)).collect();
         let entry = self.push(json!([name, operands]));

@@ -51,7 +51,8 @@ impl Arguments {
             extents[array] = extents[array].max(index + 1);
         }
         let list = (0..extents.len()).flat_map(|array| divide(formulation, code, array, extents[array])).collect();
-        let reserved: Vec<&str> = RESERVED.split_whitespace().collect();
+        let mut reserved: Vec<&str> = RESERVED.split_whitespace().collect();
+        reserved.extend(code.reads_given_tables().then_some("shared"));
         let mut all = Self { list, names: Names::new(Language::Rust, &reserved) };
         let mut is_used = vec![false; all.list.len()];
         for instruction in &code.instructions {

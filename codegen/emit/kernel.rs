@@ -2,6 +2,7 @@
 
 use super::arguments::{Argument, Arguments, touched};
 use super::names::{Names, ident};
+use super::tables;
 use super::tokens::{doc, integer, real};
 use crate::formulate::code::{Code, Instruction, Operand, SHARED};
 use crate::graph::{Binary, Unary};
@@ -84,17 +85,16 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
     let used_in = |part: &[Instruction]| -> (Vec<Ident>, Vec<TokenStream>) {
         let positions: BTreeSet<usize> =
             part.iter().flat_map(touched).map(|(array, index)| arguments.position(array, index)).collect();
-        positions
-            .into_iter()
-            .map(|position| &arguments.list[position])
-            .map(|argument| (ident(&argument.name), declaration(argument, numbers)))
-            .unzip()
+        let own = positions.into_iter().map(|position| &arguments.list[position]);
+        let own = own.map(|argument| (ident(&argument.name), declaration(argument, numbers)));
+        code.reads_given_tables().then(|| (ident("shared"), quote!(shared: &[Real]))).into_iter().chain(own).unzip()
     };
     let helpers: Vec<Ident> = (0..parts.len()).map(|number| format_ident!("{name}_part_{number}")).collect();
     let body = |part: &Range<usize>| Printer::new(code, arguments, &uses, &spilled, numbers).statements(part.clone());
     let operations = code.operation_count();
     let summary = doc(&format!("{}: {operations} operation{}.", code.summary, if operations == 1 { "" } else { "s" }));
     let (_, declarations) = used_in(&code.instructions);
+    let fits = arguments.list.last().map(|output| tables::fits(code, &ident(&output.name)));
     if let [whole] = &parts[..] {
         // The runtime calls a field's kernels from many places.
         let inline = if whole.len() <= INLINED && code.id.0.signature().owner != "Field" {
@@ -103,7 +103,7 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
             quote!(never)
         };
         let body = body(whole);
-        return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body });
+        return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body #fits });
     }
     let (slots, number, zero) = (integer(spilled.len()), numbers.name(), numbers.of(quote!(0.0)));
     let (mut calls, mut definitions) = (TokenStream::new(), TokenStream::new());
@@ -119,7 +119,7 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
     quote! {
         #summary
         #[inline(never)]
-        pub fn #name(#(#declarations),*) { let mut carried = [#zero; #slots]; #calls }
+        pub fn #name(#(#declarations),*) { let mut carried = [#zero; #slots]; #calls #fits }
 
         #definitions
     }
@@ -349,6 +349,14 @@ impl<'a> Printer<'a> {
                 return;
             }
             Instruction::Load(array, entry) => (self.entry(array, entry), Binding::Atom),
+            Instruction::Interval(knots, _) => {
+                let (knots, x) = (tables::slice(self.code, knots, 0), &operands[0].tokens);
+                (quote!(tables::interval(#knots, #x)), Binding::Atom)
+            }
+            Instruction::Entry(table, offset, _) => {
+                let (table, index) = (tables::slice(self.code, table, offset), &operands[0].tokens);
+                (quote!(tables::entry(#table, #index)), Binding::Atom)
+            }
             _ => operation(instruction, &operands, self.numbers),
         };
         let operations = 1 + operands.iter().map(|operand| operand.operations).sum::<usize>();

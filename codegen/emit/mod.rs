@@ -12,6 +12,7 @@ mod problem;
 mod records;
 pub mod runtime;
 mod seam;
+mod tables;
 pub mod tokens;
 
 use crate::error::Result;
@@ -38,7 +39,9 @@ fn sources(formulation: &Formulation) -> Result<Folder> {
     // The check's kernel is no longer than the method's, and leaves the problems that fit as they are.
     let of_method = formulation.codes.iter().filter(|code| code.id.0.signature().owner != "Audit");
     let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
-    let size = instructions + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
+    let tabulated: usize = tables::constants(formulation.codes.iter()).values().map(|table| table.values.len()).sum();
+    let size =
+        instructions + tabulated + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
     limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
     let mut folder = Folder::new(&formulation.interface.name);
     folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));

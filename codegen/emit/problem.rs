@@ -4,7 +4,7 @@ use super::arguments::Arguments;
 use super::constants::{Constant, Named};
 use super::names::ident;
 use super::tokens::{integer, real};
-use super::{kernel, seam};
+use super::{kernel, seam, tables};
 use crate::formulate::Formulation;
 use crate::formulate::code::Code;
 use crate::formulate::tuning::for_each_method;
@@ -21,6 +21,12 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
     for code in codes() {
         callees.extend(code.instructions.iter().filter_map(|instruction| kernel::callee(instruction, numbers(code))));
     }
+    let data = tables::module(tables::constants(codes()), formulation.single_precision);
+    let look_up = codes().any(|code| !code.tables.is_empty()).then(|| {
+        quote!(
+            use super::runtime::scalar::tables;
+        )
+    });
     let wide = formulation.layouts.linear.abreast.then(|| {
         quote! {
             #[doc = " A vector register, with a lane for each of several stages."]
@@ -47,10 +53,12 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
 
         use super::Real;
         #imports
+        #look_up
 
         #wide
 
         #(#functions)*
+        #data
     }
 }
 

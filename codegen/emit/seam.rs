@@ -285,6 +285,10 @@ fn call(
     used: &mut Vec<&'static str>,
 ) -> TokenStream {
     let (mut preparations, mut values) = (TokenStream::new(), Vec::new());
+    if code.reads_given_tables() {
+        used.push("parameters");
+        values.push(quote!(parameters.shared));
+    }
     for parts in arguments.list.chunk_by(|a, b| a.array == b.array) {
         let (array, extent) = (code.arrays[parts[0].array], integer(parts[parts.len() - 1].entries.end));
 

@@ -2,7 +2,10 @@
 
 use super::routine::Routine;
 use super::seam::{Kernel, Variant};
-use crate::graph::{Binary, Graph, Node, NodeMap, Op, Unary};
+use crate::graph::{Binary, Graph, Node, NodeMap, Op, Table, TableId, Unary};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
 
 /// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
 pub const PARAMETER_ARRAYS: usize = 2;
@@ -30,6 +33,9 @@ pub enum Instruction {
     /// The sine. The next instruction stands for the cosine.
     SinCos(Operand),
     Cosine,
+    Interval(TableId, Operand),
+    /// A table's entry, at an offset plus the operand.
+    Entry(TableId, usize, Operand),
 }
 
 impl Instruction {
@@ -37,6 +43,7 @@ impl Instruction {
         match self {
             Self::Load(..) | Self::Cosine => &[],
             Self::Store(_, _, a) | Self::Unary(_, a) | Self::SinCos(a) => std::slice::from_ref(a),
+            Self::Interval(_, a) | Self::Entry(.., a) => std::slice::from_ref(a),
             Self::Binary(_, operands) => operands,
             Self::Select(operands) | Self::Fused(operands, _) => operands,
         }
@@ -52,10 +59,30 @@ pub struct Code {
     pub instructions: Vec<Instruction>,
     /// The spec's names for some results and entries.
     pub names: Vec<(Operand, String)>,
+    pub tables: BTreeMap<TableId, Contents>,
+    /// The splines that it fits in the end: where each lies in its one output, and its axes.
+    pub splines: Vec<(Range<usize>, Vec<TableId>)>,
+}
+
+/// Where a kernel finds a table.
+#[derive(Clone)]
+pub enum Contents {
+    Constant(Rc<Table>),
+    /// Behind the shared parameters.
+    Shared(Range<usize>),
+}
+
+/// What every kernel can read.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    /// The shared parameters and what follows them, and the stage's own.
+    pub parameters: [&'a [Node]; PARAMETER_ARRAYS],
+    /// Where the tables that each solve fills in begin, in the first of those.
+    pub first_table: usize,
 }
 
 impl Code {
-    pub fn new(graph: &Graph, routine: &Routine, parameters: [&[Node]; PARAMETER_ARRAYS]) -> Self {
+    pub fn new(graph: &Graph, routine: &Routine, Context { parameters, first_table }: Context) -> Self {
         let read = parameters.into_iter().chain(routine.inputs.iter().map(|input| &input.nodes[..]));
         let first_output = PARAMETER_ARRAYS + routine.inputs.len();
         let mut places = NodeMap::default();
@@ -98,7 +125,16 @@ impl Code {
         let arrays =
             routine.inputs.iter().map(|input| input.name).chain(routine.outputs.iter().map(|output| output.name));
         let arrays = ["parameters", "stage"].into_iter().chain(arrays).collect();
-        Self { id: routine.id, summary: routine.summary.clone(), arrays, instructions: scheduler.instructions, names }
+        let contents = |instruction: &Instruction| {
+            let (Instruction::Interval(id, _) | Instruction::Entry(id, ..)) = *instruction else { return None };
+            let table = graph.table(id);
+            let first = table.given.as_ref().map(|given| first_table + given.first);
+            let range = first.map(|first| first..first + table.values.len());
+            Some((id, range.map_or(Contents::Constant(table), Contents::Shared)))
+        };
+        let (id, summary, instructions) = (routine.id, routine.summary.clone(), scheduler.instructions);
+        let tables = instructions.iter().filter_map(contents).collect();
+        Self { id, summary, arrays, instructions, names, tables, splines: Vec::new() }
     }
 
     /// Its name in generated code and in `check`.
@@ -109,6 +145,11 @@ impl Code {
             Variant::End => format!("{name}_at_end"),
             Variant::Mode(mode) => format!("{name}_in_mode_{mode}"),
         }
+    }
+
+    /// Whether it looks into a table that each solve fills in.
+    pub fn reads_given_tables(&self) -> bool {
+        self.tables.values().any(|contents| matches!(contents, Contents::Shared(_)))
     }
 
     /// Arithmetic operations; a fused multiply-add and a sine with its cosine count as one each.
@@ -194,6 +235,8 @@ impl Scheduler<'_> {
             (_, _, Op::Unary(op, a)) => Instruction::Unary(op, of(a)),
             (_, _, Op::Binary(op, a, b)) => Instruction::Binary(op, [of(a), of(b)]),
             (_, _, Op::Select(condition, a, b)) => Instruction::Select([of(condition), of(a), of(b)]),
+            (_, _, Op::Interval(knots, a)) => Instruction::Interval(knots, of(a)),
+            (_, _, Op::Entry(table, offset, a)) => Instruction::Entry(table, offset as usize, of(a)),
         };
         self.instructions.push(instruction);
         Operand::Value(self.instructions.len() - 1)

@@ -4,7 +4,7 @@ mod audit;
 mod choose;
 pub mod code;
 mod factor;
-mod hoist;
+pub mod hoist;
 pub mod interface;
 mod large;
 pub mod layouts;

@@ -8,13 +8,13 @@ use crate::runtime::model::Shape;
 use crate::runtime::model::kernels::Parameters;
 use crate::runtime::scalar::Number;
 
-enum Runner<'a, N> {
+enum Runner<'a, N: Number> {
     Tape(Tape<N>),
     Copies(&'a [Source]),
 }
 
 /// A problem's kernels for one type of number.
-pub struct Tapes<'a, N> {
+pub struct Tapes<'a, N: Number> {
     /// By kernel, then by variant. `None` is a kernel that the algorithm does not need.
     runners: Vec<Vec<Option<Runner<'a, N>>>>,
 }
@@ -92,11 +92,11 @@ mod traits {
     use crate::runtime::scalar::{Number, Real};
 
     /// What has tapes for one type of number.
-    trait Taped<N> {
+    trait Taped<N: Number> {
         fn tapes(&self) -> &Tapes<'_, N>;
     }
 
-    impl<N> Taped<N> for Tapes<'_, N> {
+    impl<N: Number> Taped<N> for Tapes<'_, N> {
         fn tapes(&self) -> &Tapes<'_, N> {
             self
         }

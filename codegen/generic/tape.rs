@@ -1,11 +1,13 @@
 //! Runs a kernel's instructions without compiling them.
 
-use crate::formulate::code::{Code, Instruction, Operand, PARAMETER_ARRAYS};
-use crate::graph::{Binary, Unary};
+use crate::formulate::code::{Code, Contents, Instruction, Operand, PARAMETER_ARRAYS};
+use crate::graph::{Binary, TableId, Unary};
 use crate::runtime::model::kernels::Parameters;
-use crate::runtime::scalar::Number;
+use crate::runtime::scalar::vector::LANES;
+use crate::runtime::scalar::{Number, tables};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
+use std::ops::Range;
 
 /// The common operations have opcodes of their own, so that they take one branch.
 #[derive(Clone, Copy)]
@@ -22,18 +24,41 @@ enum Opcode {
     Cosine,
     Unary(Unary),
     Binary(Binary),
+    /// These two have the place of their table among the tape's as their last operand.
+    Interval,
+    Entry,
 }
+
+/// A table, from an offset on.
+enum Table<R> {
+    Constant(std::rc::Rc<[R]>, usize),
+    Shared(Range<usize>),
+}
+
+impl<R> Table<R> {
+    fn entries<'a>(&'a self, shared: &'a [R]) -> &'a [R] {
+        match self {
+            Self::Constant(values, offset) => &values[*offset..],
+            Self::Shared(range) => &shared[range.clone()],
+        }
+    }
+}
+
+/// Where a spline lies in the output, and its axes.
+type Spline<R> = (Range<usize>, Vec<Table<R>>);
 
 /// The entries of one array that are read or written, each with its register.
 type Transfers = Vec<(u32, u32)>;
 
 /// A register machine's program. Operation `i` writes register `i`; constants and arguments lie behind those.
-pub struct Tape<T> {
+pub struct Tape<T: Number> {
     operations: Vec<(Opcode, [u32; 3])>,
     loads: Vec<Transfers>,
     stores: Vec<Transfers>,
 
     registers: RefCell<Vec<T>>,
+    tables: Vec<Table<T::Real>>,
+    splines: Vec<Spline<T::Real>>,
 }
 
 impl<T: Number> Tape<T> {
@@ -46,7 +71,14 @@ impl<T: Number> Tape<T> {
             (vec![Transfers::new(); code.arrays.len()], vec![Transfers::new(); code.arrays.len()]);
         let mut known: FxHashMap<(usize, u64), u32> = FxHashMap::default();
         let mut results: Vec<u32> = Vec::new();
-        let mut operations = Vec::new();
+        let (mut operations, mut tables, mut constants) = (Vec::new(), Vec::new(), FxHashMap::default());
+        let mut table = |id: TableId, offset: usize| match &code.tables[&id] {
+            Contents::Shared(range) => Table::Shared(range.start + offset..range.end),
+            Contents::Constant(own) => {
+                let convert = || own.values.iter().map(|&value| Number::of(value)).collect();
+                Table::Constant(std::rc::Rc::clone(constants.entry(id).or_insert_with(convert)), offset)
+            }
+        };
         for instruction in &code.instructions {
             let mut register = |operand: Operand| {
                 let (key, value) = match operand {
@@ -63,6 +95,15 @@ impl<T: Number> Tape<T> {
             };
             let mut operands = [0; 3];
             operands.iter_mut().zip(instruction.operands()).for_each(|(slot, &operand)| *slot = register(operand));
+            let looked_up = match *instruction {
+                Instruction::Interval(knots, _) => Some(table(knots, 0)),
+                Instruction::Entry(id, offset, _) => Some(table(id, offset)),
+                _ => None,
+            };
+            if let Some(own) = looked_up {
+                operands[2] = tables.len() as u32;
+                tables.push(own);
+            }
             let result = match *instruction {
                 Instruction::Load(array, index) => register(Operand::Entry(array, index)),
                 Instruction::Store(array, index, _) => {
@@ -91,7 +132,11 @@ impl<T: Number> Tape<T> {
             "`{}` needs an array that it is not given",
             code.name()
         );
-        Self { operations, loads: given_loads, stores: given_stores, registers: RefCell::new(registers) }
+        let spline = |(range, axes): &(Range<usize>, Vec<TableId>)| {
+            (range.clone(), axes.iter().map(|&axis| table(axis, 0)).collect())
+        };
+        let (splines, registers) = (code.splines.iter().map(spline).collect(), RefCell::new(registers));
+        Self { operations, loads: given_loads, stores: given_stores, registers, tables, splines }
     }
 
     pub fn run(&self, parameters: Parameters<T>, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
@@ -124,12 +169,29 @@ impl<T: Number> Tape<T> {
                 Opcode::Cosine => cosine,
                 Opcode::Unary(op) => op.apply(a),
                 Opcode::Binary(op) => op.apply(a, b),
+                Opcode::Interval => tables::interval(self.tables[c as usize].entries(parameters.shared), a),
+                Opcode::Entry => tables::entry(self.tables[c as usize].entries(parameters.shared), a),
             };
         }
         for (array, stores) in outputs.iter_mut().zip(&self.stores) {
             stores.iter().for_each(|&(index, register)| array[index as usize] = registers[register as usize]);
         }
+        for (range, axes) in &self.splines {
+            fit_spline(axes, &mut outputs[0][range.clone()]);
+        }
     }
+}
+
+/// Only hoisting fits splines, and it has one lane.
+fn fit_spline<T: Number>(axes: &[Table<T::Real>], table: &mut [T]) {
+    let first_lane = |value: &T| {
+        let mut lanes = [Number::ZERO; LANES];
+        value.store(&mut lanes);
+        lanes[0]
+    };
+    let mut reals: Vec<T::Real> = table.iter().map(first_lane).collect();
+    tables::fit_spline(&axes.iter().map(|axis| axis.entries(&[])).collect::<Vec<_>>(), &mut reals);
+    table.iter_mut().zip(reals).for_each(|(entry, real)| *entry = T::splat(real));
 }
 
 fn opcode(instruction: &Instruction) -> Opcode {
@@ -145,6 +207,8 @@ fn opcode(instruction: &Instruction) -> Opcode {
         Instruction::Fused(..) => Opcode::MulAdd,
         Instruction::Select(_) => Opcode::Select,
         Instruction::SinCos(_) => Opcode::SinCos,
+        Instruction::Interval(..) => Opcode::Interval,
+        Instruction::Entry(..) => Opcode::Entry,
         Instruction::Cosine | Instruction::Load(..) | Instruction::Store(..) => Opcode::Cosine,
     }
 }

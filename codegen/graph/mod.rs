@@ -9,6 +9,7 @@ mod origins;
 mod pivoting;
 mod simplify;
 mod squares;
+mod tables;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ mod tests;
 pub use derive::Differentiator;
 pub use numeric::Expansion;
 pub use ops::{Binary, Unary};
+pub use tables::{Table, TableId};
 
 use crate::error::{Error, Result};
 use crate::limits;
@@ -40,13 +42,17 @@ pub enum Op {
     Binary(Binary, Node, Node),
     /// The second operand if the first is not zero, and otherwise the third.
     Select(Node, Node, Node),
+    /// The interval between a table's knots that holds the operand.
+    Interval(TableId, Node),
+    /// A table's entry, at an offset plus the operand.
+    Entry(TableId, u32, Node),
 }
 
 impl Op {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Node> + Clone {
         let (nodes, count) = match self {
             Self::Constant(_) | Self::Symbol => ([ZERO; 3], 0),
-            Self::Unary(_, a) => ([a, ZERO, ZERO], 1),
+            Self::Unary(_, a) | Self::Interval(_, a) | Self::Entry(.., a) => ([a, ZERO, ZERO], 1),
             Self::Binary(_, a, b) => ([a, b, ZERO], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
         };
@@ -63,6 +69,8 @@ pub mod class {
     pub const INPUT: u8 = 8;
     /// Any other argument of a kernel.
     pub const ARGUMENT: u8 = 16;
+    /// An entry of a table that each solve fills in, which is not there yet when values are hoisted.
+    pub const TABLE: u8 = 32;
     pub const VARIABLE: u8 = STATE | INPUT;
 }
 
@@ -84,6 +92,7 @@ struct Store {
     names: NodeMap<String>,
     /// What a message says of the operations at which a NaN can begin.
     origins: NodeMap<std::rc::Rc<str>>,
+    tables: tables::Tables,
     /// Requests for nodes, new or not, which bounds the time that a spec can take.
     requests: usize,
     failure: Option<Error>,
@@ -164,7 +173,11 @@ impl Graph {
         if let Some(&node) = self.store.borrow().known.get(&op) {
             return node;
         }
-        let classes = op.operands().fold(0, |classes, node| classes | self.classes(node));
+        let own = match op {
+            Op::Entry(table, ..) if self.table(table).given.is_some() => class::PARAMETER | class::TABLE,
+            _ => 0,
+        };
+        let classes = op.operands().fold(own, |classes, node| classes | self.classes(node));
         let (degree, positive) = (|node| self.degree(node), |node| self.entry(node).nonnegative);
         let degree = match op {
             _ if classes & class::VARIABLE == 0 => 0,
@@ -271,18 +284,27 @@ impl Graph {
         let mut new = NodeMap::default();
         for node in self.reachable(roots, |node| replacements.contains_key(&node)) {
             let op = self.op(node);
-            let image = match (replacements.get(&node), op) {
-                (Some(&replacement), _) => replacement,
+            let image = match replacements.get(&node) {
+                Some(&replacement) => replacement,
                 _ if op.operands().all(|operand| new[&operand] == operand) => node,
-                (_, Op::Unary(unary, a)) => self.unary(unary, new[&a]),
-                (_, Op::Binary(binary, a, b)) => self.binary(binary, new[&a], new[&b]),
-                (_, Op::Select(condition, a, b)) => self.select(new[&condition], new[&a], new[&b]),
-                (_, Op::Constant(_) | Op::Symbol) => node,
+                _ => self.rebuild(node, |operand| new[&operand]),
             };
             self.carry_origin(node, image);
             new.insert(node, image);
         }
         roots.iter().map(|root| new[root]).collect()
+    }
+
+    /// The same operation on the operands that `new` gives for its own.
+    pub fn rebuild(&self, node: Node, new: impl Fn(Node) -> Node) -> Node {
+        match self.op(node) {
+            Op::Constant(_) | Op::Symbol => node,
+            Op::Unary(op, a) => self.unary(op, new(a)),
+            Op::Binary(op, a, b) => self.binary(op, new(a), new(b)),
+            Op::Select(condition, a, b) => self.select(new(condition), new(a), new(b)),
+            Op::Interval(knots, a) => self.interval(knots, new(a)),
+            Op::Entry(table, offset, a) => self.look_up(table, offset as usize, new(a)),
+        }
     }
 
     /// How many operations `roots` take.

@@ -34,6 +34,7 @@ impl Graph {
                 }
                 Op::Binary(op, a, b) => op.apply(values[&a], values[&b]),
                 Op::Select(condition, a, b) => Number::select(values[&condition], values[&a], values[&b]),
+                op @ (Op::Interval(_, a) | Op::Entry(.., a)) => self.tabulated(op, values[&a]),
             };
             values.insert(node, value);
         }
@@ -49,6 +50,7 @@ impl Graph {
             let own = match self.op(node) {
                 Op::Constant(_) | Op::Symbol => columns.get(&node).map(|&j| (j, [1.0, 0.0])).into_iter().collect(),
                 Op::Select(condition, a, b) => of(if values[&condition] != 0.0 { a } else { b }).to_vec(),
+                Op::Interval(..) | Op::Entry(..) => Vec::new(),
                 op @ Op::Unary(_, a) => chain(rules.partials(op, [values[&a], 0.0]), of(a), &[]),
                 op @ Op::Binary(_, a, b) => chain(rules.partials(op, [values[&a], values[&b]]), of(a), of(b)),
             };
@@ -111,7 +113,7 @@ impl Rules {
             Op::Binary(Binary::Mul, ..) => return [y, x, 0.0, 1.0, 0.0],
             Op::Binary(op, ..) => graph.binary(op, a, b),
             Op::Unary(op, _) => graph.unary(op, a),
-            Op::Constant(_) | Op::Symbol | Op::Select(..) => return [0.0; 5],
+            _ => return [0.0; 5],
         };
         let partials = self.known.entry(result).or_insert_with(|| {
             let first = graph.gradient(result, &operands);

@@ -12,7 +12,7 @@ impl Graph {
     }
 
     /// A node as a constant times the rest.
-    fn scaled(&self, node: Node) -> Option<(f64, Node)> {
+    pub(super) fn scaled(&self, node: Node) -> Option<(f64, Node)> {
         let Op::Binary(Binary::Mul, a, b) = self.op(node) else { return None };
         Some((self.value(a)?, b))
     }

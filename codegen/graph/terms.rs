@@ -44,10 +44,8 @@ impl Graph {
                 _ if addends.iter().all(|&addend| of(addend) == addend) => node,
                 // Even under an infinite weight.
                 _ if addends.iter().all(|&addend| of(addend) == ZERO) => ZERO,
-                Op::Unary(op, a) => self.unary(op, of(a)),
-                Op::Binary(op, a, b) => self.binary(op, of(a), of(b)),
                 Op::Select(condition, a, b) => self.select(condition, new[&a], new[&b]),
-                Op::Constant(_) | Op::Symbol => node,
+                _ => self.rebuild(node, of),
             };
             new.insert(node, image);
         }

@@ -52,6 +52,8 @@ const OTHERS: &[&str] = &[
     "cross(a, b)",
     "qmul(p, q)",
     "qrotate(q, v)",
+    "interp(x, xs, ys)` or `interp(x, y, xs, ys, Z)",
+    "spline(x, xs, ys)` or `spline(x, y, xs, ys, Z)",
     "prev(u)",
 ];
 
@@ -89,6 +91,9 @@ impl Scope {
             _ => {
                 let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Result<Vec<_>>>()?;
                 self.spend(values.iter().map(Tensor::len).sum())?;
+                if matches!((name, values.len()), ("interp" | "spline", 3 | 5)) {
+                    return self.interpolate(name == "spline", arguments, &values);
+                }
                 self.algebra(call, name, &values)?.map_or_else(|| self.apply(name, &values), Ok)
             }
         }

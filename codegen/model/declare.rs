@@ -69,9 +69,11 @@ impl<'a> Builder<'a> {
             return Ok(values);
         }
         self.scope.require_given(nodes, place)?;
-        let defaults = self.parameters.iter().flat_map(|parameter| parameter.symbols.iter().zip(&parameter.default));
-        let defaults = defaults.map(|(&symbol, &value)| (symbol, graph.constant(value))).collect();
-        graph.substitute_with(nodes, &defaults).into_iter().map(|node| self.scope.known(node, place)).collect()
+        let defaults = self.scope.defaults.iter().map(|(&symbol, &value)| (symbol, graph.constant(value))).collect();
+        let nodes = graph.substitute_with(nodes, &defaults);
+        // What is left is looked up in a table of parameters.
+        let values = graph.values(&nodes, &self.scope.defaults);
+        Ok(nodes.iter().map(|node| values[node]).collect())
     }
 
     pub fn read_parameters(&mut self) -> Result<()> {
@@ -121,6 +123,7 @@ impl<'a> Builder<'a> {
                 symbols
             };
             let (symbols, arrival) = (symbols(""), per_stage.then(|| symbols("_next")));
+            self.scope.defaults.extend(symbols.iter().copied().zip(default.iter().copied()));
             let columns = if let Shape::Matrix(_, columns) = shape { columns } else { 1 };
             self.scope.define(
                 &entry.key,

@@ -3,7 +3,7 @@
 use super::functions::Function;
 use super::tensor::Tensor;
 use crate::error::{Error, Place, Result};
-use crate::graph::{Binary, Graph, Node, class};
+use crate::graph::{Binary, Graph, Node, NodeMap, class};
 use crate::limits::{self, Limit};
 use crate::spec::document::{Content, Item};
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
@@ -28,6 +28,8 @@ pub struct Scope {
     pub depth: usize,
     /// The solver's rounding.
     pub epsilon: f64,
+    /// Of the parameters; at the first node, for those that have one at each.
+    pub defaults: NodeMap<f64>,
     /// The symbols of `prev(u)` for each input, once an expression has asked for them.
     pub previous: HashMap<String, Option<Vec<Node>>>,
     /// Where each was first asked for.
@@ -49,6 +51,7 @@ impl Scope {
             function_places: HashMap::new(),
             depth: 0,
             epsilon: f64::EPSILON,
+            defaults: NodeMap::default(),
             previous: HashMap::new(),
             previous_uses: BTreeMap::new(),
             shared: HashMap::new(),

@@ -19,6 +19,7 @@ mod papers;
 mod piecewise;
 pub mod qps;
 mod sets;
+mod tables;
 mod tensor;
 mod vanished;
 

@@ -25,7 +25,6 @@ impl Units {
                 // These two stay functions of a variable itself, which is how `alx` finds its prices.
                 Op::Unary(Unary::Abs, a) if is_plain(a) => [graph.scale(self.symbols[&a].size, node), ZERO],
                 Op::Unary(Unary::NonZero, a) if is_plain(a) => [node, ZERO],
-                Op::Unary(op, a) => [graph.unary(op, whole(a)), ZERO],
                 Op::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
                     [0, 1].map(|i| graph.binary(op, parts[&a][i], parts[&b][i]))
                 }
@@ -33,8 +32,7 @@ impl Units {
                 Op::Binary(op @ (Binary::Mul | Binary::Div), a, b) if !graph.varies(b) => {
                     parts[&a].map(|part| graph.binary(op, part, b))
                 }
-                Op::Binary(op, a, b) => [graph.binary(op, whole(a), whole(b)), ZERO],
-                Op::Select(condition, a, b) => [graph.select(whole(condition), whole(a), whole(b)), ZERO],
+                _ => [graph.rebuild(node, whole), ZERO],
             };
             parts.insert(node, own);
         }
