@@ -151,7 +151,7 @@ impl<'a> Stages<'a> {
                 converted
                     .inspect(|(_, sizes)| stage.rows[own..].iter_mut().for_each(|row| row.size = sizes.of(row.kind)));
             }
-            let slacks = constraint.soft.iter().flat_map(|(_, slacks)| slacks);
+            let slacks = constraint.soft.iter().flat_map(|soft| &soft.violations);
             stage.rows[first..].iter_mut().zip(slacks).for_each(|(row, &slack)| row.slack = slack);
             stage.labels.push((first, constraint.label.clone()));
             constraint_rows.push(first..stage.rows.len());

@@ -75,6 +75,7 @@ pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
     builder.read_constraints()?;
     let position = builder.read_obstacles(options.between_nodes)?;
     builder.read_equilibria()?;
+    builder.read_soft_bounds()?;
     let navigation = builder.read_navigation(position.as_deref())?;
     if builder.kind == Kind::Horizon && kinks == Kinks::AsSlacks {
         [false, true].into_iter().for_each(|is_terminal| builder.replace_kinks(&mut cost, is_terminal));
@@ -316,11 +317,8 @@ impl<'a> Builder<'a> {
             }
             Dynamics::None | Dynamics::Switched(_) => {}
         }
-        for constraint in &self.constraints {
-            let Some((weight, slacks)) = &constraint.soft else { continue };
-            let penalty = graph.mul(*weight, graph.sum(slacks.iter().copied()));
-            cost.terms[0] = graph.add(cost.terms[0], penalty);
-        }
+        let penalties = self.constraints.iter().filter_map(|constraint| Some(constraint.soft.as_ref()?.penalty));
+        cost.terms[0] = penalties.fold(cost.terms[0], |total, penalty| graph.add(total, penalty));
         let per_step = self.states.iter().chain(&self.inputs).map(|variable| variable.symbols.len()).sum::<usize>();
         limits::MEMORY_BYTES.check(per_step * self.steps * 8)?;
         graph.check()?;

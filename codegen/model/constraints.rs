@@ -1,9 +1,9 @@
 //! `subject_to` and `complements`.
 
-use super::build::{Builder, Kind};
+use super::build::Builder;
 use super::evaluate::Scope;
-use super::tensor::{Shape, Tensor};
-use super::{Constraint, Obstacle, Piece, Range, Role, Variable, offsets};
+use super::tensor::Tensor;
+use super::{Constraint, Obstacle, Piece, Range, Role, offsets};
 use crate::error::{Place, Result};
 use crate::graph::{Node, ZERO, class};
 use crate::limits;
@@ -58,22 +58,24 @@ impl Builder<'_> {
             pieces.extend(scope.pieces(body, projections).map_err(|error| error.at(&body.place))?);
             limits::ENTRIES.check(pieces.len()).map_err(|error| error.at(&body.place))
         })?;
-        if is_terminal {
-            let nodes = self.at_end(&nodes_of(&mut pieces), &holds.place)?;
-            set_nodes(&mut pieces, nodes);
-        } else {
-            self.place_in_step(&mut pieces);
-        }
-        offsets::move_to_limits(&self.scope.graph, &mut pieces);
         let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
-        let soft = item.get("soft").map(|weight| self.soften(&mut pieces, weight, is_terminal)).transpose()?;
         let (is_named, label) = (name.is_some(), name.unwrap_or_else(|| syntax.label()));
-        self.constraints.push(Constraint {
-            is_named,
-            is_terminal,
-            soft,
-            ..Constraint::plain(label, &holds.place, pieces)
-        });
+        let constraint = Constraint { is_named, is_terminal, ..Constraint::plain(label, &holds.place, pieces) };
+        self.add_constraint(constraint, item.get("soft"))
+    }
+
+    /// Moves a constraint to the nodes where it holds, and makes it soft if it has `weights`.
+    pub fn add_constraint(&mut self, mut constraint: Constraint, weights: Option<&Item>) -> Result<()> {
+        let (pieces, is_terminal) = (&mut constraint.pieces, constraint.is_terminal);
+        if is_terminal {
+            let nodes = self.at_end(&nodes_of(pieces), &constraint.place)?;
+            set_nodes(pieces, nodes);
+        } else {
+            self.place_in_step(pieces);
+        }
+        offsets::move_to_limits(&self.scope.graph, pieces);
+        constraint.soft = weights.map(|weights| self.soften(pieces, weights, is_terminal)).transpose()?;
+        self.constraints.push(constraint);
         Ok(())
     }
 
@@ -102,46 +104,6 @@ impl Builder<'_> {
             let names_input = nodes[own.clone()].iter().any(|&node| self.scope.graph.classes(node) & class::INPUT != 0);
             set_nodes(std::slice::from_mut(piece), if names_input { &in_step } else { &at_arrival }[own].to_vec());
         }
-    }
-
-    /// Lets each row miss by a slack that costs `weight` for each unit. The last step's slack serves the end.
-    fn soften(&mut self, pieces: &mut [Piece], weight: &Item, is_terminal: bool) -> Result<(Node, Vec<Node>)> {
-        if self.kind == Kind::Switched {
-            return Err(weight
-                .place
-                .error("a switched spec cannot have soft constraints")
-                .help("add a penalty to the cost"));
-        }
-        let cost = self.scope.uniform(weight)?;
-        if self.scope.graph.value(cost).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
-            return Err(weight.place.error("the weight of a soft constraint must be positive and finite"));
-        }
-        let is_open = |node| self.scope.graph.value(node).is_some_and(f64::is_infinite);
-        let mut rows: Vec<(&mut Node, [bool; 2])> = Vec::new();
-        for piece in pieces {
-            match piece {
-                Piece::Range(range) => rows.push((&mut range.value, [!is_open(range.lower), !is_open(range.upper)])),
-                Piece::Member { values, .. } => rows.extend(values.iter_mut().map(|value| (value, [true; 2]))),
-                Piece::Obstacle(_) | Piece::Equilibrium { .. } => {}
-            }
-        }
-        let count = rows.iter().flat_map(|(_, sides)| sides).filter(|&&side| side).count();
-        if count == 0 {
-            return Ok((cost, vec![ZERO; rows.len()]));
-        }
-        let mut slack = Variable::unbounded(&self.scope.graph, "slack", Role::Slack, Shape::Vector(count));
-        slack.lower = vec![ZERO; count];
-        let in_rows =
-            if is_terminal { self.carry(&slack, None, vec![ZERO; count]).arrival } else { slack.symbols.clone() };
-        let (graph, mut symbols) = (&self.scope.graph, in_rows.into_iter().zip(&slack.symbols));
-        let mut violations = Vec::new();
-        for (value, sides) in rows {
-            let [below, above] = sides.map(|side| side.then(|| symbols.next()).flatten().unwrap_or((ZERO, &ZERO)));
-            *value = graph.add(*value, graph.sub(below.0, above.0));
-            violations.push(graph.add(*below.1, *above.1));
-        }
-        self.inputs.push(slack);
-        Ok((cost, violations))
     }
 
     pub fn read_equilibria(&mut self) -> Result<()> {

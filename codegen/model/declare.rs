@@ -179,7 +179,8 @@ impl<'a> Builder<'a> {
 
     fn declare(&mut self, entry: &Entry, role: Role) -> Result<Variable> {
         let own: &[&str] = match role {
-            Role::State | Role::Input => &["initial"],
+            Role::State => &["initial", "soft"],
+            Role::Input => &["initial"],
             Role::Algebraic => &["complements"],
             _ => &[],
         };

@@ -19,6 +19,7 @@ mod papers;
 mod piecewise;
 pub mod qps;
 mod sets;
+mod soft;
 mod tables;
 mod tensor;
 mod vanished;
@@ -171,8 +172,15 @@ pub struct Constraint {
     pub place: Place,
     pub is_terminal: bool,
     pub pieces: Vec<Piece>,
-    /// For a soft constraint: its weight, and for each of its rows the slack that measures the violation.
-    pub soft: Option<(Node, Vec<Node>)>,
+    pub soft: Option<Soft>,
+}
+
+/// In the slacks of a step.
+#[derive(Clone)]
+pub struct Soft {
+    pub penalty: Node,
+    /// By how much each row misses.
+    pub violations: Vec<Node>,
 }
 
 #[derive(Clone)]
