@@ -5,6 +5,7 @@ use super::records::Record;
 use super::tokens::{doc, integer};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
+use crate::model::Role;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -158,7 +159,11 @@ fn solution(formulation: &Formulation) -> TokenStream {
 
 /// Methods are `#[inline]` so that only those which a program calls are compiled.
 fn solver(formulation: &Formulation) -> TokenStream {
-    let guess = Record::solution(formulation).copies((quote!(guess), quote!(variables)), 0, true, |_| true);
+    let mut guess = Record::solution(formulation).copies((quote!(guess), quote!(variables)), 0, true, |_| true);
+    for (field, _) in formulation.interface.variables.iter().filter(|(_, role)| *role == Role::Shared) {
+        let [first, end] = [field.offset, field.offset + field.shape.size()].map(integer);
+        guess.extend(quote!(for k in 1..NODES { variables.copy_within(#first..#end, SHAPE.stride() * k + #first); }));
+    }
     let projections = integer(formulation.interface.projections.len());
     let summary = doc(&format!(
         "The `{}` solver with all of its memory, about {} KiB.",

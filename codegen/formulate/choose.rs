@@ -96,7 +96,7 @@ fn limits_states(model: &Model) -> bool {
     let is_limit = |&bound: &Node| !graph.value(bound).is_some_and(f64::is_infinite);
     let has_state =
         |piece: &Piece| matches!(piece, Piece::Range(range) if graph.classes(range.value) & class::STATE != 0);
-    model.states.iter().any(|state| state.lower.iter().chain(&state.upper).any(is_limit))
+    model.states.iter().any(|state| state.later_bounds(graph).iter().flatten().any(is_limit))
         || model.pieces().any(|(_, piece)| has_state(piece))
 }
 

@@ -91,7 +91,7 @@ impl Interface {
         offset = 0;
         for variable in model.states.iter().chain(&model.inputs) {
             let count = if variable.role == Role::State { nodes } else { sizes.steps };
-            let repeats = (!model.is_static()).then_some((count, sizes.stride()));
+            let repeats = (!model.is_static() && variable.role != Role::Shared).then_some((count, sizes.stride()));
             if variable.is_visible() {
                 interface.variables.push((Field::new(&variable.name, variable.shape, offset, repeats), variable.role));
             }

@@ -6,7 +6,7 @@ use super::routine::Routine;
 use super::seam::Kernel;
 use super::units::{self, Unit, Units};
 use crate::graph::{Binary, Graph, Node, NodeMap, ZERO, class};
-use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Set, flatten, obstacle_measure};
+use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Set, Variable, flatten, obstacle_measure};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
 
@@ -205,7 +205,7 @@ impl<'a> Stages<'a> {
         let mut units = self.units.iter().flat_map(|units| &units.variables);
         for state in &self.model.states {
             self.step.labels.push((self.step.rows.len(), format!("min <= {} <= max", state.name)));
-            let [lower, upper] = [&state.lower, &state.upper].map(|bounds| self.with_arrival_parameters(bounds));
+            let [lower, upper] = state.later_bounds(self.graph).map(|bounds| self.with_arrival_parameters(&bounds));
             for (i, &symbol) in state.arrival.iter().enumerate() {
                 let Unit { size, center } = units.next().copied().unwrap_or(Unit::AS_WRITTEN);
                 if !(is_infinite(self.graph, lower[i]) && is_infinite(self.graph, upper[i])) {
@@ -234,7 +234,7 @@ impl<'a> Stages<'a> {
     }
 
     pub fn structure(&self) -> StructureTables {
-        let is_given = |state: &crate::model::Variable| vec![state.initial.is_some(); state.symbols.len()];
+        let is_given = |state: &Variable| vec![state.initial.is_some(); state.symbols.len()];
         let has_sets = self.both().any(|stage| !stage.sets.is_empty());
         StructureTables {
             given: self.model.states.iter().flat_map(is_given).collect(),
@@ -281,20 +281,24 @@ impl<'a> Stages<'a> {
     /// The kernels that all algorithms share.
     pub fn routines(&self) -> Vec<Routine> {
         let (model, graph) = (self.model, self.graph);
-        type Field = fn(&crate::model::Variable) -> &Vec<Node>;
-        let of_step = |field: Field| {
-            [flatten(&model.inputs, field), self.with_arrival_parameters(&flatten(&model.states, field))].concat()
-        };
+        let of_node = |variable: &Variable| [variable.lower.clone(), variable.upper.clone(), variable.guess.clone()];
         // A given start takes the place of both bounds.
-        let of_start = |field: Field| -> Vec<Node> {
-            model.states.iter().flat_map(|state| state.initial.as_ref().unwrap_or(field(state)).clone()).collect()
+        let at_start = |state: &Variable| {
+            state.initial.clone().map_or_else(|| of_node(state), |given| [(); 3].map(|()| given.clone()))
         };
+        let at_arrival = |state: &Variable| {
+            let [lower, upper] = state.later_bounds(graph);
+            [lower, upper, state.guess.clone()].map(|nodes| self.with_arrival_parameters(&nodes))
+        };
+        let of_start: Vec<_> = model.states.iter().map(at_start).collect();
+        let of_step = model.inputs.iter().map(of_node).chain(model.states.iter().map(at_arrival)).collect();
         let mut routines = Vec::new();
-        let start = (Kernel::BoundsAtStart, Kernel::GuessAtStart, &of_start as &dyn Fn(Field) -> Vec<Node>);
-        for (bounds, guess, of) in [start, (Kernel::Bounds, Kernel::Guess, &of_step)] {
+        let start = (Kernel::BoundsAtStart, Kernel::GuessAtStart, of_start);
+        for (bounds, guess, variables) in [start, (Kernel::Bounds, Kernel::Guess, of_step)] {
+            let of = |field: usize| variables.iter().flat_map(|own| own[field].clone()).collect::<Vec<Node>>();
             let bounds = Routine::single(bounds, "The bounds of the variables").once();
-            routines.push(bounds.writes("lower", &of(|v| &v.lower)).writes("upper", &of(|v| &v.upper)));
-            routines.push(Routine::single(guess, "The cold start").once().writes("guess", &of(|v| &v.guess)));
+            routines.push(bounds.writes("lower", &of(0)).writes("upper", &of(1)));
+            routines.push(Routine::single(guess, "The cold start").once().writes("guess", &of(2)));
         }
         for stage in self.both() {
             let (lower, upper): (Vec<Node>, Vec<Node>) =

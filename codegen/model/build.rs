@@ -53,7 +53,7 @@ pub struct Builder<'a> {
     pub parameters: Vec<Parameter>,
     pub states: Vec<Variable>,
     pub inputs: Vec<Variable>,
-    /// The input that each state of the role `Previous` carries.
+    /// The next values of the states that follow the spec's own.
     pub carried: Vec<Node>,
     pub constraints: Vec<Constraint>,
     pub constraint_names: HashSet<String>,
@@ -90,7 +90,7 @@ fn kind(root: &Item) -> Result<Kind> {
         let foreign = &["variables", "horizon", "dynamics", "inputs", "algebraic", "navigation"];
         (Kind::Switched, "a switched spec", foreign, &["states"])
     } else if ["horizon", "states", "dynamics"].iter().any(|key| root.get(key).is_some()) {
-        (Kind::Horizon, "a spec with a horizon", &["variables"], &["horizon", "states", "dynamics"])
+        (Kind::Horizon, "a spec with a horizon", &[], &["horizon", "states", "dynamics"])
     } else {
         (Kind::Static, "a static spec", &["inputs", "algebraic", "navigation"], &["variables"])
     };
@@ -170,7 +170,7 @@ impl<'a> Builder<'a> {
     /// `nodes` at a step's last node. With `carried`, previous inputs move on too.
     pub fn at_arrival(&self, nodes: &[Node], carried: bool) -> Vec<Node> {
         let mut moves = NodeMap::default();
-        for state in self.states.iter().filter(|state| carried || state.role == Role::State) {
+        for state in self.states.iter().filter(|state| carried || state.role != Role::Previous) {
             moves.extend(state.symbols.iter().copied().zip(state.arrival.iter().copied()));
         }
         for parameter in &self.parameters {
@@ -309,7 +309,7 @@ impl<'a> Builder<'a> {
     ) -> Result<Model> {
         self.carry_previous_inputs()?;
         let graph = &self.scope.graph;
-        let hidden = self.states.iter().filter(|state| state.role == Role::Previous).flat_map(|state| &state.arrival);
+        let hidden = self.states.iter().filter(|state| state.role != Role::State).flat_map(|state| &state.arrival);
         match &mut dynamics {
             Dynamics::Explicit { next, .. } => next.extend(&self.carried),
             Dynamics::Implicit { defects, .. } => {

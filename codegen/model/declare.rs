@@ -12,9 +12,9 @@ use crate::spec::document::{Content, Entry, Item};
 impl Variable {
     /// A new variable without bounds, which starts at zero.
     pub fn unbounded(graph: &Graph, name: &str, role: Role, shape: Shape) -> Self {
-        let size = shape.size();
+        let (size, is_state) = (shape.size(), matches!(role, Role::State | Role::Shared));
         let symbols = |suffix: &str| {
-            let symbols = graph.symbols(if role == Role::State { class::STATE } else { class::INPUT }, size);
+            let symbols = graph.symbols(if is_state { class::STATE } else { class::INPUT }, size);
             graph.name_all(&symbols, &format!("{name}{suffix}"));
             symbols
         };
@@ -23,7 +23,7 @@ impl Variable {
             role,
             shape,
             symbols: symbols(""),
-            arrival: if matches!(role, Role::State | Role::Previous) { symbols("_next") } else { Vec::new() },
+            arrival: if is_state || role == Role::Previous { symbols("_next") } else { Vec::new() },
             lower: vec![graph.constant(f64::NEG_INFINITY); size],
             upper: vec![graph.constant(f64::INFINITY); size],
             guess: vec![ZERO; size],
@@ -156,7 +156,7 @@ impl<'a> Builder<'a> {
 
     pub fn read_variables(&mut self) -> Result<()> {
         let sections = [
-            ("variables", Role::Static),
+            ("variables", if self.kind == Kind::Static { Role::Static } else { Role::Shared }),
             ("states", Role::State),
             ("inputs", Role::Input),
             ("algebraic", Role::Algebraic),
@@ -168,9 +168,12 @@ impl<'a> Builder<'a> {
             }
             for entry in entries {
                 let variable = self.declare(&entry, role)?;
-                if role == Role::State { &mut self.states } else { &mut self.inputs }.push(variable);
+                if variable.arrival.is_empty() { &mut self.inputs } else { &mut self.states }.push(variable);
             }
         }
+        self.states.sort_by_key(|state| state.role == Role::Shared);
+        let shared = self.states.iter().filter(|state| state.role == Role::Shared);
+        self.carried.extend(shared.flat_map(|variable| &variable.symbols));
         if self.kind == Kind::Switched && self.scope.is_defined("durations") {
             return Err(self.root.place.error("a switched spec keeps the name `durations` for its solution"));
         }
@@ -207,6 +210,9 @@ impl<'a> Builder<'a> {
         {
             if let Some(item) = fields.get(key) {
                 *nodes = self.scope.given(item, size)?;
+                if role == Role::Shared {
+                    self.scope.require_uniform(nodes, &item.place)?;
+                }
             }
         }
         let value = |node: &Node, unknown: f64| self.scope.graph.value(*node).unwrap_or(unknown);

@@ -52,10 +52,15 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// One expression for each state.
+    /// The states that the spec gives dynamics for. They come first.
+    pub fn named_states(&self) -> &[Variable] {
+        &self.states[..self.states.partition_point(|state| state.role == Role::State)]
+    }
+
+    /// One expression for each of those.
     fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
         let states: Vec<(String, usize)> =
-            self.states.iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
+            self.named_states().iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
         section.fields(&states.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
         let mut nodes = Vec::new();
         for (name, size) in states {
@@ -104,11 +109,11 @@ impl Builder<'_> {
         let ode = ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?;
         let slopes = self.by_state(ode, "`ode`")?;
         let place = |state: &Variable| vec![ode.get(&state.name).unwrap_or(ode).place.clone(); state.symbols.len()];
-        let places = self.states.iter().flat_map(place).collect();
+        let places = self.named_states().iter().flat_map(place).collect();
         let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step"))?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
         self.implicit = integrator == Integrator::ImplicitEuler;
-        let (graph, start) = (&self.scope.graph, flatten(&self.states, |state| &state.symbols));
+        let (graph, start) = (&self.scope.graph, flatten(self.named_states(), |state| &state.symbols));
         let dynamics = if self.implicit {
             let reached: Vec<Node> =
                 start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();

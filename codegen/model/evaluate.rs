@@ -125,9 +125,13 @@ impl Scope {
 
     /// A scalar that is the same at every node.
     pub fn uniform(&mut self, item: &Item) -> Result<Node> {
-        let node = self.given(item, 1)?[0];
-        let varies = self.graph.classes(node) & class::STAGE_PARAMETER != 0;
-        if varies { Err(item.place.error("this cannot differ from node to node")) } else { Ok(node) }
+        let nodes = self.given(item, 1)?;
+        self.require_uniform(&nodes, &item.place).map(|()| nodes[0])
+    }
+
+    pub fn require_uniform(&self, nodes: &[Node], place: &Place) -> Result<()> {
+        let differs = nodes.iter().any(|&node| self.graph.classes(node) & class::STAGE_PARAMETER != 0);
+        if differs { Err(place.error("this cannot differ from node to node")) } else { Ok(()) }
     }
 
     /// The number that a node must be at generation time.

@@ -82,6 +82,8 @@ pub enum Role {
     Input,
     Algebraic,
     Duration,
+    /// One of the `variables` beside a horizon. It is a state that never changes, which keeps each step to itself.
+    Shared,
     /// A state that the spec does not name, which carries an input to the next step.
     Previous,
     /// An input that the spec does not name.
@@ -106,6 +108,15 @@ impl Variable {
     /// Whether the solution has it.
     pub fn is_visible(&self) -> bool {
         !matches!(self.role, Role::Previous | Role::Slack)
+    }
+
+    /// A state's bounds beyond the first node. Those of a shared variable would only repeat the first.
+    pub fn later_bounds(&self, graph: &Graph) -> [Vec<Node>; 2] {
+        if self.role == Role::Shared {
+            [f64::NEG_INFINITY, f64::INFINITY].map(|limit| vec![graph.constant(limit); self.symbols.len()])
+        } else {
+            [self.lower.clone(), self.upper.clone()]
+        }
     }
 }
 

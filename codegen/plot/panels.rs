@@ -43,7 +43,7 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     let run = Run { variables: &reply.variables, bounds: [&reply.lower, &reply.upper], times, time_label, parameters };
     let path = model.zip(switching).map(|(model, switching)| between_switches(model, switching, &run));
     let smooth = path.as_ref().map(|(variables, times)| Run { variables, times: times.clone(), ..run });
-    let mut panels = variables(formulation, smooth.as_ref().unwrap_or(&run));
+    let mut panels = variables(formulation, smooth.as_ref().unwrap_or(&run), &[Role::Static, Role::Shared]);
     if let Some(switching) = switching {
         let mut panel = Panel {
             levels: switching.modes.iter().map(|mode| mode.name.clone()).collect(),
@@ -99,7 +99,7 @@ pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &
     let (bounds, time_label) = ([&record.bounds[0][..], &record.bounds[1]], if dt.is_some() { "time" } else { "tick" });
     let run =
         Run { variables: &record.variables, bounds, times: record.times(), time_label, parameters: &record.parameters };
-    let mut panels = variables(formulation, &run);
+    let mut panels = variables(formulation, &run, &[]);
     panels.push(solve_times("tick", record.ticks.iter().map(|tick| tick.seconds), dt));
     let title = format!("{}: {} ticks in closed loop", formulation.interface.name, record.ticks.len());
     Figure { title, map: model.and_then(|model| map(model, formulation, &run)), panels }
@@ -115,11 +115,12 @@ fn solve_times(x_label: &str, seconds: impl ExactSizeIterator<Item = f64>, dt: O
     panel
 }
 
-fn variables(formulation: &Formulation, run: &Run) -> Vec<Panel> {
+/// Variables of the `timeless` roles have one value in the run.
+fn variables(formulation: &Formulation, run: &Run, timeless: &[Role]) -> Vec<Panel> {
     let shown = formulation.interface.variables.iter().filter(|(_, role)| *role != Role::Duration).take(VARIABLES);
     shown
         .map(|(field, role)| {
-            if *role == Role::Static {
+            if timeless.contains(role) {
                 by_index(field, run)
             } else {
                 by_time(field, *role, formulation.shape.stride(), run)

@@ -29,6 +29,7 @@ pub struct Tick {
 pub struct Record {
     /// States and applied inputs, laid out like a solution's variables.
     pub variables: Vec<f64>,
+    stride: usize,
     pub ticks: Vec<Tick>,
     /// The stage cost, summed along the run.
     pub cost: f64,
@@ -44,7 +45,7 @@ impl Record {
     /// A field of the solution, stretched over the ticks.
     pub fn field(&self, (field, role): &(Field, Role)) -> Field {
         let count = self.ticks.len() + usize::from(*role == Role::State);
-        Field { repeats: field.repeats.map(|(_, stride)| (count, stride)), ..field.clone() }
+        Field { repeats: Some((count, self.stride)), ..field.clone() }
     }
 
     /// The time of each node; the tick's number if the spec has no `dt`.
@@ -104,7 +105,7 @@ impl<'a> Simulation<'a> {
             feedback,
             window,
             plan: Vec::new(),
-            record: Record::default(),
+            record: Record { stride: shape.stride(), ..Record::default() },
         })
     }
 
