@@ -95,6 +95,7 @@ impl Encoder<'_> {
         let graph = self.graph;
         let (name, operands) = match graph.op(node) {
             Op::Unary(Unary::Neg, a) => ("sub", vec![ZERO, a]),
+            Op::Marked(_, a) => ("sub", vec![a, ZERO]),
             Op::Unary(Unary::Abs, a) => ("mul", vec![graph.unary(Unary::Sign, a), a]),
             Op::Unary(Unary::Sqrt, a) if graph.is_nonnegative(a) => ("norm", vec![graph.less(ZERO, a), a]),
             Op::Unary(Unary::Sqrt, a) => ("sqrt", vec![a]),

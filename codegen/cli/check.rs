@@ -28,7 +28,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         return print::line(json!({
             "name": interface.name, "class": formulation.class, "algorithm": formulation.algorithm.name(),
             "second_algorithm": formulation.second.map(Algorithm::name), "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
-            "constraints": shape.all_rows(), "parameters": interface.defaults.len(), "precision": precision,
+            "constraints": shape.all_rows(), "parameters": interface.parameter_count(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(), "tick_bound": tick,
         }));
     }
@@ -45,7 +45,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("horizon", format!("{} steps, each with {} states and {} inputs", shape.steps, shape.states, shape.inputs)),
         ("variables", shape.variables().to_string()),
         ("constraints", format!("{} rows", shape.all_rows())),
-        ("parameters", interface.defaults.len().to_string()),
+        ("parameters", interface.parameter_count().to_string()),
         (
             "tolerances",
             format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance),

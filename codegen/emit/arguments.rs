@@ -166,6 +166,7 @@ fn parts(formulation: &Formulation, code: &Code, array: &str) -> Vec<Part> {
                 .parameters
                 .iter()
                 .filter(|field| field.repeats.is_some())
+                .chain(&interface.index)
                 .map(|field| part(field, shape.parameters));
             own.clone().chain(own.map(|first| next(&first, shape.stage_parameters))).collect()
         }

@@ -50,7 +50,7 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
         "initial": fields(formulation, &interface.initial, names(), count(&mut interface.parameters.iter())),
         "variables": fields(formulation, variables(), names(), 0),
         "constraints": fields(formulation, constraints(), names(), 0),
-        "parameter_count": interface.defaults.len(),
+        "parameter_count": interface.parameter_count(),
         "variable_count": count(&mut variables()),
         "constraint_count": count(&mut constraints()),
         "solver_bytes": formulation.memory_bytes() + scalar_bytes * count(&mut variables()) + OVERHEAD,

@@ -81,6 +81,11 @@ fn parameters(formulation: &Formulation) -> TokenStream {
     let per_stage = (quote!(self), quote!(engine.stage_parameters));
     copies.extend(own.copies(per_stage, formulation.shape.parameters, true, |field| !is_shared(field)));
     copies.extend(initial.copies((quote!(self.initial), quote!(engine.parameters)), 0, true, is_shared));
+    if let Some(index) = &interface.index {
+        let shape = &formulation.shape;
+        let [stride, first] = [shape.stage_parameters, index.offset - shape.parameters].map(integer);
+        copies.extend(quote!(for k in 0..NODES { engine.stage_parameters[#stride * k + #first] = k as Real; }));
+    }
     let initial = (!initial.fields.is_empty()).then(|| {
         let (declarations, values) = (initial.declarations(), initial.defaults());
         fields.extend(quote!(#[doc = " Where the horizon starts."] pub initial: Initial,));

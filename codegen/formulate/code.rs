@@ -232,6 +232,7 @@ impl Scheduler<'_> {
                 });
                 return Operand::Value(sine + usize::from(op == Unary::Cos));
             }
+            (_, _, Op::Marked(_, a)) => return of(a),
             (_, _, Op::Unary(op, a)) => Instruction::Unary(op, of(a)),
             (_, _, Op::Binary(op, a, b)) => Instruction::Binary(op, [of(a), of(b)]),
             (_, _, Op::Select(condition, a, b)) => Instruction::Select([of(condition), of(a), of(b)]),

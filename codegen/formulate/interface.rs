@@ -1,7 +1,7 @@
 //! Where the spec's names lie in a solver's flat vectors.
 
 use super::stage::Stages;
-use crate::model::{Model, Role, Shape};
+use crate::model::{Model, Role, Shape, Source};
 use crate::runtime::model::Shape as Sizes;
 use crate::runtime::solver::report::Labels;
 
@@ -51,6 +51,8 @@ pub struct Interface {
     /// Offsets count in the shared parameters followed by each node's.
     pub parameters: Vec<Field>,
     pub initial: Vec<Field>,
+    /// Where the index of each node lies, if the solver needs it. It is no parameter of the user's.
+    pub index: Option<Field>,
     pub defaults: Vec<f64>,
     /// The variables that the solution shows.
     pub variables: Vec<(Field, Role)>,
@@ -83,9 +85,13 @@ impl Interface {
             let repeats = parameter.arrival.as_ref().map(|_| (nodes, sizes.stage_parameters));
             let field = Field::new(&parameter.name, parameter.shape, offset, repeats);
             field.places().zip(&parameter.default).for_each(|(place, &value)| interface.defaults[place] = value);
-            let prefix = if parameter.is_initial { "initial." } else { "" };
+            let prefix = if parameter.source == Source::Initial { "initial." } else { "" };
             interface.names[0].push((offset as u32, format!("{prefix}{}", parameter.name)));
-            if parameter.is_initial { &mut interface.initial } else { &mut interface.parameters }.push(field);
+            match parameter.source {
+                Source::Declared => interface.parameters.push(field),
+                Source::Initial => interface.initial.push(field),
+                Source::Index => interface.index = Some(field),
+            }
             offset += parameter.shape.size();
         }
         offset = 0;
@@ -110,6 +116,11 @@ impl Interface {
             interface.names[2].extend(stage.labels.iter().map(|(row, label)| ((first + row) as u32, label.clone())));
         }
         interface
+    }
+
+    /// How many numbers the user can set.
+    pub fn parameter_count(&self) -> usize {
+        self.defaults.len() - self.index.as_ref().map_or(0, |index| index.places().count())
     }
 
     pub fn shown_constraints(&self) -> impl Iterator<Item = &Field> {

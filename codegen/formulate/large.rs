@@ -9,7 +9,7 @@ use super::seam::Kernel;
 use super::stage::Stages;
 use crate::graph::linear::{self, Matrix};
 use crate::graph::{Binary, Graph, Node, NodeMap, class};
-use crate::model::{Dynamics, Integrator};
+use crate::model::{Dynamics, Integrator, Model, Ode};
 use crate::runtime::integrate::explicit::Scheme;
 
 /// From this many states on, even a cheap step's Riccati kernels are too long to unroll.
@@ -21,14 +21,20 @@ const UNROLLED_WORK: usize = 6_000;
 /// Whether the runtime can integrate the dynamics, and should.
 pub fn suits(stages: &Stages) -> bool {
     let (model, graph) = (stages.model, stages.graph);
-    let Dynamics::Explicit { next, ode } = &model.dynamics else { return false };
-    // A length that depends on the state would differ from point to point.
-    let has_fixed_length =
-        ode.is_none() || model.dt.is_some_and(|dt| graph.between(&[dt], &model.state_symbols()).is_empty());
+    let Dynamics::Explicit { next, .. } = &model.dynamics else { return false };
     // Softened equalities add an input to the step's end, which is no part of the ODE.
     let is_loosened = model.options.soft_equalities && !model.options.extended;
     let work = (stages.states + stages.inputs) * graph.operation_count(next);
-    has_fixed_length && !is_loosened && (stages.states >= MANY_STATES || ode.is_some() && work >= UNROLLED_WORK)
+    !is_loosened && (stages.states >= MANY_STATES || chained(model).is_some() && work >= UNROLLED_WORK)
+}
+
+/// The ODE and the length of a step, if the runtime can take the step point by point. Otherwise it is one map.
+fn chained(model: &Model) -> Option<(&Ode, Node)> {
+    let Dynamics::Explicit { next, ode: Some(ode) } = &model.dynamics else { return None };
+    let (named, dt) = (ode.slopes.len(), model.dt?);
+    // These belong to the step's first node, and the integrated states move on from there.
+    let held = [&next[named..], &[dt]].concat();
+    model.graph.between(&held, &model.state_symbols()[..named]).is_empty().then_some((ode, dt))
 }
 
 /// A matrix's entries that `varies` picks, each once whatever its sign, and the matrix in symbols for those.
@@ -46,13 +52,14 @@ fn stored(graph: &Graph, matrix: &Matrix, varies: impl Fn(Node) -> bool) -> ([Ve
     ([entries, symbols], matrix)
 }
 
-/// The slopes of a substep, and then the next values of the states that no ODE moves.
-fn field(stages: &Stages) -> (Vec<Node>, Scheme) {
+/// The slopes of a substep at a `share` of the step, and then the next values of the states that no ODE moves.
+fn field(stages: &Stages, share: Node) -> (Vec<Node>, Scheme) {
     let (graph, mut field) = (stages.graph, stages.next());
     let mut scheme = Scheme { substeps: 1, ..Scheme::default() };
-    if let (Dynamics::Explicit { ode: Some(ode), .. }, Some(dt)) = (&stages.model.dynamics, stages.model.dt) {
+    if let Some((ode, dt)) = chained(stages.model) {
         let length = graph.scale(1.0 / ode.substeps as f64, dt);
-        let changes: Vec<Node> = ode.slopes.iter().map(|&slope| graph.mul(length, slope)).collect();
+        let changes: Vec<Node> =
+            ode.slopes_at(graph, graph.mul(share, dt)).into_iter().map(|slope| graph.mul(length, slope)).collect();
         field[..changes.len()].copy_from_slice(&stages.like_states(&changes, true));
         (scheme.is_rk4, scheme.substeps, scheme.integrated) =
             (ode.integrator == Integrator::Rk4, ode.substeps, changes.len());
@@ -63,7 +70,8 @@ fn field(stages: &Stages) -> (Vec<Node>, Scheme) {
 /// The field's kernels. With `curved`, it has second derivatives too.
 fn dynamics(stages: &Stages, curved: bool) -> (Vec<Routine>, Scheme) {
     let (graph, own) = (stages.graph, stages.states + stages.inputs);
-    let ((field, scheme), point) = (field(stages), &stages.step.window[..own]);
+    let share = graph.arguments(1);
+    let ((field, scheme), point) = (field(stages, share[0]), &stages.step.window[..own]);
     let [costates, direction, before] = [field.len(), own, own].map(|count| graph.arguments(count));
     let varies = |node: Node| graph.classes(node) & !class::PARAMETER != 0;
     let ([first, of_first], jacobian) = stored(graph, &graph.jacobian(&field, point), varies);
@@ -74,7 +82,7 @@ fn dynamics(stages: &Stages, curved: bool) -> (Vec<Routine>, Scheme) {
         (graph.times(&jacobian, &direction), graph.arguments(scheme.integrated), graph.arguments(1)[0]);
     let next: Vec<Node> =
         base.iter().zip(&change).map(|(&base, &change)| graph.add(base, graph.mul(weight, change))).collect();
-    let at_point = |kernel, summary| Routine::single(kernel, summary).reads("point", point);
+    let at_point = |kernel, summary| Routine::single(kernel, summary).reads("point", point).reads("share", &share);
     let mut routines = vec![
         at_point(Kernel::Slope, "The ODE's slope, times the length of a substep").writes("slope", &field),
         at_point(Kernel::SlopeJacobian, "That slope, and the entries of its Jacobian that vary")

@@ -38,9 +38,9 @@ macro_rules! for_each_kernel {
                 Assess = assess[part: Part]: reads(window) writes(rows) -> objective;
             }
             Field {
-                Slope = slope: reads(point) writes(slope);
-                SlopeJacobian = slope_jacobian: reads(point) writes(slope, entries);
-                SlopeCurvature = slope_curvature: reads(point, costates) writes(entries);
+                Slope = slope: reads(point) takes(share) writes(slope);
+                SlopeJacobian = slope_jacobian: reads(point) takes(share) writes(slope, entries);
+                SlopeCurvature = slope_curvature: reads(point, costates) takes(share) writes(entries);
                 Tangent = tangent: reads(entries, direction, base) takes(weight) writes(next, mapped);
                 Cotangent = cotangent: reads(entries, costates) writes(product);
                 Bend = bend: reads(entries, direction) writes(product);

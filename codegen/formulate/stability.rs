@@ -1,6 +1,6 @@
 //! Whether a plant suits single shooting, as far as its linearizations at the defaults show.
 
-use crate::graph::{Expansion, Node, NodeMap};
+use crate::graph::{Expansion, Node, NodeMap, ZERO};
 use crate::model::{Dynamics, Model, Variable, defaults_at};
 
 /// An error that the horizon multiplies by more than this makes a simulation a poor guide. Among obstacles, where
@@ -52,8 +52,9 @@ pub fn flaw(model: &Model, has_obstacles: bool) -> Option<&'static str> {
         return Some("its plant is unstable, which single shooting would amplify");
     }
     let (ode, dt) = ode.as_ref().zip(model.dt)?;
+    let slopes = ode.slopes_at(&model.graph, ZERO);
     let is_stiff = |point: &Vec<f64>| {
-        plant.spectral_radius(&ode.slopes, point) * plant.values(&[dt], point)[0] > STIFF * ode.substeps as f64
+        plant.spectral_radius(&slopes, point) * plant.values(&[dt], point)[0] > STIFF * ode.substeps as f64
     };
     (!has_obstacles && points.iter().any(is_stiff)).then_some("its plant is stiff")
 }

@@ -6,7 +6,9 @@ use super::routine::Routine;
 use super::seam::Kernel;
 use super::units::{self, Unit, Units};
 use crate::graph::{Binary, Graph, Node, NodeMap, ZERO, class};
-use crate::model::{Algorithm, Dynamics, Model, Obstacle, Piece, Range, Set, Variable, flatten, obstacle_measure};
+use crate::model::{
+    Algorithm, Dynamics, Model, Obstacle, Piece, Range, Set, Source, Variable, flatten, obstacle_measure,
+};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Part, RowKind, Shape};
 
@@ -262,7 +264,7 @@ impl<'a> Stages<'a> {
             terminal_rows: self.end.rows.len(),
             parameters: model.shared_parameters().map(|parameter| parameter.symbols.len()).sum(),
             measured: (model.parameters.iter().rev().filter(|parameter| parameter.arrival.is_none()))
-                .map_while(|parameter| parameter.is_initial.then_some(parameter.symbols.len()))
+                .map_while(|parameter| (parameter.source == Source::Initial).then_some(parameter.symbols.len()))
                 .sum(),
             stage_parameters: model.stage_parameters().map(|parameter| parameter.symbols.len()).sum(),
             set_data: self.step.set_data().len(),

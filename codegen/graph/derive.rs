@@ -27,6 +27,7 @@ impl Graph {
         let inverse = |a| self.div(ONE, a);
         match self.op(node) {
             Op::Constant(_) | Op::Symbol | Op::Interval(..) | Op::Entry(..) => ZERO,
+            Op::Marked(..) => weight,
             Op::Select(condition, ..) => {
                 if place == 0 {
                     ZERO

@@ -7,6 +7,7 @@ mod numeric;
 mod ops;
 mod origins;
 mod pivoting;
+mod ranges;
 mod simplify;
 mod squares;
 mod tables;
@@ -46,13 +47,15 @@ pub enum Op {
     Interval(TableId, Node),
     /// A table's entry, at an offset plus the operand.
     Entry(TableId, u32, Node),
+    /// The operand, under a number by which it can be found again after any substitution.
+    Marked(u32, Node),
 }
 
 impl Op {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Node> + Clone {
         let (nodes, count) = match self {
             Self::Constant(_) | Self::Symbol => ([ZERO; 3], 0),
-            Self::Unary(_, a) | Self::Interval(_, a) | Self::Entry(.., a) => ([a, ZERO, ZERO], 1),
+            Self::Unary(_, a) | Self::Interval(_, a) | Self::Entry(.., a) | Self::Marked(_, a) => ([a, ZERO, ZERO], 1),
             Self::Binary(_, a, b) => ([a, b, ZERO], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
         };
@@ -71,6 +74,8 @@ pub mod class {
     pub const ARGUMENT: u8 = 16;
     /// An entry of a table that each solve fills in, which is not there yet when values are hoisted.
     pub const TABLE: u8 = 32;
+    /// The time that has passed within a step.
+    pub const ELAPSED: u8 = 64;
     pub const VARIABLE: u8 = STATE | INPUT;
 }
 
@@ -181,7 +186,7 @@ impl Graph {
         let (degree, positive) = (|node| self.degree(node), |node| self.entry(node).nonnegative);
         let degree = match op {
             _ if classes & class::VARIABLE == 0 => 0,
-            Op::Unary(Unary::Neg, a) => degree(a),
+            Op::Unary(Unary::Neg, a) | Op::Marked(_, a) => degree(a),
             Op::Binary(Binary::Add | Binary::Sub, a, b) => degree(a).max(degree(b)),
             Op::Binary(Binary::Mul | Binary::GuardedMul, a, b) => (degree(a) + degree(b)).min(NONLINEAR),
             Op::Binary(Binary::Div, a, b) if degree(b) == 0 => degree(a),
@@ -193,6 +198,7 @@ impl Graph {
             Op::Unary(Unary::Abs | Unary::Exp | Unary::Sqrt | Unary::Cosh | Unary::NonZero, _) => true,
             Op::Binary(Binary::Mul, a, b) if a == b => true,
             Op::Binary(Binary::Add | Binary::Mul | Binary::Min, a, b) => positive(a) && positive(b),
+            Op::Marked(_, a) => positive(a),
             Op::Binary(Binary::Max, a, b) => positive(a) || positive(b),
             _ => false,
         };
@@ -304,7 +310,19 @@ impl Graph {
             Op::Select(condition, a, b) => self.select(new(condition), new(a), new(b)),
             Op::Interval(knots, a) => self.interval(knots, new(a)),
             Op::Entry(table, offset, a) => self.look_up(table, offset as usize, new(a)),
+            Op::Marked(mark, a) => self.mark(mark, new(a)),
         }
+    }
+
+    pub fn mark(&self, mark: u32, node: Node) -> Node {
+        self.intern(Op::Marked(mark, node))
+    }
+
+    /// The variables that `roots` depend on.
+    pub fn variables_in(&self, roots: &[Node]) -> Vec<Node> {
+        let mut nodes = self.reachable(roots, |node| !self.varies(node));
+        nodes.retain(|&node| self.varies(node) && self.op(node) == Op::Symbol);
+        nodes
     }
 
     /// How many operations `roots` take.

@@ -35,6 +35,7 @@ impl Graph {
                 Op::Binary(op, a, b) => op.apply(values[&a], values[&b]),
                 Op::Select(condition, a, b) => Number::select(values[&condition], values[&a], values[&b]),
                 op @ (Op::Interval(_, a) | Op::Entry(.., a)) => self.tabulated(op, values[&a]),
+                Op::Marked(_, a) => values[&a],
             };
             values.insert(node, value);
         }
@@ -51,6 +52,7 @@ impl Graph {
                 Op::Constant(_) | Op::Symbol => columns.get(&node).map(|&j| (j, [1.0, 0.0])).into_iter().collect(),
                 Op::Select(condition, a, b) => of(if values[&condition] != 0.0 { a } else { b }).to_vec(),
                 Op::Interval(..) | Op::Entry(..) => Vec::new(),
+                Op::Marked(_, a) => of(a).to_vec(),
                 op @ Op::Unary(_, a) => chain(rules.partials(op, [values[&a], 0.0]), of(a), &[]),
                 op @ Op::Binary(_, a, b) => chain(rules.partials(op, [values[&a], values[&b]]), of(a), of(b)),
             };

@@ -125,7 +125,22 @@ impl Graph {
         }
     }
 
-    /// The number that one of the two operations above gives at the parameters' defaults.
+    /// `roots` with what `moves` replaces a `share` of the way to its replacement. Data under a marked index go
+    /// straight from one entry to the other.
+    pub fn part_way(&self, roots: &[Node], moves: &NodeMap<Node>, share: Node) -> Vec<Node> {
+        let is_leaf = |node: Node| {
+            moves.contains_key(&node) || matches!(self.op(node), Op::Entry(.., index) if self.is_marked(index))
+        };
+        let leaves: Vec<Node> = self.reachable(roots, is_leaf).into_iter().filter(|&node| is_leaf(node)).collect();
+        let blend = |(&from, to): (&Node, Node)| (from, self.add(from, self.mul(share, self.sub(to, from))));
+        self.substitute_with(roots, &leaves.iter().zip(self.substitute_with(&leaves, moves)).map(blend).collect())
+    }
+
+    fn is_marked(&self, node: Node) -> bool {
+        matches!(self.op(node), Op::Marked(..))
+    }
+
+    /// The number that a search or a look-up gives at the parameters' defaults.
     pub(super) fn tabulated(&self, op: Op, operand: f64) -> f64 {
         match op {
             Op::Interval(knots, _) => interval(&self.table(knots).values, operand),

@@ -2,10 +2,10 @@
 
 use super::evaluate::Scope;
 use super::{
-    Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Variable, flatten, vanished,
+    Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Source, Variable, flatten, vanished,
 };
 use crate::error::{Place, Result};
-use crate::graph::{Graph, Node, NodeMap, ZERO};
+use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::limits;
 use crate::spec::Spec;
 use crate::spec::document::Item;
@@ -162,39 +162,62 @@ impl<'a> Builder<'a> {
         builder.scope.epsilon = options.epsilon();
         builder.read_step_count()?;
         builder.read_parameters()?;
+        builder.begin_timeline()?;
         builder.read_variables()?;
         builder.read_definitions()?;
         Ok((builder, (name, options)))
     }
 
-    /// `nodes` at a step's last node. With `carried`, previous inputs move on too.
-    pub fn at_arrival(&self, nodes: &[Node], carried: bool) -> Vec<Node> {
-        let mut moves = NodeMap::default();
-        for state in self.states.iter().filter(|state| carried || state.role != Role::Previous) {
+    /// What becomes of the symbols of a step's first node at its last. At the end, previous inputs move on too.
+    pub fn moves(&self, is_end: bool) -> NodeMap<Node> {
+        let (graph, mut moves) = (&self.scope.graph, NodeMap::default());
+        let carried = self.scope.timeline.iter().flat_map(|timeline| &timeline.carried).map(|(state, _)| state);
+        for state in self.states.iter().filter(|state| is_end || state.role != Role::Previous).chain(carried) {
             moves.extend(state.symbols.iter().copied().zip(state.arrival.iter().copied()));
         }
         for parameter in &self.parameters {
             moves.extend(parameter.symbols.iter().copied().zip(parameter.arrival.iter().flatten().copied()));
         }
-        if moves.is_empty() { nodes.to_vec() } else { self.scope.graph.substitute_with(nodes, &moves) }
+        let Some(timeline) = &self.scope.timeline else { return moves };
+        if let Some(length) = timeline.own_length(graph) {
+            let mut in_last_step = moves.clone();
+            in_last_step.insert(timeline.index[0], graph.sub(timeline.index[1], ONE));
+            moves.insert(length, if is_end { graph.substitute_with(&[length], &in_last_step)[0] } else { length });
+        }
+        moves
+    }
+
+    /// `nodes` at a step's last node.
+    pub fn at_arrival(&self, nodes: &[Node], is_end: bool) -> Vec<Node> {
+        let moves = self.moves(is_end);
+        if moves.is_empty() {
+            nodes.to_vec()
+        } else {
+            self.scope.graph.substitute_with(&self.scope.at_node(nodes), &moves)
+        }
     }
 
     /// `nodes` where a step is evaluated.
     pub fn at_step(&self, nodes: &[Node]) -> Vec<Node> {
-        if self.implicit { self.at_arrival(nodes, false) } else { nodes.to_vec() }
+        if self.implicit { self.at_arrival(nodes, false) } else { self.scope.at_node(nodes) }
     }
 
     /// `nodes` at the end of the horizon, where there are no inputs.
     pub fn at_end(&mut self, nodes: &[Node], place: &Place) -> Result<Vec<Node>> {
         self.carry_previous_inputs()?;
-        let used = self.scope.graph.reachable(nodes, |_| false);
-        if let Some(input) =
-            self.inputs.iter().find(|input| input.symbols.iter().any(|s| used.binary_search(s).is_ok()))
-        {
-            let error = place.error(format!("there is no input `{}` at the end of the horizon", input.name));
-            return Err(error.help(format!("`prev({})` is its last value", input.name)));
+        let nodes = self.at_arrival(nodes, true);
+        let used = self.scope.graph.variables_in(&nodes);
+        match self.inputs.iter().find(|input| input.symbols.iter().any(|s| used.binary_search(s).is_ok())) {
+            Some(input) if input.role == Role::Algebraic => {
+                let error = place.error(format!("there is no `{}` at the end of the horizon", input.name));
+                Err(error.help("an algebraic variable has a value for each step, as an input has"))
+            }
+            Some(input) => {
+                let error = place.error(format!("there is no input `{}` at the end of the horizon", input.name));
+                Err(error.help(format!("`prev({})` is its last value", input.name)))
+            }
+            None => Ok(nodes),
         }
-        Ok(self.at_arrival(nodes, true))
     }
 
     /// The stage and terminal parts of a section that may be split so.
@@ -261,7 +284,7 @@ impl<'a> Builder<'a> {
         let Some(section) = self.root.get("navigation") else { return Ok(None) };
         let item = section.fields(&["goal", "stop"])?.require("goal")?;
         let name = item.text()?;
-        let is_plain = |parameter: &&Parameter| !parameter.is_initial && parameter.arrival.is_none();
+        let is_plain = |parameter: &&Parameter| parameter.source == Source::Declared && parameter.arrival.is_none();
         let Some(goal) = self.parameters.iter().position(|parameter| is_plain(&parameter) && parameter.name == name)
         else {
             let error = item.place.error(format!("the goal `{name}` must be a parameter that all nodes share"));
@@ -291,7 +314,7 @@ impl<'a> Builder<'a> {
                     if nodes.iter().any(|&node| self.scope.graph.classes(node) & crate::graph::class::INPUT != 0) {
                         return Err(item.place.error("a stopping input may depend on states, but not on inputs"));
                     }
-                    values.extend(nodes);
+                    values.extend(self.scope.at_node(&nodes));
                 }
                 None => values.extend(vec![ZERO; size]),
             }
@@ -309,14 +332,11 @@ impl<'a> Builder<'a> {
     ) -> Result<Model> {
         self.carry_previous_inputs()?;
         let graph = &self.scope.graph;
-        let hidden = self.states.iter().filter(|state| state.role != Role::State).flat_map(|state| &state.arrival);
-        match &mut dynamics {
-            Dynamics::Explicit { next, .. } => next.extend(&self.carried),
-            Dynamics::Implicit { defects, .. } => {
-                defects.extend(hidden.zip(&self.carried).map(|(&arrival, &input)| graph.sub(arrival, input)));
-            }
-            Dynamics::None | Dynamics::Switched(_) => {}
-        }
+        dynamics.carry(
+            graph,
+            &flatten(&self.states[self.named_states().len()..], |state| &state.arrival),
+            &self.carried,
+        );
         let penalties = self.constraints.iter().filter_map(|constraint| Some(constraint.soft.as_ref()?.penalty));
         cost.terms[0] = penalties.fold(cost.terms[0], |total, penalty| graph.add(total, penalty));
         let per_step = self.states.iter().chain(&self.inputs).map(|variable| variable.symbols.len()).sum::<usize>();
@@ -324,7 +344,7 @@ impl<'a> Builder<'a> {
         graph.check()?;
         let Self { scope, steps, parameters, states, inputs, constraints, projections, files, .. } = self;
         let graph = scope.graph;
-        Ok(Model {
+        let mut model = Model {
             name,
             graph,
             options,
@@ -342,6 +362,11 @@ impl<'a> Builder<'a> {
             projections,
             files,
             warnings: scope.warnings.into_values().collect(),
-        })
+        };
+        if let Some(timeline) = &scope.timeline {
+            model.adopt_carried(timeline);
+            model.drop_unused_index(timeline);
+        }
+        model.graph.check().map(|()| model)
     }
 }

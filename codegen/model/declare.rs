@@ -2,7 +2,7 @@
 
 use super::build::{Builder, Kind};
 use super::tensor::{Shape, Tensor};
-use super::{Parameter, Role, Variable};
+use super::{Parameter, Role, Source, Variable};
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, ZERO, class};
 use crate::input::{table, text};
@@ -12,7 +12,7 @@ use crate::spec::document::{Content, Entry, Item};
 impl Variable {
     /// A new variable without bounds, which starts at zero.
     pub fn unbounded(graph: &Graph, name: &str, role: Role, shape: Shape) -> Self {
-        let (size, is_state) = (shape.size(), matches!(role, Role::State | Role::Shared));
+        let (size, is_state) = (shape.size(), matches!(role, Role::State | Role::Shared | Role::Carried));
         let symbols = |suffix: &str| {
             let symbols = graph.symbols(if is_state { class::STATE } else { class::INPUT }, size);
             graph.name_all(&symbols, &format!("{name}{suffix}"));
@@ -69,6 +69,7 @@ impl<'a> Builder<'a> {
             return Ok(values);
         }
         self.scope.require_given(nodes, place)?;
+        let nodes = &self.scope.at_node(nodes);
         let defaults = self.scope.defaults.iter().map(|(&symbol, &value)| (symbol, graph.constant(value))).collect();
         let nodes = graph.substitute_with(nodes, &defaults);
         // What is left is looked up in a table of parameters.
@@ -132,7 +133,7 @@ impl<'a> Builder<'a> {
             )?;
             self.parameters.push(Parameter {
                 name: entry.key.clone(),
-                is_initial: false,
+                source: Source::Declared,
                 shape,
                 default,
                 symbols,
@@ -225,6 +226,9 @@ impl<'a> Builder<'a> {
             }
         }
         self.scope.define(&entry.key, &entry.place, Tensor::vector(variable.symbols.clone()))?;
+        if let (Some(timeline), Role::Shared) = (&mut self.scope.timeline, role) {
+            timeline.shared.extend(&variable.symbols);
+        }
         if role == Role::Input {
             self.scope.previous.insert(entry.key.clone(), None);
         }
@@ -237,7 +241,7 @@ impl<'a> Builder<'a> {
         let (name, shape) = (variable.name.clone(), variable.shape);
         self.parameters.push(Parameter {
             name,
-            is_initial: true,
+            source: Source::Initial,
             shape,
             default,
             symbols: symbols.clone(),

@@ -44,14 +44,29 @@ impl Integrator {
     }
 }
 
-impl Builder<'_> {
-    pub fn read_step_count(&mut self) -> Result<()> {
-        if let Some(horizon) = self.root.get("horizon") {
-            self.steps = self.scope.count(horizon.fields(&["steps", "dt"])?.require("steps")?, 1, limits::SIZE)?;
-        }
-        Ok(())
+impl Ode {
+    /// One explicit step of length `h` for `states`, from a `start` that lies some time after the node.
+    pub fn step(
+        &self,
+        graph: &Graph,
+        (integrator, states): (Integrator, &[Node]),
+        (start, time): (&[Node], Node),
+        h: Node,
+    ) -> Vec<Node> {
+        let [slopes, states, start] =
+            [(&self.slopes[..], ONE), (states, self.elapsed), (start, time)].map(|(own, last)| [own, &[last]].concat());
+        let mut reached = integrator.step(graph, (&slopes, &states), &start, h);
+        reached.pop();
+        reached
     }
 
+    /// The slopes at some `time` after a step's first node.
+    pub fn slopes_at(&self, graph: &Graph, time: Node) -> Vec<Node> {
+        graph.substitute(&self.slopes, &[self.elapsed], &[time])
+    }
+}
+
+impl Builder<'_> {
     /// The states that the spec gives dynamics for. They come first.
     pub fn named_states(&self) -> &[Variable] {
         &self.states[..self.states.partition_point(|state| state.role == Role::State)]
@@ -97,46 +112,44 @@ impl Builder<'_> {
             Kind::Horizon => {}
         }
         let (horizon, section) = (self.root.require("horizon")?, self.root.require("dynamics")?);
-        let dt = horizon.get("dt").map(|item| self.read_time(item)).transpose()?;
+        let dt = self.read_step_length()?;
         if let Some(next) = section.get("next") {
             if let Some(entry) = ["ode", "integrator", "substeps"].iter().find_map(|key| section.entry(key)) {
                 return Err(entry.place.error(format!("`{}` cannot go with `next`", entry.key)));
             }
             section.fields(&["next"])?;
-            return Ok((Dynamics::Explicit { next: self.by_state(next, "`next`")?, ode: None }, dt));
+            let next = self.by_state(next, "`next`")?;
+            return Ok((Dynamics::Explicit { next: self.scope.at_node(&next), ode: None }, dt));
         }
         let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
         let ode = ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?;
         let slopes = self.by_state(ode, "`ode`")?;
         let place = |state: &Variable| vec![ode.get(&state.name).unwrap_or(ode).place.clone(); state.symbols.len()];
         let places = self.named_states().iter().flat_map(place).collect();
-        let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step"))?;
+        let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step, or a `duration`"))?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
         self.implicit = integrator == Integrator::ImplicitEuler;
+        let ode = Ode { slopes, elapsed: self.scope.timeline()?.0.elapsed, places, integrator, substeps };
         let (graph, start) = (&self.scope.graph, flatten(self.named_states(), |state| &state.symbols));
         let dynamics = if self.implicit {
             let reached: Vec<Node> =
-                start.iter().zip(self.at_step(&slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
+                start.iter().zip(self.at_step(&ode.slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
             let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
-            Dynamics::Implicit { defects, ode: Ode { slopes, places, integrator, substeps } }
+            Dynamics::Implicit { defects, ode }
         } else {
-            let h = graph.scale(1.0 / substeps as f64, h);
-            let mut next = start.clone();
-            for _ in 0..substeps {
-                next = integrator.step(graph, (&slopes, &start), &next, h);
+            let (h, mut next) = (graph.scale(1.0 / substeps as f64, h), start.clone());
+            for substep in 0..substeps {
+                next = ode.step(graph, (integrator, &start), (&next, graph.scale(substep as f64, h)), h);
                 graph.check().map_err(|error| error.at(&section.place))?;
             }
-            Dynamics::Explicit { next, ode: Some(Ode { slopes, places, integrator, substeps }) }
+            Dynamics::Explicit { next, ode: Some(ode) }
         };
         Ok((dynamics, dt))
     }
 
     fn read_time(&mut self, item: &Item) -> Result<Node> {
-        let node = self.scope.scalar(item)?;
-        if self.scope.graph.value(node).is_some_and(|value| !(value > 0.0 && value.is_finite())) {
-            return Err(item.place.error("a length of time must be positive and finite"));
-        }
-        Ok(node)
+        let node = self.scope.uniform(item)?;
+        self.scope.require_positive(&[node], item).map(|()| node)
     }
 
     fn read_switching(&mut self) -> Result<Switching> {
@@ -167,8 +180,7 @@ impl Builder<'_> {
         let repeat = section.get("repeat").map_or(Ok(1), |item| self.scope.count(item, 1, limits::SIZE))?;
         self.steps = sequence.len() * repeat;
         limits::SIZE.check(self.steps).map_err(|error| error.at(&section.place))?;
-        let total_time =
-            section.get("total_time").map(|item| self.read_time(item).and(self.scope.uniform(item))).transpose()?;
+        let total_time = section.get("total_time").map(|item| self.read_time(item)).transpose()?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS[..2])?;
 
         let mut durations = Variable::unbounded(&self.scope.graph, "durations", Role::Duration, Shape::Scalar);

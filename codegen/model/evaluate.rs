@@ -2,6 +2,7 @@
 
 use super::functions::Function;
 use super::tensor::Tensor;
+use super::timeline::Timeline;
 use crate::error::{Error, Place, Result};
 use crate::graph::{Binary, Graph, Node, NodeMap, class};
 use crate::limits::{self, Limit};
@@ -24,6 +25,7 @@ pub struct Scope {
     /// The user's functions in order, and each one's place by its name.
     pub functions: Vec<Rc<Function>>,
     pub function_places: HashMap<String, usize>,
+    pub timeline: Option<Timeline>,
     /// How many expressions are being evaluated, one inside the other.
     pub depth: usize,
     /// The solver's rounding.
@@ -49,6 +51,7 @@ impl Scope {
             locals: Vec::new(),
             functions: Vec::new(),
             function_places: HashMap::new(),
+            timeline: None,
             depth: 0,
             epsilon: f64::EPSILON,
             defaults: NodeMap::default(),
@@ -113,7 +116,7 @@ impl Scope {
     pub fn given(&mut self, item: &Item, size: usize) -> Result<Vec<Node>> {
         let nodes = self.filled(item, size)?;
         self.require_given(&nodes, &item.place)?;
-        Ok(nodes)
+        Ok(self.at_node(&nodes))
     }
 
     pub fn require_given(&self, nodes: &[Node], place: &Place) -> Result<()> {
@@ -239,11 +242,12 @@ impl Scope {
         }
     }
 
-    fn look_up(&self, name: &str) -> Result<Tensor> {
+    fn look_up(&mut self, name: &str) -> Result<Tensor> {
         let local = self.locals.iter().rfind(|(local, _)| local == name).map(|(_, value)| value);
         let number = || NUMBERS.iter().find(|(known, _)| *known == name);
         match local.or(self.values.get(name)) {
             Some(value) => Ok(value.clone()),
+            None if self.time_names().contains(&name) => self.look_up_in_time(name).map(Tensor::scalar),
             None => {
                 number().map(|(_, value)| Tensor::scalar(self.graph.constant(*value))).ok_or_else(|| self.unknown(name))
             }
@@ -252,7 +256,7 @@ impl Scope {
 
     pub fn require_name(&self, name: &str) -> Result<()> {
         let is_known = self.values.contains_key(name) || NUMBERS.iter().any(|(known, _)| *known == name);
-        if is_known { Ok(()) } else { Err(self.unknown(name)) }
+        if is_known || self.time_names().contains(&name) { Ok(()) } else { Err(self.unknown(name)) }
     }
 
     fn unknown(&self, name: &str) -> Error {
@@ -260,6 +264,7 @@ impl Scope {
             return Error::new(format!("`{name}` is a function")).help(format!("call it, as in `{name}(…)`"));
         }
         let mut known: Vec<&str> = self.values.keys().map(String::as_str).chain(["pi", "inf", "deg"]).collect();
+        known.extend(self.time_names());
         known.sort_unstable();
         Error::new(format!("unknown name `{name}`")).suggest(name, known)
     }

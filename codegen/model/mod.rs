@@ -6,6 +6,7 @@
 mod algebra;
 mod build;
 mod builtins;
+mod carried;
 mod constraints;
 mod declare;
 mod dynamics;
@@ -22,6 +23,7 @@ mod sets;
 mod soft;
 mod tables;
 mod tensor;
+mod timeline;
 mod vanished;
 
 pub use build::build;
@@ -65,14 +67,22 @@ pub struct Model {
 
 pub struct Parameter {
     pub name: String,
-    /// Whether this is the `initial` of the state or input with that name.
-    pub is_initial: bool,
+    pub source: Source,
     pub shape: Shape,
     /// Row by row; for each node in turn if there are `arrival` symbols.
     pub default: Vec<f64>,
     pub symbols: Vec<Node>,
     /// For a parameter with a value at each node, its symbols at a step's last node.
     pub arrival: Option<Vec<Node>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Declared,
+    /// The `initial` of the state or input with that name.
+    Initial,
+    /// Each node's index, which the solver sets itself.
+    Index,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +96,8 @@ pub enum Role {
     Shared,
     /// A state that the spec does not name, which carries an input to the next step.
     Previous,
+    /// Another such state, which carries the time or a value of the first node.
+    Carried,
     /// An input that the spec does not name.
     Slack,
 }
@@ -107,7 +119,7 @@ pub struct Variable {
 impl Variable {
     /// Whether the solution has it.
     pub fn is_visible(&self) -> bool {
-        !matches!(self.role, Role::Previous | Role::Slack)
+        !matches!(self.role, Role::Previous | Role::Carried | Role::Slack)
     }
 
     /// A state's bounds beyond the first node. Those of a shared variable would only repeat the first.
@@ -139,6 +151,8 @@ pub enum Dynamics {
 #[derive(Clone)]
 pub struct Ode {
     pub slopes: Vec<Node>,
+    /// Their symbol for the time since that node.
+    pub elapsed: Node,
     /// Where each is written.
     pub places: Vec<Place>,
     pub integrator: Integrator,
@@ -295,6 +309,24 @@ impl Model {
 
     pub fn pieces(&self) -> impl Iterator<Item = (&Constraint, &Piece)> {
         self.constraints.iter().flat_map(|constraint| constraint.pieces.iter().map(move |piece| (constraint, piece)))
+    }
+
+    /// All that the spec computes in a step, or at the end.
+    pub fn expressions(&self, is_end: bool) -> Vec<Node> {
+        let pieces = self.pieces().filter(|(constraint, _)| constraint.is_terminal == is_end);
+        let mut nodes = nodes_of(&mut pieces.map(|(_, piece)| piece.clone()).collect::<Vec<_>>());
+        nodes.push(self.cost.terms[usize::from(is_end)]);
+        for variable in self.states.iter().chain(self.inputs.iter().filter(|_| !is_end)) {
+            let guess = variable.guess.iter().filter(|_| variable.is_visible());
+            nodes.extend(variable.lower.iter().chain(&variable.upper).chain(guess));
+        }
+        match &self.dynamics {
+            _ if is_end => {}
+            Dynamics::Explicit { next: own, .. } | Dynamics::Implicit { defects: own, .. } => nodes.extend(own),
+            Dynamics::Switched(switching) => nodes.extend(switching.modes.iter().flat_map(|mode| &mode.slopes)),
+            Dynamics::None => {}
+        }
+        nodes
     }
 }
 

@@ -3,9 +3,9 @@
 use super::build::Builder;
 use super::constraints::{nodes_of, set_nodes};
 use super::tensor::Tensor;
-use super::{Constraint, Obstacle, Piece, Role};
+use super::{Constraint, Obstacle, Piece};
 use crate::error::{Error, Result};
-use crate::graph::{Binary, Graph, Node, NodeMap, ONE, Op, Unary, ZERO};
+use crate::graph::{Binary, Graph, Node, ONE, Unary, ZERO};
 use crate::limits;
 use crate::spec::document::Item;
 use crate::spec::syntax::Operator;
@@ -52,11 +52,7 @@ impl Builder<'_> {
     /// `nodes` on the straight line between a step's two nodes.
     fn between(&self, nodes: &[Node], share: f64) -> Vec<Node> {
         let graph = &self.scope.graph;
-        let states =
-            self.states.iter().filter(|state| state.role == Role::State).flat_map(|s| s.symbols.iter().zip(&s.arrival));
-        let parameters = self.parameters.iter().flat_map(|p| p.symbols.iter().zip(p.arrival.iter().flatten()));
-        let blend = |(&from, &to): (&Node, &Node)| (from, graph.add(from, graph.scale(share, graph.sub(to, from))));
-        graph.substitute_with(nodes, &states.chain(parameters).map(blend).collect::<NodeMap<_>>())
+        graph.part_way(&self.scope.at_node(nodes), &self.moves(false), graph.constant(share))
     }
 
     fn obstacle(&mut self, form: &str, item: &Item, position: Option<&[Node]>, margin: Node) -> Result<Obstacle> {
@@ -82,8 +78,7 @@ impl Builder<'_> {
     /// written in that, and otherwise in the variables that it has.
     fn distance_to(&self, side: Node, position: Option<&[Node]>) -> Node {
         let graph = &self.scope.graph;
-        let mut variables = graph.reachable(&[side], |node| !graph.varies(node));
-        variables.retain(|&node| graph.varies(node) && graph.op(node) == Op::Symbol);
+        let mut variables = graph.variables_in(&[side]);
         if let Some(position) = position.filter(|position| position.iter().any(|axis| variables.contains(axis))) {
             variables.retain(|variable| position.contains(variable));
         }

@@ -2,7 +2,7 @@
 
 use super::build::crate_name;
 use super::evaluate::Scope;
-use super::{Constraint, Cost, Dynamics, Model, Options, Parameter, Piece, Range, Role, Shape, Variable};
+use super::{Constraint, Cost, Dynamics, Model, Options, Parameter, Piece, Range, Role, Shape, Source, Variable};
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, ZERO, class};
 use crate::input::qps::{Qps, Sparse};
@@ -29,7 +29,14 @@ pub fn parameters(qps: &Qps) -> [(&'static str, &[f64]); 5] {
 pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Result<Model> {
     let parameters = parameters(qps).map(|(name, default)| {
         let (shape, symbols) = (Shape::Vector(default.len()), graph.symbols(class::PARAMETER, default.len()));
-        Parameter { name: name.to_owned(), is_initial: false, shape, default: default.to_vec(), symbols, arrival: None }
+        Parameter {
+            name: name.to_owned(),
+            source: Source::Declared,
+            shape,
+            default: default.to_vec(),
+            symbols,
+            arrival: None,
+        }
     });
     let [slope, lower, upper, row_lower, row_upper] = parameters.each_ref().map(|parameter| parameter.symbols.clone());
     let x = graph.symbols(class::INPUT, slope.len());

@@ -2,7 +2,7 @@
 
 use super::function::Function;
 use crate::error::Error;
-use crate::graph::Node;
+use crate::graph::{Node, ONE};
 use crate::model::{Constraint, Model, Piece};
 
 const SAMPLES: usize = 12;
@@ -26,11 +26,10 @@ impl<'a> Clearance<'a> {
         let (graph, share) = (&model.graph, model.graph.arguments(1));
         let [first, last] = model.stage_parameter_symbols();
         let (from, to) = ([model.state_symbols(), first].concat(), [model.arrival_symbols(), last].concat());
-        let between: Vec<Node> =
-            from.iter().zip(&to).map(|(&a, &b)| graph.add(a, graph.mul(share[0], graph.sub(b, a)))).collect();
+        let (back, rest) = (to.into_iter().zip(from).collect(), graph.sub(ONE, share[0]));
         let arguments = [share, model.state_symbols(), model.input_symbols(), model.arrival_symbols()].concat();
         let along = |(constraint, [_, bare]): (&'a Constraint, [Node; 2])| {
-            (constraint, Function::new(model, &arguments, &graph.substitute(&[bare], &to, &between)))
+            (constraint, Function::new(model, &arguments, &graph.part_way(&[bare], &back, rest)))
         };
         Self { obstacles: depths(model).filter(|_| !model.is_static()).map(along).collect() }
     }

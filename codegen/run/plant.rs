@@ -10,7 +10,8 @@ use faer::linalg::solvers::Solve;
 const REFINEMENT: usize = 10;
 
 pub struct Plant {
-    /// One explicit step, or the residual of an implicit one followed by its Jacobian.
+    /// One explicit step, or the residual of an implicit one followed by its Jacobian. It takes a window, and how many
+    /// such steps came before.
     step: Function,
     repeats: usize,
     /// For an implicit step, the places in the window of what it solves for.
@@ -21,9 +22,9 @@ impl Plant {
     /// `None` for a spec without a horizon.
     pub fn new(model: &Model) -> Option<Self> {
         let (graph, states, arrival) = (&model.graph, model.state_symbols(), model.arrival_symbols());
-        let explicit = |next: &[Node], repeats| {
-            Some(Self { step: Function::of_window(model, next), repeats, unknowns: Vec::new() })
-        };
+        let (window, part) = ([&states[..], &model.input_symbols(), &arrival].concat(), graph.arguments(1)[0]);
+        let function = |outputs: &[Node]| Function::new(model, &[&window[..], &[part]].concat(), outputs);
+        let explicit = |next: &[Node], repeats| Some(Self { step: function(next), repeats, unknowns: Vec::new() });
         let (ode, is_implicit) = match &model.dynamics {
             Dynamics::None | Dynamics::Switched(_) => return None,
             Dynamics::Explicit { next, ode: None } => return explicit(next, 1),
@@ -34,13 +35,12 @@ impl Plant {
         // A step whose length depends on a state keeps that rule within each part of it.
         let h = graph.scale(1.0 / repeats as f64, model.dt?);
         if !is_implicit {
-            return explicit(
-                &Integrator::Rk4.step(graph, (&ode.slopes, &states[..named]), &states[..named], h),
-                repeats,
-            );
+            let (states, time) = (&states[..named], graph.mul(part, h));
+            return explicit(&ode.step(graph, (Integrator::Rk4, states), (states, time), h), repeats);
         }
         // Stiff dynamics and equilibrium constraints both need an implicit step.
-        let slopes = graph.substitute(&ode.slopes, &states[..named], &arrival[..named]);
+        let slopes = ode.slopes_at(graph, graph.mul(graph.add(part, ONE), h));
+        let slopes = graph.substitute(&slopes, &states[..named], &arrival[..named]);
         let reached: Vec<Node> =
             states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
         let (mut residuals, mut unknowns) = (graph.zip(Binary::Sub, &arrival, &reached), arrival[..named].to_vec());
@@ -56,19 +56,14 @@ impl Plant {
         let jacobian = graph.jacobian(&residuals, &unknowns);
         let dense = (0..unknowns.len().pow(2))
             .map(|k| crate::graph::linear::entry(&jacobian, k / unknowns.len(), k % unknowns.len()));
-        let window = [states, model.input_symbols(), arrival].concat();
         let unknowns: Vec<usize> =
             unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
-        Some(Self {
-            step: Function::of_window(model, &residuals.iter().copied().chain(dense).collect::<Vec<_>>()),
-            repeats,
-            unknowns,
-        })
+        Some(Self { step: function(&residuals.iter().copied().chain(dense).collect::<Vec<_>>()), repeats, unknowns })
     }
 
     /// The state one step on. States that only carry an input are left as they were.
     pub fn advance(&self, parameters: &[f64], step: usize, state: &[f64], inputs: &[f64]) -> Vec<f64> {
-        let mut window = [state, inputs, state].concat();
+        let mut window = [state, inputs, state, &[0.0]].concat();
         let arrival = state.len() + inputs.len();
         for _ in 0..self.repeats {
             if self.unknowns.is_empty() {
@@ -77,7 +72,8 @@ impl Plant {
             } else {
                 self.solve_implicit_step(parameters, step, &mut window);
             }
-            window.copy_within(arrival.., 0);
+            window.copy_within(arrival..arrival + state.len(), 0);
+            window[arrival + state.len()] += 1.0;
         }
         window[..state.len()].to_vec()
     }

@@ -5,7 +5,7 @@ use super::function::Function;
 use super::plant::Plant;
 use crate::error::Error;
 use crate::formulate::Formulation;
-use crate::graph::linear;
+use crate::graph::{ZERO, linear};
 use crate::limits;
 use crate::model::{Dynamics, Integrator, Model, Ode, Shape};
 use crate::runtime::model::Status;
@@ -39,7 +39,7 @@ impl<'a> StepLength<'a> {
         let Dynamics::Explicit { next, ode: Some(ode) } = &model.dynamics else { return None };
         let (graph, named) = (&model.graph, ode.slopes.len());
         let h = graph.scale(1.0 / ode.substeps as f64, model.dt?);
-        let jacobian = graph.jacobian(&ode.slopes, &model.state_symbols()[..named]);
+        let jacobian = graph.jacobian(&ode.slopes_at(graph, ZERO), &model.state_symbols()[..named]);
         let rates: Vec<_> = linear::entries(&jacobian).into_iter().map(|entry| graph.mul(h, entry)).collect();
         let places = jacobian.iter().enumerate().flat_map(|(i, row)| row.keys().map(move |&j| (i, j))).collect();
         let finer = Plant::new(model)?;

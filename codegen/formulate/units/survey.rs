@@ -103,7 +103,7 @@ impl<'a> Survey<'a> {
         let mut add = |changes: &[Node], factor: f64| {
             let kind = |state: usize| Kind::Change {
                 state,
-                factor: if roles[state] == Role::Previous { 1.0 } else { factor },
+                factor: if matches!(roles[state], Role::Previous | Role::Carried) { 1.0 } else { factor },
             };
             self.functions.extend(changes.iter().copied().zip((0..).map(kind)));
         };

@@ -40,6 +40,15 @@ impl Scheme {
         self.substeps * self.tableau().len()
     }
 
+    /// The share of the step that lies before a point.
+    #[inline(always)]
+    fn share<N: Number>(&self, point: usize) -> N {
+        let (substep, number) = (point / self.tableau().len(), point % self.tableau().len());
+        // Every point of both methods lies a whole number of half substeps in.
+        let halves = N::Real::of_count((2 * substep + number.div_ceil(2)) as u32);
+        N::splat(halves / N::Real::of_count(2 * self.substeps as u32))
+    }
+
     #[inline(always)]
     pub fn is_curved(&self) -> bool {
         self.curvature > 0
@@ -205,7 +214,7 @@ impl<'a, T: Real> Integrator<'a, T> {
         let reached = steps.forwards(
             vectors,
             #[inline(always)]
-            |_, point, slope| steps.field.slope(steps.at, point, slope),
+            |number, point, slope| steps.field.slope(steps.at, point, steps.scheme.share(number), slope),
         );
         pack(self.reached)[..reached.len()].copy_from_slice(reached);
     }
@@ -233,7 +242,13 @@ impl<'a, T: Real> Integrator<'a, T> {
             #[inline(always)]
             |number, point, slope| {
                 record(history, number, point);
-                field.slope_jacobian(at, point, slope, &mut jacobians[number * scheme.jacobian..]);
+                field.slope_jacobian(
+                    at,
+                    point,
+                    scheme.share(number),
+                    slope,
+                    &mut jacobians[number * scheme.jacobian..],
+                );
             },
         );
         pack(self.reached)[..n].copy_from_slice(reached);
@@ -247,6 +262,7 @@ impl<'a, T: Real> Integrator<'a, T> {
                         at,
                         &history[number * own..],
                         weights,
+                        scheme.share(number),
                         &mut bends[number * scheme.curvature..],
                     );
                     field.cotangent(at, &jacobians[number * scheme.jacobian..], weights, of_point);

@@ -132,13 +132,18 @@ kernels! {
     }
 
     /// The dynamics of large stages, which the runtime integrates. Their other kernels leave the dynamics out. A `point`
-    /// is a state and the inputs, and its `slope` is the ODE's times the length of a substep.
+    /// is a state and the inputs, and its `slope` is the ODE's times the length of a substep. It lies a `share` of the
+    /// step after the first node.
     pub trait Field {
-        fn slope(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N]);
+        fn slope(&self, parameters: Parameters<N>, point: &[N], share: N, slope: &mut [N]);
         /// With the entries of its Jacobian that vary.
-        fn slope_jacobian(&self, parameters: Parameters<N>, point: &[N], slope: &mut [N], entries: &mut [N]);
+        fn slope_jacobian(
+            &self, parameters: Parameters<N>, point: &[N], share: N, slope: &mut [N], entries: &mut [N],
+        );
         /// The same entries in the Hessian of the slope times `costates`.
-        fn slope_curvature(&self, parameters: Parameters<N>, point: &[N], costates: &[N], entries: &mut [N]);
+        fn slope_curvature(
+            &self, parameters: Parameters<N>, point: &[N], costates: &[N], share: N, entries: &mut [N],
+        );
         /// The Jacobian with those `entries` times a direction. In the states that are integrated, `next` receives
         /// `weight` times that plus `base`. In the others, `mapped` receives it as it is.
         fn tangent(
