@@ -52,7 +52,7 @@ impl Graph {
         if suspects.is_empty() {
             return ZERO;
         }
-        let is_used = self.branches_taken(roots, &nodes);
+        let is_used = self.branches_taken(roots, &nodes, |_| true);
         // Operands come first, so the first NaN that is used has passed through no other suspect.
         suspects.into_iter().take(MOST_SUSPECTS).rev().fold(ZERO, |later, (node, text)| {
             let place = texts.iter().position(|known| *known == *text).unwrap_or_else(|| {
@@ -65,17 +65,18 @@ impl Graph {
     }
 
     /// For each of the `nodes` that `roots` need: 0 if only branches that are not taken use it, and otherwise 1.
-    fn branches_taken(&self, roots: &[Node], nodes: &[Node]) -> NodeMap<Node> {
+    /// Both branches count as taken under a condition that is not `known`.
+    pub fn branches_taken(&self, roots: &[Node], nodes: &[Node], known: impl Fn(Node) -> bool) -> NodeMap<Node> {
         let mut is_used: NodeMap<Node> = roots.iter().map(|&root| (root, ONE)).collect();
         for &node in nodes.iter().rev() {
             let (op, own) = (self.op(node), is_used[&node]);
             for (place, operand) in op.operands().enumerate() {
                 let here = match (op, place) {
-                    (Op::Select(condition, ..), 1) => self.select(condition, own, ZERO),
-                    (Op::Select(condition, ..), 2) => self.select(condition, ZERO, own),
+                    (Op::Select(condition, ..), 1) if known(condition) => self.select(condition, own, ZERO),
+                    (Op::Select(condition, ..), 2) if known(condition) => self.select(condition, ZERO, own),
                     _ => own,
                 };
-                let either = |known: &mut Node| *known = self.select(*known, ONE, here);
+                let either = |before: &mut Node| *before = self.select(*before, ONE, here);
                 is_used.entry(operand).and_modify(either).or_insert(here);
             }
         }

@@ -117,7 +117,9 @@ impl Graph {
         let rest = &table.values[offset..];
         match (&table.given, self.value(index)) {
             (None, Some(index)) => self.constant(entry(rest, index)),
-            (None, None) if rest.iter().all(|&value| value == rest[0]) => self.constant(rest[0]),
+            (None, None) if !self.is_marked(index) && rest.iter().all(|&value| value == rest[0]) => {
+                self.constant(rest[0])
+            }
             (Some(Given { entries, axes, .. }), Some(index)) if axes.is_empty() => {
                 entries[offset + (index as usize).min(rest.len() - 1)]
             }

@@ -365,6 +365,7 @@ impl<'a> Builder<'a> {
         };
         if let Some(timeline) = &scope.timeline {
             model.adopt_carried(timeline);
+            model.check_indices(timeline)?;
             model.drop_unused_index(timeline);
         }
         model.graph.check().map(|()| model)

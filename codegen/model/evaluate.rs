@@ -1,6 +1,7 @@
 //! Syntax to tensors: names, operators, indices and loops.
 
 use super::functions::Function;
+use super::indices::range_ends;
 use super::tensor::Tensor;
 use super::timeline::Timeline;
 use crate::error::{Error, Place, Result};
@@ -10,7 +11,6 @@ use crate::spec::document::{Content, Item};
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
 use std::collections::{BTreeMap, HashMap};
 use std::f64::consts::PI;
-use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -150,7 +150,16 @@ impl Scope {
     }
 
     pub fn integer(&mut self, syntax: &Syntax) -> Result<i64> {
-        let node = self.evaluate(syntax)?.as_scalar().map_err(|error| error.at(&syntax.place))?;
+        let node = self.evaluate_scalar(syntax)?;
+        self.whole(node, syntax)
+    }
+
+    pub fn evaluate_scalar(&mut self, syntax: &Syntax) -> Result<Node> {
+        self.evaluate(syntax)?.as_scalar().map_err(|error| error.at(&syntax.place))
+    }
+
+    /// The whole number that `node`, the value of `syntax`, must be.
+    pub fn whole(&self, node: Node, syntax: &Syntax) -> Result<i64> {
         let value = self.known(node, &syntax.place)?;
         if (value - value.round()).abs() <= 1e-9 * value.abs().clamp(1.0, 1e6) {
             Ok(value.round().clamp(-1e15, 1e15) as i64)
@@ -169,19 +178,11 @@ impl Scope {
         Ok(value as usize)
     }
 
-    fn range(&mut self, syntax: &Syntax) -> Result<Option<Range<i64>>> {
-        match &*syntax.form {
-            Form::Chain(start, rest) if rest.len() == 1 && rest[0].0 == Operator::Range => {
-                Ok(Some(self.integer(start)?..self.integer(&rest[0].1)?))
-            }
-            _ => Ok(None),
-        }
-    }
-
     /// Calls `visit` with the body of a loop for each index, or once with anything else.
     pub fn unroll(&mut self, syntax: &Syntax, visit: &mut dyn FnMut(&mut Self, &Syntax) -> Result<()>) -> Result<()> {
         let Form::Loop(body, name, range) = &*syntax.form else { return visit(self, syntax) };
-        let indices = self.range(range)?.ok_or_else(|| range.place.error("expected a range such as `0..n`"))?;
+        let [start, end] = range_ends(range).ok_or_else(|| range.place.error("expected a range such as `0..n`"))?;
+        let indices = self.integer(start)?..self.integer(end)?;
         limits::ENTRIES.check((indices.end - indices.start).max(0) as usize).map_err(|error| error.at(&range.place))?;
         for index in indices {
             self.locals.push((name.clone(), Tensor::scalar(self.graph.constant(index as f64))));
@@ -306,32 +307,6 @@ impl Scope {
         }
         let scalars = self.graph.sum(summands);
         Ok(total.map(|node| self.graph.add(node, scalars)))
-    }
-
-    fn index(&mut self, base: &Syntax, indices: &[Syntax]) -> Result<Tensor> {
-        let value = self.evaluate(base)?;
-        let mut span = |index: &Syntax, length: usize| {
-            let range = match self.range(index)? {
-                Some(range) => range,
-                None => self.integer(index).map(|i| i..i + 1)?,
-            };
-            if 0 <= range.start && range.start <= range.end && range.end <= length as i64 {
-                return Ok(range.start as usize..range.end as usize);
-            }
-            let written = if range.end == range.start + 1 { range.start.to_string() } else { format!("{range:?}") };
-            let error =
-                index.place.error(format!("the index {written} is outside `{}`, which is {value}", base.label()));
-            Err(error.help("indices start at 0, and a range excludes its end"))
-        };
-        match indices {
-            [index] if value.is_vector() => Ok(Tensor::vector(value.nodes[span(index, value.len())?].to_vec())),
-            [row, column] => {
-                let (rows, columns) = (span(row, value.rows)?, span(column, value.columns)?);
-                Tensor::from_fn(rows.len(), columns.len(), |i, j| value.at(rows.start + i, columns.start + j))
-            }
-            _ => Err(Error::new(format!("`{}` is {value}", base.label()))
-                .help("write `x[i]` for a vector, `A[i, j]` for a matrix")),
-        }
     }
 }
 

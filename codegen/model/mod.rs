@@ -12,6 +12,7 @@ mod declare;
 mod dynamics;
 mod evaluate;
 mod functions;
+mod indices;
 mod kinks;
 mod obstacles;
 mod offsets;

@@ -2,6 +2,7 @@
 
 use super::build::{Builder, Kind};
 use super::evaluate::Scope;
+use super::indices::Site;
 use super::tensor::Shape;
 use super::{Parameter, Role, Source, Variable, defaults_at};
 use crate::error::{Error, Result};
@@ -26,6 +27,8 @@ pub struct Timeline {
     pub carried: Vec<(Variable, Node)>,
     /// The state that adds up the time, where nothing else can tell it.
     pub clock: Option<Node>,
+    /// The indices that depend on `k`, by their marks from 1 on.
+    pub sites: Vec<Site>,
     /// Those of `t`, `dt` and `k` that the spec does not declare itself.
     names: Vec<&'static str>,
     /// `dt` or `duration`, and whether it is the latter.
@@ -221,6 +224,7 @@ impl Builder<'_> {
             shared: BTreeSet::new(),
             carried: Vec::new(),
             clock: None,
+            sites: Vec::new(),
             names,
             written: written.into_iter().flatten().next(),
             lengths: Lengths::Unread,
