@@ -164,6 +164,12 @@ impl<'a> Builder<'a> {
         builder.read_parameters()?;
         builder.begin_timeline()?;
         builder.read_variables()?;
+        // A real-time step is prepared before the start is measured, so there only the state can stand for it.
+        if let Some(timeline) = builder.scope.timeline.as_mut().filter(|_| !options.real_time) {
+            let starts =
+                builder.states.iter().flat_map(|state| state.symbols.iter().zip(state.initial.iter().flatten()));
+            timeline.starts.extend(starts);
+        }
         builder.read_definitions()?;
         Ok((builder, (name, options)))
     }
@@ -179,6 +185,7 @@ impl<'a> Builder<'a> {
             moves.extend(parameter.symbols.iter().copied().zip(parameter.arrival.iter().flatten().copied()));
         }
         let Some(timeline) = &self.scope.timeline else { return moves };
+        moves.extend(timeline.firsts.values().map(|&[value, kept]| (value, kept)));
         if let Some(length) = timeline.own_length(graph) {
             let mut in_last_step = moves.clone();
             in_last_step.insert(timeline.index[0], graph.sub(timeline.index[1], ONE));

@@ -55,6 +55,7 @@ const OTHERS: &[&str] = &[
     "interp(x, xs, ys)` or `interp(x, y, xs, ys, Z)",
     "spline(x, xs, ys)` or `spline(x, y, xs, ys, Z)",
     "prev(u)",
+    "first(x)",
 ];
 
 fn name_of(usage: &str) -> &str {
@@ -72,6 +73,10 @@ impl Scope {
         }
         match (name, arguments) {
             ("prev", [input]) => self.previous_value(input),
+            ("first", [inner]) => {
+                let value = self.evaluate(inner)?;
+                Ok(Tensor::new(value.rows, value.columns, self.at_first_node(&value.nodes)?))
+            }
             ("eye", [size]) => {
                 let size = self.integer(size)?.max(0) as usize;
                 Tensor::from_fn(size, size, |i, j| if i == j { ONE } else { ZERO })

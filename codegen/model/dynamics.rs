@@ -124,6 +124,7 @@ impl Builder<'_> {
         let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
         let ode = ode.ok_or_else(|| section.place.error("`dynamics` needs `ode` or `next`"))?;
         let slopes = self.by_state(ode, "`ode`")?;
+        self.require_no_first(&slopes, &ode.place)?;
         let place = |state: &Variable| vec![ode.get(&state.name).unwrap_or(ode).place.clone(); state.symbols.len()];
         let places = self.named_states().iter().flat_map(place).collect();
         let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step, or a `duration`"))?;
@@ -145,6 +146,18 @@ impl Builder<'_> {
             Dynamics::Explicit { next, ode: Some(ode) }
         };
         Ok((dynamics, dt))
+    }
+
+    /// Within the first step, the states that `first` reads move on.
+    pub fn require_no_first(&self, integrated: &[Node], place: &Place) -> Result<()> {
+        let (graph, states) = (&self.scope.graph, flatten(self.named_states(), |state| &state.symbols));
+        let moving = graph.between(integrated, &states);
+        let mut firsts = self.scope.timeline.iter().flat_map(|timeline| timeline.firsts.values());
+        if firsts.any(|[value, _]| moving.binary_search(value).is_ok()) {
+            let error = place.error("`first` of a state cannot be integrated");
+            return Err(error.help("declare a variable `x0` for it, and add `x == x0` under `subject_to.initial`"));
+        }
+        Ok(())
     }
 
     fn read_time(&mut self, item: &Item) -> Result<Node> {

@@ -25,6 +25,10 @@ pub struct Timeline {
     pub shared: BTreeSet<Node>,
     /// The states that expressions have asked for, each with its next value.
     pub carried: Vec<(Variable, Node)>,
+    /// The parameter that stands for each state at the first node, where one can.
+    pub starts: NodeMap<Node>,
+    /// What `first` has given for each expression that it needed a state for, and that state at a step's last node.
+    pub firsts: NodeMap<[Node; 2]>,
     /// The state that adds up the time, where nothing else can tell it.
     pub clock: Option<Node>,
     /// The indices that depend on `k`, by their marks from 1 on.
@@ -61,7 +65,12 @@ impl Timeline {
         self.length().filter(|&length| !self.is_alike(graph, &[length])).map(|length| graph.mark(OWN_LENGTH, length))
     }
 
-    /// A state that starts at zero. Its next value is the caller's to set.
+    /// 1 in the first step, and otherwise 0.
+    pub fn is_first(&self, graph: &Graph) -> Node {
+        graph.less(self.index[0], ONE)
+    }
+
+    /// A new state that starts at zero, and whose `next` value follows from its symbol.
     pub fn carry(&mut self, graph: &Graph, name: &str, next: impl FnOnce(Node) -> Node) -> Node {
         let mut state = Variable::unbounded(graph, name, Role::Carried, Shape::Scalar);
         state.initial = Some(vec![ZERO]);
@@ -171,6 +180,26 @@ impl Scope {
         Ok(self.graph.superpose(&lengths, at_node)[0])
     }
 
+    /// `nodes` at the first node, for any node to read. A state carries each along, which keeps the steps in a chain.
+    pub fn at_first_node(&mut self, nodes: &[Node]) -> Result<Vec<Node>> {
+        let (timeline, graph) = self.timeline()?;
+        let mut known = timeline.starts.clone();
+        known.extend([timeline.index[0], timeline.elapsed].into_iter().chain(timeline.clock).map(|time| (time, ZERO)));
+        let is_first = timeline.is_first(graph);
+        let hold = |value: Node| {
+            if timeline.is_alike(graph, &[value]) {
+                return value;
+            }
+            if !timeline.firsts.contains_key(&value) {
+                timeline.carry(graph, "first", |kept| graph.select(is_first, value, kept));
+                let (state, next) = &timeline.carried[timeline.carried.len() - 1];
+                timeline.firsts.insert(value, [*next, state.arrival[0]]);
+            }
+            timeline.firsts[&value][0]
+        };
+        Ok(graph.substitute_with(nodes, &known).into_iter().map(hold).collect())
+    }
+
     /// `nodes` outside an integrator.
     pub fn at_node(&self, nodes: &[Node]) -> Vec<Node> {
         let has_time = nodes.iter().any(|&node| self.graph.classes(node) & class::ELAPSED != 0);
@@ -223,6 +252,8 @@ impl Builder<'_> {
             elapsed: graph.symbol(class::ELAPSED),
             shared: BTreeSet::new(),
             carried: Vec::new(),
+            starts: NodeMap::default(),
+            firsts: NodeMap::default(),
             clock: None,
             sites: Vec::new(),
             names,
