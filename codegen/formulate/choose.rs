@@ -37,8 +37,15 @@ fn uses(model: &Model, roots: &[Node], test: impl Fn(Op) -> bool) -> bool {
 fn nonlinearity(model: &Model) -> Option<(String, Place)> {
     let degree = |nodes: &[Node]| nodes.iter().map(|&node| model.graph.degree(node)).max().unwrap_or(0);
     if degree(&model.cost.terms) > 2 {
-        let (_, label, place) = model.cost.summands.iter().find(|(node, ..)| degree(&[*node]) > 2)?;
-        return Some((format!("the term `{label}`, which is not quadratic"), place.clone()));
+        // An integral, or the length of a step, can make more of summands that are quadratic.
+        let (summands, cost) = (&model.cost.summands, &model.cost.label);
+        return Some(match summands.iter().find(|(node, ..)| degree(&[*node]) > 2) {
+            Some((_, label, place)) => (format!("the term `{label}`, which is not quadratic"), place.clone()),
+            None => {
+                let place = summands.first().map(|(.., place)| place.clone()).unwrap_or_default();
+                (format!("the cost `{cost}`, which is not quadratic over a step"), place)
+            }
+        });
     }
     let is_nonlinear = |piece: &Piece| match piece {
         Piece::Range(range) => degree(&[range.value]) > 1,

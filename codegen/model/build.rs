@@ -9,7 +9,6 @@ use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::limits;
 use crate::spec::Spec;
 use crate::spec::document::Item;
-use crate::spec::syntax::{Form, Precedence};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -55,6 +54,8 @@ pub struct Builder<'a> {
     pub inputs: Vec<Variable>,
     /// The next values of the states that follow the spec's own.
     pub carried: Vec<Node>,
+    /// The `integral` part of the cost, over one step.
+    pub integral: Node,
     pub constraints: Vec<Constraint>,
     pub constraint_names: HashSet<String>,
     pub projections: Vec<String>,
@@ -151,6 +152,7 @@ impl<'a> Builder<'a> {
             states: Vec::new(),
             inputs: Vec::new(),
             carried: Vec::new(),
+            integral: ZERO,
             constraints: Vec::new(),
             constraint_names: HashSet::new(),
             projections: Vec::new(),
@@ -227,64 +229,16 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// The stage and terminal parts of a section that may be split so.
-    pub fn stage_and_terminal(&self, section: &'a Item) -> Result<[Option<&'a Item>; 2]> {
+    /// The parts with these `keys` of a section. If it is not split, all of it is the `stage` part.
+    pub fn parts<const N: usize>(&self, section: &'a Item, keys: [&str; N]) -> Result<[Option<&'a Item>; N]> {
         if !section.is_map() || section.get("holds").is_some() {
-            return Ok([Some(section), None]);
+            return Ok(keys.map(|key| (key == "stage").then_some(section)));
         }
         if self.kind == Kind::Static {
             return Err(section.place.error("a static spec has no `stage` and `terminal` parts"));
         }
-        section.fields(&["stage", "terminal"])?;
-        Ok([section.get("stage"), section.get("terminal")])
-    }
-
-    fn read_cost(&mut self) -> Result<Cost> {
-        let maximize = self.root.entry("maximize");
-        if let (Some(entry), Some(_)) = (maximize, self.root.get("minimize")) {
-            return Err(entry.place.error("a spec has `minimize` or `maximize`, but not both"));
-        }
-        let mut cost = Cost {
-            terms: [ZERO; 2],
-            written: [ZERO; 2],
-            maximize: maximize.is_some(),
-            label: String::new(),
-            summands: Vec::new(),
-            stage_summands: 0,
-        };
-        let section = self.root.get("minimize").or(self.root.get("maximize"));
-        let parts = section.map_or(Ok([None; 2]), |section| self.stage_and_terminal(section))?;
-        let mut labels = Vec::new();
-        for (is_terminal, item) in [false, true].into_iter().zip(parts) {
-            let Some(item) = item else { continue };
-            if self.kind == Kind::Switched && !is_terminal {
-                let error = item.place.error("a switched spec has only a `terminal` cost");
-                return Err(error.help("integrate a running cost as one more state, and minimize that at the end"));
-            }
-            let syntax = item.syntax()?;
-            let total = self.scope.evaluate(&syntax)?.as_scalar();
-            let total = total.map_err(|error| error.at(&item.place).help("add the entries with `sum` or `sumsq`"))?;
-            let total = if is_terminal { self.at_end(&[total], &item.place)? } else { self.at_step(&[total]) }[0];
-            cost.terms[usize::from(is_terminal)] = if cost.maximize { self.scope.graph.neg(total) } else { total };
-            labels.push(syntax.label());
-            let summands = match (&*syntax.form, syntax.precedence()) {
-                (Form::Chain(first, rest), Precedence::Sum) => {
-                    [first].into_iter().chain(rest.iter().map(|r| &r.1)).collect()
-                }
-                _ => vec![&syntax],
-            };
-            cost.stage_summands += if is_terminal { 0 } else { summands.len() };
-            for summand in summands {
-                cost.summands.push((
-                    self.scope.evaluate(summand)?.as_scalar()?,
-                    summand.label(),
-                    summand.place.clone(),
-                ));
-            }
-        }
-        cost.written = cost.terms;
-        cost.label = if labels.is_empty() { "0".to_owned() } else { labels.join("; ") };
-        Ok(cost)
+        section.fields(&keys)?;
+        Ok(keys.map(|key| section.get(key)))
     }
 
     fn read_navigation(&mut self, position: Option<&[Node]>) -> Result<Option<Navigation>> {

@@ -37,7 +37,7 @@ pub fn set_nodes(pieces: &mut [Piece], nodes: Vec<Node>) {
 impl Builder<'_> {
     pub fn read_constraints(&mut self) -> Result<()> {
         let Some(section) = self.root.get("subject_to") else { return Ok(()) };
-        for (is_terminal, part) in [false, true].into_iter().zip(self.stage_and_terminal(section)?) {
+        for (is_terminal, part) in [false, true].into_iter().zip(self.parts(section, ["stage", "terminal"])?) {
             for item in part.map_or(&[][..], Item::items) {
                 self.read_constraint(item, is_terminal)?;
             }

@@ -45,19 +45,19 @@ impl Integrator {
 }
 
 impl Ode {
-    /// One explicit step of length `h` for `states`, from a `start` that lies some time after the node.
+    /// One explicit step of length `h` for `states`, from a `start` that lies some time after the node. Behind them
+    /// comes the integral of the `integrand`, if there is one.
     pub fn step(
         &self,
         graph: &Graph,
-        (integrator, states): (Integrator, &[Node]),
+        (integrator, states, integrand): (Integrator, &[Node], Option<Node>),
         (start, time): (&[Node], Node),
         h: Node,
     ) -> Vec<Node> {
-        let [slopes, states, start] =
-            [(&self.slopes[..], ONE), (states, self.elapsed), (start, time)].map(|(own, last)| [own, &[last]].concat());
-        let mut reached = integrator.step(graph, (&slopes, &states), &start, h);
-        reached.pop();
-        reached
+        // The time is one more state, and so is the integral, which nothing reads.
+        let slopes: Vec<Node> = [ONE].into_iter().chain(self.slopes.iter().copied()).chain(integrand).collect();
+        let start: Vec<Node> = [time].into_iter().chain(start.iter().copied()).chain(integrand.map(|_| ZERO)).collect();
+        integrator.step(graph, (&slopes, &[&[self.elapsed], states].concat()), &start, h).split_off(1)
     }
 
     /// The slopes at some `time` after a step's first node.
@@ -113,7 +113,12 @@ impl Builder<'_> {
         }
         let (horizon, section) = (self.root.require("horizon")?, self.root.require("dynamics")?);
         let dt = self.read_step_length()?;
+        let integrand = self.read_integrand()?;
         if let Some(next) = section.get("next") {
+            if let Some((_, item)) = integrand {
+                let error = item.place.error("an `integral` needs dynamics with an `ode`");
+                return Err(error.help("with `next`, write it as a `stage` cost times the length of a step"));
+            }
             if let Some(entry) = ["ode", "integrator", "substeps"].iter().find_map(|key| section.entry(key)) {
                 return Err(entry.place.error(format!("`{}` cannot go with `next`", entry.key)));
             }
@@ -132,7 +137,9 @@ impl Builder<'_> {
         self.implicit = integrator == Integrator::ImplicitEuler;
         let ode = Ode { slopes, elapsed: self.scope.timeline()?.0.elapsed, places, integrator, substeps };
         let (graph, start) = (&self.scope.graph, flatten(self.named_states(), |state| &state.symbols));
+        let integrand = integrand.map_or(ZERO, |(integrand, _)| integrand);
         let dynamics = if self.implicit {
+            self.integral = graph.mul(h, self.at_step(&[integrand])[0]);
             let reached: Vec<Node> =
                 start.iter().zip(self.at_step(&ode.slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
             let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
@@ -140,7 +147,9 @@ impl Builder<'_> {
         } else {
             let (h, mut next) = (graph.scale(1.0 / substeps as f64, h), start.clone());
             for substep in 0..substeps {
-                next = ode.step(graph, (integrator, &start), (&next, graph.scale(substep as f64, h)), h);
+                let (from, gain) = ((&next[..], graph.scale(substep as f64, h)), Some(integrand));
+                next = ode.step(graph, (integrator, &start, gain), from, h);
+                self.integral = graph.add(self.integral, next.pop().unwrap_or(ZERO));
                 graph.check().map_err(|error| error.at(&section.place))?;
             }
             Dynamics::Explicit { next, ode: Some(ode) }

@@ -8,6 +8,7 @@ mod build;
 mod builtins;
 mod carried;
 mod constraints;
+mod cost;
 mod declare;
 mod dynamics;
 mod evaluate;
@@ -181,6 +182,8 @@ pub struct Cost {
     pub terms: [Node; 2],
     /// The same without any slack.
     pub written: [Node; 2],
+    /// The written cost of a step without the `initial` part, which a closed loop adds up.
+    pub running: Node,
     pub maximize: bool,
     pub label: String,
     /// The summands as written, so that an error can name one.

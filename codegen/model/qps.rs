@@ -53,6 +53,7 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
     let cost = Cost {
         terms,
         written: terms,
+        running: terms[0],
         maximize: qps.maximize,
         label: COST.to_owned(),
         summands: Vec::new(),

@@ -36,7 +36,7 @@ impl Plant {
         let h = graph.scale(1.0 / repeats as f64, model.dt?);
         if !is_implicit {
             let (states, time) = (&states[..named], graph.mul(part, h));
-            return explicit(&ode.step(graph, (Integrator::Rk4, states), (states, time), h), repeats);
+            return explicit(&ode.step(graph, (Integrator::Rk4, states, None), (states, time), h), repeats);
         }
         // Stiff dynamics and equilibrium constraints both need an implicit step.
         let slopes = ode.slopes_at(graph, graph.mul(graph.add(part, ONE), h));

@@ -101,7 +101,7 @@ impl<'a> Simulation<'a> {
             clearance,
             step_length,
             dt,
-            stage_cost: Function::of_window(model, &model.cost.written[..1]),
+            stage_cost: Function::of_window(model, &[model.cost.running]),
             feedback,
             window,
             plan: Vec::new(),
