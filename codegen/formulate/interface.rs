@@ -107,7 +107,8 @@ impl Interface {
         }
         for (constraint, rows) in model.constraints.iter().zip(&stages.constraint_rows) {
             let shape = if rows.len() == 1 { Shape::Scalar } else { Shape::Vector(rows.len()) };
-            let repeats = (!model.is_static() && !constraint.is_terminal).then_some((sizes.steps, sizes.rows));
+            let repeats = (!model.is_static() && !constraint.is_terminal && constraint.gate.is_none())
+                .then_some((sizes.steps, sizes.rows));
             let offset = rows.start + if constraint.is_terminal { sizes.steps * sizes.rows } else { 0 };
             interface.hidden_constraints.extend(constraint.is_hidden.then_some(interface.constraints.len()));
             interface.constraints.push((Field::new(&constraint.label, shape, offset, repeats), constraint.is_named));

@@ -161,6 +161,10 @@ impl<'a> Stages<'a> {
         if let Some(units) = &units {
             [&mut step, &mut end].into_iter().for_each(|stage| units.convert(graph, stage));
         }
+        for (constraint, rows) in model.constraints.iter().zip(&constraint_rows) {
+            let Some(gate) = constraint.gate else { continue };
+            step.rows[rows.clone()].iter_mut().for_each(|row| row.range = gated(graph, row.range, gate));
+        }
         Self { model, graph, states, inputs, units, step, end, constraint_rows }
     }
 
@@ -319,6 +323,13 @@ impl<'a> Stages<'a> {
         }
         routines
     }
+}
+
+/// A row that is open where `gate` is zero. There it need not even be defined, unless it is linear.
+fn gated(graph: &Graph, Range { value, lower, upper }: Range, gate: Node) -> Range {
+    let [down, up] = [f64::NEG_INFINITY, f64::INFINITY].map(|limit| graph.constant(limit));
+    let value = if graph.degree(value) > 1 { graph.select(gate, value, ZERO) } else { value };
+    Range { value, lower: graph.select(gate, lower, down), upper: graph.select(gate, upper, up) }
 }
 
 pub fn is_infinite(graph: &Graph, node: Node) -> bool {

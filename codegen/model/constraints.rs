@@ -37,15 +37,22 @@ pub fn set_nodes(pieces: &mut [Piece], nodes: Vec<Node>) {
 impl Builder<'_> {
     pub fn read_constraints(&mut self) -> Result<()> {
         let Some(section) = self.root.get("subject_to") else { return Ok(()) };
-        for (is_terminal, part) in [false, true].into_iter().zip(self.parts(section, ["stage", "terminal"])?) {
+        let [initial, stage, terminal] = self.parts(section, ["initial", "stage", "terminal"])?;
+        let gate = initial.map(|part| self.first_step().map_err(|error| error.at(&part.place))).transpose()?;
+        for (part, is_terminal, gate) in [(stage, false, None), (initial, false, gate), (terminal, true, None)] {
             for item in part.map_or(&[][..], Item::items) {
-                self.read_constraint(item, is_terminal)?;
+                self.read_constraint(item, is_terminal, gate)?;
             }
         }
         Ok(())
     }
 
-    fn read_constraint(&mut self, item: &Item, is_terminal: bool) -> Result<()> {
+    /// The gate of a constraint on the first node.
+    pub fn first_step(&mut self) -> Result<Node> {
+        self.scope.timeline().map(|(timeline, graph)| timeline.is_first(graph))
+    }
+
+    fn read_constraint(&mut self, item: &Item, is_terminal: bool, gate: Option<Node>) -> Result<()> {
         let holds = if item.is_map() { item.fields(&["name", "holds", "soft"])?.require("holds")? } else { item };
         if matches!(holds.content, Content::List(_)) {
             let error = holds.place.error("expected a constraint, but YAML reads this as a list");
@@ -60,15 +67,21 @@ impl Builder<'_> {
         })?;
         let name = item.get("name").map(|name| self.constraint_name(name)).transpose()?;
         let (is_named, label) = (name.is_some(), name.unwrap_or_else(|| syntax.label()));
-        let constraint = Constraint { is_named, is_terminal, ..Constraint::plain(label, &holds.place, pieces) };
+        let constraint = Constraint { is_named, is_terminal, gate, ..Constraint::plain(label, &holds.place, pieces) };
         self.add_constraint(constraint, item.get("soft"))
     }
 
     /// Moves a constraint to the nodes where it holds, and makes it soft if it has `weights`.
     pub fn add_constraint(&mut self, mut constraint: Constraint, weights: Option<&Item>) -> Result<()> {
+        if constraint.gate.is_some() && constraint.pieces.iter().any(|piece| matches!(piece, Piece::Member { .. })) {
+            self.defer_to_end(&mut constraint)?;
+        }
         let (pieces, is_terminal) = (&mut constraint.pieces, constraint.is_terminal);
         if is_terminal {
             let nodes = self.at_end(&nodes_of(pieces), &constraint.place)?;
+            set_nodes(pieces, nodes);
+        } else if constraint.gate.is_some() {
+            let nodes = self.scope.at_node(&nodes_of(pieces));
             set_nodes(pieces, nodes);
         } else {
             self.place_in_step(pieces);
@@ -76,6 +89,19 @@ impl Builder<'_> {
         offsets::move_to_limits(&self.scope.graph, pieces);
         constraint.soft = weights.map(|weights| self.soften(pieces, weights, is_terminal)).transpose()?;
         self.constraints.push(constraint);
+        Ok(())
+    }
+
+    /// A set cannot be switched off in later steps, so the first node's members are carried to the end and held there.
+    fn defer_to_end(&mut self, constraint: &mut Constraint) -> Result<()> {
+        let written = nodes_of(&mut constraint.pieces);
+        let (nodes, graph) = (self.scope.at_first_node(&written)?, &self.scope.graph);
+        if written.iter().zip(&nodes).any(|(&written, &carried)| !graph.varies(written) && graph.varies(carried)) {
+            let error = constraint.place.error("a set on the first node cannot use a `per_stage` parameter");
+            return Err(error.help("use a parameter that all nodes share"));
+        }
+        set_nodes(&mut constraint.pieces, nodes);
+        (constraint.is_terminal, constraint.gate) = (true, None);
         Ok(())
     }
 
@@ -126,7 +152,16 @@ impl Builder<'_> {
 impl Constraint {
     /// A hard constraint of each step, without a name.
     pub fn plain(label: String, place: &Place, pieces: Vec<Piece>) -> Self {
-        Self { label, is_named: false, is_hidden: false, place: place.clone(), is_terminal: false, pieces, soft: None }
+        Self {
+            label,
+            is_named: false,
+            is_hidden: false,
+            place: place.clone(),
+            is_terminal: false,
+            gate: None,
+            pieces,
+            soft: None,
+        }
     }
 }
 

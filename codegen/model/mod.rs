@@ -36,7 +36,7 @@ pub use options::{Algorithm, Options};
 pub use tensor::Shape;
 
 use crate::error::{Error, Place};
-use crate::graph::{Graph, Node, NodeMap};
+use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::runtime::model::sets::SetKind;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -200,6 +200,8 @@ pub struct Constraint {
     pub is_hidden: bool,
     pub place: Place,
     pub is_terminal: bool,
+    /// Of one that holds at the first node alone: what is 1 in the first step, and otherwise 0.
+    pub gate: Option<Node>,
     pub pieces: Vec<Piece>,
     pub soft: Option<Soft>,
 }
@@ -317,9 +319,11 @@ impl Model {
 
     /// All that the spec computes in a step, or at the end.
     pub fn expressions(&self, is_end: bool) -> Vec<Node> {
-        let pieces = self.pieces().filter(|(constraint, _)| constraint.is_terminal == is_end);
-        let mut nodes = nodes_of(&mut pieces.map(|(_, piece)| piece.clone()).collect::<Vec<_>>());
-        nodes.push(self.cost.terms[usize::from(is_end)]);
+        let mut nodes = vec![self.cost.terms[usize::from(is_end)]];
+        for constraint in self.constraints.iter().filter(|constraint| constraint.is_terminal == is_end) {
+            let gated = |node: Node| self.graph.select(constraint.gate.unwrap_or(ONE), node, ZERO);
+            nodes.extend(nodes_of(&mut constraint.pieces.clone()).into_iter().map(gated).chain(constraint.gate));
+        }
         for variable in self.states.iter().chain(self.inputs.iter().filter(|_| !is_end)) {
             let guess = variable.guess.iter().filter(|_| variable.is_visible());
             nodes.extend(variable.lower.iter().chain(&variable.upper).chain(guess));
@@ -336,5 +340,5 @@ impl Model {
 
 /// An obstacle's measure ψ.
 pub fn obstacle_measure(graph: &Graph, sides: &[Node]) -> Node {
-    sides.iter().fold(crate::graph::ONE, |product, &side| graph.mul(product, graph.max(side, crate::graph::ZERO)))
+    sides.iter().fold(ONE, |product, &side| graph.mul(product, graph.max(side, ZERO)))
 }

@@ -91,8 +91,14 @@ impl Builder<'_> {
             if entry.value.get("min").or(entry.value.get("max")).is_none() {
                 return Err(weights.place.error(format!("`{}` has no `min` or `max` that could be soft", entry.key)));
             }
-            let bounds = Constraint::plain(format!("min <= {} <= max", entry.key), &entry.place, pieces);
-            self.add_constraint(bounds, Some(weights))?;
+            let label = format!("min <= {} <= max", entry.key);
+            // Bounds hold at the first node too, unless that is given.
+            if state.initial.is_none() && self.kind == Kind::Horizon {
+                let bounds = Constraint::plain(format!("{label} at the start"), &entry.place, pieces.clone());
+                let gate = Some(self.first_step()?);
+                self.add_constraint(Constraint { gate, ..bounds }, Some(weights))?;
+            }
+            self.add_constraint(Constraint::plain(label, &entry.place, pieces), Some(weights))?;
         }
         Ok(())
     }
