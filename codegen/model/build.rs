@@ -8,7 +8,7 @@ use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::limits;
 use crate::spec::Spec;
-use crate::spec::document::Item;
+use crate::spec::document::{Entry, Item};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -52,6 +52,8 @@ pub struct Builder<'a> {
     pub parameters: Vec<Parameter>,
     pub states: Vec<Variable>,
     pub inputs: Vec<Variable>,
+    /// The declarations whose bounds or guess are still to be read.
+    pub deferred: Vec<Entry>,
     /// The next values of the states that follow the spec's own.
     pub carried: Vec<Node>,
     /// The `integral` part of the cost, over one step.
@@ -77,6 +79,7 @@ pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
     let position = builder.read_obstacles(options.between_nodes)?;
     builder.read_equilibria()?;
     builder.read_soft_bounds()?;
+    builder.guess_straight_lines()?;
     let navigation = builder.read_navigation(position.as_deref())?;
     if builder.kind == Kind::Horizon && kinks == Kinks::AsSlacks {
         [false, true].into_iter().for_each(|is_terminal| builder.replace_kinks(&mut cost, is_terminal));
@@ -151,6 +154,7 @@ impl<'a> Builder<'a> {
             parameters: Vec::new(),
             states: Vec::new(),
             inputs: Vec::new(),
+            deferred: Vec::new(),
             carried: Vec::new(),
             integral: ZERO,
             constraints: Vec::new(),
@@ -173,6 +177,7 @@ impl<'a> Builder<'a> {
             timeline.starts.extend(starts);
         }
         builder.read_definitions()?;
+        builder.read_deferred()?;
         Ok((builder, (name, options)))
     }
 
@@ -326,6 +331,7 @@ impl<'a> Builder<'a> {
         };
         if let Some(timeline) = &scope.timeline {
             model.adopt_carried(timeline);
+            model.settle_guesses(timeline);
             model.check_indices(timeline)?;
             model.drop_unused_index(timeline);
         }

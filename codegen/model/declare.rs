@@ -207,23 +207,9 @@ impl<'a> Builder<'a> {
             }
             variable.initial = Some(symbols);
         }
-        for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)]
-        {
-            if let Some(item) = fields.get(key) {
-                *nodes = self.scope.given(item, size)?;
-                if role == Role::Shared {
-                    self.scope.require_uniform(nodes, &item.place)?;
-                }
-            }
-        }
-        let value = |node: &Node, unknown: f64| self.scope.graph.value(*node).unwrap_or(unknown);
-        for (lower, upper) in variable.lower.iter().zip(&variable.upper) {
-            let (lower, upper) = (value(lower, f64::NEG_INFINITY), value(upper, f64::INFINITY));
-            if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
-                return Err(fields
-                    .place
-                    .error(format!("no value of `{}` lies between min {lower} and max {upper}", entry.key)));
-            }
+        // What cannot be read yet may use a name further down.
+        if self.read_limits_and_guess(&mut variable, entry).is_err() {
+            self.deferred.push(entry.clone());
         }
         self.scope.define(&entry.key, &entry.place, Tensor::vector(variable.symbols.clone()))?;
         if let (Some(timeline), Role::Shared) = (&mut self.scope.timeline, role) {
@@ -233,6 +219,42 @@ impl<'a> Builder<'a> {
             self.scope.previous.insert(entry.key.clone(), None);
         }
         Ok(variable)
+    }
+
+    fn read_limits_and_guess(&mut self, variable: &mut Variable, entry: &Entry) -> Result<()> {
+        let size = variable.shape.size();
+        for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)]
+        {
+            let Some(item) = entry.value.get(key) else { continue };
+            let is_along_horizon = key == "guess" && variable.role != Role::Shared;
+            *nodes = if is_along_horizon { self.scope.guess(item, size)? } else { self.scope.given(item, size)? };
+            if variable.role == Role::Shared {
+                self.scope.require_uniform(nodes, &item.place)?;
+            }
+        }
+        let value = |node: &Node, unknown: f64| self.scope.graph.value(*node).unwrap_or(unknown);
+        for (lower, upper) in variable.lower.iter().zip(&variable.upper) {
+            let (lower, upper) = (value(lower, f64::NEG_INFINITY), value(upper, f64::INFINITY));
+            if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
+                let message = format!("no value of `{}` lies between min {lower} and max {upper}", entry.key);
+                return Err(entry.value.place.error(message));
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the declarations that had to wait for `let`.
+    pub fn read_deferred(&mut self) -> Result<()> {
+        for entry in std::mem::take(&mut self.deferred) {
+            let is_own = |variable: &Variable| variable.name == entry.key;
+            let Some(mut variable) = self.states.iter().chain(&self.inputs).find(|own| is_own(own)).cloned() else {
+                continue;
+            };
+            self.read_limits_and_guess(&mut variable, &entry)?;
+            let places = self.states.iter_mut().chain(&mut self.inputs).filter(|own| is_own(own));
+            places.for_each(|own| *own = variable.clone());
+        }
+        Ok(())
     }
 
     fn initial_parameter(&mut self, variable: &Variable, default: Vec<f64>) -> Vec<Node> {

@@ -13,6 +13,7 @@ mod declare;
 mod dynamics;
 mod evaluate;
 mod functions;
+mod guess;
 mod indices;
 mod kinks;
 mod obstacles;
