@@ -6,6 +6,7 @@ pub mod dense;
 pub mod eigen;
 #[cfg(feature = "system")]
 pub mod ldl;
+pub mod lu;
 #[cfg(feature = "system")]
 pub mod ordered;
 #[cfg(feature = "system")]

@@ -1,6 +1,7 @@
 //! [`Number`]'s operations as plain functions, which is how kernels read best. As methods of a concrete type they
 //! would also be shadowed by those of `std`.
 
+use super::vector::LANES;
 use super::{Number, Real};
 
 macro_rules! functions {
@@ -61,4 +62,12 @@ pub fn floor<N: Number>(x: N) -> N {
     let whole = N::ONE / N::splat(<N::Real as Real>::EPSILON);
     let nearest = x.abs().less(whole).select((x.abs() + whole - whole) * x.sign(), x);
     nearest - x.less(nearest)
+}
+
+/// The first lane that is not zero, if there is one.
+#[inline(always)]
+pub fn first_set<N: Number>(x: N) -> Option<N::Real> {
+    let mut lanes = [<N::Real as Number>::ZERO; LANES];
+    x.store(&mut lanes);
+    lanes[..N::WIDTH].iter().copied().find(|&lane| lane != Number::ZERO)
 }
