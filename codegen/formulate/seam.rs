@@ -45,6 +45,11 @@ macro_rules! for_each_kernel {
                 Cotangent = cotangent: reads(entries, costates) writes(product);
                 Bend = bend: reads(entries, direction) writes(product);
             }
+            Implicit {
+                Equations = equations: reads(arguments) writes(values);
+                EquationsJacobian = equations_jacobian: reads(arguments) writes(values, jacobian);
+                EquationsHessian = equations_hessian: reads(arguments, adjoints) writes(hessian);
+            }
             StageAlgebra {
                 Hessian = hessian[part: Part]: reads(data, direction) writes(product);
                 Jacobian = jacobian[part: Part]: reads(data, direction) writes(rows, defects);
@@ -198,7 +203,9 @@ impl Kernel {
             Undefined | Depths => Some(Body::Empty),
             Slacks if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),
-            Approximate | Assess | Curvature | SlopeCurvature | Cotangent | Bend => Some(Body::Unreachable),
+            Approximate | Assess | Curvature | SlopeCurvature | Cotangent | Bend | EquationsHessian => {
+                Some(Body::Unreachable)
+            }
             Factor | FactorAtEnd | FactorAtStart | ForwardAtStart if find(Curvature, Variant::Step).is_some() => {
                 Some(Body::Unreachable)
             }

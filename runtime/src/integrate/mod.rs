@@ -2,6 +2,7 @@
 
 #[cfg(feature = "system")]
 pub mod explicit;
+pub mod implicit;
 mod intervals;
 
 pub use intervals::{Intervals, Linking};

@@ -156,6 +156,16 @@ kernels! {
         fn bend(&self, parameters: Parameters<N>, entries: &[N], direction: &[N], product: &mut [N]);
     }
 
+    /// The equations of an implicit step. Its `values` are the ODE's slopes and any integrand, each times the length of
+    /// a substep, with the algebraic equations between them. Entries that are always zero are not written.
+    pub trait Implicit {
+        fn equations(&self, parameters: Parameters<N>, arguments: &[N], values: &mut [N]);
+        /// With their Jacobian, row by row.
+        fn equations_jacobian(&self, parameters: Parameters<N>, arguments: &[N], values: &mut [N], jacobian: &mut [N]);
+        /// Both triangles of the Hessian of the values times `adjoints`.
+        fn equations_hessian(&self, parameters: Parameters<N>, arguments: &[N], adjoints: &[N], hessian: &mut [N]);
+    }
+
     /// Products with a stage's stored derivatives, and its Riccati step. A cost to go is the upper triangle of its
     /// Hessian: `later` at a step's last node.
     pub trait StageAlgebra {
