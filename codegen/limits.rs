@@ -21,6 +21,7 @@ pub const GRAPH_NODES: Limit = Limit(2_000_000, "graph nodes");
 pub const WORK: Limit = Limit(20_000_000, "elementary steps on expressions");
 pub const DERIVATIVE_ENTRIES: Limit = Limit(10_000_000, "intermediate entries in a derivative");
 pub const DENSE_STATES: Limit = Limit(300, "states in a Riccati recursion");
+pub const IMPLICIT_MEMORY: Limit = Limit(250_000, "numbers in the memory of an implicit step");
 pub const EMITTED: Limit = Limit(1_000_000, "instructions and table entries in a generated crate");
 pub const MEMORY_BYTES: Limit = Limit(1 << 30, "bytes of solver memory");
 pub const FACTOR_ENTRIES: Limit = Limit(40_000_000, "entries in a sparse factor");

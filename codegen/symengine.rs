@@ -116,6 +116,7 @@ impl Encoder<'_> {
             },
             Op::Select(condition, a, b) => ("select", vec![graph.unary(Unary::NonZero, condition), a, b]),
             Op::Constant(_) | Op::Symbol | Op::Interval(..) | Op::Entry(..) => return,
+            Op::Pair(..) | Op::Call(..) | Op::Result(..) => return,
         };
         let operands: Vec<usize> = operands.into_iter().map(|operand| self.entry(operand)).collect();
         let entry = self.push(json!([name, operands]));

@@ -2,6 +2,7 @@
 
 use super::tokens::{integer, real};
 use crate::runtime::integrate::explicit::Scheme;
+use crate::runtime::integrate::implicit;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
@@ -130,6 +131,7 @@ structs! {
     Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
     Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
     Scheme as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
+    implicit::Scheme as implicit::Scheme { is_radau substeps states algebraic inputs given integrals }
     Large<'_> as methods::system::Large { scheme step end has_links }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }

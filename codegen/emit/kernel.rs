@@ -2,8 +2,8 @@
 
 use super::arguments::{Argument, Arguments, touched};
 use super::names::{Names, ident};
-use super::tables;
 use super::tokens::{doc, integer, real};
+use super::{step, tables};
 use crate::formulate::code::{Code, Instruction, Operand, SHARED};
 use crate::graph::{Binary, Unary};
 use proc_macro2::{Ident, TokenStream};
@@ -54,22 +54,37 @@ pub struct Numbers {
     pub single_precision: bool,
     /// Whether each value has a lane for each of several stages. Only the shared parameters are single numbers then.
     pub is_wide: bool,
+    /// Whether the kernel is generic in its numbers, which are then taken to be wide.
+    pub is_generic: bool,
 }
 
 impl Numbers {
     pub fn name(self) -> TokenStream {
-        if self.is_wide { quote!(Wide) } else { quote!(Real) }
+        match self {
+            Self { is_generic: true, .. } => quote!(N),
+            Self { is_wide: true, .. } => quote!(Wide),
+            _ => quote!(Real),
+        }
+    }
+
+    /// What stands behind the name of a function that takes these.
+    pub fn generics(self) -> Option<TokenStream> {
+        self.is_generic.then(|| quote!(<N: Number<Real = Real>>))
     }
 
     /// A single number as one of these.
     pub fn of(self, real: TokenStream) -> TokenStream {
-        if self.is_wide { quote!(splat(#real)) } else { real }
+        match self {
+            Self { is_generic: true, .. } => quote!(N::splat(#real)),
+            Self { is_wide: true, .. } => quote!(splat(#real)),
+            _ => real,
+        }
     }
 }
 
 /// The function for `code`, after any parts that it calls.
 pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenStream {
-    let (name, parts) = (ident(&code.name()), parts(code));
+    let (name, parts, generics) = (ident(&code.name()), parts(code), numbers.generics());
     let mut uses = vec![0; code.instructions.len()];
     let mut spilled = BTreeMap::new();
     for part in &parts {
@@ -96,14 +111,14 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
     let (_, declarations) = used_in(&code.instructions);
     let fits = arguments.list.last().map(|output| tables::fits(code, &ident(&output.name)));
     if let [whole] = &parts[..] {
-        // The runtime calls a field's kernels from many places.
-        let inline = if whole.len() <= INLINED && code.id.0.signature().owner != "Field" {
+        // The runtime calls an ODE's kernels from many places.
+        let inline = if whole.len() <= INLINED && !matches!(code.id.0.signature().owner, "Field" | "Implicit") {
             quote!(always)
         } else {
             quote!(never)
         };
         let body = body(whole);
-        return quote!(#summary #[inline(#inline)] pub fn #name(#(#declarations),*) { #body #fits });
+        return quote!(#summary #[inline(#inline)] pub fn #name #generics(#(#declarations),*) { #body #fits });
     }
     let (slots, number, zero) = (integer(spilled.len()), numbers.name(), numbers.of(quote!(0.0)));
     let (mut calls, mut definitions) = (TokenStream::new(), TokenStream::new());
@@ -113,13 +128,13 @@ pub fn function(code: &Code, arguments: &Arguments, numbers: Numbers) -> TokenSt
         definitions.extend(quote! {
             #[inline(never)]
             #[allow(unused_variables, reason = "a part may carry nothing")]
-            fn #helper(#(#declarations,)* carried: &mut [#number; #slots]) { #body }
+            fn #helper #generics(#(#declarations,)* carried: &mut [#number; #slots]) { #body }
         });
     }
     quote! {
         #summary
         #[inline(never)]
-        pub fn #name(#(#declarations),*) { let mut carried = [#zero; #slots]; #calls #fits }
+        pub fn #name #generics(#(#declarations),*) { let mut carried = [#zero; #slots]; #calls #fits }
 
         #definitions
     }
@@ -181,7 +196,8 @@ fn parts(code: &Code) -> Vec<Range<usize>> {
         // The last part takes up to half as much again, rather than leaving a stub.
         if weight >= PART
             && code.instructions.len() - index > PART / 2
-            && code.instructions[index] != Instruction::Cosine
+            && !matches!(code.instructions[index], Instruction::Cosine | Instruction::Result(_))
+            && !matches!(code.instructions[index - 1], Instruction::Argument(_))
         {
             parts.push(start..index);
             (start, weight) = (index, 0);
@@ -202,6 +218,8 @@ struct Printer<'a> {
     wishes: BTreeMap<(usize, usize), &'a str>,
     names: Names,
     known: BTreeMap<(usize, usize), Expression>,
+    /// The arguments of the next call, and the name of the last one's results.
+    call: (Vec<TokenStream>, TokenStream),
     out: TokenStream,
 }
 
@@ -222,7 +240,8 @@ impl<'a> Printer<'a> {
         };
         let names = arguments.names.clone();
         let wishes = code.names.iter().filter_map(wish).collect();
-        Self { code, arguments, uses, spilled, numbers, wishes, names, known: BTreeMap::new(), out: TokenStream::new() }
+        let (known, call, out) = Default::default();
+        Self { code, arguments, uses, spilled, numbers, wishes, names, known, call, out }
     }
 
     fn entry(&self, array: usize, index: usize) -> TokenStream {
@@ -331,6 +350,19 @@ impl<'a> Printer<'a> {
         let operands: Vec<Expression> = instruction.operands().iter().map(|&operand| self.operand(operand)).collect();
         let (tokens, binding) = match instruction {
             Instruction::Cosine => return,
+            Instruction::Argument(_) => return self.call.0.push(operands[0].tokens.clone()),
+            Instruction::Call(order) => {
+                let (name, arguments) = (ident(&self.names.claim("step")), std::mem::take(&mut self.call.0));
+                let shared = if self.code.reads_given_tables() { quote!(shared) } else { quote!(&[]) };
+                let function = step::name(order);
+                self.call.1 = quote!(#name);
+                return self.out.extend(quote!(let #name = super::problem::#function(#shared, &[#(#arguments),*]);));
+            }
+            Instruction::Result(entry) => {
+                let (results, entry) = (&self.call.1, integer(entry));
+                self.known.insert((VALUES, index), Expression::atom(quote!(#results[#entry])));
+                return;
+            }
             Instruction::Store(array, entry, _) => {
                 let (target, value) = (self.entry(array, entry), &operands[0].tokens);
                 return self.out.extend(quote!(#target = #value;));

@@ -12,6 +12,7 @@ mod problem;
 mod records;
 pub mod runtime;
 mod seam;
+mod step;
 mod tables;
 pub mod tokens;
 

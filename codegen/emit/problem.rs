@@ -4,7 +4,7 @@ use super::arguments::Arguments;
 use super::constants::{Constant, Named};
 use super::names::ident;
 use super::tokens::{integer, real};
-use super::{kernel, seam, tables};
+use super::{kernel, seam, step, tables};
 use crate::formulate::Formulation;
 use crate::formulate::code::Code;
 use crate::formulate::tuning::for_each_method;
@@ -25,6 +25,11 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
     let look_up = codes().any(|code| !code.tables.is_empty()).then(|| {
         quote!(
             use super::runtime::scalar::tables;
+        )
+    });
+    let number = codes().any(|code| numbers(code).is_generic).then(|| {
+        quote!(
+            use super::runtime::scalar::Number;
         )
     });
     let wide = formulation.layouts.linear.abreast.then(|| {
@@ -54,6 +59,7 @@ pub fn kernels(formulation: &Formulation) -> TokenStream {
         use super::Real;
         #imports
         #look_up
+        #number
 
         #wide
 
@@ -117,7 +123,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     } else {
         (quote!(solve), quote!((&self, _memory: &mut [Real], _start: Start) {}))
     };
-    let implementations = seam::implementations(formulation);
+    let (implementations, step) = (seam::implementations(formulation), step::items(formulation));
     let (memory, projections) = (integer(formulation.memory), integer(interface.projections.len()));
     let [tolerance, feasibility] =
         [settings.tolerance, settings.feasibility_tolerance].map(|value| real(value, *single_precision));
@@ -195,5 +201,6 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
 
     #configured
     #implementations
+    #step
     }
 }

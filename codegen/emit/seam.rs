@@ -219,15 +219,20 @@ fn linearization(formulation: &Formulation) -> TokenStream {
 }
 
 /// The implementation of one kernel trait. A kernel that is missing leaves its method out, which does not compile.
-fn kernel_trait(formulation: &Formulation, owner: &str) -> TokenStream {
+pub fn kernel_trait(formulation: &Formulation, owner: &str) -> TokenStream {
     let kernels = Kernel::ALL.iter().filter(|kernel| kernel.signature().owner == owner);
-    let number = kernels.clone().next().map(|&kernel| numbers(formulation, kernel).name());
+    let numbers = kernels.clone().next().map(|&kernel| numbers(formulation, kernel));
+    let (number, generics) = (numbers.map(Numbers::name), numbers.and_then(Numbers::generics));
     let (methods, owner) = (kernels.filter_map(|&kernel| method(formulation, kernel)), ident(owner));
-    quote!(impl model::kernels::#owner<#number> for Problem { #(#methods)* })
+    let holder = if generics.is_some() { quote!(Equations) } else { quote!(Problem) };
+    quote!(impl #generics model::kernels::#owner<#number> for #holder { #(#methods)* })
 }
 
 pub fn numbers(formulation: &Formulation, kernel: Kernel) -> Numbers {
-    Numbers { single_precision: formulation.single_precision, is_wide: formulation.layouts.linear.is_wide(kernel) }
+    // Both the kernels that run in lanes and the others take implicit steps.
+    let is_generic = kernel.signature().owner == "Implicit";
+    let is_wide = is_generic || formulation.layouts.linear.is_wide(kernel);
+    Numbers { single_precision: formulation.single_precision, is_wide, is_generic }
 }
 
 fn method(formulation: &Formulation, kernel: Kernel) -> Option<TokenStream> {

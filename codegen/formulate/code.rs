@@ -1,8 +1,10 @@
 //! A kernel as a list of instructions, which the emitter prints and the interpreter runs.
 
+use super::callee::{Callee, Calls};
 use super::routine::Routine;
 use super::seam::{Kernel, Variant};
 use crate::graph::{Binary, Graph, Node, NodeMap, Op, Table, TableId, Unary};
+use crate::runtime::integrate::implicit::Order;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
@@ -36,20 +38,25 @@ pub enum Instruction {
     Interval(TableId, Operand),
     /// A table's entry, at an offset plus the operand.
     Entry(TableId, usize, Operand),
+    /// An implicit step is its arguments, the call, and the results that are needed, with nothing between them.
+    Argument(Operand),
+    Call(Order),
+    Result(usize),
 }
 
 impl Instruction {
     pub fn operands(&self) -> &[Operand] {
         match self {
-            Self::Load(..) | Self::Cosine => &[],
+            Self::Load(..) | Self::Cosine | Self::Call(_) | Self::Result(_) => &[],
             Self::Store(_, _, a) | Self::Unary(_, a) | Self::SinCos(a) => std::slice::from_ref(a),
-            Self::Interval(_, a) | Self::Entry(.., a) => std::slice::from_ref(a),
+            Self::Interval(_, a) | Self::Entry(.., a) | Self::Argument(a) => std::slice::from_ref(a),
             Self::Binary(_, operands) => operands,
             Self::Select(operands) | Self::Fused(operands, _) => operands,
         }
     }
 }
 
+#[derive(Clone)]
 pub struct Code {
     pub id: (Kernel, Variant),
     pub summary: String,
@@ -62,6 +69,8 @@ pub struct Code {
     pub tables: BTreeMap<TableId, Contents>,
     /// The splines that it fits in the end: where each lies in its one output, and its axes.
     pub splines: Vec<(Range<usize>, Vec<TableId>)>,
+    /// The implicit step that it takes.
+    pub callee: Option<Rc<Callee>>,
 }
 
 /// Where a kernel finds a table.
@@ -105,6 +114,7 @@ impl Code {
         }
         only_added.extend(roots.into_iter().map(|root| (root, false)));
 
+        let calls = Calls::new(graph, computed.iter().copied().filter(|node| !places.contains_key(node)));
         let mut scheduler = Scheduler {
             graph,
             places,
@@ -112,6 +122,7 @@ impl Code {
             only_added,
             done: NodeMap::default(),
             pairs: NodeMap::default(),
+            calls,
             instructions: Vec::new(),
         };
         for (array, index, node, overwritten) in stores {
@@ -132,9 +143,10 @@ impl Code {
             let range = first.map(|first| first..first + table.values.len());
             Some((id, range.map_or(Contents::Constant(table), Contents::Shared)))
         };
+        let callee = scheduler.calls.callee(graph, first_table).map(Rc::new);
         let (id, summary, instructions) = (routine.id, routine.summary.clone(), scheduler.instructions);
         let tables = instructions.iter().filter_map(contents).collect();
-        Self { id, summary, arrays, instructions, names, tables, splines: Vec::new() }
+        Self { id, summary, arrays, instructions, names, tables, splines: Vec::new(), callee }
     }
 
     /// Its name in generated code and in `check`.
@@ -150,12 +162,14 @@ impl Code {
     /// Whether it looks into a table that each solve fills in.
     pub fn reads_given_tables(&self) -> bool {
         self.tables.values().any(|contents| matches!(contents, Contents::Shared(_)))
+            || self.callee.as_ref().is_some_and(|callee| callee.codes.iter().any(Self::reads_given_tables))
     }
 
     /// Arithmetic operations; a fused multiply-add and a sine with its cosine count as one each.
     pub fn operation_count(&self) -> usize {
         let moves_data = |instruction: &&Instruction| {
-            matches!(instruction, Instruction::Load(..) | Instruction::Store(..) | Instruction::Cosine)
+            use Instruction::*;
+            matches!(instruction, Load(..) | Store(..) | Cosine | Argument(_) | Result(_))
         };
         self.instructions.len() - self.instructions.iter().filter(moves_data).count()
     }
@@ -171,6 +185,7 @@ struct Scheduler<'a> {
     done: NodeMap<Operand>,
     /// The instruction that has the sine of each angle.
     pairs: NodeMap<usize>,
+    calls: Calls,
     instructions: Vec<Instruction>,
 }
 
@@ -186,16 +201,33 @@ impl Scheduler<'_> {
             let needed: Vec<Node> = match fused {
                 _ if self.places.contains_key(&node) => Vec::new(),
                 Some(([a, b, c], _)) => vec![c, a, b],
-                None => self.graph.op(node).operands().collect(),
+                None => match self.graph.op(node) {
+                    Op::Result(_, call) => vec![self.calls.serving(call)],
+                    Op::Call(.., list) => self.graph.entries_of(list).collect(),
+                    op => op.operands().collect(),
+                },
             };
             let before = pending.len();
             pending.extend(needed.into_iter().rev().filter(|operand| !self.done.contains_key(operand)));
-            if pending.len() == before {
+            if pending.len() == before && matches!(self.graph.op(node), Op::Call(..)) {
+                self.call(node);
+            } else if pending.len() == before {
                 let operand = self.compute(node, fused);
                 self.done.insert(node, operand);
             }
         }
         self.done[&root]
+    }
+
+    fn call(&mut self, call: Node) {
+        let (_, order, arguments) = self.graph.parts_of(call);
+        self.instructions.extend(arguments.iter().map(|argument| Instruction::Argument(self.done[argument])));
+        self.done.insert(call, Operand::Value(self.instructions.len()));
+        self.instructions.push(Instruction::Call(order));
+        for &(index, result) in self.calls.results(call) {
+            self.done.insert(result, Operand::Value(self.instructions.len()));
+            self.instructions.push(Instruction::Result(index));
+        }
     }
 
     /// A sum as a multiply-add, if one term is a product that is needed only in sums.
@@ -232,6 +264,7 @@ impl Scheduler<'_> {
                 });
                 return Operand::Value(sine + usize::from(op == Unary::Cos));
             }
+            (_, _, Op::Pair(..) | Op::Call(..) | Op::Result(..)) => unreachable!("a call is scheduled as a whole"),
             (_, _, Op::Marked(_, a)) => return of(a),
             (_, _, Op::Unary(op, a)) => Instruction::Unary(op, of(a)),
             (_, _, Op::Binary(op, a, b)) => Instruction::Binary(op, [of(a), of(b)]),

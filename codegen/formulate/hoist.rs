@@ -8,7 +8,9 @@ use std::collections::{BTreeSet, HashSet};
 
 /// Compiles `routines`, with one more that computes the hoisted values. Returns how many of those there are.
 pub fn compile(graph: &Graph, routines: &[Routine], shared: &[Node], own: &[Node]) -> (Vec<Code>, usize) {
-    let is_fixed = |node: Node| graph.classes(node) & !class::PARAMETER == 0;
+    let is_fixed = |node: Node| {
+        graph.classes(node) & !class::PARAMETER == 0 && !matches!(graph.op(node), Op::Pair(..) | Op::Call(..))
+    };
     let mut hoisted = BTreeSet::new();
     for routine in routines.iter().filter(|routine| routine.repeats) {
         let given: HashSet<Node> = routine.given().collect();

@@ -1,6 +1,7 @@
 //! From a model to the layouts and the kernels that one algorithm needs.
 
 mod audit;
+pub mod callee;
 mod choose;
 pub mod code;
 mod factor;
@@ -27,11 +28,12 @@ mod units;
 pub mod work;
 
 use crate::error::{Error, Result};
-
+use crate::limits;
 use crate::model::{Algorithm, Model, Options};
 
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::model::{Settings, Shape};
+use callee::Callee;
 use choose::Choice;
 pub use choose::choose;
 use code::Code;
@@ -131,8 +133,13 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     let (searches, origins) = undefined::formulate(model);
     routines.extend(searches);
     model.graph.check()?;
-    let codes;
+    let mut codes;
     (codes, shape.hoisted) = compile(model, routines);
+    if let Some(callee) = Callee::of(&codes) {
+        let help = "use fewer `substeps`, or `implicit_euler`";
+        limits::IMPLICIT_MEMORY.check(callee.scheme.memory(callee.order)).map_err(|error| error.help(help))?;
+        codes.extend(callee.codes.clone());
+    }
     let mut interface = Interface::new(model, &stages, &shape);
     interface.names[3] = (0..).zip(origins).collect();
     Ok(configure(choice, options, (shape, layouts), codes, interface))

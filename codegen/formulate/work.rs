@@ -27,7 +27,7 @@ pub fn of_tick(formulation: &Formulation) -> Option<[Part; 4]> {
     let of = |kernels: &[Kernel]| -> usize {
         let codes = formulation.codes.iter().filter(|code| kernels.contains(&code.id.0));
         let is_once = |id| matches!(id, (_, Variant::End) | (FactorAtEnd | FactorAtStart | ForwardAtStart, _));
-        codes.map(|code| code.operation_count() * if is_once(code.id) { 1 } else { shape.steps }).sum()
+        codes.map(|code| code.most_operations() * if is_once(code.id) { 1 } else { shape.steps }).sum()
     };
     let (states, own, is_exact) = (shape.states, shape.stride(), options.is_exact());
     let mut linearization = of(if is_exact { &[Evaluate, Linearize] } else { &[Approximate] });

@@ -5,6 +5,7 @@ mod chosen;
 mod claims;
 mod interpreter;
 mod kernels;
+mod step;
 #[cfg(feature = "cli")]
 mod supernodal;
 pub mod tape;

@@ -1,7 +1,9 @@
 //! Runs a kernel's instructions without compiling them.
 
+use super::step::Step;
 use crate::formulate::code::{Code, Contents, Instruction, Operand, PARAMETER_ARRAYS};
 use crate::graph::{Binary, TableId, Unary};
+use crate::runtime::integrate::implicit::Order;
 use crate::runtime::model::kernels::Parameters;
 use crate::runtime::scalar::vector::LANES;
 use crate::runtime::scalar::{Number, tables};
@@ -27,7 +29,12 @@ enum Opcode {
     /// These two have the place of their table among the tape's as their last operand.
     Interval,
     Entry,
+    /// And this that of its call.
+    Call,
 }
+
+/// An implicit step: its order, the registers of its arguments, and those of its results.
+type Call = (Order, Vec<u32>, Range<usize>);
 
 /// A table, from an offset on.
 enum Table<R> {
@@ -59,13 +66,18 @@ pub struct Tape<T: Number> {
     registers: RefCell<Vec<T>>,
     tables: Vec<Table<T::Real>>,
     splines: Vec<Spline<T::Real>>,
+    calls: Vec<Call>,
+    step: Option<Box<Step<T>>>,
 }
 
 impl<T: Number> Tape<T> {
     /// A tape that is run on the arrays with these names: those that it reads, and those that it writes.
     pub fn new(code: &Code, [reads, writes]: &[Vec<&str>; 2]) -> Self {
-        let computes =
-            |instruction: &&Instruction| !matches!(instruction, Instruction::Load(..) | Instruction::Store(..));
+        let computes = |instruction: &&Instruction| {
+            use Instruction::*;
+            !matches!(instruction, Load(..) | Store(..) | Argument(_) | Result(_))
+        };
+        let (mut calls, mut arguments): (Vec<Call>, _) = (Vec::new(), Vec::new());
         let mut registers = vec![T::ZERO; code.instructions.iter().filter(computes).count()];
         let (mut loads, mut stores) =
             (vec![Transfers::new(); code.arrays.len()], vec![Transfers::new(); code.arrays.len()]);
@@ -110,6 +122,18 @@ impl<T: Number> Tape<T> {
                     stores[array].push((index as u32, operands[0]));
                     0
                 }
+                Instruction::Argument(_) => {
+                    arguments.push(operands[0]);
+                    0
+                }
+                Instruction::Call(order) => {
+                    let first = registers.len();
+                    registers.resize(first + code.callee.as_ref().map_or(0, |own| own.scheme.results(order)), T::ZERO);
+                    operations.push((Opcode::Call, [0, 0, calls.len() as u32]));
+                    calls.push((order, std::mem::take(&mut arguments), first..registers.len()));
+                    0
+                }
+                Instruction::Result(index) => (calls[calls.len() - 1].2.start + index) as u32,
                 _ => {
                     operations.push((opcode(instruction), operands));
                     operations.len() as u32 - 1
@@ -136,7 +160,8 @@ impl<T: Number> Tape<T> {
             (range.clone(), axes.iter().map(|&axis| table(axis, 0)).collect())
         };
         let (splines, registers) = (code.splines.iter().map(spline).collect(), RefCell::new(registers));
-        Self { operations, loads: given_loads, stores: given_stores, registers, tables, splines }
+        let step = code.callee.as_deref().map(Step::new).map(Box::new);
+        Self { operations, loads: given_loads, stores: given_stores, registers, tables, splines, calls, step }
     }
 
     pub fn run(&self, parameters: Parameters<T>, inputs: &[&[T]], outputs: &mut [&mut [T]]) {
@@ -171,6 +196,7 @@ impl<T: Number> Tape<T> {
                 Opcode::Binary(op) => op.apply(a, b),
                 Opcode::Interval => tables::interval(self.tables[c as usize].entries(parameters.shared), a),
                 Opcode::Entry => tables::entry(self.tables[c as usize].entries(parameters.shared), a),
+                Opcode::Call => self.call(&self.calls[c as usize], parameters.shared, registers),
             };
         }
         for (array, stores) in outputs.iter_mut().zip(&self.stores) {
@@ -179,6 +205,13 @@ impl<T: Number> Tape<T> {
         for (range, axes) in &self.splines {
             fit_spline(axes, &mut outputs[0][range.clone()]);
         }
+    }
+
+    #[inline(never)]
+    fn call(&self, (order, arguments, results): &Call, shared: &[T::Real], registers: &mut [T]) -> T {
+        let arguments: Vec<T> = arguments.iter().map(|&register| registers[register as usize]).collect();
+        self.step.iter().for_each(|step| step.take(*order, shared, &arguments, &mut registers[results.clone()]));
+        T::ZERO
     }
 }
 
@@ -210,5 +243,6 @@ fn opcode(instruction: &Instruction) -> Opcode {
         Instruction::Interval(..) => Opcode::Interval,
         Instruction::Entry(..) => Opcode::Entry,
         Instruction::Cosine | Instruction::Load(..) | Instruction::Store(..) => Opcode::Cosine,
+        Instruction::Argument(_) | Instruction::Call(_) | Instruction::Result(_) => Opcode::Call,
     }
 }

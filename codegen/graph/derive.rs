@@ -27,6 +27,8 @@ impl Graph {
         let inverse = |a| self.div(ONE, a);
         match self.op(node) {
             Op::Constant(_) | Op::Symbol | Op::Interval(..) | Op::Entry(..) => ZERO,
+            // A step's results count as symbols here, and `calls` has the rest of the chain rule.
+            Op::Pair(..) | Op::Call(..) | Op::Result(..) => ZERO,
             Op::Marked(..) => weight,
             Op::Select(condition, ..) => {
                 if place == 0 {
@@ -163,8 +165,8 @@ impl Graph {
         }))
     }
 
-    /// The gradient of Σ weight·output, with the weights held fixed.
-    pub fn weighted_gradient(&self, outputs: &[Node], weights: &[Node], symbols: &[Node]) -> Vec<Node> {
+    /// The gradient of Σ weight·output, with the weights and the results of calls held fixed.
+    pub(super) fn direct_gradient(&self, outputs: &[Node], weights: &[Node], symbols: &[Node]) -> Vec<Node> {
         if let Some(jacobian) = self.external(outputs, symbols) {
             return self.transposed_times(&jacobian, weights, symbols.len());
         }
@@ -173,12 +175,8 @@ impl Graph {
         (0..symbols.len()).map(|column| gradient.get(&column).copied().unwrap_or(ZERO)).collect()
     }
 
-    pub fn gradient(&self, output: Node, symbols: &[Node]) -> Vec<Node> {
-        self.weighted_gradient(&[output], &[ONE], symbols)
-    }
-
     /// The structural nonzeros of the Jacobian, by whichever mode takes fewer operations.
-    pub fn jacobian(&self, outputs: &[Node], symbols: &[Node]) -> Matrix {
+    pub(super) fn direct_jacobian(&self, outputs: &[Node], symbols: &[Node]) -> Matrix {
         if let Some(jacobian) = self.external(outputs, symbols) {
             return jacobian;
         }
@@ -192,9 +190,9 @@ impl Graph {
     }
 
     /// The Hessian of Σ weight·output, in both triangles.
-    pub fn hessian(&self, outputs: &[Node], weights: &[Node], symbols: &[Node]) -> Matrix {
+    pub(super) fn direct_hessian(&self, outputs: &[Node], weights: &[Node], symbols: &[Node]) -> Matrix {
         let curved = |(output, _): &(&Node, &Node)| self.degree(**output) > 1;
         let (outputs, weights): (Vec<Node>, Vec<Node>) = outputs.iter().zip(weights).filter(curved).unzip();
-        super::linear::mirror_upper(self.jacobian(&self.weighted_gradient(&outputs, &weights, symbols), symbols))
+        super::linear::mirror_upper(self.direct_jacobian(&self.direct_gradient(&outputs, &weights, symbols), symbols))
     }
 }

@@ -1,6 +1,7 @@
 //! Scalar expressions in a hash-consed graph. Operands come before their users, so every pass is a loop and
 //! no depth can overflow the stack.
 
+mod calls;
 mod derive;
 pub mod linear;
 mod numeric;
@@ -10,6 +11,7 @@ mod pivoting;
 mod ranges;
 mod simplify;
 mod squares;
+mod steps;
 mod tables;
 mod terms;
 #[cfg(test)]
@@ -18,10 +20,12 @@ mod tests;
 pub use derive::Differentiator;
 pub use numeric::Expansion;
 pub use ops::{Binary, Unary};
+pub use steps::{Collocation, Step, StepId};
 pub use tables::{Table, TableId};
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::runtime::integrate::implicit::Order;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 
@@ -49,6 +53,11 @@ pub enum Op {
     Entry(TableId, u32, Node),
     /// The operand, under a number by which it can be found again after any substitution.
     Marked(u32, Node),
+    /// A list of arguments: the first, and the list of the others or else zero. It has no value.
+    Pair(Node, Node),
+    /// An implicit step on such a list. Only its results have values.
+    Call(StepId, Order, Node),
+    Result(u32, Node),
 }
 
 impl Op {
@@ -56,7 +65,8 @@ impl Op {
         let (nodes, count) = match self {
             Self::Constant(_) | Self::Symbol => ([ZERO; 3], 0),
             Self::Unary(_, a) | Self::Interval(_, a) | Self::Entry(.., a) | Self::Marked(_, a) => ([a, ZERO, ZERO], 1),
-            Self::Binary(_, a, b) => ([a, b, ZERO], 2),
+            Self::Call(.., a) | Self::Result(_, a) => ([a, ZERO, ZERO], 1),
+            Self::Binary(_, a, b) | Self::Pair(a, b) => ([a, b, ZERO], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
         };
         nodes.into_iter().take(count)
@@ -98,6 +108,7 @@ struct Store {
     /// What a message says of the operations at which a NaN can begin.
     origins: NodeMap<std::rc::Rc<str>>,
     tables: tables::Tables,
+    steps: Vec<std::rc::Rc<Step>>,
     /// Requests for nodes, new or not, which bounds the time that a spec can take.
     requests: usize,
     failure: Option<Error>,
@@ -180,6 +191,7 @@ impl Graph {
         }
         let own = match op {
             Op::Entry(table, ..) if self.table(table).given.is_some() => class::PARAMETER | class::TABLE,
+            Op::Call(step, ..) if self.step(step).reads_given_tables => class::PARAMETER | class::TABLE,
             _ => 0,
         };
         let classes = op.operands().fold(own, |classes, node| classes | self.classes(node));
@@ -311,6 +323,9 @@ impl Graph {
             Op::Interval(knots, a) => self.interval(knots, new(a)),
             Op::Entry(table, offset, a) => self.look_up(table, offset as usize, new(a)),
             Op::Marked(mark, a) => self.mark(mark, new(a)),
+            Op::Pair(first, rest) => self.intern(Op::Pair(new(first), new(rest))),
+            Op::Call(step, order, list) => self.intern(Op::Call(step, order, new(list))),
+            Op::Result(index, call) => self.intern(Op::Result(index, new(call))),
         }
     }
 

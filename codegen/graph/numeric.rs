@@ -1,6 +1,7 @@
 //! Values and derivatives at one point, as numbers. The graph does not grow by it.
 
 use super::{Binary, Graph, Node, NodeMap, Op, Unary, class};
+use crate::runtime::integrate::implicit::Order;
 use crate::runtime::scalar::Number;
 use rustc_hash::FxHashMap;
 
@@ -8,6 +9,8 @@ use rustc_hash::FxHashMap;
 const MOST_ENTRIES: usize = 4_000_000;
 /// The share of its terms that rounding may leave of a sum.
 const NOISE: f64 = 1e-14;
+
+type Slopes = [(usize, [f64; 2])];
 
 /// A function at a point.
 #[derive(Clone, Default)]
@@ -21,11 +24,18 @@ impl Graph {
     /// The value of every node that `roots` need. A symbol that is not `given` is NaN, and what is only rounding is
     /// zero.
     pub fn values(&self, roots: &[Node], given: &NodeMap<f64>) -> NodeMap<f64> {
-        let mut values = NodeMap::default();
-        for node in self.reachable(roots, |_| false) {
+        let (mut values, mut results) = (NodeMap::default(), NodeMap::<Vec<f64>>::default());
+        for node in self.reachable(roots, |node| given.contains_key(&node)) {
             let value = match self.op(node) {
+                _ if given.contains_key(&node) => given[&node],
                 Op::Constant(bits) => f64::from_bits(bits),
-                Op::Symbol => given.get(&node).copied().unwrap_or(f64::NAN),
+                Op::Symbol | Op::Pair(..) => f64::NAN,
+                Op::Call(step, order, list) => {
+                    let arguments: Vec<f64> = self.entries_of(list).map(|argument| values[&argument]).collect();
+                    results.insert(node, self.take_step(step, order, &arguments));
+                    f64::NAN
+                }
+                Op::Result(index, call) => results[&call][index as usize],
                 Op::Unary(op @ (Unary::Sin | Unary::Cos), a) => without_noise(op.apply(values[&a]), 1.0),
                 Op::Unary(op, a) => op.apply(values[&a]),
                 Op::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
@@ -44,14 +54,19 @@ impl Graph {
 
     /// `roots` at the point `given`, by the variables that `columns` number. `None` if that takes too much memory.
     pub fn expand(&self, roots: &[Node], given: &NodeMap<f64>, columns: &NodeMap<usize>) -> Option<Vec<Expansion>> {
-        let (values, mut rules) = (self.values(roots, given), Rules::new());
+        let (values, mut rules, mut calls) = (self.values(roots, given), Rules::new(), NodeMap::default());
         let (mut slopes, mut stored) = (NodeMap::<Vec<(usize, [f64; 2])>>::default(), 0);
         for node in self.reachable(roots, |node| !self.varies(node)).into_iter().filter(|&node| self.varies(node)) {
             let of = |operand: Node| slopes.get(&operand).map_or(&[][..], Vec::as_slice);
             let own = match self.op(node) {
                 Op::Constant(_) | Op::Symbol => columns.get(&node).map(|&j| (j, [1.0, 0.0])).into_iter().collect(),
                 Op::Select(condition, a, b) => of(if values[&condition] != 0.0 { a } else { b }).to_vec(),
-                Op::Interval(..) | Op::Entry(..) => Vec::new(),
+                Op::Interval(..) | Op::Entry(..) | Op::Pair(..) => Vec::new(),
+                Op::Call(..) => {
+                    calls.insert(node, self.expand_call(node, &values, of));
+                    Vec::new()
+                }
+                Op::Result(index, call) => calls[&call][index as usize].clone(),
                 Op::Marked(_, a) => of(a).to_vec(),
                 op @ Op::Unary(_, a) => chain(rules.partials(op, [values[&a], 0.0]), of(a), &[]),
                 op @ Op::Binary(_, a, b) => chain(rules.partials(op, [values[&a], values[&b]]), of(a), of(b)),
@@ -64,6 +79,31 @@ impl Graph {
         }
         let of_root = |root| Expansion { value: values[root], slopes: slopes.get(root).cloned().unwrap_or_default() };
         Some(roots.iter().map(of_root).collect())
+    }
+
+    /// The slopes of each value of an implicit step. Only its integral, which is a cost, is worth second derivatives.
+    fn expand_call<'a>(
+        &self,
+        call: Node,
+        values: &NodeMap<f64>,
+        of: impl Fn(Node) -> &'a Slopes,
+    ) -> Vec<Vec<(usize, [f64; 2])>> {
+        let (id, _, arguments) = self.parts_of(call);
+        let step = self.step(id);
+        let ([rows, columns], variables) = (step.scheme.of_step(), step.variables(&arguments));
+        let weights = (0..rows).map(|row| f64::from(row == step.scheme.states));
+        let numbers: Vec<f64> = weights.chain(arguments.iter().map(|argument| values[argument])).collect();
+        let results = self.take_step(id, Order::Hessian, &numbers);
+        let mut diagonal = vec![0.0; columns];
+        step.upper_hessian_in(&results).filter(|(i, j, _)| i == j).for_each(|(i, _, entry)| diagonal[i] = entry);
+        let of_row = |row: usize| {
+            let add = |sum: Vec<_>, j: usize| {
+                let second = if row == step.scheme.states { diagonal[j] } else { 0.0 };
+                chain([1.0, results[rows + row * columns + j], 0.0, 0.0, second], &sum, of(variables[j]))
+            };
+            (0..columns).fold(Vec::new(), add)
+        };
+        (0..rows).map(of_row).collect()
     }
 }
 

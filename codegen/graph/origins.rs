@@ -12,7 +12,7 @@ impl Graph {
         let is_risky = match self.op(node) {
             Op::Unary(Unary::Neg, inner) => return self.risky(inner),
             Op::Unary(Unary::Sqrt | Unary::Ln, a) | Op::Binary(Binary::Pow, a, _) => !self.is_nonnegative(a),
-            Op::Unary(Unary::Asin | Unary::Acos, _) => true,
+            Op::Unary(Unary::Asin | Unary::Acos, _) | Op::Result(..) => true,
             Op::Binary(Binary::Div, a, _) => self.value(a).is_none(),
             Op::Select(_, refusal, _) => self.value(refusal).is_some_and(f64::is_nan),
             _ => false,
