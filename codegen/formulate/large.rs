@@ -31,7 +31,7 @@ pub fn suits(stages: &Stages) -> bool {
 /// The ODE and the length of a step, if the runtime can take the step point by point. Otherwise it is one map.
 fn chained(model: &Model) -> Option<(&Ode, Node)> {
     let Dynamics::Explicit { next, ode: Some(ode) } = &model.dynamics else { return None };
-    let (named, dt) = (ode.slopes.len(), model.dt?);
+    let (named, dt) = (ode.slopes.len(), model.dt.filter(|_| !ode.integrator.is_collocation())?);
     // These belong to the step's first node, and the integrated states move on from there.
     let held = [&next[named..], &[dt]].concat();
     model.graph.between(&held, &model.state_symbols()[..named]).is_empty().then_some((ode, dt))

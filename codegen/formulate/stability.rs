@@ -35,6 +35,9 @@ pub fn fits_dense_stages(model: &Model) -> bool {
 /// Why single shooting is wrong for this model, if it is.
 pub fn flaw(model: &Model, has_obstacles: bool) -> Option<&'static str> {
     let Dynamics::Explicit { next, ode } = &model.dynamics else { return None };
+    if ode.as_ref().is_some_and(|ode| ode.integrator.is_collocation()) {
+        return (!has_obstacles).then_some("its steps are implicit, and multiple shooting takes fewer of them");
+    }
     let mut plant = Plant::new(model);
     let (start, mut points) = (plant.start(&model.states), Vec::new());
     let steps = model.steps.min(MOST_WORK / model.graph.operation_count(next).max(1));

@@ -185,7 +185,7 @@ impl<'a> Builder<'a> {
         let own: &[&str] = match role {
             Role::State => &["initial", "soft"],
             Role::Input => &["initial"],
-            Role::Algebraic => &["complements"],
+            Role::Algebraic => &["complements", "zero"],
             _ => &[],
         };
         let fields = entry.value.fields(&[&["size", "min", "max", "guess"], own].concat())?;

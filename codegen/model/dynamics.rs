@@ -4,7 +4,7 @@ use super::build::{Builder, Kind};
 use super::tensor::Shape;
 use super::{Constraint, Dynamics, Mode, Model, Ode, Piece, Range, Role, Switching, Variable, flatten};
 use crate::error::{Place, Result};
-use crate::graph::{Binary, Graph, Node, ONE, ZERO};
+use crate::graph::{Binary, Collocation, Graph, Node, ONE, ZERO, class};
 use crate::limits;
 use crate::spec::document::Item;
 
@@ -13,12 +13,24 @@ pub enum Integrator {
     Rk4,
     Euler,
     ImplicitEuler,
+    Radau,
+    Gauss,
 }
 
-const INTEGRATORS: [(&str, Integrator); 3] =
-    [("rk4", Integrator::Rk4), ("euler", Integrator::Euler), ("implicit_euler", Integrator::ImplicitEuler)];
+const INTEGRATORS: [(&str, Integrator); 5] = [
+    ("rk4", Integrator::Rk4),
+    ("euler", Integrator::Euler),
+    ("implicit_euler", Integrator::ImplicitEuler),
+    ("radau", Integrator::Radau),
+    ("gauss", Integrator::Gauss),
+];
 
 impl Integrator {
+    /// Whether a step solves equations of its own, which the solver does not see.
+    pub fn is_collocation(self) -> bool {
+        matches!(self, Self::Radau | Self::Gauss)
+    }
+
     /// One explicit step of length `h` from `start`, where `slopes` are expressions in `symbols`.
     pub fn step(self, graph: &Graph, (slopes, symbols): (&[Node], &[Node]), start: &[Node], h: Node) -> Vec<Node> {
         let along = |length: Node, direction: &[Node]| -> Vec<Node> {
@@ -58,6 +70,39 @@ impl Ode {
         let slopes: Vec<Node> = [ONE].into_iter().chain(self.slopes.iter().copied()).chain(integrand).collect();
         let start: Vec<Node> = [time].into_iter().chain(start.iter().copied()).chain(integrand.map(|_| ZERO)).collect();
         integrator.step(graph, (&slopes, &[&[self.elapsed], states].concat()), &start, h).split_off(1)
+    }
+
+    /// One step of a collocation method, with the same results.
+    pub fn implicit_step(
+        &self,
+        graph: &Graph,
+        (integrator, states, integrand): (Integrator, &[Node], Option<Node>),
+        substeps: usize,
+        length: Node,
+    ) -> Vec<Node> {
+        let (Self { slopes, elapsed, algebraic: [algebraic, zeros], .. }, is_radau) =
+            (self, integrator == Integrator::Radau);
+        let problem =
+            Collocation { is_radau, substeps, length, elapsed: *elapsed, states, slopes, algebraic, zeros, integrand };
+        let mut reached = graph.implicit_step(&problem);
+        let name = if is_radau { "radau" } else { "gauss" };
+        graph.note_failure(&reached, || format!("Newton's method does not converge in the `{name}` step"));
+        reached.iter_mut().zip(states).for_each(|(change, &start)| *change = graph.add(start, *change));
+        reached
+    }
+
+    /// The terms of an integrand that stay as they are in a step, and the others. Outside an implicit step, the first
+    /// can still be seen to be squares or kinks.
+    fn split_integrand(&self, graph: &Graph, integrand: Node, states: &[Node]) -> [Node; 2] {
+        let moving = graph.between(&[integrand], &[states, &self.algebraic[0], &[self.elapsed]].concat());
+        let parts = [true, false].map(|is_held| {
+            graph.map_terms(
+                &[integrand],
+                |term| if moving.binary_search(&term).is_err() == is_held { term } else { ZERO },
+            )[0]
+        });
+        // A weight may depend on the time.
+        if graph.classes(parts[0]) & class::ELAPSED == 0 { parts } else { [ZERO, integrand] }
     }
 
     /// The slopes at some `time` after a step's first node.
@@ -124,6 +169,7 @@ impl Builder<'_> {
             }
             section.fields(&["next"])?;
             let next = self.by_state(next, "`next`")?;
+            self.read_algebraic_equations(None)?;
             return Ok((Dynamics::Explicit { next: self.scope.at_node(&next), ode: None }, dt));
         }
         let ode = section.fields(&["ode", "next", "integrator", "substeps"])?.get("ode");
@@ -135,7 +181,8 @@ impl Builder<'_> {
         let h = dt.ok_or_else(|| horizon.place.error("an `ode` needs `dt`, the length of a step, or a `duration`"))?;
         let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS)?;
         self.implicit = integrator == Integrator::ImplicitEuler;
-        let ode = Ode { slopes, elapsed: self.scope.timeline()?.0.elapsed, places, integrator, substeps };
+        let algebraic = self.read_algebraic_equations(Some(integrator))?;
+        let ode = Ode { slopes, algebraic, elapsed: self.scope.timeline()?.0.elapsed, places, integrator, substeps };
         let (graph, start) = (&self.scope.graph, flatten(self.named_states(), |state| &state.symbols));
         let integrand = integrand.map_or(ZERO, |(integrand, _)| integrand);
         let dynamics = if self.implicit {
@@ -144,6 +191,13 @@ impl Builder<'_> {
                 start.iter().zip(self.at_step(&ode.slopes)).map(|(&x, f)| graph.add(x, graph.mul(h, f))).collect();
             let defects = graph.zip(Binary::Sub, &flatten(&self.states, |state| &state.arrival), &reached);
             Dynamics::Implicit { defects, ode }
+        } else if integrator.is_collocation() {
+            let [held, moving] = ode.split_integrand(graph, integrand, &start);
+            let integrand = Some(moving).filter(|&moving| moving != ZERO);
+            let mut next = ode.implicit_step(graph, (integrator, &start, integrand), substeps, h);
+            graph.check().map_err(|error| error.at(&section.place))?;
+            self.integral = graph.sum(next.split_off(start.len()).into_iter().chain([graph.mul(h, held)]));
+            Dynamics::Explicit { next, ode: Some(ode) }
         } else {
             let (h, mut next) = (graph.scale(1.0 / substeps as f64, h), start.clone());
             for substep in 0..substeps {

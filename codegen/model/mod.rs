@@ -4,6 +4,7 @@
 //! expressions use the arrival alone. A static problem is one step without states.
 
 mod algebra;
+mod algebraic;
 mod build;
 mod builtins;
 mod carried;
@@ -154,7 +155,9 @@ pub enum Dynamics {
 #[derive(Clone)]
 pub struct Ode {
     pub slopes: Vec<Node>,
-    /// Their symbol for the time since that node.
+    /// The algebraic variables that an equation decides, and what is zero for each.
+    pub algebraic: [Vec<Node>; 2],
+    /// The symbol for the time since that node.
     pub elapsed: Node,
     /// Where each is written.
     pub places: Vec<Place>,
@@ -331,6 +334,10 @@ impl Model {
         }
         match &self.dynamics {
             _ if is_end => {}
+            // What lies inside an implicit step shows at its start.
+            Dynamics::Explicit { next, ode: Some(ode) } if ode.integrator.is_collocation() => {
+                nodes.extend(next.iter().copied().chain(ode.slopes_at(&self.graph, ZERO)));
+            }
             Dynamics::Explicit { next: own, .. } | Dynamics::Implicit { defects: own, .. } => nodes.extend(own),
             Dynamics::Switched(switching) => nodes.extend(switching.modes.iter().flat_map(|mode| &mode.slopes)),
             Dynamics::None => {}

@@ -32,6 +32,10 @@ impl Plant {
             Dynamics::Implicit { ode, .. } => (ode, true),
         };
         let (repeats, named) = (REFINEMENT * ode.substeps, ode.slopes.len());
+        if ode.integrator.is_collocation() {
+            let method = (Integrator::Radau, &states[..named], None);
+            return explicit(&ode.implicit_step(graph, method, repeats, model.dt?), 1);
+        }
         // A step whose length depends on a state keeps that rule within each part of it.
         let h = graph.scale(1.0 / repeats as f64, model.dt?);
         if !is_implicit {
@@ -39,11 +43,14 @@ impl Plant {
             return explicit(&ode.step(graph, (Integrator::Rk4, states, None), (states, time), h), repeats);
         }
         // Stiff dynamics and equilibrium constraints both need an implicit step.
-        let slopes = ode.slopes_at(graph, graph.mul(graph.add(part, ONE), h));
-        let slopes = graph.substitute(&slopes, &states[..named], &arrival[..named]);
+        let ([algebraic, zeros], time) = (&ode.algebraic, graph.mul(graph.add(part, ONE), h));
+        let (from, to) = ([&states[..named], &[ode.elapsed]].concat(), [&arrival[..named], &[time]].concat());
+        let [slopes, zeros] = [&ode.slopes, zeros].map(|nodes| graph.substitute(nodes, &from, &to));
         let reached: Vec<Node> =
             states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
         let (mut residuals, mut unknowns) = (graph.zip(Binary::Sub, &arrival, &reached), arrival[..named].to_vec());
+        residuals.extend(zeros);
+        unknowns.extend(algebraic);
         for (_, piece) in model.pieces() {
             let Piece::Equilibrium { range, function } = piece else { continue };
             // Dividing by h puts a gap in position or speed on the scale of the force that closes it.

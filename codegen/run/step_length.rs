@@ -38,7 +38,7 @@ impl<'a> StepLength<'a> {
     pub fn new(model: &'a Model, formulation: &'a Formulation) -> Option<Self> {
         let Dynamics::Explicit { next, ode: Some(ode) } = &model.dynamics else { return None };
         let (graph, named) = (&model.graph, ode.slopes.len());
-        let h = graph.scale(1.0 / ode.substeps as f64, model.dt?);
+        let h = graph.scale(1.0 / ode.substeps as f64, model.dt.filter(|_| !ode.integrator.is_collocation())?);
         let jacobian = graph.jacobian(&ode.slopes_at(graph, ZERO), &model.state_symbols()[..named]);
         let rates: Vec<_> = linear::entries(&jacobian).into_iter().map(|entry| graph.mul(h, entry)).collect();
         let places = jacobian.iter().enumerate().flat_map(|(i, row)| row.keys().map(move |&j| (i, j))).collect();
@@ -67,8 +67,12 @@ impl<'a> StepLength<'a> {
         let (state, message, substeps) = finding?;
         self.has_warned = true;
         let help = match limits::SUBSTEPS.check(substeps) {
-            Ok(()) => format!("set `dynamics.substeps` to {substeps} or more, shorten `dt`, or use `implicit_euler`"),
-            Err(_) => "it would take too many `substeps`, so use `implicit_euler` or shorten `dt`".to_owned(),
+            Ok(()) => format!(
+                "set `dynamics.substeps` to {substeps} or more, shorten `dt`, or use `radau` or `implicit_euler`"
+            ),
+            Err(_) => {
+                "it would take too many `substeps`, so use `radau` or `implicit_euler`, or shorten `dt`".to_owned()
+            }
         };
         Some(self.ode.places[state].error(message).help(help))
     }

@@ -14,6 +14,7 @@ pub struct Sensitivities<'a, N> {
     multipliers: &'a mut [N],
     /// The weights of the state that a substep reaches.
     costate: &'a mut [N],
+    integral_weight: N,
     /// The weights of one stage's equations, the Hessian under them, and a row of that times `of_point`.
     adjoints: &'a mut [N],
     hessian: &'a mut [N],
@@ -43,6 +44,7 @@ impl<'a, N: Number> Sensitivities<'a, N> {
             history: arena.take(second * scheme.substeps * (scheme.states + size)),
             multipliers: arena.take(second * scheme.substeps * size),
             costate: arena.take(second * scheme.states),
+            integral_weight: N::ZERO,
             adjoints: arena.take(second * rows),
             hessian: arena.take(second * columns * columns),
             product: arena.take(second * width),
@@ -99,13 +101,9 @@ impl<'a, N: Number> Sensitivities<'a, N> {
         let (own, columns, width) = (scheme.per_stage(), scheme.of_equations()[1], scheme.of_step()[1]);
         let first = substep.number * scheme.unknowns() + stage * own;
         self.adjoints[..own].copy_from_slice(&self.multipliers[first..][..own]);
-        let weight = self.adjoints[own..].first().copied();
-        if let Some(weight) = weight {
-            self.adjoints[own] = N::of(scheme.tableau()[stage].quadrature) * weight;
-        }
+        self.adjoints[own..].fill(N::of(scheme.tableau()[stage].quadrature) * self.integral_weight);
         substep.place(stage, false);
         substep.equations.equations_hessian(substep.at, substep.work.point, self.adjoints, self.hessian);
-        self.adjoints[own..].fill(weight.unwrap_or(N::ZERO));
         let product = &mut self.product[..width];
         for (row, of_own) in self.hessian.chunks_exact(columns).zip(self.of_point.chunks_exact(width)) {
             product.fill(N::ZERO);
@@ -148,7 +146,7 @@ impl<'a, N: Number> Sensitivities<'a, N> {
         let scheme = substep.equations.scheme();
         let (of_states, of_integral) = weights.split_at(scheme.states);
         self.costate.copy_from_slice(of_states);
-        self.adjoints[scheme.per_stage()..].copy_from_slice(of_integral);
+        self.integral_weight = of_integral.first().copied().unwrap_or(N::ZERO);
         for number in (0..scheme.substeps).rev() {
             self.revisit(substep, number);
             self.pull_back(scheme, &substep.work, number, of_integral);
