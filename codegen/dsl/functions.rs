@@ -15,7 +15,7 @@ macro_rules! by_element {
     )*};
 }
 
-by_element!(sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs);
+by_element!(sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs sign softplus wrap);
 
 macro_rules! pairwise {
     ($($name:ident)*) => {$(
@@ -27,7 +27,7 @@ macro_rules! pairwise {
     )*};
 }
 
-pairwise!(atan2 min max);
+pairwise!(atan2 min max hypot huber);
 
 macro_rules! reductions {
     ($($(#[$doc:meta])* $name:ident)*) => {$(
@@ -82,6 +82,79 @@ pub fn eye(size: impl Value<Shape = Scalar>) -> Matrix {
     Matrix(call("eye", &[size.term()]))
 }
 
+/// `x` within two limits, by element. The limits may be scalars.
+#[track_caller]
+pub fn clamp<V: Value>(x: V, lower: impl Value, upper: impl Value) -> V::Shape {
+    Wrap::wrap(call("clamp", &[x.term(), lower.term(), upper.term()]))
+}
+
+/// The vector or matrix `x` for which `matrix * x` is `right`.
+#[track_caller]
+pub fn solve<V: Value>(matrix: Matrix, right: V) -> V::Shape {
+    Wrap::wrap(call("solve", &[matrix.0, right.term()]))
+}
+
+/// The inverse matrix.
+#[track_caller]
+pub fn inv(matrix: Matrix) -> Matrix {
+    Matrix(call("inv", &[matrix.0]))
+}
+
+/// The determinant.
+#[track_caller]
+pub fn det(matrix: Matrix) -> Scalar {
+    Scalar(call("det", &[matrix.0]))
+}
+
+macro_rules! products {
+    ($($(#[$doc:meta])* $name:ident($a:ident, $b:ident))*) => {$(
+        $(#[$doc])*
+        #[track_caller]
+        pub fn $name($a: impl Value<Shape = Vector>, $b: impl Value<Shape = Vector>) -> Vector {
+            Vector(call(stringify!($name), &[$a.term(), $b.term()]))
+        }
+    )*};
+}
+
+products! {
+    /// The cross product.
+    cross(a, b)
+    /// Hamilton's product of quaternions, with the scalar first.
+    qmul(p, q)
+    /// `v`, turned by a unit quaternion.
+    qrotate(q, v)
+}
+
+macro_rules! tables {
+    ($($name:ident $on_grid:ident $what:literal)*) => {$(
+        #[doc = concat!($what, " through the points `(xs, ys)`, at each entry of `x`.")]
+        #[track_caller]
+        pub fn $name<V: Value>(x: V, xs: impl Value<Shape = Vector>, ys: impl Value<Shape = Vector>) -> V::Shape {
+            Wrap::wrap(call(stringify!($name), &[x.term(), xs.term(), ys.term()]))
+        }
+
+        #[doc = concat!("[`", stringify!($name), "`] on a grid, where `z[(i, j)]` belongs to `xs[i]` and `ys[j]`.")]
+        #[track_caller]
+        pub fn $on_grid<V: Value>(
+            x: V,
+            y: impl Value,
+            xs: impl Value<Shape = Vector>,
+            ys: impl Value<Shape = Vector>,
+            z: impl Value<Shape = Matrix>,
+        ) -> V::Shape {
+            Wrap::wrap(call(stringify!($name), &[x.term(), y.term(), xs.term(), ys.term(), z.term()]))
+        }
+    )*};
+}
+
+tables!(interp interp_grid "Straight lines" spline spline_grid "The natural cubic spline");
+
+/// The value of an expression at the first node.
+#[track_caller]
+pub fn first<E: Expression>(expression: E) -> E {
+    E::wrap(call("first", &[expression.term()]))
+}
+
 /// An input's value one step earlier.
 #[track_caller]
 pub fn prev<E: Expression>(input: E) -> E {
@@ -106,10 +179,27 @@ pub fn stack(parts: impl IntoIterator<Item = Vector>) -> Vector {
     Vector(Term::new(Form::Stack(parts.into_iter().map(|part| part.0.syntax()).collect())))
 }
 
-/// π
-#[track_caller]
-pub fn pi() -> Scalar {
-    named("pi")
+macro_rules! names {
+    ($($(#[$doc:meta])* $name:ident)*) => {$(
+        $(#[$doc])*
+        #[track_caller]
+        pub fn $name() -> Scalar {
+            named(stringify!($name))
+        }
+    )*};
+}
+
+names! {
+    /// π
+    pi
+    /// One degree, π/180.
+    deg
+    /// The time since the first node. As in a spec, something that you name `t` takes its place.
+    t
+    /// The length of the step, unless you name something else `dt`.
+    dt
+    /// The index of the node, unless you name something else `k`.
+    k
 }
 
 /// The vector of `entry(i)` for `i` from `start` up to but without `end`: `entry for i in start..end` in a spec.

@@ -20,11 +20,13 @@
 //!
 //! Expressions are `Copy` because their memory is never freed, which suits a build script or a tool.
 
+mod defined;
 mod functions;
 mod problem;
 mod relations;
 mod values;
 
+pub use defined::{Arguments, Function};
 pub use functions::*;
 pub use problem::{Declaration, Problem};
 pub use relations::{Constraint, Obstacle, Relation, Set, for_each};

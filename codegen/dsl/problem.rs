@@ -1,6 +1,7 @@
 //! A problem under construction. It writes the same document that YAML is read into.
 
-use super::relations::{Constraint, Fields, Obstacle, word};
+use super::defined::{Arguments, Function};
+use super::relations::{Constraint, Fields, Obstacle, prices, word};
 use super::values::{Expression, Scalar, Value, Vector, named};
 use crate::error::{Error, Place};
 use crate::spec::Spec;
@@ -45,6 +46,14 @@ impl Declaration<'_> {
         guess
         /// The default of a state's start, or of an input's value before the first step.
         initial
+        /// Lets a state leave its bounds, at this price for each unit.
+        soft
+    }
+
+    /// Lets a state leave its bounds by v, at `linear`·v + `quadratic`·v².
+    #[track_caller]
+    pub fn soft_with(self, linear: impl Value<Shape = Scalar>, quadratic: impl Value<Shape = Scalar>) -> Self {
+        Self { fields: self.fields.with("soft", prices(linear, quadratic)), ..self }
     }
 
     /// Declares a scalar.
@@ -161,7 +170,7 @@ impl Problem {
     }
 
     declarations! {
-        /// A variable of a static problem.
+        /// A variable of a static problem, or one that all nodes of a horizon share.
         variable: "variables"
         /// A state.
         state: "states"
@@ -178,6 +187,31 @@ impl Problem {
         self.put(&["algebraic", &name, "complements"], function.write().0)
     }
 
+    /// Makes an algebraic variable solve the equation `function` = 0.
+    #[track_caller]
+    pub fn zero(&mut self, variable: impl Expression, function: impl Value) -> &mut Self {
+        let name = self.name_in("algebraic", variable);
+        self.put(&["algebraic", &name, "zero"], function.write().0)
+    }
+
+    /// Defines a function, as `let` does: `function("drag", ["h", "v"], |(h, v): (Scalar, Scalar)| …)`.
+    #[track_caller]
+    pub fn function<const N: usize, A: Arguments<N>, V: Value>(
+        &mut self,
+        name: &str,
+        arguments: [&str; N],
+        body: impl FnOnce(A) -> V,
+    ) -> Function<A, V::Shape> {
+        self.put(&["let", &format!("{name}({})", arguments.join(", "))], body(A::named(&arguments)).write().0);
+        Function { name: name.to_owned(), types: std::marker::PhantomData }
+    }
+
+    /// The length of a step, or a vector of the length of each.
+    #[track_caller]
+    pub fn dt(&mut self, value: impl Value) -> &mut Self {
+        self.put(&["horizon", "dt"], value.write().0)
+    }
+
     /// Names an expression, as `let` does. Generated code uses the name.
     #[track_caller]
     pub fn define<V: Value>(&mut self, name: &str, value: V) -> V::Shape {
@@ -187,16 +221,24 @@ impl Problem {
     scalars! {
         /// The number of steps in the horizon.
         steps: ["horizon", "steps"];
-        /// The length of a step.
-        dt: ["horizon", "dt"];
+        /// The length of all steps together, in place of [`dt`](Self::dt).
+        duration: ["horizon", "duration"];
         /// The cost of a static problem.
         minimize: ["minimize"];
+        /// The cost at the first node.
+        minimize_initial: ["minimize", "initial"];
+        /// The cost that is integrated along with the dynamics.
+        minimize_integral: ["minimize", "integral"];
         /// The cost of each step.
         minimize_stage: ["minimize", "stage"];
         /// The cost at the end.
         minimize_terminal: ["minimize", "terminal"];
         /// The reward of a static problem.
         maximize: ["maximize"];
+        /// The reward at the first node.
+        maximize_initial: ["maximize", "initial"];
+        /// The reward that is integrated along with the dynamics.
+        maximize_integral: ["maximize", "integral"];
         /// The reward of each step.
         maximize_stage: ["maximize", "stage"];
         /// The reward at the end.
@@ -221,7 +263,8 @@ impl Problem {
         self.put(&["dynamics", "next", &name], value.write().0)
     }
 
-    /// `"rk4"`, `"euler"` or `"implicit_euler"`, with the number of its steps in each step or interval.
+    /// `"rk4"`, `"euler"`, `"radau"`, `"gauss"` or `"implicit_euler"`, with the number of its steps in each step or
+    /// interval.
     #[track_caller]
     pub fn integrator(&mut self, method: &str, substeps: impl Value<Shape = Scalar>) -> &mut Self {
         self.put(&["integration", "integrator"], word(method)).put(&["integration", "substeps"], substeps.write().0)
@@ -258,6 +301,12 @@ impl Problem {
     #[track_caller]
     pub fn subject_to(&mut self, constraint: impl Into<Constraint>) -> &mut Self {
         self.append(&["subject_to", "stage"], constraint.into().0.0)
+    }
+
+    /// A constraint at the first node.
+    #[track_caller]
+    pub fn subject_to_initial(&mut self, constraint: impl Into<Constraint>) -> &mut Self {
+        self.append(&["subject_to", "initial"], constraint.into().0.0)
     }
 
     /// A constraint at the end.
@@ -307,9 +356,8 @@ impl Problem {
         for entry in root.take("integration").as_ref().map_or(Ok(&[][..]), Item::entries)? {
             *root.slot(owner, &entry.place).slot(&entry.key, &entry.place) = entry.value.clone();
         }
-        if let Some(list) =
-            root.get("subject_to").filter(|all| all.get("terminal").is_none()).and_then(|all| all.get("stage")).cloned()
-        {
+        let is_unsplit = |all: &&Item| all.get("initial").or(all.get("terminal")).is_none();
+        if let Some(list) = root.get("subject_to").filter(is_unsplit).and_then(|all| all.get("stage")).cloned() {
             *root.slot("subject_to", &Place::Nowhere) = list;
         }
         Ok(Spec::from_document(root))

@@ -157,6 +157,12 @@ impl Relation {
     pub fn soft(self, weight: impl Value<Shape = Scalar>) -> Constraint {
         Constraint::from(self).soft(weight)
     }
+
+    /// Lets the constraint be violated by v, at `linear`·v + `quadratic`·v².
+    #[track_caller]
+    pub fn soft_with(self, linear: impl Value<Shape = Scalar>, quadratic: impl Value<Shape = Scalar>) -> Constraint {
+        Constraint::from(self).soft_with(linear, quadratic)
+    }
 }
 
 impl Constraint {
@@ -165,6 +171,17 @@ impl Constraint {
     pub fn soft(self, weight: impl Value<Shape = Scalar>) -> Self {
         Self(self.0.with("soft", weight.write().0))
     }
+
+    /// Lets the constraint be violated by v, at `linear`·v + `quadratic`·v².
+    #[track_caller]
+    pub fn soft_with(self, linear: impl Value<Shape = Scalar>, quadratic: impl Value<Shape = Scalar>) -> Self {
+        Self(self.0.with("soft", prices(linear, quadratic)))
+    }
+}
+
+#[track_caller]
+pub(super) fn prices(linear: impl Value, quadratic: impl Value) -> Item {
+    Fields::new().with("linear", linear.write().0).with("quadratic", quadratic.write().0).0
 }
 
 /// A region that the position keeps out of.

@@ -296,6 +296,10 @@ indices! {
     Vector[span: Range<usize>] => Vector, [range(span)];
     Vector[span: Range<Scalar>] => Vector, [range(span)];
     Matrix[(i, j): (usize, usize)] => Scalar, [i.term(), j.term()];
+    Matrix[row: usize] => Vector, [row.term()];
+    Matrix[row: Scalar] => Vector, [row.term()];
+    Matrix[(i, j): (Scalar, usize)] => Scalar, [i.term(), j.term()];
+    Matrix[(i, j): (usize, Scalar)] => Scalar, [i.term(), j.term()];
     Matrix[(i, j): (Scalar, Scalar)] => Scalar, [i.term(), j.term()];
     Matrix[(rows, j): (Range<usize>, usize)] => Vector, [range(rows), j.term()];
     Matrix[(rows, columns): (Range<usize>, Range<usize>)] => Matrix, [range(rows), range(columns)];
