@@ -60,8 +60,9 @@ impl Graph {
         let mut values: Vec<f64> = entries.iter().map(|node| known[node]).collect();
         values.resize(entries.len() << knots.len(), 0.0);
         fit_spline(&axes.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut values);
+        let first = self.store.borrow().tables.given_entries;
         let given = entries.iter().any(|&node| self.value(node).is_none()).then(|| Given {
-            first: self.store.borrow().tables.given_entries,
+            first,
             entries: entries.iter().copied().chain(std::iter::repeat(ZERO)).take(values.len()).collect(),
             axes: axes.into_iter().map(|values| self.add_table(Table { values, given: None })).collect(),
         });
