@@ -12,8 +12,9 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use std::collections::BTreeSet;
 
-/// A step works on the stack. With more numbers than this in each lane, the lanes take turns.
-const MOST_IN_LANES: usize = 8192;
+/// A step works on the stack, of which a main thread on Windows has 1 MiB. Lanes that would need more take turns.
+const MOST_STACK_BYTES: usize = 768 << 10;
+const WIDEST_REGISTER_BYTES: usize = 64;
 
 pub fn name(order: Order) -> Ident {
     ident(match order {
@@ -35,17 +36,22 @@ fn function(scheme: &Scheme, order: Order) -> TokenStream {
         results
     };
     let signature = quote!(<N: Number<Real = Real>>(shared: &[Real], arguments: &[N; #arguments]) -> [N; #results]);
-    if scheme.memory(order) <= MOST_IN_LANES {
+    if scheme.memory(order) * WIDEST_REGISTER_BYTES <= MOST_STACK_BYTES {
         return quote!(#summary #[inline(never)] pub fn #name #signature { #body });
     }
+    let most = integer(MOST_STACK_BYTES);
     quote! {
-            #summary
-            pub fn #name #signature {
-                #[inline(never)]
-                fn alone #signature { #body }
+        #summary
+        pub fn #name #signature {
+            #[inline(never)]
+            fn at_once #signature { #body }
 
-                implicit::lane_by_lane(arguments, |own| alone::<Real>(shared, own))
+            if const { #memory * size_of::<N>() <= #most } {
+                at_once(shared, arguments)
+            } else {
+                implicit::lane_by_lane(arguments, |own| at_once::<Real>(shared, own))
             }
+        }
     }
 }
 

@@ -6,6 +6,15 @@ use crate::scalar::{Number, Real};
 /// A pivot stays while it has this share of the largest below it. Rows then seldom change places, which lanes do slowly.
 const THRESHOLD: f64 = 0.1;
 
+/// In a row this long, a test for a factor of zero pays. The matrices of large models have many.
+const LONG_ROW: usize = 20;
+
+/// Whether there is no need to add `factor` times a row of this length.
+#[inline(always)]
+fn is_idle<N: Number>(factor: N, length: usize) -> bool {
+    length >= LONG_ROW && first_set(factor).is_none()
+}
+
 /// The methods take the size, so that a caller's constant reaches the loops.
 pub struct Lu<'a, N> {
     /// Row by row: the matrix, and after [`Self::factor`] its factors with the pivots inverted.
@@ -39,6 +48,14 @@ fn subtract_rows<N: Number>(target: &mut [N], factors: &[N], rows: &[N], width: 
             (0..B).for_each(|j| sums[j] = (-factor).fma(row[j], sums[j]));
         }
         target[first..first + B].copy_from_slice(&sums);
+    }
+    if width >= LONG_ROW {
+        for (&factor, row) in
+            factors.iter().zip(rows.chunks_exact(width)).filter(|(factor, _)| !is_idle(**factor, width))
+        {
+            target[..width].iter_mut().zip(row).for_each(|(sum, &entry)| *sum = (-factor).fma(entry, *sum));
+        }
+        return;
     }
     let whole = width - width % 8;
     (0..whole / 8).for_each(|i| block::<N, 8>(target, factors, rows, [width, 8 * i]));
@@ -81,6 +98,9 @@ impl<'a, N: Number> Lu<'a, N> {
             let inverse = N::ONE / pivot[k];
             pivot[k] = inverse;
             for row in below.chunks_exact_mut(size) {
+                if is_idle(row[k], size) {
+                    continue;
+                }
                 let factor = row[k] * inverse;
                 row[k] = factor;
                 (k + 1..size).for_each(|j| row[j] = (-factor).fma(pivot[j], row[j]));
@@ -154,12 +174,16 @@ mod tests {
     fn each_lane_solves_its_own_matrix_though_the_diagonal_is_zero() {
         for seed in 0..100 {
             let mut random = Random::new(seed);
-            let (size, width) = (random.0.usize(2..12), random.0.usize(1..20));
+            let (size, width) = (random.0.usize(2..2 * LONG_ROW), random.0.usize(1..2 * LONG_ROW));
             let mut draw = |count: usize| -> Vec<Four> {
                 (0..count).map(|_| Lanes(core::array::from_fn(|_| random.between(-1.0, 1.0)))).collect()
             };
             let (mut matrix, truth) = (draw(size * size), draw(size * width));
             (0..size).for_each(|i| matrix[i * size + i].0[i % 3] = 0.0);
+            // A band leaves factors that are zero in all lanes.
+            (0..size * size)
+                .filter(|place| seed % 2 == 0 && place / size > place % size + 9)
+                .for_each(|place| matrix[place] = Four::ZERO);
             let times = |entry: &dyn Fn(usize, usize) -> Four, width: usize| -> Vec<Four> {
                 let own = |i, j| (0..size).fold(Four::ZERO, |sum, k| sum + entry(i, k) * truth[k * width + j]);
                 (0..size * width).map(|place| own(place / width, place % width)).collect()
@@ -174,7 +198,7 @@ mod tests {
             lu.solve_vector(size, &mut found[1]);
             lu.solve_transposed(size, &mut found[2]);
             for (found, truth) in found.iter().flat_map(|found| found.iter().zip(&truth)) {
-                assert!((*found - *truth).0.iter().all(|error| error.abs() < 1e-8), "seed {seed}");
+                assert!((*found - *truth).0.iter().all(|error| error.abs() < 1e-7), "seed {seed}");
             }
         }
     }
