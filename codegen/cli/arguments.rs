@@ -156,6 +156,18 @@ pub enum Class {
     Equilibrium,
     /// Switching times
     Switching,
+    /// A manoeuvre with a free final time
+    #[value(name = "least_time", alias = "least-time")]
+    LeastTime,
+    /// Moving-horizon estimation
+    Estimator,
+    /// A stiff plant with an algebraic state
+    Reactor,
+    /// A robot arm with a mass matrix
+    Arm,
+    /// A race car on a spline track
+    #[value(name = "race_car", alias = "race-car")]
+    RaceCar,
 }
 
 #[derive(Args)]

@@ -15,6 +15,11 @@ fn starter(class: Class) -> &'static str {
         Class::Sets => include_str!("../../templates/starters/sets.yaml"),
         Class::Equilibrium => include_str!("../../templates/starters/equilibrium.yaml"),
         Class::Switching => include_str!("../../templates/starters/switching.yaml"),
+        Class::LeastTime => include_str!("../../templates/starters/least_time.yaml"),
+        Class::Estimator => include_str!("../../templates/starters/estimator.yaml"),
+        Class::Reactor => include_str!("../../templates/starters/reactor.yaml"),
+        Class::Arm => include_str!("../../templates/starters/arm.yaml"),
+        Class::RaceCar => include_str!("../../templates/starters/race_car.yaml"),
     }
 }
 

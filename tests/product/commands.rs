@@ -13,6 +13,11 @@ fn every_starter_solves_by_the_algorithm_for_its_class() {
         ("sets", "condensed"),
         ("equilibrium", "nip"),
         ("switching", "pdalx"),
+        ("least_time", "ipm"),
+        ("estimator", "sqp"),
+        ("reactor", "ipm"),
+        ("arm", "sqp"),
+        ("race_car", "ipm"),
     ];
     for (class, algorithm) in classes {
         let (folder, file) = (Folder::new(), format!("{class}.yaml"));
