@@ -45,6 +45,7 @@ fn other_code_is_quoted_from_the_examples_that_run() {
         "build_script/build.rs",
         "build_script/src/main.rs",
         "control_loop/src/main.rs",
+        "estimation/src/main.rs",
         "c/main.c",
         "c/real_time.c",
         "c/CMakeLists.txt",
