@@ -121,6 +121,9 @@ fn nonlinear(random: &mut Rng) -> Vec<(String, bool)> {
         (16, format!("ode: {{x: '{slope}'}}, substeps: 2"), "", true),
         (17, format!("ode: {{x: '{slope}'}}, integrator: euler, substeps: 3"), "initial: 0", true),
         (19, format!("next: {{x: '0.3*({slope})'}}"), "", true),
+        (3, format!("ode: {{x: 'cos(t)*({slope})'}}, substeps: 9"), "initial: 0", true),
+        (3, format!("ode: {{x: 'cos(t)*({slope})'}}, integrator: radau, substeps: 2"), "", false),
+        (16, format!("ode: {{x: '{slope}'}}, integrator: gauss"), "initial: 0", true),
         (47, format!("ode: {{x: '0.2*({slope})'}}"), "initial: 0", true),
     ];
     let spec = |(states, dynamics, start, is_large): (usize, String, &str, bool)| {

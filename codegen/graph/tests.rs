@@ -132,3 +132,45 @@ fn elimination_pivots_and_its_determinant_is_right() {
         assert!((number(graph.determinant(&matrix)) / expected - 1.0).abs() < 1e-10, "seed {seed}");
     }
 }
+
+/// With an algebraic variable, an integral, time, substeps, and a length that is not linear in the variables.
+#[test]
+fn derivatives_through_implicit_steps_match_finite_differences() {
+    for seed in 0..40 {
+        let (graph, mut random) = (Graph::new(None), Rng::with_seed(seed));
+        let (all, elapsed) = (graph.symbols(class::INPUT, WIDTH), graph.symbol(class::ELAPSED));
+        let point = [(); WIDTH].map(|()| 2.0 * random.f64() - 1.0);
+        let mut draw =
+            || graph.unary(Unary::Sin, graph.add(elapsed, expressions(&graph, &all, &point, &mut random)[2].0));
+        let (slopes, zeros) = ([draw(), draw()], [graph.add(all[2], graph.scale(0.05, draw()))]);
+        let problem = super::Collocation {
+            is_radau: seed % 2 == 0,
+            substeps: 1 + seed as usize % 3,
+            length: graph.scale(0.1, graph.unary(Unary::Exp, all[0])),
+            elapsed,
+            states: &all[..2],
+            slopes: &slopes,
+            algebraic: &all[2..3],
+            zeros: &zeros,
+            integrand: Some(draw()),
+        };
+        let mut outputs = graph.implicit_step(&problem);
+        outputs[1] = graph.mul(outputs[0], graph.add(outputs[1], all[3]));
+        let at = |nodes: &[Node], column: usize, by: f64| -> Vec<f64> {
+            let given = (0..WIDTH).map(|i| (all[i], point[i] + if i == column { by } else { 0.0 })).collect();
+            let values = graph.values(nodes, &given);
+            nodes.iter().map(|node| values[node]).collect()
+        };
+        let weights = [0.5, -1.0, 2.0].map(|weight| graph.constant(weight));
+        let gradient = graph.weighted_gradient(&outputs, &weights, &all);
+        for (matrix, of) in
+            [(graph.jacobian(&outputs, &all), &outputs), (graph.hessian(&outputs, &weights, &all), &gradient)]
+        {
+            for j in 0..WIDTH {
+                let column: Vec<Node> = (0..of.len()).map(|i| linear::entry(&matrix, i, j)).collect();
+                let [exact, ahead, behind] = [at(&column, j, 0.0), at(of, j, 1e-5), at(of, j, -1e-5)];
+                assert!((0..of.len()).all(|i| (exact[i] - (ahead[i] - behind[i]) / 2e-5).abs() < 1e-6), "seed {seed}");
+            }
+        }
+    }
+}
