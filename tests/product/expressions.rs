@@ -19,7 +19,7 @@ fn expression(random: &mut Random, depth: usize) -> (String, Function) {
         };
     }
     // Each form is finite everywhere. A and B stand for operands in brackets.
-    let forms: [(&str, Operation); 26] = [
+    let forms: [(&str, Operation); 32] = [
         ("A + B", |a, b| a + b),
         ("A - B", |a, b| a - b),
         ("A*B", |a, b| a * b),
@@ -43,6 +43,14 @@ fn expression(random: &mut Random, depth: usize) -> (String, Function) {
         ("min(A, B + 0.01)", |a, b| a.min(b + 0.01)),
         ("max(0.01, A)*B", |a, b| a.max(0.01) * b),
         ("if(A > 0.01, log(A), B)", |a, b| if a > 0.01 { a.ln() } else { b }),
+        ("hypot(A, 1) + softplus(B)", |a, b| a.hypot(1.0) + b.exp().ln_1p()),
+        ("clamp(A, -0.31, 0.41)*sign(B - 0.01)", |a, b| a.clamp(-0.31, 0.41) * (b - 0.01).signum()),
+        ("huber(A, 0.4) + sin(wrap(5*B))", |a, b| {
+            (if a.abs() < 0.4 { a * a / 2.0 } else { 0.4 * (a.abs() - 0.2) }) + (5.0 * b).sin()
+        }),
+        ("interp(A, (-1, 0.01, 2), (1.01, 0, 1.99)) + B", |a, b| (a - 0.01).abs() + b),
+        ("spline(sin(A), (-1, 0, 1), (1, 0, 1))*B", |a, b| a.sin().powi(2) * (1.5 - 0.5 * a.sin().abs()) * b),
+        ("solve(diag((1 + A^2, 2)), (B, 1))[0]", |a, b| b / (1.0 + a * a)),
         ("norm((A, B, 1))", |a, b| (a * a + b * b + 1.0).sqrt()),
         ("dot((A, 2), (3, B) ./ (2, 4))", |a, b| 1.5 * a + 0.5 * b),
         ("sum(i*A + B for i in 1..3)", |a, b| 3.0 * a + 2.0 * b),
