@@ -11,6 +11,7 @@ mod files;
 mod functions;
 mod generated_crates;
 mod hard_cases;
+mod horizons;
 mod kinks;
 mod language;
 mod layers;
