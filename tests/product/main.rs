@@ -12,6 +12,7 @@ mod functions;
 mod generated_crates;
 mod hard_cases;
 mod horizons;
+mod integrators;
 mod kinks;
 mod language;
 mod layers;
