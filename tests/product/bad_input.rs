@@ -159,3 +159,48 @@ fn a_missing_compiler_or_python_is_explained() {
     without_tools(&["check", "spec.yaml", "--differentiator=symengine"]).is_refused(&["pip install symengine"]);
     without_tools(&["solve", "spec.yaml", "--generic"]).succeeds();
 }
+
+#[test]
+fn tables_and_functions_are_checked_where_they_are_written() {
+    let cases: [(&str, &[&str]); 9] = [
+        ("minimize: interp(y, [0, 2, 1], [1, 2, 3])", &["3:21", "not sorted", "entry 2"]),
+        ("minimize: spline(y, [0, 1, 1], [1, 2, 3])", &["3:21", "repeat 1", "entries 1 and 2"]),
+        ("minimize: spline(y, [0, speed], [1, 2])", &["must be constants"]),
+        ("minimize: interp(y, y, [0, 1, 2], [0, 1], eye(2))", &["3:43", "3 by 2", "2 by 2"]),
+        ("let: {'f(a)': f(a - 1)}", &["3:15", "calls itself"]),
+        ("let: {'f(a)': g(a), 'g(a)': f(a)}", &["3:15", "recursive"]),
+        ("let: {'f(a)': a}\nminimize: f(y, y)", &["takes 1 argument"]),
+        ("minimize: first(y)", &["3:11", "horizon"]),
+        ("minimize: y*t", &["unknown name `t`"]),
+    ];
+    cases.into_iter().for_each(|(lines, words)| refused_after_variables(lines, words));
+}
+
+#[test]
+fn horizons_are_checked_where_they_are_written() {
+    let plain = ("steps: 3, dt: 1", "ode: {x: u}");
+    let radau = (plain.0, "ode: {x: z}, integrator: radau");
+    let cases: [((&str, &str), &str, &[&str]); 17] = [
+        (plain, "minimize: u*d[k + 1]", &["6:15", "`k + 1` reaches 3 at node 2", "`d`, which is a vector of 3"]),
+        (plain, "minimize: {terminal: 'x*d[k]'}", &["reaches 3 at node 3"]),
+        (plain, "subject_to: ['x <= d[k]']", &["reaches 3 at node 3"]),
+        (plain, "minimize: u*d[k - 1]", &["reaches -1 at node 0"]),
+        (plain, "minimize: u*d[k/2]", &["0.5 at node 1", "whole"]),
+        (plain, "minimize: u*d[x]", &["`interp`"]),
+        (("steps: 3, duration: T", plain.1), "variables: [T]", &["4:31", "`T` may be negative", "min: 0"]),
+        (("steps: 3, dt: [1, T - 1, 1]", plain.1), "variables: {T: {min: 0.5}}", &["`T - 1` may be negative"]),
+        (("steps: 3, dt: [1, 2]", plain.1), "", &["a list of 3"]),
+        (("steps: 3, dt: [1, 0, 1]", plain.1), "", &["4:29", "positive"]),
+        (("steps: 3, dt: 1, duration: 3", plain.1), "", &["not both"]),
+        (("steps: 3, dt: t + 1", plain.1), "", &["cannot depend on `t`"]),
+        (("steps: 3", "next: {x: u}"), "minimize: {integral: u^2}", &["6:22", "needs dynamics with an `ode`"]),
+        ((plain.0, "ode: {x: first(x)}"), "solver: {real_time: true}", &["cannot be integrated"]),
+        (plain, "algebraic: {z: {zero: z - x}}", &["6:23", "implicit integrator", "`radau`"]),
+        (radau, "algebraic: {z: {zero: x - 1}}", &["6:23", "not of index 1", "`z`"]),
+        (radau, "algebraic: {z: {zero: z + w - x}, w: {zero: exp(z + w) - u}}", &["not of index 1", "singular"]),
+    ];
+    for ((horizon, dynamics), last, words) in cases {
+        let start = "constants: {d: [1, 1, 1]}\nstates: {x: {initial: 0}}\ninputs: [u]";
+        refused(&format!("{start}\nhorizon: {{{horizon}}}\ndynamics: {{{dynamics}}}\n{last}"), words);
+    }
+}

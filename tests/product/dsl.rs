@@ -117,6 +117,42 @@ navigation: {goal: goal, stop: {u: 0}}";
 }
 
 #[test]
+fn horizons_implicit_steps_and_the_functions_that_go_with_them() {
+    let mut p = Problem::new("whole");
+    let (xs, grid) = (p.constant("xs", [0, 1, 3]), p.constant("grid", [[1, 2, 0], [3, 5, 1], [0, 2, 2]]));
+    let time = p.variable("T").min(1).scalar();
+    let x = p.state("x").min(-1).max(1).soft_with(1, 2).vector(3);
+    let (u, z) = (p.input("u").guess(t()).scalar(), p.algebraic("z").scalar());
+    let drag = p.function("drag", ["h", "v"], |(h, v): (Scalar, Vector)| spline(h, xs, grid[1]) * v);
+    let mass = p.define("mass", eye(3) + diag(x.pow(2)));
+    p.steps(2).duration(time).integrator("gauss", 2).zero(z, z + softplus(z) - det(mass));
+    p.ode(x, dsl::solve(mass, drag.call((z, cross(x, [0, 0, 1]))) + u));
+    p.minimize_initial(sumsq(x)).minimize_integral(huber(u, deg()) + interp_grid(z, t(), xs, xs, grid));
+    p.minimize_stage(dt() * hypot(grid[(k(), 1)], wrap(u))).minimize_terminal(time);
+    p.subject_to_initial(clamp(z, 0, 1).ge(0.5).soft_with(0, 3));
+    p.subject_to_terminal(qrotate([0, 1, 0, 0], x).equals(first(x)));
+    let yaml = "
+name: whole
+constants: {xs: [0, 1, 3], grid: [[1, 2, 0], [3, 5, 1], [0, 2, 2]]}
+variables: {T: {min: 1}}
+states: {x: {size: 3, min: -1, max: 1, soft: {linear: 1, quadratic: 2}}}
+inputs: {u: {guess: t}}
+algebraic: {z: {zero: z + softplus(z) - det(mass)}}
+let: {'drag(h, v)': 'spline(h, xs, grid[1])*v', mass: eye(3) + diag(x^2)}
+horizon: {steps: 2, duration: T}
+dynamics: {integrator: gauss, substeps: 2, ode: {x: 'solve(mass, drag(z, cross(x, [0, 0, 1])) + u)'}}
+minimize:
+  initial: sumsq(x)
+  integral: huber(u, deg) + interp(z, t, xs, xs, grid)
+  stage: dt*hypot(grid[k, 1], wrap(u))
+  terminal: T
+subject_to:
+  initial: [{holds: 'clamp(z, 0, 1) >= 0.5', soft: {linear: 0, quadratic: 3}}]
+  terminal: ['qrotate([0, 1, 0, 0], x) == first(x)']";
+    gives_the_crate_of(&p, Spec::parse(yaml).unwrap());
+}
+
+#[test]
 fn a_mistake_points_at_the_callers_line() {
     type Mistake = fn(&mut Problem, Vector) -> u32;
     #[rustfmt::skip]
