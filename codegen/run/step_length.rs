@@ -1,4 +1,4 @@
-//! Finds where an explicit step is too long for the dynamics: unstable, or far from a finer one.
+//! Finds where a step is too long for the dynamics: unstable, or far from a finer one.
 
 use super::fastest_mode::fastest_mode;
 use super::function::Function;
@@ -34,11 +34,11 @@ pub struct StepLength<'a> {
 }
 
 impl<'a> StepLength<'a> {
-    /// `None` without an explicit integrator.
+    /// `None` for `next` and `implicit_euler`.
     pub fn new(model: &'a Model, formulation: &'a Formulation) -> Option<Self> {
         let Dynamics::Explicit { next, ode: Some(ode) } = &model.dynamics else { return None };
         let (graph, named) = (&model.graph, ode.slopes.len());
-        let h = graph.scale(1.0 / ode.substeps as f64, model.dt.filter(|_| !ode.integrator.is_collocation())?);
+        let h = graph.scale(1.0 / ode.substeps as f64, model.dt?);
         let jacobian = graph.jacobian(&ode.slopes_at(graph, ZERO), &model.state_symbols()[..named]);
         let rates: Vec<_> = linear::entries(&jacobian).into_iter().map(|entry| graph.mul(h, entry)).collect();
         let places = jacobian.iter().enumerate().flat_map(|(i, row)| row.keys().map(move |&j| (i, j))).collect();
@@ -59,7 +59,8 @@ impl<'a> StepLength<'a> {
         let steps = if status == Status::Solved { steps } else { 1 };
         let windows: Vec<&[f64]> =
             variables.windows(shape.stride() + shape.states).step_by(shape.stride()).take(steps).collect();
-        let mut finding = self.instability(parameters, &windows);
+        let is_explicit = !self.ode.integrator.is_collocation();
+        let mut finding = is_explicit.then(|| self.instability(parameters, &windows)).flatten();
         if finding.is_none() && status == Status::Solved {
             variables.chunks(shape.stride()).for_each(|node| self.widen_ranges(node));
             finding = self.inaccuracy(parameters, &windows);
@@ -67,6 +68,9 @@ impl<'a> StepLength<'a> {
         let (state, message, substeps) = finding?;
         self.has_warned = true;
         let help = match limits::SUBSTEPS.check(substeps) {
+            _ if !is_explicit => {
+                "raise `dynamics.substeps` or shorten `dt`; fast modes die out best under `radau`".to_owned()
+            }
             Ok(()) => format!(
                 "set `dynamics.substeps` to {substeps} or more, shorten `dt`, or use `radau` or `implicit_euler`"
             ),

@@ -139,3 +139,15 @@ fn the_plant_of_a_simulation_solves_the_algebraic_equations() {
         assert_close(&record["cost"], &[2.0], 1e-9);
     }
 }
+
+#[test]
+fn gauss_warns_where_it_lets_a_fast_mode_ring() {
+    let warning = |integrator: &str| {
+        let spec = format!(
+            "{{horizon: {{steps: 5, dt: 0.1}}, states: {{x: {{initial: 1}}}}, dynamics: {{integrator: {integrator}, ode: {{x: -1e5*x}}}}}}"
+        );
+        Folder::with_spec(&spec).run_as(Mode::Generic, &["solve", "spec.yaml"]).succeeds().err
+    };
+    assert!(warning("gauss").contains("too long for `x`"));
+    assert_eq!(warning("radau"), "");
+}
