@@ -29,7 +29,7 @@ pub mod work;
 
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Algorithm, Model, Options};
+use crate::model::{Algorithm, Dynamics, Model, Options};
 
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::model::{Settings, Shape};
@@ -135,9 +135,9 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     model.graph.check()?;
     let mut codes;
     (codes, shape.hoisted) = compile(model, routines);
-    if let Some(callee) = Callee::of(&codes) {
-        let help = "use fewer `substeps`, or `implicit_euler`";
-        limits::IMPLICIT_MEMORY.check(callee.scheme.memory(callee.order)).map_err(|error| error.help(help))?;
+    if let (Some(callee), Dynamics::Explicit { ode: Some(ode), .. }) = (Callee::of(&codes), &model.dynamics) {
+        let explain = |error: Error| error.at(&ode.places[0]).help("use fewer `substeps`, or `implicit_euler`");
+        limits::IMPLICIT_MEMORY.check(callee.scheme.memory(callee.order)).map_err(explain)?;
         codes.extend(callee.codes.clone());
     }
     let mut interface = Interface::new(model, &stages, &shape);

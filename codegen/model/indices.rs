@@ -43,7 +43,10 @@ fn follows_index(graph: &Graph, node: Node, timeline: &Timeline) -> bool {
 impl Scope {
     pub fn index(&mut self, base: &Syntax, indices: &[Syntax]) -> Result<Tensor> {
         let mut value = self.evaluate(base)?;
-        let data = format!("`{}`, which is {value}", base.label());
+        let is_per_stage =
+            |&node: &Node| self.graph.op(node) == Op::Symbol && self.graph.classes(node) == class::STAGE_PARAMETER;
+        let each = if value.nodes.first().is_some_and(is_per_stage) { " at each node already" } else { "" };
+        let data = format!("`{}`, which is {value}{each}", base.label());
         let whole = |count: usize| Span { first: 0, moving: ZERO, count };
         let (rows, columns) = match indices {
             [index] if value.is_vector() => {
