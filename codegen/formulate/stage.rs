@@ -210,7 +210,7 @@ impl<'a> Stages<'a> {
     pub fn bound_states_by_rows(&mut self) {
         let mut units = self.units.iter().flat_map(|units| &units.variables);
         for state in &self.model.states {
-            self.step.labels.push((self.step.rows.len(), format!("min <= {} <= max", state.name)));
+            self.step.labels.push((self.step.rows.len(), state.bounds_label()));
             let [lower, upper] = state.later_bounds(self.graph).map(|bounds| self.with_arrival_parameters(&bounds));
             for (i, &symbol) in state.arrival.iter().enumerate() {
                 let Unit { size, center } = units.next().copied().unwrap_or(Unit::AS_WRITTEN);

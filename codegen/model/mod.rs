@@ -126,6 +126,11 @@ impl Variable {
         !matches!(self.role, Role::Previous | Role::Carried | Role::Slack)
     }
 
+    /// What results call a state's bounds where those are rows.
+    pub fn bounds_label(&self) -> String {
+        format!("min <= {} <= max", self.name)
+    }
+
     /// A state's bounds beyond the first node. Those of a shared variable would only repeat the first.
     pub fn later_bounds(&self, graph: &Graph) -> [Vec<Node>; 2] {
         if self.role == Role::Shared {

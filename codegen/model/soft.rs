@@ -91,7 +91,7 @@ impl Builder<'_> {
             if entry.value.get("min").or(entry.value.get("max")).is_none() {
                 return Err(weights.place.error(format!("`{}` has no `min` or `max` that could be soft", entry.key)));
             }
-            let label = format!("min <= {} <= max", entry.key);
+            let label = state.bounds_label();
             // Bounds hold at the first node too, unless that is given.
             if state.initial.is_none() && self.kind == Kind::Horizon {
                 let bounds = Constraint::plain(format!("{label} at the start"), &entry.place, pieces.clone());

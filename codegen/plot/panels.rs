@@ -5,7 +5,7 @@ use super::{Figure, Panel, Shade, Style};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::graph::Node;
-use crate::model::{Dynamics, Mode, Model, Role, Switching};
+use crate::model::{Dynamics, Mode, Model, Piece, Role, Switching};
 use crate::run::clearance::depths;
 use crate::run::function::Function;
 use crate::run::serve::Reply;
@@ -43,7 +43,7 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     let run = Run { variables: &reply.variables, bounds: [&reply.lower, &reply.upper], times, time_label, parameters };
     let path = model.zip(switching).map(|(model, switching)| between_switches(model, switching, &run));
     let smooth = path.as_ref().map(|(variables, times)| Run { variables, times: times.clone(), ..run });
-    let mut panels = variables(formulation, smooth.as_ref().unwrap_or(&run), &[Role::Static, Role::Shared]);
+    let mut panels = variables(model, formulation, smooth.as_ref().unwrap_or(&run), &[Role::Static, Role::Shared]);
     if let Some(switching) = switching {
         let mut panel = Panel {
             levels: switching.modes.iter().map(|mode| mode.name.clone()).collect(),
@@ -99,7 +99,7 @@ pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &
     let (bounds, time_label) = ([&record.bounds[0][..], &record.bounds[1]], if dt.is_some() { "time" } else { "tick" });
     let run =
         Run { variables: &record.variables, bounds, times: record.times(), time_label, parameters: &record.parameters };
-    let mut panels = variables(formulation, &run, &[]);
+    let mut panels = variables(model, formulation, &run, &[]);
     panels.push(solve_times("tick", record.ticks.iter().map(|tick| tick.seconds), dt));
     let title = format!("{}: {} ticks in closed loop", formulation.interface.name, record.ticks.len());
     Figure { title, map: model.and_then(|model| map(model, formulation, &run)), panels }
@@ -116,17 +116,28 @@ fn solve_times(x_label: &str, seconds: impl ExactSizeIterator<Item = f64>, dt: O
 }
 
 /// Variables of the `timeless` roles have one value in the run.
-fn variables(formulation: &Formulation, run: &Run, timeless: &[Role]) -> Vec<Panel> {
+fn variables(model: Option<&Model>, formulation: &Formulation, run: &Run, timeless: &[Role]) -> Vec<Panel> {
     let shown = formulation.interface.variables.iter().filter(|(_, role)| *role != Role::Duration).take(VARIABLES);
     shown
         .map(|(field, role)| {
             if timeless.contains(role) {
                 by_index(field, run)
             } else {
-                by_time(field, *role, formulation.shape.stride(), run)
+                let soft = model.and_then(|model| soft_bounds(model, field, run)).unwrap_or_default();
+                by_time(field, *role, formulation.shape.stride(), (run, &soft))
             }
         })
         .collect()
+}
+
+/// The limits of a state whose bounds are soft, in the first step.
+fn soft_bounds(model: &Model, field: &Field, run: &Run) -> Option<Vec<f64>> {
+    let label = model.states.iter().find(|state| state.name == field.name)?.bounds_label();
+    let ranges = model.pieces().filter_map(|(constraint, piece)| match piece {
+        Piece::Range(range) if constraint.label == label => Some([range.lower, range.upper]),
+        _ => None,
+    });
+    Some(Function::new(model, &[], &ranges.flatten().collect::<Vec<Node>>()).call(run.parameters, 0, &[]))
 }
 
 fn by_index(field: &Field, run: &Run) -> Panel {
@@ -139,8 +150,9 @@ fn by_index(field: &Field, run: &Run) -> Panel {
     panel
 }
 
-fn by_time(field: &Field, role: Role, stride: usize, run: &Run) -> Panel {
+fn by_time(field: &Field, role: Role, stride: usize, (run, soft_bounds): (&Run, &[f64])) -> Panel {
     let (mut panel, end) = (Panel::new(&field.name, run.time_label), run.times[run.times.len() - 1]);
+    soft_bounds.iter().for_each(|&bound| panel.add("", 0, Style::Bound, [(0.0, bound), (end, bound)]));
     for (index, (name, offset)) in field.entries().enumerate() {
         for bounds in run.bounds {
             let bound = bounds[offset + if role == Role::State { stride } else { 0 }];
