@@ -4,12 +4,12 @@ name: arm
 constants: {g: 9.81, l: [0.6, 0.5], m: [2, 1]} # each link's mass is at its end
 
 parameters:
-  target: [0.3, 0.7]
+  target: [0.6, 0.6]
 
 horizon: {steps: 30, dt: 0.04}
 
 states:
-  q: {size: 2, initial: [-1, 0.6]}
+  q: {size: 2, initial: [-0.6, 1]}
   w: {size: 2, initial: 0, min: -4, max: 4}
 
 inputs:

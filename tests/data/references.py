@@ -81,17 +81,16 @@ def arm():
     mass, momentum = ca.hessian(energy, w)
     acceleration = ca.solve(mass, torque + ca.gradient(energy, q) - ca.jtimes(momentum, q, w))
     slope = ca.Function("slope", [ca.vertcat(q, w), torque], [ca.vertcat(w, acceleration)])
-    miss = ca.Function("miss", [q], [ca.sumsqr(hand - ca.DM([0.3, 0.7]))])
+    miss = ca.Function("miss", [q], [ca.sumsqr(hand - ca.DM([0.6, 0.6]))])
     opti, x, u = horizon(4, 2, 30)
     cost = 20 * miss(x[:2, 30]) + ca.sumsqr(x[2:, 30]) + 0.01 * ca.sumsqr(x[2:, :30]) + 1e-4 * ca.sumsqr(u)
     for k in range(30):
         opti.subject_to(x[:, k + 1] == runge_kutta(lambda y, k=k: slope(y, u[:, k]), x[:, k], 0.04))
         cost += miss(x[:2, k])
-    opti.subject_to(x[:, 0] == ca.DM([-1, 0.6, 0, 0]))
+    opti.subject_to(x[:, 0] == ca.DM([-0.6, 1, 0, 0]))
     for values, limit in ((x[2, :], 4), (x[3, :], 4), (u[0, :], 30), (u[1, :], 12)):
         opti.subject_to(opti.bounded(-limit, values, limit))
-    # From the start's pose IPOPT ends in a worse minimum, so it is led to the one with the elbow below.
-    opti.set_initial(x[:2, :], np.linspace([-1, 0.6], [0.4, 1.6], 31).T)
+    opti.set_initial(x[:2, :], ca.repmat(ca.DM([-0.6, 1]), 1, 31))
     return optimum(opti, cost)
 
 
