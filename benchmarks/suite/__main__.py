@@ -7,6 +7,8 @@ from . import ours, workloads
 from .bindings import bindings
 from .cases import FOLDERS, cases
 from .generation import generation
+from .implicit import implicit
+from .language import language
 from .maros_meszaros import maros_meszaros
 from .mpc import ONLY
 from .papers import papers
@@ -35,12 +37,16 @@ SECTIONS = {
     "cases": cases,
     "real_time": real_time,
     "peak": peak,
+    "implicit": implicit,
+    "language": language,
 }
+#: The sections that run the MPC problems.
+ON_MPC = ("real_time", "peak", "implicit")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("benchmarks/run", description="Measures solvesmith beside its peers.")
-    parser.epilog = f"{ONLY}=arm,chain3 restricts the sections `real_time` and `peak` to those problems."
+    parser.epilog = f"{ONLY}=arm,chain3 restricts the sections {', '.join(ON_MPC)} to those problems."
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"all by default: {', '.join(SECTIONS)}")
     parser.add_argument("--qp", type=Path, metavar="DIR", help="a folder with `maros_meszaros/` and `walking/`")
     parser.add_argument("--cases", type=Path, metavar="DIR", help=f"a folder with the cases {', '.join(FOLDERS)}, mpc")
@@ -58,7 +64,7 @@ def main() -> None:
             parser.error(f"`{arguments.cases}` has no `{folder}/expected.yaml`")
     if (
         arguments.cases
-        and {"real_time", "peak"} & set(arguments.sections or SECTIONS)
+        and set(ON_MPC) & set(arguments.sections or SECTIONS)
         and not (arguments.cases / "mpc").is_dir()
     ):
         parser.error(f"`{arguments.cases}` has no `mpc`")
@@ -71,7 +77,7 @@ def main() -> None:
     if arguments.against:
         against(arguments.against.resolve())
     for section in arguments.sections or (() if arguments.against else SECTIONS):
-        data = arguments.cases if section in ("cases", "real_time", "peak") else arguments.qp
+        data = arguments.cases if section in ("cases", *ON_MPC) else arguments.qp
         SECTIONS[section](data and data.resolve())
     print(f"The tables are also in {ours.OUTPUT / 'report.md'}.")
 
