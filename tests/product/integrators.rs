@@ -91,7 +91,7 @@ algebraic: {c: {zero: a + b + c - 1}}
 dynamics: {integrator: radau, substeps: 4, ode: {a: 1e4*b*c - 0.04*a, b: 0.04*a - 1e4*b*c - 3e7*b^2}}";
     let result = solve(Mode::Generic, spec, &["feasibility_tolerance=1e-10"]);
     objective(&result);
-    // At t = 40, from Hairer and Wanner's tables.
+    // The known solution at t = 40.
     let ratios =
         [number(&result["solution"]["a"][24]) / 0.715_827_069, number(&result["solution"]["b"][24]) / 9.185_534_765e-6];
     assert!(close(&ratios, &[1.0; 2], 1e-5), "{ratios:?}");

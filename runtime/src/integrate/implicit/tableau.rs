@@ -1,4 +1,4 @@
-//! The collocation methods, as Hairer and Wanner give them in *Solving Ordinary Differential Equations II*, IV.5.
+//! The collocation methods Gauss-Legendre and Radau IIA.
 
 const ROOT_3: f64 = 1.732_050_807_568_877_2;
 const ROOT_6: f64 = 2.449_489_742_783_178;
