@@ -84,6 +84,9 @@ pub fn build(spec: &Spec, graph: Graph, kinks: Kinks) -> Result<Model> {
     if builder.kind == Kind::Horizon && kinks == Kinks::AsSlacks {
         [false, true].into_iter().for_each(|is_terminal| builder.replace_kinks(&mut cost, is_terminal));
     }
+    if !options.plain {
+        builder.open_repeated_bounds();
+    }
     let mut model = builder.finish(name, options, (dynamics, dt), cost, (position, navigation))?;
     model.warnings.extend(vanished::warnings(spec, &model));
     Ok(model)

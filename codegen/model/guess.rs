@@ -1,9 +1,10 @@
 //! Guesses along a horizon: those that follow the time, and the straight line to a fixed end.
 
 use super::build::Builder;
+use super::ends::Fixed;
 use super::evaluate::Scope;
 use super::timeline::Timeline;
-use super::{Model, Piece, Role, Variable};
+use super::{Model, Role, Variable};
 use crate::error::Result;
 use crate::graph::{Graph, Node, NodeMap, ZERO};
 use crate::spec::document::Item;
@@ -21,26 +22,6 @@ impl Scope {
 }
 
 impl Builder<'_> {
-    /// The value that a hard equality gives a symbol, for each that is alone in one at the end, or at the start.
-    fn fixed_values(&self, is_end: bool) -> NodeMap<Node> {
-        let (graph, mut fixed) = (&self.scope.graph, NodeMap::default());
-        let constraints = self.constraints.iter().filter(|constraint| constraint.soft.is_none());
-        let constraints = constraints.filter(|own| if is_end { own.is_terminal } else { own.gate.is_some() });
-        for piece in constraints.flat_map(|constraint| &constraint.pieces) {
-            let Piece::Range(range) = piece else { continue };
-            if range.lower == range.upper
-                && graph.degree(range.value) == 1
-                && let [symbol] = graph.variables_in(&[range.value])[..]
-                && let Some(slope) =
-                    graph.value(graph.gradient(range.value, &[symbol])[0]).filter(|&slope| slope != 0.0)
-            {
-                let rest = graph.substitute(&[range.value], &[symbol], &[ZERO])[0];
-                fixed.entry(symbol).or_insert(graph.scale(1.0 / slope, graph.sub(range.lower, rest)));
-            }
-        }
-        fixed
-    }
-
     /// Starts each state that has no guess on the line between its two ends, as far as those are fixed.
     pub fn guess_straight_lines(&mut self) -> Result<()> {
         let Some(timeline) = &self.scope.timeline else { return Ok(()) };
@@ -55,7 +36,7 @@ impl Builder<'_> {
         for state in self.states.iter_mut().filter(is_unguessed) {
             for i in 0..state.symbols.len() {
                 let [start, end] = [starts.get(&state.symbols[i]), ends.get(&state.arrival[i])]
-                    .map(|value| value.map(|&value| graph.substitute_with(&[value], &known)[0]));
+                    .map(|value| value.map(|&Fixed { value, .. }| graph.substitute_with(&[value], &known)[0]));
                 let start = state.initial.as_ref().map(|initial| initial[i]).or(start);
                 let Some(from) = start.or(end) else { continue };
                 state.guess[i] = graph.add(from, graph.mul(share, graph.sub(end.unwrap_or(from), from)));

@@ -12,6 +12,7 @@ mod constraints;
 mod cost;
 mod declare;
 mod dynamics;
+mod ends;
 mod evaluate;
 mod functions;
 mod guess;

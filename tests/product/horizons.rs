@@ -207,3 +207,21 @@ minimize: {initial: 0.1*(x - prior)^2, stage: (x - measured)^2, terminal: (x - m
     assert_eq!(results[3]["status"], "stepped");
     assert_close(&results[3]["solution"]["x"][4], &[truth(7)], 1e-2);
 }
+
+#[test]
+fn an_end_that_is_fixed_on_a_bound_has_one_multiplier() {
+    let spec = integrator(
+        "steps: 4, dt: 1",
+        "states: {x: {initial: 2, min: 0}}\nminimize: (u - 1)^2 + sin(x)^2/1e9\nsubject_to: {terminal: [x == 0]}",
+    );
+    for algorithm in SMOOTH {
+        let result = solve(
+            Mode::Generic,
+            &spec,
+            &[&format!("algorithm={algorithm}"), "tolerance=1e-7", "feasibility_tolerance=1e-7"],
+        );
+        assert!(reaches(&result, "x", &[2.0, 1.5, 1.0, 0.5, 0.0], 1e-5), "{algorithm}: {result}");
+        assert_close(&result["multipliers"]["x == 0"], &[3.0], 1e-4);
+        assert_close(&result["multipliers"]["bounds"]["x"], &[0.0; 5], 1e-4);
+    }
+}
