@@ -1,7 +1,7 @@
 //! Derivatives of whole expressions. Either differentiator takes the results of an implicit step for symbols, and the
 //! chain rule through the step is applied here.
 
-use super::linear::Matrix;
+use super::linear::{self, Matrix};
 use super::{Graph, Node, ONE, Op, ZERO};
 use crate::error::Error;
 use crate::runtime::integrate::implicit::Order;
@@ -70,7 +70,7 @@ impl Graph {
         self.product(&self.direct_jacobian(outputs, &extended.symbols), &self.lift(&extended, symbols.len()))
     }
 
-    /// The Hessian of Σ weight·output, in both triangles.
+    /// The Hessian of Σ weight·output, in both triangles. The weights must not depend on `symbols`.
     pub fn hessian(&self, outputs: &[Node], weights: &[Node], symbols: &[Node]) -> Matrix {
         let Some(extended) = self.extend(outputs, symbols) else {
             return self.direct_hessian(outputs, weights, symbols);
@@ -85,8 +85,12 @@ impl Graph {
             let through =
                 self.congruence(&self.call_hessian(*call, &weights), &self.jacobian(&arguments, symbols), count);
             self.add_block(&mut hessian, 0, &through);
+            // These weights may depend on the symbols, so they multiply only after the differentiation.
             let of_arguments = self.transposed_times(&own, &weights, arguments.len());
-            self.add_block(&mut hessian, 0, &self.hessian(&arguments, &of_arguments, symbols));
+            for (&argument, weight) in arguments.iter().zip(of_arguments).filter(|pair| self.degree(*pair.0) > 1) {
+                let curvature = self.hessian(&[argument], &[ONE], symbols);
+                self.add_block(&mut hessian, 0, &linear::map(&curvature, |entry| self.mul(weight, entry)));
+            }
         }
         hessian
     }
