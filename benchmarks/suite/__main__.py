@@ -62,11 +62,7 @@ def main() -> None:
     for folder in FOLDERS if arguments.cases else ():
         if not (arguments.cases / folder / "expected.yaml").is_file():
             parser.error(f"`{arguments.cases}` has no `{folder}/expected.yaml`")
-    if (
-        arguments.cases
-        and set(ON_MPC) & set(arguments.sections or SECTIONS)
-        and not (arguments.cases / "mpc").is_dir()
-    ):
+    if arguments.cases and set(ON_MPC) & set(arguments.sections or SECTIONS) and not (arguments.cases / "mpc").is_dir():
         parser.error(f"`{arguments.cases}` has no `mpc`")
     if not arguments.cases and not arguments.against:
         print("Without `--cases`, the section `cases` is left out, and `real_time` has only our own problems.\n")

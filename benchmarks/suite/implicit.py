@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -43,7 +44,8 @@ def points(spec: Spec) -> Array:
 def our_steps(spec: Spec, at: Array) -> tuple[float, float, Array]:
     """The seconds in lanes and alone, and a row of results for each point. Parameters become constants."""
     given = {name: value.tolist() for name, value in (spec.shared | spec.staged).items()}
-    text = {key: spec.text[key] for key in ("name", "horizon", "states", "inputs", "let") if key in spec.text}
+    kept = ("name", "horizon", "states", "inputs", "let")
+    text: dict[str, Any] = {key: spec.text[key] for key in kept if key in spec.text}
     text["constants"] = spec.text.get("constants", {}) | spec.constants | given
     text["dynamics"] = {"integrator": "gauss", "ode": spec.text["dynamics"]["ode"]}
     text["solver"] = {"algorithm": "sqp", "hessian": "gauss_newton"}

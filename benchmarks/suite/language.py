@@ -32,7 +32,12 @@ PARKING = """
 name: car
 variables: {T: {min: 1, guess: 5}}
 horizon: {steps: 60, duration: T}
-states: {x: {initial: 0}, y: {initial: 0}, heading: {initial: 0}, v: {initial: 0}, steer: {initial: 0, min: -0.5, max: 0.5}}
+states:
+  x: {initial: 0}
+  y: {initial: 0}
+  heading: {initial: 0}
+  v: {initial: 0}
+  steer: {initial: 0, min: -0.5, max: 0.5}
 inputs: {a: {min: -2, max: 2}, turn: {min: -0.6, max: 0.6}}
 dynamics: {ode: {x: v*cos(heading), y: v*sin(heading), heading: v*tan(steer)/2.5, v: a, steer: turn}}
 minimize: {integral: 0.01*(a^2 + turn^2), terminal: T}
