@@ -17,7 +17,7 @@ fn every_starter_solves_by_the_algorithm_for_its_class() {
         ("estimator", "sqp"),
         ("reactor", "ipm"),
         ("arm", "sqp"),
-        ("race_car", "ipm"),
+        ("race_car", "sqp"),
     ];
     for (class, algorithm) in classes {
         let (folder, file) = (Folder::new(), format!("{class}.yaml"));

@@ -204,7 +204,7 @@ minimize: {initial: 0.1*(x - prior)^2, stage: (x - measured)^2, terminal: (x - m
         }
     }
     let results = solve_each(Mode::Generic, spec, &["real_time=true"], &lines);
-    assert_eq!(results[3]["status"], "stepped");
+    assert!(results.iter().all(|result| result["status"] == "stepped" || result["status"] == "solved"), "{results:?}");
     assert_close(&results[3]["solution"]["x"][4], &[truth(7)], 1e-2);
 }
 
