@@ -12,6 +12,8 @@ import yaml
 
 ROOT = Path(__file__).parents[2]
 SPECS = sorted([*ROOT.glob("specs/**/*.yaml"), *ROOT.glob("templates/starters/*.yaml")])
+#: Two steps of `sqp` turn the last bit of this one's data into the third digit, so `ipm` shows its derivatives.
+SENSITIVE = ROOT / "templates/starters/race_car.yaml"
 
 
 def solvesmith(*arguments):
@@ -31,7 +33,8 @@ def test_both_differentiators_agree(spec):
     def assert_agree(builtin, other, tolerance):
         assert other["objective"] == pytest.approx(builtin["objective"], rel=tolerance, abs=1e-5)
 
-    assert_agree(*both("--set=solver.max_iterations=2"), 1e-6)
+    steady = ["--set=solver.algorithm=ipm"] if spec == SENSITIVE else []
+    assert_agree(*both("--set=solver.max_iterations=2", *steady), 1e-6)
     builtin, other = both()
     assert builtin["status"] == "solved"
     if "obstacles:" in spec.read_text() and max(builtin["iterations"], other["iterations"]) > 1000:
