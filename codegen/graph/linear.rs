@@ -16,6 +16,11 @@ pub fn entry(matrix: &Matrix, row: usize, column: usize) -> Node {
     matrix[row].get(&column).copied().unwrap_or(ZERO)
 }
 
+/// Every entry, zero or not, row by row.
+pub fn dense(matrix: &Matrix, columns: usize) -> Vec<Node> {
+    (0..matrix.len() * columns).map(|place| entry(matrix, place / columns, place % columns)).collect()
+}
+
 /// The same pattern with `change` applied to each entry; zeros drop out.
 pub fn map(matrix: &Matrix, mut change: impl FnMut(Node) -> Node) -> Matrix {
     let mut row = |row: &Row| row.iter().map(|(&j, &node)| (j, change(node))).filter(|entry| entry.1 != ZERO).collect();

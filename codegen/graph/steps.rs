@@ -42,10 +42,6 @@ pub struct Step {
     curved: BTreeSet<(usize, usize)>,
 }
 
-fn dense(matrix: &Matrix, columns: usize) -> Vec<Node> {
-    (0..matrix.len() * columns).map(|place| linear::entry(matrix, place / columns, place % columns)).collect()
-}
-
 /// The step's columns that each of the equations' variables depends on within the step.
 fn dependences(scheme: &Scheme, jacobian: &Matrix) -> Vec<BTreeSet<usize>> {
     let (n, own) = (scheme.states, scheme.per_stage());
@@ -108,7 +104,7 @@ impl Graph {
     fn add_step(&self, mut scheme: Scheme, (variables, share): (Vec<Node>, Node), values: Vec<Node>) -> StepId {
         let (adjoints, count) = (self.arguments(values.len()), variables.len());
         let (first, second) = (self.jacobian(&values, &variables), self.hessian(&values, &adjoints, &variables));
-        let (jacobian, hessian) = (dense(&first, count), dense(&second, count));
+        let (jacobian, hessian) = (linear::dense(&first, count), linear::dense(&second, count));
         let is_given = |node: Node| self.classes(node) & (class::VARIABLE | class::ELAPSED | class::ARGUMENT) == 0;
         let nodes = self.reachable(&[&values[..], &jacobian, &hessian].concat(), is_given);
         let (given, computed): (Vec<Node>, Vec<Node>) =

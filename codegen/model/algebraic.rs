@@ -66,7 +66,7 @@ impl Builder<'_> {
     /// Whether it is so wherever it is defined, as far as some points show.
     fn is_singular(&self, jacobian: &Matrix) -> bool {
         let (graph, size) = (&self.scope.graph, jacobian.len());
-        let entries: Vec<Node> = (0..size * size).map(|k| linear::entry(jacobian, k / size, k % size)).collect();
+        let entries = linear::dense(jacobian, size);
         let mut center = defaults_at(&self.parameters, 0);
         for variable in self.states.iter().chain(&self.inputs) {
             let values = graph.values(&[&variable.guess[..], &variable.lower].concat(), &center);

@@ -1,7 +1,7 @@
 //! The plant of a simulation: the model's own dynamics, integrated more finely than the controller does.
 
 use super::function::Function;
-use crate::graph::{Binary, Node, ONE, class};
+use crate::graph::{Binary, Node, ONE, class, linear};
 use crate::model::{Dynamics, Integrator, Model, Piece};
 use faer::Mat;
 use faer::linalg::solvers::Solve;
@@ -60,12 +60,10 @@ impl Plant {
             residuals.push(graph.sub(range.value, projected));
             unknowns.push(range.value);
         }
-        let jacobian = graph.jacobian(&residuals, &unknowns);
-        let dense = (0..unknowns.len().pow(2))
-            .map(|k| crate::graph::linear::entry(&jacobian, k / unknowns.len(), k % unknowns.len()));
+        let jacobian = linear::dense(&graph.jacobian(&residuals, &unknowns), unknowns.len());
         let unknowns: Vec<usize> =
             unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
-        Some(Self { step: function(&residuals.iter().copied().chain(dense).collect::<Vec<_>>()), repeats, unknowns })
+        Some(Self { step: function(&[residuals, jacobian].concat()), repeats, unknowns })
     }
 
     /// The state one step on. States that only carry an input are left as they were.
