@@ -91,9 +91,10 @@ impl Graph {
         let (id, _, arguments) = self.parts_of(call);
         let step = self.step(id);
         let ([rows, columns], variables) = (step.scheme.of_step(), step.variables(&arguments));
-        let weights = (0..rows).map(|row| f64::from(row == step.scheme.states));
+        let (order, weights) = if step.scheme.integrals > 0 { (Order::Hessian, rows) } else { (Order::Jacobian, 0) };
+        let weights = (0..weights).map(|row| f64::from(row == step.scheme.states));
         let numbers: Vec<f64> = weights.chain(arguments.iter().map(|argument| values[argument])).collect();
-        let results = self.take_step(id, Order::Hessian, &numbers);
+        let results = self.take_step(id, order, &numbers);
         let mut diagonal = vec![0.0; columns];
         step.upper_hessian_in(&results).filter(|(i, j, _)| i == j).for_each(|(i, _, entry)| diagonal[i] = entry);
         let of_row = |row: usize| {
