@@ -3,15 +3,20 @@
 use crate::support::*;
 use serde_json::{Value, json};
 
-const LINEAR: [&str; 6] = ["qpalm", "condensed", "panoc", "ipm", "nip", "sqp"];
-const SMOOTH: [&str; 4] = ["panoc", "ipm", "nip", "sqp"];
+/// The algorithms for a horizon with linear dynamics, and for one with any smooth ones.
+pub const LINEAR: [&str; 6] = ["qpalm", "condensed", "panoc", "ipm", "nip", "sqp"];
+pub const SMOOTH: [&str; 4] = ["panoc", "ipm", "nip", "sqp"];
+
+#[track_caller]
+pub fn solve_closely(spec: &str, algorithm: &str) -> Value {
+    solve(Mode::Generic, spec, &[&format!("algorithm={algorithm}"), "tolerance=1e-7", "feasibility_tolerance=1e-7"])
+}
 
 /// Every one of the algorithms, generic, finds these values of a variable.
 #[track_caller]
 fn all_find(algorithms: &[&str], spec: &str, name: &str, expected: &[f64]) {
     for algorithm in algorithms {
-        let settings = [&format!("algorithm={algorithm}"), "tolerance=1e-7", "feasibility_tolerance=1e-7"];
-        let result = solve(Mode::Generic, spec, &settings);
+        let result = solve_closely(spec, algorithm);
         assert!(reaches(&result, name, expected, 1e-4), "{algorithm}: {result}");
     }
 }
@@ -215,11 +220,7 @@ fn an_end_that_is_fixed_on_a_bound_has_one_multiplier() {
         "states: {x: {initial: 2, min: 0}}\nminimize: (u - 1)^2 + sin(x)^2/1e9\nsubject_to: {terminal: [x == 0]}",
     );
     for algorithm in SMOOTH {
-        let result = solve(
-            Mode::Generic,
-            &spec,
-            &[&format!("algorithm={algorithm}"), "tolerance=1e-7", "feasibility_tolerance=1e-7"],
-        );
+        let result = solve_closely(&spec, algorithm);
         assert!(reaches(&result, "x", &[2.0, 1.5, 1.0, 0.5, 0.0], 1e-5), "{algorithm}: {result}");
         assert_close(&result["multipliers"]["x == 0"], &[3.0], 1e-4);
         assert_close(&result["multipliers"]["bounds"]["x"], &[0.0; 5], 1e-4);

@@ -1,5 +1,6 @@
 //! The orders of the integrators, and what implicit steps do with stiff and algebraic equations.
 
+use crate::horizons::{LINEAR, SMOOTH, solve_closely};
 use crate::support::*;
 use serde_json::json;
 
@@ -73,11 +74,10 @@ fn every_algorithm_takes_implicit_steps() {
     // With inputs that are constant in each step, the optimum is a little above tanh(1).
     let optimum = objective(&solve(Mode::Generic, &spec("u", "z"), &TIGHT[..1]));
     assert!((0.0..1e-3).contains(&(optimum - 1f64.tanh())));
-    let linear = (spec("z - x", "p*z - x - u"), &["qpalm", "condensed", "panoc", "ipm", "nip", "sqp"][..]);
-    for (spec, algorithms) in [linear, (spec("z - x", "sinh(z) - sinh(x + p*u)"), &["panoc", "ipm", "nip", "sqp"])] {
+    let linear = (spec("z - x", "p*z - x - u"), &LINEAR[..]);
+    for (spec, algorithms) in [linear, (spec("z - x", "sinh(z) - sinh(x + p*u)"), &SMOOTH)] {
         for algorithm in algorithms {
-            let settings = [&format!("algorithm={algorithm}"), "tolerance=1e-7", "feasibility_tolerance=1e-7"];
-            assert!((objective(&solve(Mode::Generic, &spec, &settings)) - optimum).abs() < 1e-6, "{algorithm}");
+            assert!((objective(&solve_closely(&spec, algorithm)) - optimum).abs() < 1e-6, "{algorithm}");
         }
     }
 }
@@ -102,7 +102,7 @@ fn a_step_that_does_not_converge_is_never_a_result() {
     // x = 1/(1/x0 - u*t) has a pole, which the first Newton steps of the solver reach for.
     let spec = "{horizon: {steps: 1, dt: 1}, states: {x: {initial: 1}}, inputs: {u: {guess: start}},
         parameters: {start: 0}, dynamics: {integrator: gauss, ode: {x: u*x^2}}, minimize: {terminal: (x - 4)^2}}";
-    for algorithm in ["panoc", "ipm", "nip", "sqp"] {
+    for algorithm in SMOOTH {
         let setting = format!("algorithm={algorithm}");
         let result = solve(Mode::Generic, spec, &[&setting]);
         assert!(
