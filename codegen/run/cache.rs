@@ -1,5 +1,6 @@
 //! Builds a generated crate into a program for this processor, and keeps it under the digest of its source.
 
+use super::cargo::{self, Compiler};
 use crate::emit::folder::{Folder, digest};
 use crate::emit::{self, library, names, tokens};
 use crate::error::{Error, Result};
@@ -9,14 +10,13 @@ use quote::quote;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 /// Builds that may run at once, each in a folder of its own.
 const SLOTS: usize = 4;
 
 fn root() -> PathBuf {
-    let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let variable = |name: &str| cargo::variable(name).map(PathBuf::from);
     let base = || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
     let root =
         variable("SOLVESMITH_CACHE").unwrap_or_else(|| base().unwrap_or_else(std::env::temp_dir).join("solvesmith"));
@@ -33,8 +33,16 @@ fn processor() -> (String, String) {
 
 fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     let mut folder = Folder::new("runner");
-    let facts = serde_json::json!({"name": formulation.interface.name, "has_navigation": formulation.layouts.landmarks.is_some(), "is_large": formulation.layouts.linear.large.is_some()});
+    let name = &formulation.interface.name;
+    let facts = serde_json::json!({
+        "name": name,
+        "packages": ["libm", emit::runtime::UNPLACED, name, "solvesmith-runner"],
+        "has_navigation": formulation.layouts.landmarks.is_some(),
+        "is_large": formulation.layouts.linear.large.is_some(),
+        "is_optimized": cargo::variable("SOLVESMITH_UNOPTIMIZED").is_none_or(|value| value == "0"),
+    });
     folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
+    folder.add(".cargo/config.toml", emit::render(include_str!("../../templates/runner.config.toml"), &facts));
     folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
     folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
@@ -53,14 +61,21 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
         [emit::runtime::library(emit::runtime::UNPLACED, "cache"), solver, runner(formulation, user_projections)];
     let (root, (target, features)) = (root(), processor());
     let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
-    let program =
-        root.join("programs").join(format!("{}-{key}{}", formulation.interface.name, std::env::consts::EXE_SUFFIX));
-    if program.is_file() {
-        return Ok(program);
-    }
     let failed = |cause: io::Error| {
         Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to")
     };
+    let (programs, stem) = (root.join("programs"), format!("{}-{key}", formulation.interface.name));
+    fs::create_dir_all(&programs).map_err(failed)?;
+    let compiler = match Compiler::find(&root) {
+        Ok(compiler) => compiler,
+        // A machine without Rust may run what another has left in a shared cache.
+        Err(error) => return by_any_compiler(&programs, &stem).ok_or(error),
+    };
+    let program =
+        programs.join(format!("{stem}-{}{}", digest(compiler.version.as_bytes()), std::env::consts::EXE_SUFFIX));
+    if program.is_file() {
+        return Ok(program);
+    }
     let (slot, _lock) = claim_slot(&root).map_err(failed)?;
     if program.is_file() {
         return Ok(program);
@@ -83,14 +98,16 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Res
         eprintln!("{}", spinner.message());
     }
     spinner.enable_steady_tick(Duration::from_millis(100));
-    let built = build(&slot, &target);
+    let built = compiler.build(&slot.join("runner"), &slot.join("target"), &target);
     spinner.finish_and_clear();
-    fs::create_dir_all(root.join("programs"))
-        .and_then(|()| built.as_ref().map_or(Ok(()), |built| fs::rename(built, &program)))
-        .map_err(failed)?;
-    built?;
+    fs::rename(built?, &program).map_err(failed)?;
     eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());
     Ok(program)
+}
+
+fn by_any_compiler(programs: &Path, stem: &str) -> Option<PathBuf> {
+    let mut entries = fs::read_dir(programs).ok()?.flatten();
+    entries.find(|entry| entry.file_name().to_string_lossy().starts_with(stem)).map(|entry| entry.path())
 }
 
 /// Removes the files `below` a part of `root` that `folder` lacks. Another version's module would clash with this
@@ -122,32 +139,6 @@ fn claim_slot(root: &Path) -> io::Result<(PathBuf, File)> {
     }
     let (folder, lock) = open(std::process::id() as usize % SLOTS)?;
     lock.lock().map(|()| (folder, lock))
-}
-
-fn build(slot: &Path, target_cpu: &str) -> Result<PathBuf> {
-    let cargo = |options: &[&str]| -> Result<Output> {
-        let mut command = Command::new("cargo");
-        command.args(["build", "--release", "--message-format=json-render-diagnostics"]).args(options);
-        command.arg("--target-dir").arg(slot.join("target")).current_dir(slot.join("runner")).stdin(Stdio::null());
-        command.env("CARGO_ENCODED_RUSTFLAGS", format!("-Ctarget-cpu={target_cpu}")).env_remove("CARGO_BUILD_TARGET");
-        command.output().map_err(|cause| {
-            Error::new(format!("cannot run `cargo`, which builds the generated solver: {cause}"))
-                .help("install Rust, or add `--generic` to solve without a compiler")
-        })
-    };
-    // Whoever built solvesmith has the one dependency already.
-    let mut output = cargo(&["--offline"])?;
-    if !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("offline") {
-        output = cargo(&[])?;
-    }
-    let executable =
-        |line: &str| Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?));
-    let found = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(executable);
-    found.filter(|_| output.status.success()).ok_or_else(|| {
-        let log: String = String::from_utf8_lossy(&output.stderr).chars().take(4000).collect();
-        Error::new(format!("cargo could not build the generated solver:\n{log}"))
-            .help("`--generic` solves without a compiler")
-    })
 }
 
 #[cfg(test)]

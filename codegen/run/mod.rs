@@ -1,6 +1,7 @@
 //! Running solvers: building, sessions, parameters, closed loops and results.
 
 pub mod cache;
+mod cargo;
 pub mod clearance;
 mod fallback;
 mod fastest_mode;

@@ -1,6 +1,7 @@
 //! Tests of the product as its users meet it: the command line, the library, and generated crates that run.
 
 mod bad_input;
+mod cargo_settings;
 mod closed_loop;
 mod commands;
 mod convergence;

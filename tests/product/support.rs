@@ -120,7 +120,7 @@ impl Folder {
         let mut command = Command::new(env!("CARGO_BIN_EXE_solvesmith"));
         command.current_dir(&self.0).env("SOLVESMITH_CACHE", scratch(&format!("cache-{mode:?}")));
         if mode == Mode::Generated {
-            command.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0").env("CARGO_PROFILE_RELEASE_OVERFLOW_CHECKS", "true");
+            command.env("SOLVESMITH_UNOPTIMIZED", "1");
         }
         command
     }
