@@ -8,14 +8,17 @@ project({{ identifier }} C)
 set({{ identifier | upper }}_RUST_TARGET "" CACHE STRING "Rust target to build {{ name }} for; empty for this machine")
 set(rust_target "${ {{- identifier | upper }}_RUST_TARGET}")
 find_program(CARGO cargo REQUIRED)
+if(NOT rust_target)
+  # Named, so that a target in the user's cargo config does not take its place.
+  execute_process(COMMAND "${CARGO}" -vV OUTPUT_VARIABLE cargo_version)
+  string(REGEX MATCH "host: ([^\r\n]+)" host_line "${cargo_version}")
+  set(rust_target "${CMAKE_MATCH_1}")
+endif()
 set(build "${CMAKE_CURRENT_BINARY_DIR}/cargo")
 set(library "${build}/${rust_target}/release/${CMAKE_STATIC_LIBRARY_PREFIX}{{ identifier }}_c${CMAKE_STATIC_LIBRARY_SUFFIX}")
-if(rust_target)
-  set(cross --target "${rust_target}")
-endif()
 
 add_custom_target({{ identifier }}_cargo ALL
-  COMMAND "${CARGO}" build --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/c/Cargo.toml" --target-dir "${build}" ${cross}
+  COMMAND "${CARGO}" build --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/c/Cargo.toml" --target-dir "${build}" --target "${rust_target}"
   BYPRODUCTS "${library}"
   VERBATIM)
 
