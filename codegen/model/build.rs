@@ -7,8 +7,8 @@ use super::{
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::limits;
-use crate::spec::Spec;
 use crate::spec::document::{Entry, Item};
+use crate::spec::{Spec, name};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -113,28 +113,14 @@ fn kind(root: &Item) -> Result<Kind> {
 
 /// The name becomes a folder, a crate, C symbols and a Python package, so it is kept plain.
 pub fn crate_name(root: &Item) -> Result<String> {
-    const TAKEN: [&str; 11] = [
-        "solvesmith",
-        "solvesmith_runtime",
-        "solvesmith_runner",
-        "core",
-        "std",
-        "alloc",
-        "libm",
-        "test",
-        "proc_macro",
-        "build",
-        "deps",
-    ];
     let item = root.require("name")?;
     let name = item.text()?;
     let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
-    if !plain || !name.starts_with(|c: char| c.is_ascii_alphabetic()) || name.len() > 64 {
+    if !plain || !name.starts_with(|c: char| c.is_ascii_alphabetic()) || name.len() > name::LONGEST {
         let error = item.place.error(format!("`{}` cannot name a crate", name.escape_debug()));
         return Err(error.help("use up to 64 ASCII letters, digits, `_` and `-`, starting with a letter"));
     }
-    let identifier = name.replace('-', "_");
-    if TAKEN.contains(&identifier.to_lowercase().as_str()) || syn::parse_str::<syn::Ident>(&identifier).is_err() {
+    if name::is_reserved(name) {
         return Err(item
             .place
             .error(format!("Rust keeps the name `{name}` for itself"))

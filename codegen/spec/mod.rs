@@ -1,6 +1,7 @@
 //! Specs as they are written, with the place of each part.
 
 pub(crate) mod document;
+pub(crate) mod name;
 pub(crate) mod parser;
 pub(crate) mod syntax;
 mod yaml;
@@ -26,7 +27,10 @@ impl Spec {
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let file = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let (stem, extension) = file.trim_end_matches(".gz").rsplit_once('.').unwrap_or((&file, ""));
+        let unpacked = file.trim_end_matches(".gz");
+        // Notepad and browsers add `.txt` to an extension that they do not know.
+        let meant = unpacked.strip_suffix(".txt").filter(|rest| rest.ends_with(".qps") || rest.ends_with(".mps"));
+        let (stem, extension) = meant.unwrap_or(unpacked).rsplit_once('.').unwrap_or((&file, ""));
         let mut spec = if matches!(extension, "qps" | "mps") {
             let root = Item::new(Content::Empty, &Place::Nowhere);
             Self { root, path: None, qps: Some(text::read(path, limits::DATA_BYTES)?) }
@@ -36,9 +40,7 @@ impl Spec {
         spec.path = Some(path.to_owned());
         spec.root.entries()?;
         if spec.root.get("name").is_none() {
-            let name: String = stem.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
-            let prefix = if name.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "problem_" };
-            spec.root.slot("name", &Place::Nowhere).content = Content::Text(format!("{prefix}{name}"));
+            spec.root.slot("name", &Place::Nowhere).content = Content::Text(name::of_file(stem));
         }
         Ok(spec)
     }

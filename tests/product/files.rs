@@ -48,6 +48,20 @@ fn qps_files() {
     }
 }
 
+#[test]
+fn a_file_may_have_any_name() {
+    let text = std::fs::read_to_string(repository("tests/data/free.qps")).unwrap();
+    for name in
+        ["test.mps", "Match.QPS", "self.mps", "2026 (copy).qps", "p.mps.txt", &format!("{}.mps", "n".repeat(99))]
+    {
+        let result = Folder::new().write(name, &text).run_as(Mode::Generic, &["solve", name]).json();
+        assert!(reaches(&result, "x", &[1.0, 1.0], 1e-5), "{name}: {result}");
+    }
+    let folder = Folder::new();
+    folder.write("loop.yaml", "{variables: [x], minimize: x^2}").run(&["generate", "loop.yaml"]).succeeds();
+    assert!(folder.read("generated/problem_loop/Cargo.toml").contains("name = \"problem_loop\""));
+}
+
 /// The entries of the table, row by row, as the solution of a problem.
 fn read_table(bytes: &[u8], options: &str) -> Run {
     let spec = format!(
