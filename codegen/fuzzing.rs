@@ -12,7 +12,7 @@ use crate::spec::Spec;
 use crate::{emit, pipeline};
 
 fn with_text(bytes: &[u8], read: impl FnOnce(Source) -> Result<()>) {
-    if let Ok(Err(error)) = text::decode(bytes).map(|text| read(source("input", text))) {
+    if let Ok(Err(error)) = text::decode(bytes.to_vec()).map(|text| read(source("input", text))) {
         assert!(!error.to_string().is_empty());
     }
 }

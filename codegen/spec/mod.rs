@@ -48,7 +48,7 @@ impl Spec {
     /// Reads YAML from a string. Data files are found relative to the working directory.
     pub fn parse(yaml: &str) -> Result<Self, Error> {
         limits::SPEC_BYTES.check(yaml.len())?;
-        let text = text::decode(yaml.as_bytes()).map_err(Error::new)?;
+        let text = text::decode(yaml.into()).map_err(Error::new)?;
         Ok(Self::from_document(yaml::parse(&source("spec", text))?))
     }
 

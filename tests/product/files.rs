@@ -62,6 +62,11 @@ fn a_file_may_have_any_name() {
     assert!(folder.read("generated/problem_loop/Cargo.toml").contains("name = \"problem_loop\""));
 }
 
+#[test]
+fn a_workbook_is_named_as_one() {
+    read_table(b"PK\x03\x04\x14\0\0\0", "").is_refused(&["t.csv", "workbook", "CSV"]);
+}
+
 /// The entries of the table, row by row, as the solution of a problem.
 fn read_table(bytes: &[u8], options: &str) -> Run {
     let spec = format!(
