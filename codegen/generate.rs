@@ -11,9 +11,10 @@ use std::path::{Path, PathBuf};
 
 impl Spec {
     /// Writes the solver's crate to `folder/<name>`, and the runtime that it needs beside it. Returns the
-    /// crate's path. A folder that solvesmith did not write is never overwritten.
+    /// crate's path. A folder that solvesmith did not write is never overwritten. Warnings go to standard error.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
+        formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         emit::write(folder.as_ref(), emit::library(&formulation)?)?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
@@ -46,7 +47,8 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
             println!("cargo::rerun-if-changed={}", one_line(file.display().to_string()));
         }
         for warning in &formulation.warnings {
-            println!("cargo::warning={}", one_line(warning.message().to_owned()));
+            // The first line has the place and the cause.
+            println!("cargo::warning={}", warning.to_string().lines().next().unwrap_or_default());
         }
         if folders.iter().any(|folder| folder.name == *name) {
             return Err(Error::new(format!("two specs are named `{name}`")));
