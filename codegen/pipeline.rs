@@ -1,6 +1,6 @@
 //! From a spec to a formulation: the one route that the library and the command line both take.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formulate::{self, Formulation, Target};
 use crate::graph::{Differentiator, Graph};
 use crate::input::qps;
@@ -14,7 +14,9 @@ pub fn prepare(
     target: Target,
     differentiator: Option<Box<dyn Differentiator>>,
 ) -> Result<(Option<Model>, Formulation)> {
-    let (model, mut formulation) = formulate(spec, target, differentiator)?;
+    let mut warnings = Vec::new();
+    let (model, mut formulation) = formulate(spec, target, differentiator, &mut warnings)?;
+    formulation.warnings.append(&mut warnings);
     formulation.memory = generic::memory(&formulation);
     limits::MEMORY_BYTES.check(formulation.memory_bytes())?;
     Ok((model, formulation))
@@ -24,9 +26,10 @@ fn formulate(
     mut spec: Spec,
     target: Target,
     differentiator: Option<Box<dyn Differentiator>>,
+    warnings: &mut Vec<Error>,
 ) -> Result<(Option<Model>, Formulation)> {
     let graph = Graph::new(differentiator);
-    let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source)).transpose()? else {
+    let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source, warnings)).transpose()? else {
         return formulate_spec(&spec, graph, target).map(|(model, formulation)| (Some(model), formulation));
     };
     let heading = model::qps::heading(&spec, graph)?;
