@@ -61,9 +61,12 @@ pub fn spec(bytes: &[u8]) {
 
 /// The bytes as a CSV file.
 pub fn table(bytes: &[u8]) {
-    for decimal in [None, Some(','), Some('.')] {
+    let named = vec![("a".to_owned(), crate::error::Place::Nowhere)];
+    let cases =
+        [(None, None, vec![]), (Some(','), Some(true), vec![]), (Some('.'), Some(false), vec![]), (None, None, named)];
+    for (decimal, header, columns) in cases {
         with_text(bytes, |text| {
-            let table = table::parse(&text, decimal)?;
+            let table = table::parse(&text, &table::Options { decimal, header, columns }, &mut Vec::new())?;
             assert!(table.columns > 0 && table.values.len() % table.columns == 0);
             Ok(())
         });

@@ -32,6 +32,18 @@ impl Variable {
     }
 }
 
+fn table_options(item: &Item) -> Result<table::Options> {
+    let decimal = item.get("decimal").map(|mark| mark.choice("decimal mark", &[(".", '.'), (",", ',')])).transpose()?;
+    let header = item.get("header").map(Item::flag).transpose()?;
+    let names = match item.get("columns") {
+        Some(names) if names.items().is_empty() => return Err(names.place.error("`columns` needs at least one name")),
+        Some(names) if header == Some(false) => return Err(names.place.error("`columns` needs a header")),
+        names => names.map_or(&[][..], Item::items),
+    };
+    let columns = names.iter().map(|name| Ok((name.text()?.to_owned(), name.place.clone()))).collect::<Result<_>>()?;
+    Ok(table::Options { decimal, header, columns })
+}
+
 impl<'a> Builder<'a> {
     pub fn section(&self, key: &str) -> Result<&'a [Entry]> {
         self.root.get(key).map_or(Ok(&[]), Item::entries)
@@ -42,12 +54,11 @@ impl<'a> Builder<'a> {
         if !item.is_map() {
             return self.scope.item(item);
         }
-        let file = item.fields(&["file", "decimal"])?.require("file")?;
-        let decimal =
-            item.get("decimal").map(|mark| mark.choice("decimal mark", &[(".", '.'), (",", ',')])).transpose()?;
-        let path = self.folder.join(file.text()?);
-        let table =
-            table::parse(&text::read(&path, limits::DATA_BYTES).map_err(|error| error.at(&file.place))?, decimal)?;
+        let file = item.fields(&["file", "decimal", "header", "columns"])?.require("file")?;
+        let (options, path, mut warnings) = (table_options(item)?, self.folder.join(file.text()?), Vec::new());
+        let source = text::read(&path, limits::DATA_BYTES).map_err(|error| error.at(&file.place))?;
+        let table = table::parse(&source, &options, &mut warnings)?;
+        self.scope.warnings.extend(warnings.into_iter().map(|warning| (warning.to_string(), warning)));
         self.files.push(path);
         let nodes: Vec<Node> = table.values.iter().map(|&value| self.scope.graph.constant(value)).collect();
         let rows = nodes.len() / table.columns;

@@ -110,7 +110,7 @@ fn a_doubtful_table_is_never_guessed_at() {
         ("about 1.5\n3\n4\n", ["t.csv:1", "`about`"]),
         ("l.5\n3\n4\n", ["t.csv:1", "`l.5`"]),
         ("1,500;2\n3,250;4\n", ["t.csv:1", "thousands"]),
-        ("1.000,5;2\n3;4\n", ["t.csv:1", "decimal"]),
+        ("1.5;2,5\n3;4\n", ["t.csv:1", "decimal"]),
         ("1,500\n3,250\n", ["t.csv:1", "decimal mark"]),
         ("mass,damping\n", ["t.csv:1", "no rows"]),
     ];
@@ -119,4 +119,27 @@ fn a_doubtful_table_is_never_guessed_at() {
     }
     assert!(reaches(&read_table(b"1,500\n3,250\n", ", decimal: ','").json(), "x", &[1.5, 3.25], 1e-6));
     assert!(reaches(&read_table(b"1,500\n3,250\n", ", decimal: '.'").json(), "x", &[1.0, 500.0, 3.0, 250.0], 1e-6));
+}
+
+#[test]
+fn a_doubt_about_a_file_is_a_warning_with_its_line() {
+    let run = read_table(b"1.5,-2\n,\n3,0.25\n", "");
+    assert!(reaches(&run.json(), "x", &[1.5, -2.0, 3.0, 0.25], 1e-6));
+    assert!(run.err.starts_with("warning: t.csv:2:"), "{}", run.err);
+    let text = std::fs::read_to_string(repository("tests/data/free.qps")).unwrap();
+    let marked = format!("*SENSE:Maximize\n{}", text.replace("OBJSENSE\n    MAX\n", ""));
+    let run = Folder::new().write("p.mps", marked).run_as(Mode::Generic, &["solve", "p.mps"]);
+    assert!(reaches(&run.json(), "x", &[1.0, 1.0], 1e-5));
+    assert!(run.err.starts_with("warning: p.mps:1:"), "{}", run.err);
+}
+
+#[test]
+fn a_spec_names_its_columns() {
+    let text = b",day,damping,mass\n0,Monday,-2,1.5\n1,Friday,0.25,3\n";
+    let run = read_table(text, ", columns: [mass, damping]");
+    assert!(reaches(&run.json(), "x", &[1.5, -2.0, 3.0, 0.25], 1e-6) && run.err.is_empty(), "{run:?}");
+    assert!(reaches(&read_table(text, ", columns: mass").json(), "x", &[1.5, 3.0], 1e-6));
+    assert!(reaches(&read_table(b"7\n1.5\n3\n", ", header: true").json(), "x", &[1.5, 3.0], 1e-6));
+    read_table(text, ", columns: [mas]").is_refused(&["spec.yaml:1:", "did you mean `mass`?"]);
+    read_table(text, ", columns: []").is_refused(&["spec.yaml:1:", "at least one"]);
 }
