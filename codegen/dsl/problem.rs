@@ -89,6 +89,18 @@ macro_rules! scalars {
     )*};
 }
 
+#[track_caller]
+fn file(path: &Path) -> Fields {
+    Fields::new().with("file", word(&path.to_string_lossy()))
+}
+
+#[track_caller]
+fn words(texts: &[&str]) -> Item {
+    let place = Place::caller();
+    let items = texts.iter().map(|text| Item::new(Content::Text(text.to_string()), &place));
+    Item::new(Content::List(items.collect()), &place)
+}
+
 impl Problem {
     /// An empty problem. `name` becomes the generated crate's.
     #[track_caller]
@@ -144,7 +156,13 @@ impl Problem {
     /// A constant from a CSV file, relative to the working directory.
     #[track_caller]
     pub fn constant_from_file<E: Expression>(&mut self, name: &str, path: impl AsRef<Path>) -> E {
-        self.declare("constants", name, Fields::new().with("file", word(&path.as_ref().to_string_lossy())).0)
+        self.declare("constants", name, file(path.as_ref()).0)
+    }
+
+    /// A constant from the columns of a CSV file that have these names in its header.
+    #[track_caller]
+    pub fn constant_from_columns<E: Expression>(&mut self, name: &str, path: impl AsRef<Path>, columns: &[&str]) -> E {
+        self.declare("constants", name, file(path.as_ref()).with("columns", words(columns)).0)
     }
 
     /// A value that is set at run time.
@@ -156,7 +174,13 @@ impl Problem {
     /// A parameter whose default comes from a CSV file.
     #[track_caller]
     pub fn parameter_from_file<E: Expression>(&mut self, name: &str, path: impl AsRef<Path>) -> E {
-        self.declare("parameters", name, Fields::new().with("file", word(&path.as_ref().to_string_lossy())).0)
+        self.declare("parameters", name, file(path.as_ref()).0)
+    }
+
+    /// A parameter whose default comes from the columns of a CSV file that have these names in its header.
+    #[track_caller]
+    pub fn parameter_from_columns<E: Expression>(&mut self, name: &str, path: impl AsRef<Path>, columns: &[&str]) -> E {
+        self.declare("parameters", name, file(path.as_ref()).with("columns", words(columns)).0)
     }
 
     /// A parameter with a value at each node. The default is one node's value, or a row for each node.

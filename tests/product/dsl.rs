@@ -56,6 +56,19 @@ fn a_quadratic_program_with_data_files() {
 }
 
 #[test]
+fn columns_by_their_names() {
+    let (mut p, folder) = (Problem::new("fit"), Folder::new());
+    let file = folder.write("t.csv", "y,b,a\n1.5,2,3\n4,5,7\n").path("t.csv");
+    let inputs: Matrix = p.constant_from_columns("A", &file, &["a", "b"]);
+    let outputs: Vector = p.parameter_from_columns("y", &file, &["y"]);
+    let x = p.variable("x").vector(2);
+    p.minimize(sumsq(inputs * x - outputs));
+    let yaml = "{name: fit, constants: {A: [[3, 2], [7, 5]]}, parameters: {y: [1.5, 4]}, variables: {x: {size: 2}},
+        minimize: sumsq(A*x - y)}";
+    gives_the_crate_of(&p, Spec::parse(yaml).unwrap());
+}
+
+#[test]
 fn an_equilibrium() {
     let mut p = Problem::new("relay");
     let n = p.constant("N", 100);
