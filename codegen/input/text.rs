@@ -35,8 +35,17 @@ pub fn read(path: &Path, limit: Limit) -> Result<Source> {
     if let Some((_, cause)) = PACKED.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(Error::io("read", path, cause));
     }
-    let text = decode(bytes).map_err(|cause| Error::io("read", path, cause))?;
+    let mut text = decode(bytes).map_err(|cause| Error::io("read", path, cause))?;
+    remove_fence(&mut text);
     Ok(source(&path.display().to_string(), text))
+}
+
+/// Text that was copied from Markdown may still have its code fence. The lines keep their numbers.
+fn remove_fence(text: &mut String) {
+    let inside = text.trim_end().strip_prefix("```").and_then(|rest| rest.strip_suffix("\n```"));
+    if let Some((_, code)) = inside.and_then(|inside| inside.split_once('\n')) {
+        *text = format!("\n{code}\n");
+    }
 }
 
 /// Decodes UTF-8, UTF-16 or a Windows code page, with plain line ends and composed accents. UTF-8 is not copied, since

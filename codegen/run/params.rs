@@ -63,20 +63,22 @@ impl<'de> Visitor<'de> for JsonVisitor {
     }
 }
 
-/// Strict JSON for what Python and word processors write: bare `NaN` and `Infinity`, and typographic signs.
-fn strict(line: &str) -> String {
+/// Strict JSON for what Python and people write: bare `NaN` and `Infinity`, typographic signs, and lines of comment.
+fn strict(text: &str) -> String {
     let plain = |c: char| match c {
         '“' | '”' => '"',
         '\u{a0}' | '\u{feff}' => ' ',
         c if text::is_minus(c) => '-',
         c => c,
     };
-    let line: String = line.chars().map(plain).collect();
+    let is_comment = |line: &str| ["#", "//"].iter().any(|mark| line.trim_start().starts_with(mark));
+    let lines = text.split_inclusive('\n').map(|line| if is_comment(line) { "\n" } else { line });
+    let text: String = lines.flat_map(str::chars).map(plain).collect();
     let quote_words = |(index, part): (usize, &str)| match index % 2 {
         0 => part.replace("NaN", "null").replace("-Infinity", "\"-inf\"").replace("Infinity", "\"inf\""),
         _ => part.to_owned(),
     };
-    line.split('"').enumerate().map(quote_words).collect::<Vec<_>>().join("\"")
+    text.split('"').enumerate().map(quote_words).collect::<Vec<_>>().join("\"")
 }
 
 pub fn read(path: &Path, interface: &Interface) -> Result<Vec<Overrides>> {

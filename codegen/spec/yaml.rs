@@ -119,9 +119,13 @@ fn explain(source: &Source, error: &ScanError) -> Error {
     let line = text.lines().nth(error.marker().line().saturating_sub(1)).unwrap_or("");
     let value = line.trim_start().trim_start_matches("- ");
     let value = value.split_once(": ").filter(|(key, _)| !key.contains(['[', '{'])).map_or(value, |(_, value)| value);
+    // A key that has lost its space is noticed only in the next line.
+    let mut around = text.lines().skip(error.marker().line().saturating_sub(2)).take(2);
     let error = place.error(format!("this is not valid YAML: {info}"));
     if line.chars().take_while(|c| c.is_whitespace()).any(|c| c == '\t') || info.contains("tab") {
         error.help("YAML does not allow a tab in indentation: use spaces")
+    } else if around.any(|line| line.contains('\u{a0}')) {
+        error.help("there is a no-break space here, which YAML does not count as a space: type it again")
     } else if value.starts_with('[') && value.contains(']') && !value.trim_end().ends_with(']') {
         error.help("YAML reads a value that starts with `[` as a list: put the expression in quotes, or write `(a, b)`")
     } else if value.starts_with(['[', '{']) {

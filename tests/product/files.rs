@@ -14,15 +14,16 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
     let pages = [encoding_rs::WINDOWS_1252, encoding_rs::WINDOWS_1253].map(|page| page.encode(&dos));
     let pages = pages.iter().filter(|(_, _, is_lossy)| !is_lossy).map(|(bytes, ..)| bytes.to_vec());
     let texts = [text.to_owned(), marked.clone(), dos.clone(), text.replace('\n', "\n\n"), text.replace('\n', "\r")];
+    let fenced = format!("```text\n{text}```\n").into_bytes();
     let binary = [utf16(&marked, false), utf16(&marked, true), utf16(&dos, false), zipped.finish().unwrap()];
-    texts.map(String::into_bytes).into_iter().chain(binary).chain(pages).collect()
+    texts.map(String::into_bytes).into_iter().chain([fenced]).chain(binary).chain(pages).collect()
 }
 
 #[test]
 fn specs_and_parameter_lines() {
     for (name, minus) in [("θ", "-"), ("länge", "-"), ("Δv", "−")] {
         let spec = format!("parameters: {{{name}: 1}}\nvariables: [x]\nminimize: (x {minus} 2*{name})^2\n");
-        let line = format!("{{\"{name}\": {minus}1.5}}\n");
+        let line = format!("# a \"comment\n{{\"{name}\": {minus}1.5}}\n");
         for (spec, line) in savings(&spec).into_iter().zip(savings(&line)) {
             let folder = Folder::new();
             folder.write("spec.yaml", spec).write("lines.jsonl", line);
@@ -30,6 +31,12 @@ fn specs_and_parameter_lines() {
             assert!(reaches(&result, "x", &[-3.0], 1e-6), "{name}: {result}");
         }
     }
+}
+
+#[test]
+fn a_no_break_space_in_a_spec_is_pointed_out() {
+    let folder = Folder::with_spec("name:\u{a0}p\nvariables: [x]\nminimize: x^2\n");
+    folder.run(&["check", "spec.yaml"]).is_refused(&["no-break space"]);
 }
 
 #[test]
