@@ -27,7 +27,7 @@ fn exercise(spec: Spec, target: Target) -> Result<()> {
         emit::library(&formulation)?;
     }
     let (shape, mut memory) = (&formulation.shape, vec![0.0; formulation.memory]);
-    let (engine, (shared, own)) =
+    let (mut engine, (shared, own)) =
         (Engine::new(shape, &mut memory), formulation.interface.defaults.split_at(shape.parameters));
     engine.parameters[..shared.len()].copy_from_slice(shared);
     engine.stage_parameters.copy_from_slice(own);
