@@ -129,7 +129,7 @@ structs! {
     Landmarks as model::Landmarks { goal position }
     Pattern<'_> as linalg::sparse::Pattern { starts indices }
     Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
-    Fill<'_> as linalg::ldl::Fill { columns rows places work update_work }
+    Fill<'_> as linalg::ldl::Fill { columns rows places widths work update_work }
     Scheme as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
     implicit::Scheme as implicit::Scheme { is_radau substeps states algebraic inputs given integrals }
     Large<'_> as methods::system::Large { scheme step end has_links }

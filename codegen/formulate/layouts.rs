@@ -67,8 +67,8 @@ impl Linear {
 
     /// Without this, a library factorizes the ordered matrix.
     pub fn fill(&self) -> Option<Fill<'_>> {
-        let FillTables { columns, rows, places, work, update_work } = self.ordered.as_ref()?.fill.as_ref()?;
-        Some(Fill { columns: columns.view(), rows: rows.view(), places, work: *work, update_work })
+        let FillTables { columns, rows, places, widths, work, update_work } = self.ordered.as_ref()?.fill.as_ref()?;
+        Some(Fill { columns: columns.view(), rows: rows.view(), places, widths, work: *work, update_work })
     }
 
     /// The entries in all of its tables.
@@ -76,9 +76,7 @@ impl Linear {
         let of = |pattern: Pattern| pattern.starts.len() + pattern.indices.len();
         self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
-            + self
-                .fill()
-                .map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + fill.update_work.len())
+            + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
     }
 }
 
@@ -193,6 +191,7 @@ pub struct FillTables {
     pub columns: PatternTable,
     pub rows: PatternTable,
     pub places: Vec<u32>,
+    pub widths: Vec<u32>,
     pub work: usize,
     pub update_work: Vec<u32>,
 }

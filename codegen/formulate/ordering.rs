@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::runtime::linalg::sparse::span;
 
-/// From this many multiplications for each entry of L on, dense blocks repay the loss of updates.
-const SUPERNODAL_DENSITY: usize = 100;
+/// The library's dense blocks are the faster beyond so many multiplications for each entry of L, and for each column.
+const LIBRARY_OVERHEAD: [usize; 2] = [50, 300];
 /// The Schur matrix is considered only while its rows' products are no more than this many times the data.
 const SCHUR_SPREAD: usize = 30;
 
@@ -157,7 +157,8 @@ impl Ordering {
     /// The tables of this factorization.
     pub fn tables(mut self, target: Target) -> OrderingTables {
         let total: usize = self.counts.iter().map(|&count| count as usize).sum();
-        let is_supernodal = target == Target::Generic && self.work > SUPERNODAL_DENSITY * total.max(100_000);
+        let [per_entry, per_column] = LIBRARY_OVERHEAD;
+        let is_supernodal = target == Target::Generic && self.work > per_entry * total + per_column * self.counts.len();
         let fill = (!is_supernodal).then(|| self.fill(total));
         let matrix = PatternTable { starts: self.matrix_starts, indices: self.matrix_rows };
         OrderingTables { schur: self.schur, positions: self.positions, matrix, places: self.matrix_places, fill }
@@ -182,12 +183,15 @@ impl Ordering {
             (rows.indices[*slot as usize], places[*slot as usize]) = (column as u32, place as u32);
             *slot += 1;
         }
-        let mut update_work: Vec<u32> = vec![0; size];
+        let (mut update_work, mut widths): (Vec<u32>, _) = (vec![0; size], vec![1; size]);
         for column in (0..size).rev() {
+            if self.parents[column] as usize == column + 1 && self.counts[column] == self.counts[column + 1] + 1 {
+                widths[column] += widths[column + 1];
+            }
             let above = update_work.get(self.parents[column] as usize).copied().unwrap_or(0);
             update_work[column] = above.saturating_add(self.counts[column] + 4);
         }
-        FillTables { columns, rows, places, work: self.work, update_work }
+        FillTables { columns, rows, places, widths, work: self.work, update_work }
     }
 }
 

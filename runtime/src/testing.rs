@@ -95,8 +95,17 @@ pub fn fill(matrix: &Matrix) -> Fill<'static> {
     let rows = pattern(size, size, |i, j| i > j && has[i][j]);
     let place = |&(i, j): &(usize, usize)| entries(columns).iter().position(|&entry| entry == (j, i)).unwrap() as u32;
     let places = entries(rows).iter().map(place).collect::<Vec<_>>().leak();
+    let continues = |j: usize| columns.line(j).split_first() == Some((&(j as u32 + 1), columns.line(j + 1)));
+    let widths = (0..size).map(|first| 1 + (first..size - 1).take_while(|&j| continues(j)).count() as u32);
     // Updates look free, so that they are always chosen.
-    Fill { columns, rows, places, work: 1 << 20, update_work: vec![0; size].leak() }
+    Fill {
+        columns,
+        rows,
+        places,
+        widths: widths.collect::<Vec<_>>().leak(),
+        work: 1 << 20,
+        update_work: vec![0; size].leak(),
+    }
 }
 
 /// A matrix as the dense kernels store it.

@@ -2,6 +2,13 @@
 
 use super::sparse::{Compressed, Pattern, span};
 use crate::scalar::Real;
+use core::array::from_fn;
+use core::ops::Range;
+
+/// Whether columns with the same pattern are taken together. A microcontroller would gain little for the flash.
+const GROUPS: bool = !cfg!(target_os = "none");
+/// From this length on it pays to look whether a column's rows follow each other.
+const LONG: usize = 8;
 
 /// The pattern of L below its diagonal, and what it costs to compute.
 #[derive(Clone, Copy, Debug, Default)]
@@ -10,6 +17,8 @@ pub struct Fill<'a> {
     /// The same entries row by row, and the place of each among the columns'.
     pub rows: Pattern<'a>,
     pub places: &'a [u32],
+    /// For each column, how many from it on are a supernode: each has the next one's row, and then its pattern.
+    pub widths: &'a [u32],
     /// Multiplications in one factorization.
     pub work: usize,
     /// For each column, the entries that a rank-one update from there can touch.
@@ -22,6 +31,7 @@ pub struct Ldl<'a, T> {
     row_starts: &'a [u32],
     columns: &'a [u32],
     places: &'a [u32],
+    widths: &'a [u32],
     lower: &'a mut [T],
     /// 1/D
     inverse_pivots: &'a mut [T],
@@ -38,6 +48,7 @@ impl<'a, T: Real> Ldl<'a, T> {
             row_starts: fill.rows.starts,
             columns: fill.rows.indices,
             places: fill.places,
+            widths: fill.widths,
             lower,
             inverse_pivots,
             work,
@@ -59,27 +70,41 @@ impl<'a, T: Real> Ldl<'a, T> {
     fn eliminate_row(&mut self, k: usize, below: bool) -> T {
         let mut pivot = core::mem::replace(&mut self.work[k], T::ZERO);
         let own = span(self.row_starts, k);
-        for (&j, &place) in self.columns[own.clone()].iter().zip(&self.places[own]) {
-            let (j, place) = (j as usize, place as usize);
-            let value = core::mem::replace(&mut self.work[j], T::ZERO);
-            // The rows of inactive constraints are zero, and so is much that follows from them.
-            if value != T::ZERO {
-                self.subtract_column(self.starts[j] as usize..place, value);
-                if below {
-                    self.subtract_column(place + 1..self.starts[j + 1] as usize, value);
-                }
-            }
-            self.lower[place] = value * self.inverse_pivots[j];
-            pivot -= self.lower[place] * value;
+        let (mut columns, mut places) = (&self.columns[own.clone()], &self.places[own]);
+        while let Some(first) = columns.first().map(|&j| j as usize) {
+            let width = if GROUPS && !below { (self.widths[first] as usize).min(k - first) } else { 1 };
+            let taken = match width {
+                ..2 => self.eliminate::<1>(first, places, below, &mut pivot),
+                2..4 => self.eliminate::<2>(first, places, below, &mut pivot),
+                4.. => self.eliminate::<4>(first, places, below, &mut pivot),
+            };
+            (columns, places) = (&columns[taken..], &places[taken..]);
         }
         pivot
     }
 
+    /// The entries of that row in `G` columns of one supernode. Returns `G`.
     #[inline(always)]
-    fn subtract_column(&mut self, entries: core::ops::Range<usize>, factor: T) {
-        for (&i, &entry) in self.rows[entries.clone()].iter().zip(&self.lower[entries]) {
-            self.work[i as usize] = (-factor).fma(entry, self.work[i as usize]);
+    fn eliminate<const G: usize>(&mut self, first: usize, places: &[u32], below: bool, pivot: &mut T) -> usize {
+        let (places, inverses) = (&places[..G], &self.inverse_pivots[first..][..G]);
+        let (own, end) = (&mut self.work[first..][..G], places[G - 1] as usize);
+        let mut values: [T; G] = from_fn(|t| core::mem::replace(&mut own[t], T::ZERO));
+        // The rows of inactive constraints are zero, and so is much that follows from them.
+        if values.iter().fold(false, |any, &value| any | (value != T::ZERO)) {
+            let group = Group::<T, G>::new((self.starts, self.rows, self.lower), first, Some(end));
+            group.forward(&mut values, self.work);
+            if below {
+                let rest: Range<usize> = end + 1..self.starts[first + 1] as usize;
+                let tail = Group { rows: &self.rows[rest.clone()], heads: [&[]], tails: [&self.lower[rest]] };
+                tail.forward(&mut [values[0]], self.work);
+            }
         }
+        for t in 0..G {
+            let entry = values[t] * inverses[t];
+            self.lower[places[t] as usize] = entry;
+            *pivot -= entry * values[t];
+        }
+        G
     }
 
     /// The number of negative pivots, if all are finite and none is zero.
@@ -89,17 +114,31 @@ impl<'a, T: Real> Ldl<'a, T> {
     }
 
     pub fn solve(&self, x: &mut [T]) {
-        let column = |j: usize| self.rows[span(self.starts, j)].iter().zip(&self.lower[span(self.starts, j)]);
-        for j in 0..x.len() {
-            let value = x[j];
-            if value != T::ZERO {
-                column(j).for_each(|(&i, &entry)| x[i as usize] = (-value).fma(entry, x[i as usize]));
-            }
+        let width = |first: usize| if GROUPS { self.widths.get(first).map_or(0, |&width| width) } else { 1 };
+        let mut done = 0;
+        while done < x.len() {
+            done += if width(done) >= 4 { self.forward::<4>(done, x) } else { self.forward::<1>(done, x) };
         }
-        for j in (0..x.len()).rev() {
-            x[j] =
-                column(j).fold(x[j] * self.inverse_pivots[j], |total, (&i, &entry)| (-entry).fma(x[i as usize], total));
+        while done > 0 {
+            done -= if width(done.wrapping_sub(4)) >= 4 { self.back::<4>(done, x) } else { self.back::<1>(done, x) };
         }
+    }
+
+    #[inline(always)]
+    fn forward<const G: usize>(&self, first: usize, x: &mut [T]) -> usize {
+        let mut values: [T; G] = from_fn(|t| x[first + t]);
+        Group::new((self.starts, self.rows, self.lower), first, None).forward(&mut values, x);
+        x[first..][1..G].copy_from_slice(&values[1..]);
+        G
+    }
+
+    #[inline(always)]
+    fn back<const G: usize>(&self, end: usize, x: &mut [T]) -> usize {
+        let first = end - G;
+        let values: [T; G] = from_fn(|t| x[first + t] * self.inverse_pivots[first + t]);
+        let values = Group::new((self.starts, self.rows, self.lower), first, None).back(values, x);
+        x[first..end].copy_from_slice(&values);
+        G
     }
 
     /// The first row below the diagonal in a column: its parent in the elimination tree.
@@ -154,6 +193,63 @@ impl<'a, T: Real> Ldl<'a, T> {
     }
 }
 
+/// `G` columns of one supernode, which share the work of finding their rows.
+struct Group<'a, T, const G: usize> {
+    /// Each column's entries in the rows of the later ones, and in the `rows` below those.
+    heads: [&'a [T]; G],
+    tails: [&'a [T]; G],
+    rows: &'a [u32],
+}
+
+impl<'a, T: Real, const G: usize> Group<'a, T, G> {
+    /// From the column `first` on. The last one may `end` early, at a place among all entries.
+    #[inline(always)]
+    fn new((starts, rows, lower): (&[u32], &'a [u32], &'a [T]), first: usize, end: Option<usize>) -> Self {
+        let starts = &starts[first..][..G + 1];
+        let rows = &rows[starts[G - 1] as usize..end.unwrap_or(starts[G] as usize)];
+        let (mut heads, mut tails) = ([&lower[..0]; G], [&lower[..0]; G]);
+        for t in 0..G {
+            (heads[t], tails[t]) = lower[starts[t] as usize..][..G - 1 - t + rows.len()].split_at(G - 1 - t);
+        }
+        Self { heads, tails, rows }
+    }
+
+    /// Substitutes forwards among its own `values`, and subtracts the columns times those from `x`.
+    #[inline(always)]
+    fn forward(&self, values: &mut [T; G], x: &mut [T]) {
+        for t in 0..G {
+            (t + 1..G).for_each(|u| values[u] = (-values[t]).fma(self.heads[t][u - t - 1], values[u]));
+        }
+        let count = self.rows.len();
+        let tails: [&[T]; G] = from_fn(|t| &self.tails[t][..count]);
+        let reduced = |p: usize, entry: T| (0..G).fold(entry, |rest, t| (-values[t]).fma(tails[t][p], rest));
+        if G > 1 && count >= LONG && (self.rows[count - 1] - self.rows[0]) as usize == count - 1 {
+            let run = &mut x[self.rows[0] as usize..][..count];
+            (0..count).for_each(|p| run[p] = reduced(p, run[p]));
+        } else {
+            for p in 0..count {
+                let entry = &mut x[self.rows[p] as usize];
+                *entry = reduced(p, *entry);
+            }
+        }
+    }
+
+    /// The reverse: its own `values`, less the columns times `x`.
+    #[inline(always)]
+    fn back(&self, mut values: [T; G], x: &[T]) -> [T; G] {
+        let tails: [&[T]; G] = from_fn(|t| &self.tails[t][..self.rows.len()]);
+        // The nearest row comes last, since its value is the one that was just computed.
+        for p in (0..self.rows.len()).rev() {
+            let known = x[self.rows[p] as usize];
+            (0..G).for_each(|t| values[t] = (-tails[t][p]).fma(known, values[t]));
+        }
+        for t in (0..G).rev() {
+            (t + 1..G).for_each(|u| values[t] = (-self.heads[t][u - t - 1]).fma(values[u], values[t]));
+        }
+        values
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -186,6 +282,22 @@ mod tests {
             assert_eq!(ldl.negative_pivots(), Some(size - positive));
         }
         assert_eq!(factorized(&vec![vec![1.0, 1.0]; 2]).negative_pivots(), None);
+    }
+
+    #[test]
+    fn supernodes_of_every_width_solve() {
+        let mut random = Random::new(11);
+        // Every `stride`th variable is in one dense block, and the last few join all of them.
+        for (size, stride, border) in (20..40).map(|size| (size, 1 + size % 3, size % 12)) {
+            let mut matrix = random.matrix(size, size);
+            for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                let is_entry = i >= size - border || (i / 4) % stride == (j / 4) % stride;
+                let entry = if i == j { size as f64 } else { matrix[i][j] * f64::from(is_entry) };
+                (matrix[i][j], matrix[j][i]) = (entry, entry);
+            }
+            assert!(fill(&matrix).widths.iter().any(|&width| width >= 4));
+            assert_stands_for(&factorized(&matrix), &matrix, &mut random);
+        }
     }
 
     #[test]
