@@ -8,6 +8,9 @@ use crate::runtime::linalg::sparse::span;
 
 /// The library's dense blocks are the faster beyond so many multiplications for each entry of L, and for each column.
 const LIBRARY_OVERHEAD: [usize; 2] = [50, 300];
+/// An index with more neighbours than this times the root of the size goes last unexamined. The usual 10 orders no better,
+/// and can take longer than the solve.
+const DENSE_DEGREE: f64 = 3.0;
 /// The Schur matrix is considered only while its rows' products are no more than this many times the data.
 const SCHUR_SPREAD: usize = 30;
 
@@ -47,35 +50,79 @@ fn starts_from(counts: &[u32]) -> Vec<u32> {
     std::iter::once(0).chain(totals).collect()
 }
 
-/// The upper triangle by columns, sorted and with a full diagonal, after moving index i to `position(i)`.
-fn pattern(patterns: &PatternTables, schur: bool, size: usize, position: impl Fn(u32) -> u32) -> (Vec<u32>, Vec<u32>) {
-    let mut counts = vec![1; size];
-    entries(patterns, schur, |i, j| counts[position(i).max(position(j)) as usize] += 1);
-    let mut next = starts_from(&counts);
-    let mut rows = vec![0; next[size] as usize];
-    let mut add = |i: u32, j: u32| {
-        let slot = &mut next[i.max(j) as usize];
-        rows[*slot as usize] = i.min(j);
-        *slot += 1;
+/// The upper triangle by columns, sorted and with a full diagonal, after moving each index to its position. With it,
+/// where each of the [`entries`] lies.
+fn upper_triangle(patterns: &PatternTables, schur: bool, positions: &[u32]) -> (PatternTable, Vec<u32>) {
+    let size = positions.len();
+    let moved = |i: u32, j: u32| {
+        let (i, j) = (positions[i as usize] as usize, positions[j as usize] as usize);
+        (i.min(j), i.max(j))
     };
-    (0..size as u32).for_each(|i| add(i, i));
-    entries(patterns, schur, |i, j| add(position(i), position(j)));
-    let (mut starts, mut kept, mut first) = (vec![0], 0, 0);
-    for &end in &next[..size] {
-        rows[first..end as usize].sort_unstable();
-        let column = kept;
-        for k in first..end as usize {
-            if kept == column || rows[kept - 1] != rows[k] {
-                rows[kept] = rows[k];
-                kept += 1;
-            }
+    // Sorted by rows first, the entries reach each column in order, and a repeated one follows its twin.
+    let mut counts = vec![0; size];
+    entries(patterns, schur, |i, j| counts[moved(i, j).0] += 1);
+    let by_rows = starts_from(&counts);
+    let (mut next, mut slots) = (by_rows.clone(), vec![0; by_rows[size] as usize]);
+    entries(patterns, schur, |i, j| {
+        let (row, column) = moved(i, j);
+        slots[next[row] as usize] = column as u32;
+        next[row] += 1;
+    });
+    let mut last = vec![NONE; size];
+    counts.fill(1);
+    for row in 0..size {
+        last[row] = row as u32;
+        for &column in &slots[span(&by_rows, row)] {
+            counts[column as usize] +=
+                u32::from(std::mem::replace(&mut last[column as usize], row as u32) != row as u32);
         }
-        starts.push(kept as u32);
-        first = end as usize;
     }
-    rows.truncate(kept);
-    rows.shrink_to_fit();
-    (starts, rows)
+    let starts = starts_from(&counts);
+    let mut indices = vec![0; starts[size] as usize];
+    next.copy_from_slice(&starts);
+    last.fill(NONE);
+    for row in 0..size as u32 {
+        let mut place = |column: usize| {
+            if std::mem::replace(&mut last[column], row) != row {
+                indices[next[column] as usize] = row;
+                next[column] += 1;
+            }
+            next[column] - 1
+        };
+        place(row as usize);
+        slots[span(&by_rows, row as usize)].iter_mut().for_each(|slot| *slot = place(*slot as usize));
+    }
+    let mut places = Vec::with_capacity(slots.len());
+    next.copy_from_slice(&by_rows);
+    entries(patterns, schur, |i, j| {
+        let row = moved(i, j).0;
+        places.push(slots[next[row] as usize]);
+        next[row] += 1;
+    });
+    (PatternTable { starts, indices }, places)
+}
+
+/// Each index's place in an approximate minimum degree order.
+fn positions(patterns: &PatternTables, schur: bool, size: usize) -> Result<Vec<u32>> {
+    let signed = |values: &[u32]| values.iter().map(|&value| value as i32).collect::<Vec<i32>>();
+    // The ordering adds the transpose, so either triangle serves, and the rows can follow the Hessian as they are.
+    let (starts, indices) = if schur {
+        let (matrix, _) = upper_triangle(patterns, true, &(0..size as u32).collect::<Vec<_>>());
+        (signed(&matrix.starts), signed(&matrix.indices))
+    } else {
+        let PatternTables { hessian, jacobian } = patterns;
+        let (mut starts, mut indices) = (signed(&hessian.starts), signed(&hessian.indices));
+        starts.extend(jacobian.starts[1..].iter().map(|&start| (start as usize + hessian.indices.len()) as i32));
+        indices.extend(jacobian.indices.iter().map(|&index| index as i32));
+        (starts, indices)
+    };
+    if indices.is_empty() {
+        return Ok((0..size as u32).collect());
+    }
+    let control = amd::Control { dense: DENSE_DEGREE, ..amd::Control::default() };
+    let (_, inverse, _) = amd::order(size as i32, &starts, &indices, &control)
+        .map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
+    Ok(inverse.into_iter().map(|position| position as u32).collect())
 }
 
 impl Ordering {
@@ -84,19 +131,9 @@ impl Ordering {
         if schur {
             limits::FACTOR_ENTRIES.check(products(patterns))?;
         }
-        let (starts, rows) = pattern(patterns, schur, size, |i| i);
-        let signed = |values: Vec<u32>| values.into_iter().map(|value| value as i32).collect::<Vec<i32>>();
-        let ordered = amd::order(size as i32, &signed(starts), &signed(rows), &amd::Control::default());
-        let (_, inverse, _) =
-            ordered.map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
-        let positions: Vec<u32> = inverse.into_iter().map(|position| position as u32).collect();
-        let (matrix_starts, matrix_rows) = pattern(patterns, schur, size, |i| positions[i as usize]);
-        let mut matrix_places = Vec::new();
-        entries(patterns, schur, |i, j| {
-            let (i, j) = (positions[i as usize], positions[j as usize]);
-            let column = span(&matrix_starts, i.max(j) as usize);
-            matrix_places.push((column.start + matrix_rows[column].partition_point(|&row| row < i.min(j))) as u32);
-        });
+        let positions = positions(patterns, schur, size)?;
+        let (PatternTable { starts: matrix_starts, indices: matrix_rows }, matrix_places) =
+            upper_triangle(patterns, schur, &positions);
         let (parents, counts) = (vec![NONE; size], vec![0; size]);
         let mut ordering =
             Self { schur, positions, matrix_starts, matrix_rows, matrix_places, parents, counts, work: 0 };
