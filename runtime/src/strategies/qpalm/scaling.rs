@@ -12,7 +12,7 @@ use crate::scalar::Real;
 /// The weight of the Hessian's diagonal, whose mean counts as an entry of this size.
 const CURVATURE_WEIGHT: f64 = 0.1;
 /// Rows and columns within this of size 1 are balanced enough.
-const IMBALANCE: f64 = 0.1;
+const IMBALANCE: f64 = 0.5;
 
 /// A quadratic problem, with what the generator has found out about its matrices.
 pub trait Prescaled<T: Real>: Linearization<T> {
