@@ -188,8 +188,8 @@ pub fn choose(model: &Model) -> Result<Choice> {
         _ if asked.is_some() || options.plain => None,
         Panoc => takes(&Ipm).then_some(Ipm),
         Ipm => Some(Nip),
-        Nip | Sqp => Some(Ipm),
-        Qpalm | Condensed | Alx | Pdalx => None,
+        Nip | Sqp | Qpalm => Some(Ipm),
+        Condensed | Alx | Pdalx => None,
     };
     let form = match &model.dynamics {
         Dynamics::None => "static",

@@ -39,6 +39,7 @@ pub use choose::choose;
 use code::Code;
 use interface::Interface;
 use layouts::Layouts;
+use seam::Kernel;
 use stage::Stages;
 use tuning::Tuning;
 
@@ -70,8 +71,6 @@ pub struct Formulation {
     pub transfers: Vec<qps::Transfer>,
     /// The time that ordering such a file took, which counts as part of solving it.
     pub analysis_seconds: f64,
-    /// Whether `ipm` takes over such a file when `qpalm` is slow on it.
-    pub has_fallback: bool,
     pub interface: Interface,
     pub settings: Settings<f64>,
     pub time_limit: Option<f64>,
@@ -105,6 +104,10 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
             // `sqp` linearizes where it stands, whatever the problem is.
             layouts.linear.quadratic = choice.is_quadratic && algorithm != Algorithm::Sqp;
             system::formulate(&stages, (algorithm, target, analyst), &mut layouts, &mut routines)?;
+            // QPALM alone solves a static problem only with zeros on the right of the rows.
+            if algorithm == Algorithm::Qpalm && stages.states == 0 && choice.second.is_none() {
+                routines.retain(|routine| !matches!(routine.id.0, Kernel::Backward | Kernel::Forward));
+            }
         }
     }
     if algorithm == Algorithm::Panoc && choice.second.is_some() {
@@ -169,7 +172,6 @@ fn configure(
         codes,
         transfers: Vec::new(),
         analysis_seconds: 0.0,
-        has_fallback: false,
         interface,
         settings,
         time_limit: options.time_limit,

@@ -93,7 +93,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     ];
     let choice = super::Choice {
         is_least_squares: false,
-        second: None,
+        second: (options.algorithm.is_none() && !options.plain).then_some(Algorithm::Ipm),
         algorithm: options.algorithm.unwrap_or(Algorithm::Qpalm),
         reason: "it is a QPS file".to_owned(),
         class: "static quadratic program".to_owned(),
@@ -101,7 +101,6 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     };
     let mut formulation = configure(choice, options, (shape, layouts), Vec::new(), interface);
     formulation.transfers = transfers.into_iter().map(|(kernel, outputs)| Transfer { kernel, outputs }).collect();
-    formulation.has_fallback = options.algorithm.is_none() && !options.plain;
     formulation.analysis_seconds = began.elapsed().as_secs_f64();
     Ok(formulation)
 }

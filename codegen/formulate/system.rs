@@ -54,13 +54,8 @@ pub fn formulate(
         }
         parts => without_horizon(stages, &mut parts[0], (target, is_scaled, analyst), layouts, routines)?,
     }
-    // Only QPALM solves with zeros on the right of the rows, and without dynamics it never solves otherwise.
-    let unused: &[Kernel] = match algorithm {
-        Algorithm::Ipm | Algorithm::Nip | Algorithm::Sqp => &[Kernel::BackwardLean, Kernel::ForwardLean],
-        Algorithm::Qpalm if stages.states == 0 => &[Kernel::Backward, Kernel::Forward],
-        _ => &[],
-    };
-    routines.retain(|routine| !unused.contains(&routine.id.0));
+    // Only QPALM solves with zeros on the right of the rows.
+    routines.retain(|routine| is_scaled || !matches!(routine.id.0, Kernel::BackwardLean | Kernel::ForwardLean));
     // The plain condensed method had our scales only to have its convexity checked.
     routines.retain(|routine| !(options.plain && routine.id.0.signature().owner == "Scales"));
     layouts.linear.prescaled &= !options.plain;

@@ -100,7 +100,8 @@ macro_rules! for_each_method {
             (Panoc, false, Some(_)) =>
                 strategies::Then<strategies::shooting::RestartedPanoc, strategies::newton::GuardedIpm> [shooting newton],
             (Qpalm, true, _) => methods::qpalm::Qpalm [qpalm],
-            (Qpalm, false, _) => strategies::qpalm::GuardedQpalm [],
+            (Qpalm, false, None) => strategies::qpalm::GuardedQpalm [],
+            (Qpalm, false, Some(_)) => strategies::qpalm::QpalmThenInterior [],
             (Ipm, true, _) => methods::ipm::Ipm [ipm],
             (Ipm, false, None) => strategies::newton::GuardedIpm [newton],
             (Ipm, false, Some(_)) => strategies::Then<strategies::newton::GuardedIpm, strategies::newton::PacedNip> [newton],

@@ -3,7 +3,6 @@
 pub mod cache;
 mod cargo;
 pub mod clearance;
-mod fallback;
 mod fastest_mode;
 pub mod function;
 pub mod json;

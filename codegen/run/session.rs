@@ -1,6 +1,5 @@
 //! A running solver, generated or generic, behind one interface.
 
-use super::fallback::QpalmThenIpm;
 use super::serve::{Reply, Request, Server, Solver};
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
@@ -59,9 +58,6 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
 
     fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
         let (mut engine, settings) = (Engine::new(self.shape(), memory), self.settings());
-        if self.formulation.has_fallback {
-            return engine.solve::<QpalmThenIpm, _>(&self.interpreter, start, settings, observer);
-        }
         if self.shape().real_time {
             return engine.feedback::<Chosen, _>(&self.interpreter, start, settings, observer);
         }

@@ -216,14 +216,14 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     }
 
     /// Solves in place. `duals` takes part only with a KKT matrix.
-    pub fn solve(&mut self, system: Sparse<T>, weights: &[T], direction: &mut [T], duals: &mut [T]) {
+    pub fn solve(&mut self, system: Sparse<T>, (weights, refines): (&[T], bool), direction: &mut [T], duals: &mut [T]) {
         let (ordering, n) = (system.ordering, direction.len());
         let (of_variables, of_rows) = ordering.positions.split_at(n);
         of_variables.iter().zip(&*direction).for_each(|(&position, &value)| self.target[position as usize] = value);
         for ((&position, &value), &weight) in of_rows.iter().zip(&*duals).zip(&weights[n..]) {
             self.target[position as usize] = weight.select(value, T::ZERO);
         }
-        if self.is_proven {
+        if self.is_proven || !refines {
             core::mem::swap(&mut self.residual, &mut self.target);
             self.substitute(system);
             core::mem::swap(&mut self.residual, &mut self.solution);
@@ -319,7 +319,7 @@ mod tests {
                     |j: usize| (0..m).map(|i| jacobian[i][j] * weights[n + i] * dot(&jacobian[i], &x)).sum::<f64>();
                 let mut direction: Vec<f64> =
                     (0..n).map(|j| dot(&hessian[j], &x) + weights[j] * x[j] + pull(j)).collect();
-                factor.solve(system, &weights, &mut direction, &mut vec![0.0; m]);
+                factor.solve(system, (&weights, true), &mut direction, &mut vec![0.0; m]);
                 assert_close(&direction, &x, 1e-9);
             }
             weights[0] = -1e3;

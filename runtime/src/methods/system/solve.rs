@@ -33,6 +33,31 @@ impl<T: Real> System<'_, T> {
         self.expand(problem, (weights, &[]), image, duals);
     }
 
+    /// Solves for r = −`gradient`, with refinement if it `refines`. `duals` holds s and receives v, and `image` receives d. Its
+    /// rows are scratch.
+    #[inline]
+    pub fn descend<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        (weights, refines): (&[T], bool),
+        (gradient, image): (&[T], &mut [T]),
+        duals: &mut [T],
+    ) {
+        let n = problem.shape().variables();
+        vector::assign(&mut image[..n], [gradient], |[entry]| -entry);
+        self.reduce(problem, weights, image, duals);
+        match problem.model.backend() {
+            Backend::Sparse(system) => {
+                self.sparse.solve(system, (self.factored, refines), &mut image[..n], &mut duals[n..]);
+                if system.ordering.schur {
+                    self.image_of(problem, image, false);
+                }
+                Self::unfold(problem, weights, image, duals);
+            }
+            Backend::Stages(..) => self.expand(problem, (weights, &[]), image, duals),
+        }
+    }
+
     /// How many entries of s are folded into r.
     #[inline(always)]
     fn folded<M: Linearization<T>>(problem: &Problem<T, M>) -> usize {
@@ -71,6 +96,12 @@ impl<T: Real> System<'_, T> {
         duals: &mut [T],
     ) {
         self.forward(problem, start, image, duals, false);
+        Self::unfold(problem, weights, image, duals);
+    }
+
+    /// Completes v where s was folded.
+    #[inline(always)]
+    fn unfold<M: Linearization<T>>(problem: &Problem<T, M>, weights: &[T], image: &[T], duals: &mut [T]) {
         let folded = &mut duals[..Self::folded(problem)];
         vector::update(folded, [weights, image], |pushed, [weight, moved]| weight.fma(moved, -pushed));
     }
@@ -138,7 +169,7 @@ impl<T: Real> System<'_, T> {
                     (Sweep::Forward, homogeneous),
                 );
             }
-            (Backend::Sparse(system), _) => self.sparse.solve(system, self.factored, direction, duals),
+            (Backend::Sparse(system), _) => self.sparse.solve(system, (self.factored, true), direction, duals),
         }
         self.image_of(problem, image, false);
     }

@@ -1,9 +1,12 @@
 //! `algorithm: qpalm`: a few full active-set steps, and then QPALM with rules that watch for rounding.
 
+mod interior;
 mod rules;
 mod scaling;
+mod second;
 
 pub use scaling::Prescaled;
+pub use second::QpalmThenInterior;
 
 use crate::linalg::Arena;
 use crate::methods::qpalm::{AtBound, Course, Workspace};
@@ -82,26 +85,43 @@ pub fn solve<T: Real, M: Linearization<T>>(
     point: &mut Point<T>,
     budget: &mut Budget<T>,
 ) -> Outcome<T> {
+    match begin(work, problem, (point, Some(SETTLING_STEPS)), budget) {
+        Ok((rules, course)) => work.iterate(problem, (&OPTIONS, rules, course), point, budget),
+        Err(outcome) => outcome,
+    }
+}
+
+/// All before the method proper, which it returns the state of unless the run has ended. Bold steps are tried if there is
+/// `patience` for them.
+#[inline(always)]
+fn begin<T: Real, M: Linearization<T>>(
+    work: &mut Workspace<T>,
+    problem: &Problem<T, M>,
+    (point, patience): (&mut Point<T>, Option<u32>),
+    budget: &mut Budget<T>,
+) -> Result<(Guarded<T>, Course<T>), Outcome<T>> {
     let mut rules = Guarded::default();
     let mut course = work.resume(problem, point, &mut rules);
-    if course.is_preliminary || !course.is_cut_off && work.is_convex() && work.data.curvature > T::ZERO {
+    if let Some(patience) = patience
+        && (course.is_preliminary || !course.is_cut_off && work.is_convex() && work.data.curvature > T::ZERO)
+    {
         course.is_preliminary = true;
-        match bold_steps(work, problem, (point, &mut course), budget) {
-            Some(Ok(outcome)) => return outcome,
-            Some(Err(limit)) => return work.pause(problem, point, (course, &mut rules), limit),
+        match bold_steps(work, problem, (point, &mut course, patience), budget) {
+            Some(Ok(outcome)) => return Err(outcome),
+            Some(Err(limit)) => return Err(work.pause(problem, point, (course, &mut rules), limit)),
             None => course = Course::default(),
         }
     }
-    work.iterate(problem, (&OPTIONS, rules, course), point, budget)
+    Ok((rules, course))
 }
 
 /// Full Newton steps with stiff penalties, which is a primal-dual active-set method. It changes many
-/// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries. An error
-/// is a limit.
+/// constraints at a time where a line search would stop at the first, but it can cycle, so it has few tries. After
+/// `patience` steps they must be settling. An error is a limit.
 fn bold_steps<T: Real, M: Linearization<T>>(
     work: &mut Workspace<T>,
     problem: &Problem<T, M>,
-    (point, course): (&mut Point<T>, &mut Course<T>),
+    (point, course, patience): (&mut Point<T>, &mut Course<T>, u32),
     budget: &mut Budget<T>,
 ) -> Option<Result<Outcome<T>, Status>> {
     let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
@@ -140,7 +160,7 @@ fn bold_steps<T: Real, M: Linearization<T>>(
                 force / penalty
             });
             work.update_forces(problem, AtBound::Free);
-        } else if step >= SETTLING_STEPS && changes > T::of(FEW_CHANGES).max(T::of(SETTLING) * last_changes) {
+        } else if step >= patience && changes > T::of(FEW_CHANGES).max(T::of(SETTLING) * last_changes) {
             return None;
         }
     }
