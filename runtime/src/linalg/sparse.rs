@@ -1,7 +1,10 @@
 //! Sparse matrices with a fixed pattern.
 
-use crate::scalar::Real;
+use crate::scalar::{Real, vector};
 use core::ops::Range;
+
+/// A line with this many entries side by side is worth taking as a dense vector.
+const LONG: usize = 24;
 
 #[inline(always)]
 pub fn span(starts: &[u32], line: usize) -> Range<usize> {
@@ -54,29 +57,46 @@ impl<T: Real> Compressed<'_, T> {
         (0..self.lines()).for_each(|i| self.line(i).for_each(|(j, value)| visit(i, j, value)));
     }
 
+    /// A long line without gaps, as its indices and its values.
+    #[inline(always)]
+    fn run(&self, line: usize) -> Option<(Range<usize>, &[T])> {
+        let entries = Some(span(self.starts, line)).filter(|entries| vector::HAS_SIMD && entries.len() >= LONG)?;
+        let indices = self.indices[entries.start] as usize..self.indices[entries.end - 1] as usize + 1;
+        (indices.len() == entries.len()).then(|| (indices, &self.values[entries]))
+    }
+
     pub fn times(&self, x: &[T], out: &mut [T]) {
         for (i, out) in out[..self.lines()].iter_mut().enumerate() {
-            *out = self.line(i).fold(T::ZERO, |total, (j, value)| value.fma(x[j], total));
+            *out = match self.run(i) {
+                Some((indices, values)) => vector::dot(values, &x[indices]),
+                None => self.line(i).fold(T::ZERO, |total, (j, value)| value.fma(x[j], total)),
+            };
         }
     }
 
     pub fn add_transposed_times(&self, y: &[T], out: &mut [T]) {
         for (i, &factor) in y[..self.lines()].iter().enumerate().filter(|(_, factor)| **factor != T::ZERO) {
-            self.line(i).for_each(|(j, value)| out[j] = value.fma(factor, out[j]));
+            match self.run(i) {
+                Some((indices, values)) => vector::add_scaled(&mut out[indices], factor, values),
+                None => self.line(i).for_each(|(j, value)| out[j] = value.fma(factor, out[j])),
+            }
         }
     }
 
     /// Adds the product with the symmetric matrix of which this is one triangle.
     pub fn add_symmetric_times(&self, x: &[T], out: &mut [T]) {
         for i in 0..self.lines() {
-            let (own, mut total) = (x[i], T::ZERO);
-            for (j, value) in self.line(i) {
-                total = value.fma(x[j], total);
-                if j != i {
-                    out[j] = value.fma(own, out[j]);
+            let (own, mut total) = (x[i], out[i]);
+            if let Some((indices, values)) = self.run(i) {
+                total += vector::dot(values, &x[indices.clone()]);
+                vector::add_scaled(&mut out[indices], own, values);
+            } else {
+                for (j, value) in self.line(i) {
+                    (total, out[j]) = (value.fma(x[j], total), value.fma(own, out[j]));
                 }
             }
-            out[i] += total;
+            // This replaces what the diagonal has just added a second time.
+            out[i] = total;
         }
     }
 }
@@ -110,8 +130,12 @@ mod tests {
     #[test]
     fn products_match_dense_ones() {
         let mut random = Random::new(10);
-        for size in 1..10 {
-            let (matrix, x, y) = (random.quasi_definite(size, size), random.vector(size), random.vector(size));
+        for size in (1..10).chain(30..34) {
+            let (mut matrix, x, y) = (random.quasi_definite(size, size), random.vector(size), random.vector(size));
+            // Some long lines have no gaps.
+            for (i, j) in (0..size / 10).flat_map(|i| (0..size).map(move |j| (i, j))) {
+                (matrix[i][j], matrix[j][i]) = (y[i] + y[j], y[i] + y[j]);
+            }
             let upper = pattern(size, size, |i, j| i <= j && matrix[i][j] != 0.0);
             let [mut symmetric, mut plain, mut transposed] = [(); 3].map(|()| vec![0.0; size]);
             let sparse = upper.with(values(upper, &matrix).leak());

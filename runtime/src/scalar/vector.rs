@@ -6,7 +6,7 @@ use crate::scalar::Real;
 pub const LANES: usize = 8;
 
 /// Without SIMD, as on a microcontroller, lanes would only cost flash.
-pub(super) const HAS_SIMD: bool =
+pub const HAS_SIMD: bool =
     cfg!(any(target_arch = "x86", target_pointer_width = "64", target_feature = "neon", target_feature = "simd128"));
 
 /// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
