@@ -37,8 +37,14 @@ pub fn items(formulation: &Formulation) -> TokenStream {
     let halves = (formulation.shape.states > 0).then(halves);
     let navigation = (formulation.layouts.landmarks.is_some()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
+    let matrices = formulation.layouts.linear.has_matrices().then(|| {
+        quote!(
+            mod matrices;
+        )
+    });
     quote! {
         mod kernels;
+        #matrices
         #[doc(hidden)]
         pub mod problem;
 

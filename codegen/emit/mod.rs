@@ -47,6 +47,9 @@ fn sources(formulation: &Formulation) -> Result<Folder> {
     let mut folder = Folder::new(&formulation.interface.name);
     folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));
     folder.add("src/problem.rs", tokens::source(problem::problem(formulation)));
+    if let Some(matrices) = tables::matrices(formulation) {
+        folder.add("src/matrices.rs", matrices);
+    }
     Ok(folder)
 }
 

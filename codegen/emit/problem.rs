@@ -114,6 +114,11 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
             use super::runtime::strategies;
         )
     });
+    let matrices = formulation.layouts.linear.has_matrices().then(|| {
+        quote!(
+            use super::matrices;
+        )
+    });
     let engine = quote!(Engine::new(&SHAPE, &mut memory[..MEMORY]));
     let (solve, prepare) = if formulation.shape.real_time {
         (
@@ -149,6 +154,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     use super::runtime::methods::{self, Observer};
         use super::runtime::{audit, model};
         #strategies
+        #matrices
     #[allow(unused_imports, reason = "not every problem needs each way to pass an argument")]
     use super::runtime::model::kernels::{Parameters, Parts, head, head_mut};
     use super::runtime::solver::report::Labels;

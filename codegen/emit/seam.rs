@@ -4,6 +4,7 @@ use super::arguments::{Argument, Arguments};
 use super::constants::Constant;
 use super::kernel::Numbers;
 use super::names::ident;
+use super::tables;
 use super::tokens::integer;
 use crate::formulate::Formulation;
 use crate::formulate::code::{Code, PARAMETER_ARRAYS, SHARED};
@@ -43,11 +44,13 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
 }
 
 fn audited(formulation: &Formulation) -> TokenStream {
-    let tables = formulation.layouts.linear.audits.then(|| {
+    let linear = &formulation.layouts.linear;
+    let [constants, columns] = [(&linear.constants, "MATRICES"), (&linear.columns, "COLUMNS")].map(tables::reference);
+    let tables = linear.audits.then(|| {
         quote! {
             #[inline(always)]
             fn tables(&self) -> Option<audit::Tables<'_, Real>> {
-                Some(audit::Tables { kernels: self, patterns: PATTERNS, has_objective: true })
+                Some(audit::Tables { kernels: self, patterns: PATTERNS, constants: #constants, columns: #columns, has_objective: true })
             }
         }
     });
@@ -169,7 +172,9 @@ fn linearization(formulation: &Formulation) -> TokenStream {
                 const FILL: linalg::ldl::Fill = #fill;
             };
             let factorizer = quote!(linalg::ordered::Factorizer::Tables(&FILL));
-            (tables, quote!(Sparse(linalg::ordered::Sparse { ordering: &ORDERING, factorizer: #factorizer })))
+            let constants = tables::reference((&linear.constants, "MATRICES"));
+            let fields = quote!(ordering: &ORDERING, factorizer: #factorizer, constants: #constants);
+            (tables, quote!(Sparse(linalg::ordered::Sparse { #fields })))
         }
         None => {
             let factors = linear.factors.tokens();

@@ -1,11 +1,14 @@
-//! Look-up tables in generated code.
+//! Look-up tables and constant matrices in generated code.
 
 use super::tokens::{integer, real};
+use crate::formulate::Formulation;
 use crate::formulate::code::{Code, Contents};
 use crate::graph::{Table, TableId};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 use std::collections::BTreeMap;
+
+const NUMBERS_IN_A_LINE: usize = 4;
 
 fn name(TableId(number): TableId) -> Ident {
     format_ident!("TABLE_{number}")
@@ -57,4 +60,41 @@ pub fn fits(code: &Code, output: &Ident) -> TokenStream {
         quote!(tables::fit_spline(&[#(#axes),*], &mut #output[#first..#end]);)
     };
     code.splines.iter().map(fit).collect()
+}
+
+/// A matrix from the module of [`matrices`], if the problem has it.
+pub fn reference<C>((contents, name): (&Option<C>, &str)) -> TokenStream {
+    let name = format_ident!("{name}");
+    if contents.is_some() { quote!(Some(&matrices::#name.0)) } else { quote!(None) }
+}
+
+/// The source of that module, if there are any. Their numbers are laid out here, since there can be too many for a
+/// formatter to go through.
+pub fn matrices(formulation: &Formulation) -> Option<String> {
+    let linear = &formulation.layouts.linear;
+    let all = [
+        ("MATRICES", "The Hessian's upper triangle, and then the Jacobian, row by row.", linear.constants.as_ref()),
+        ("COLUMNS", "The same as dense columns, for the check.", linear.columns.as_ref()),
+    ];
+    let mut text = String::new();
+    for (name, summary, values) in all.into_iter().filter_map(|(name, summary, values)| Some((name, summary, values?)))
+    {
+        text +=
+            &format!("\n/// {summary}\n#[rustfmt::skip]\npub static {name}: Aligned<{}> = Aligned([\n", values.len());
+        for line in values.chunks(NUMBERS_IN_A_LINE) {
+            let numbers = line.iter().map(|&value| real(value, formulation.single_precision).to_string());
+            text += &format!("    {},\n", numbers.collect::<Vec<_>>().join(", ").replace("- ", "-"));
+        }
+        text += "]);\n";
+    }
+    let head = quote! {
+        #![doc = " What the generator knows of the problem's matrices."]
+
+        use super::Real;
+
+        #[doc = " Numbers that start on a cache line."]
+        #[repr(align(64))]
+        pub struct Aligned<const N: usize>(pub [Real; N]);
+    };
+    (!text.is_empty()).then(|| super::tokens::source(head) + &text)
 }

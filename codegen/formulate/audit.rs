@@ -6,14 +6,21 @@ use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::{Stage, Stages};
 use crate::graph::{Binary, Node, ZERO};
+use crate::runtime::linalg::dense::padded;
+use crate::runtime::linalg::sparse::Matrices;
 use crate::runtime::model::Shape;
 
 /// A static QP with more entries than this is checked through its matrices, since a kernel would take long to build.
 const MOST_ENTRIES: usize = 3_000;
+/// Dense columns must fit the processor's cache, and have no more than so many entries for each that is stored.
+const MOST_DENSE_ENTRIES: usize = 1 << 16;
+const MOST_PADDING: usize = 4;
 
 /// Notes in `linear` whether the matrices do most of the work.
 pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &mut Linear) -> Vec<Routine> {
-    linear.audits = linear.quadratic && linear.ordered.is_some() && linear.data.step > MOST_ENTRIES;
+    linear.columns = dense_columns(linear);
+    let is_large = linear.constants.as_ref().map_or(linear.data.step, Vec::len) > MOST_ENTRIES;
+    linear.audits = linear.quadratic && linear.ordered.is_some() && (is_large || linear.columns.is_some());
     let kernel = |stage: &Stage| {
         let summary = "For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient";
         let routine = Routine::new(Kernel::Audit, stage.part, summary).reads("window", &stage.window);
@@ -25,6 +32,20 @@ pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &
         }
     };
     stages.both().map(kernel).chain(depths(stages)).collect()
+}
+
+/// Constant matrices as [`Tables`](crate::runtime::audit::Tables) have them, if that is the fastest way to multiply.
+fn dense_columns(linear: &Linear) -> Option<Vec<f64>> {
+    let (patterns, values) = (linear.patterns.as_ref()?.view(), linear.constants.as_ref()?);
+    let Matrices { hessian, jacobian } = patterns.with(values);
+    let (first_row, height) = (padded(hessian.lines()), padded(hessian.lines()) + padded(jacobian.lines()));
+    let size = hessian.lines() * height;
+    (size <= MOST_DENSE_ENTRIES.min(MOST_PADDING * values.len())).then(|| {
+        let mut columns = vec![0.0; size];
+        hessian.for_each(|i, j, value| (columns[i * height + j], columns[j * height + i]) = (value, value));
+        jacobian.for_each(|i, j, value| columns[j * height + first_row + i] = value);
+        columns
+    })
 }
 
 fn depths(Stages { graph, step, .. }: &Stages) -> Option<Routine> {

@@ -34,6 +34,10 @@ pub struct Linear {
     pub large: Option<LargeTables>,
     pub data: PerStage,
     pub patterns: Option<PatternTables>,
+    /// The values of those patterns, where they are constant and no kernel has them.
+    pub constants: Option<Vec<f64>>,
+    /// The same as dense columns, for the check.
+    pub columns: Option<Vec<f64>>,
     /// Without this, kernels factorize.
     pub ordered: Option<OrderingTables>,
     pub factors: Factors,
@@ -71,10 +75,16 @@ impl Linear {
         Some(Fill { columns: columns.view(), rows: rows.view(), places, widths, work: *work, update_work })
     }
 
+    /// Whether it has tables of numbers, beside those of indices.
+    pub fn has_matrices(&self) -> bool {
+        self.constants.is_some()
+    }
+
     /// The entries in all of its tables.
     pub fn entries(&self) -> usize {
         let of = |pattern: Pattern| pattern.starts.len() + pattern.indices.len();
         self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
+            + [&self.constants, &self.columns].into_iter().flatten().map(Vec::len).sum::<usize>()
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
             + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
     }

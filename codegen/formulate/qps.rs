@@ -8,7 +8,7 @@ use super::{Formulation, Target, configure};
 use crate::error::Result;
 use crate::input::qps::Qps;
 use crate::model::{self, Algorithm, Options, Role, Shape};
-use crate::runtime::model::{PerStage, RowKind, Shape as Sizes};
+use crate::runtime::model::{RowKind, Shape as Sizes};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -71,7 +71,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     };
     let linear = Linear {
         quadratic: true,
-        data: PerStage { step: data.len(), end: 0 },
+        constants: Some(data),
         ordered: Some(Ordering::best(&patterns, options.schur)?.tables(Target::Generic)),
         patterns: Some(patterns),
         audits: true,
@@ -89,7 +89,7 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         (Kernel::Guess, vec![zeros(n)]),
         (Kernel::Limits, vec![row_lower, row_upper]),
         (Kernel::Evaluate, vec![zeros(m), zeros(0), Source::Constants(vec![sign * qps.constant])]),
-        (Kernel::Linearize, vec![slope, Source::Constants(data)]),
+        (Kernel::Linearize, vec![slope]),
     ];
     let choice = super::Choice {
         is_least_squares: false,

@@ -104,12 +104,21 @@ fn without_horizon(
     let ordering = Ordering::best(&patterns, stages.model.options.schur)?;
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;
     let unrolled = if is_small { orders_to_unroll(stages, &patterns, &ordering) } else { Vec::new() };
-    let (data, ordered) = (PerStage { step: entries.len(), end: 0 }, Some(ordering.tables(target)));
-    layouts.linear =
-        Linear { quadratic: layouts.linear.quadratic, data, patterns: Some(patterns), ordered, ..Linear::default() };
+    let finite = |&node: &Node| graph.value(node).filter(|value| value.is_finite());
+    let constants: Option<Vec<f64>> = entries.iter().map(finite).collect();
+    let constants = constants.filter(|_| layouts.linear.quadratic);
+    let stored = if constants.is_some() { Vec::new() } else { entries.clone() };
+    layouts.linear = Linear {
+        quadratic: layouts.linear.quadratic,
+        data: PerStage { step: stored.len(), end: 0 },
+        patterns: Some(patterns),
+        constants,
+        ordered: Some(ordering.tables(target)),
+        ..Linear::default()
+    };
 
     let mut tabulated = step.clone();
-    tabulated.store(entries);
+    tabulated.store(stored);
     let scales = analyst.and_then(|analyst| analyse(stages, analyst, layouts, &tabulated.evaluations()));
     let linear = &mut layouts.linear;
     if let Some(scales) = &scales {
@@ -122,10 +131,11 @@ fn without_horizon(
         routines.extend(tabulated.evaluations());
         return Ok(());
     }
-    linear.ordered = None;
+    (linear.ordered, linear.constants) = (None, None);
     if is_scaled && scales.is_none() {
         // The scaling is done at run time, and needs the whole matrices.
-        *step = tabulated;
+        linear.data.step = entries.len();
+        step.store(entries);
     } else {
         step.store_varying();
         (linear.data.step, linear.patterns) = (step.data.len(), None);

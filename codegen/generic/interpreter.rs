@@ -17,6 +17,8 @@ use crate::runtime::scalar::Real;
 use crate::runtime::strategies::qpalm::Prescaled;
 use crate::runtime::strategies::shooting::{Expanded, Models};
 use crate::runtime::strategies::{self, newton, shooting};
+use std::any::Any;
+use std::borrow::Cow;
 
 /// It implements every trait, and may be asked for those of the algorithm that it was formulated for.
 pub struct Interpreter<'a, T: Real> {
@@ -31,6 +33,8 @@ pub struct Interpreter<'a, T: Real> {
     layout: Layout<'a>,
     ordering: Option<Ordering<'a>>,
     fill: Option<Fill<'a>>,
+    constants: Option<Cow<'a, [T]>>,
+    columns: Option<Cow<'a, [T]>>,
     /// A QPS file that only copies its matrices has no kernel for that.
     has_objective: bool,
     /// Only the command line has one.
@@ -62,6 +66,8 @@ impl<'a, T: Real> Interpreter<'a, T> {
             layout: layouts.linear.view(),
             ordering,
             fill: layouts.linear.fill(),
+            constants: layouts.linear.constants.as_ref().map(in_precision),
+            columns: layouts.linear.columns.as_ref().map(in_precision),
             has_objective: transfers.is_empty(),
             #[cfg(feature = "cli")]
             external: ordering.map(|ordering| Box::new(super::supernodal::Supernodal::new(ordering.matrix)) as _),
@@ -69,6 +75,13 @@ impl<'a, T: Real> Interpreter<'a, T> {
             external: None,
         }
     }
+}
+
+/// A table as it is if `T` is `f64`, and otherwise a copy.
+#[allow(clippy::ptr_arg, reason = "a slice cannot be asked for its type")]
+fn in_precision<T: Real>(table: &Vec<f64>) -> Cow<'_, [T]> {
+    let same = (table as &dyn Any).downcast_ref::<Vec<T>>();
+    same.map_or_else(|| table.iter().map(|&value| T::of(value)).collect(), Cow::from)
 }
 
 impl<T: Real> Model<T> for Interpreter<'_, T> {
@@ -86,7 +99,8 @@ impl<T: Real> Model<T> for Interpreter<'_, T> {
 impl<T: Real> Audited<T> for Interpreter<'_, T> {
     fn tables(&self) -> Option<Tables<'_, T>> {
         let patterns = self.layout.patterns.filter(|_| self.layouts.linear.audits)?;
-        Some(Tables { kernels: self, patterns, has_objective: self.has_objective })
+        let (constants, columns) = (self.constants.as_deref(), self.columns.as_deref());
+        Some(Tables { kernels: self, patterns, constants, columns, has_objective: self.has_objective })
     }
 
     fn switching(&self) -> Option<&dyn Switched<T>> {
@@ -152,7 +166,7 @@ impl<'a, T: Real> Linearization<T> for Interpreter<'a, T> {
                 Factorizer::External(external.as_deref().expect("only the command line orders for a library"))
             }
         };
-        Backend::Sparse(Sparse { ordering, factorizer })
+        Backend::Sparse(Sparse { ordering, factorizer, constants: self.constants.as_deref() })
     }
 }
 

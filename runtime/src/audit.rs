@@ -2,6 +2,7 @@
 
 use crate::integrate::{Intervals, Linking};
 use crate::linalg::Arena;
+use crate::linalg::dense::{add_lines, padded};
 use crate::linalg::sparse::Patterns;
 use crate::model::kernels::{Audit, Derivatives};
 use crate::model::{Model, Price, Problem, RowKind, Shape, Stage, Switched};
@@ -26,6 +27,10 @@ pub trait Audited<T: Real>: Model<T> + Audit<T> {
 pub struct Tables<'a, T> {
     pub kernels: &'a dyn Derivatives<T>,
     pub patterns: Patterns<'a>,
+    /// Their values, unless `linearize` gives them.
+    pub constants: Option<&'a [T]>,
+    /// The same again where they are dense: for each variable, its padded column of the Hessian and of the Jacobian.
+    pub columns: Option<&'a [T]>,
     /// Whether `audit` still gives the objective. It does not where the matrices are all that the user wrote.
     pub has_objective: bool,
 }
@@ -61,7 +66,7 @@ pub struct Weights<'a, T> {
 
 /// What evaluating needs beside the kernels. Most problems need none of it.
 pub struct Auditor<'a, T> {
-    /// A QP's matrices, its linear cost, and its rows at zero; then its cost at zero, once they have been read.
+    /// A QP's matrices or a sum of their columns, its linear cost, and its rows at zero; then its cost at zero, once they have been read.
     matrices: [&'a mut [T]; 3],
     constant: Option<T>,
     /// For each variable: its fixed price, its price for each unit, and its dwell time.
@@ -74,9 +79,12 @@ impl<'a, T: Real> Auditor<'a, T> {
     #[inline(always)]
     pub fn new(model: &impl Audited<T>, arena: &mut Arena<'a, T>) -> Self {
         let (shape, n) = (model.shape(), model.shape().variables());
-        let [entries, slopes, offsets] = model.tables().map_or([0; 3], |Tables { patterns, .. }| {
-            [patterns.hessian.indices.len() + patterns.jacobian.indices.len(), n, shape.all_rows()]
-        });
+        let [entries, slopes, offsets] =
+            model.tables().map_or([0; 3], |Tables { patterns, constants, columns, .. }| {
+                let entries = patterns.hessian.indices.len() + patterns.jacobian.indices.len();
+                let column = columns.map_or(0, |_| padded(n) + padded(shape.all_rows()));
+                [constants.map_or(entries, |_| column), n, shape.all_rows()]
+            });
         let priced = if model.switching().is_some() { n } else { 0 };
         Self {
             matrices: [arena.take(entries), arena.take(slopes), arena.take(offsets)],
@@ -131,10 +139,11 @@ impl<'a, T: Real> Auditor<'a, T> {
         problem.mask_fixed(out.gradient);
     }
 
+    #[inline(always)]
     fn add_matrices<M: Audited<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        Tables { kernels, patterns, has_objective }: Tables<T>,
+        Tables { kernels, patterns, constants, columns, has_objective }: Tables<T>,
         variables: &[T],
         weights: Weights<T>,
         out: &mut Evaluation<T>,
@@ -146,16 +155,26 @@ impl<'a, T: Real> Auditor<'a, T> {
             kernels.linearize(stage.part, problem.at(stage), variables, of_rows, &[], slope, data);
             kernels.evaluate(stage.part, problem.at(stage), variables, offsets, &mut [])
         });
-        let matrices = patterns.with(data);
-        matrices.hessian.add_symmetric_times(variables, out.gradient);
+        let (n, rows) = (problem.shape().variables(), problem.shape().all_rows());
+        if let Some(columns) = columns {
+            let sum = &mut data[..padded(n) + padded(rows)];
+            sum.fill(T::ZERO);
+            add_lines(sum, (columns, padded(n) + padded(rows)), 0, variables.iter().copied().enumerate());
+            out.gradient[..n].copy_from_slice(&sum[..n]);
+            out.values[..rows].copy_from_slice(&sum[padded(n)..][..rows]);
+        }
+        let matrices = patterns.with(constants.unwrap_or(data));
+        if columns.is_none() {
+            matrices.hessian.add_symmetric_times(variables, out.gradient);
+            matrices.jacobian.times(variables, out.values);
+        }
         if !has_objective {
             let varying = vector::sum([variables, out.gradient, slope], |[x, hx, q]| x * T::HALF.fma(hx, q));
             out.objective = problem.cost_unit() * (constant + varying);
         }
-        vector::update(out.gradient, [slope], |hx, [q]| weights.cost * (hx + q));
+        vector::update(&mut out.gradient[..n], [slope], |hx, [q]| weights.cost * (hx + q));
         matrices.jacobian.add_transposed_times(of_rows, out.gradient);
-        matrices.jacobian.times(variables, out.values);
-        vector::add_scaled(out.values, T::ONE, offsets);
+        vector::add_scaled(&mut out.values[..rows], T::ONE, offsets);
     }
 
     /// Reads the prices, and adds what a switched system's intervals and its total time contribute.

@@ -1,7 +1,7 @@
 //! Products of dense matrices, in tiles that stay in the vector registers.
 
 use crate::linalg::Arena;
-use crate::scalar::vector::LANES;
+use crate::scalar::vector::{HAS_SIMD, LANES};
 use crate::scalar::{Number, Packed, Real};
 use core::ops::Range;
 
@@ -161,6 +161,48 @@ pub fn add_transposed<T: Real>(out: &mut [T], (matrix, stride): View<T>, vector:
     }
 }
 
+/// Adds lines of a table, each times its factor, to a padded `out`. They are read from their entry `first` on.
+#[inline(always)]
+pub fn add_lines<T: Real>(
+    out: &mut [T],
+    table: View<T>,
+    first: usize,
+    lines: impl Iterator<Item = (usize, T)> + Clone,
+) {
+    let (registers, mut done) = (out.len() / T::Wide::WIDTH, 0);
+    while done < registers {
+        let (out, first) = (&mut out[done * T::Wide::WIDTH..], first + done * T::Wide::WIDTH);
+        done += match registers - done {
+            8.. => add_lines_to::<T, 8>(out, table, first, lines.clone()),
+            _ if !HAS_SIMD => break,
+            5..8 => add_lines_to::<T, 5>(out, table, first, lines.clone()),
+            4 => add_lines_to::<T, 4>(out, table, first, lines.clone()),
+            3 => add_lines_to::<T, 3>(out, table, first, lines.clone()),
+            2 => add_lines_to::<T, 2>(out, table, first, lines.clone()),
+            _ => add_lines_to::<T, 1>(out, table, first, lines.clone()),
+        };
+    }
+}
+
+/// Returns how many registers it has filled.
+#[inline(always)]
+fn add_lines_to<T: Real, const REGISTERS: usize>(
+    out: &mut [T],
+    (table, stride): View<T>,
+    first: usize,
+    lines: impl Iterator<Item = (usize, T)>,
+) -> usize {
+    let mut sums = load::<T::Wide, REGISTERS>(out);
+    for (line, factor) in lines {
+        let entries = load::<T::Wide, REGISTERS>(&table[line * stride + first..]);
+        for j in 0..REGISTERS {
+            sums[j] = T::Wide::splat(factor).fma(entries[j], sums[j]);
+        }
+    }
+    store(sums, out);
+    REGISTERS
+}
+
 /// Copies the lower triangle of a matrix with padded rows to the upper one.
 #[inline(always)]
 pub fn mirror<T: Real>(matrix: &mut [T], size: usize) {
@@ -212,6 +254,18 @@ impl<'a, T: Real> Congruence<'a, T> {
 mod tests {
     use super::*;
     use crate::testing::*;
+
+    #[test]
+    fn chosen_lines_add_up_at_every_length() {
+        let mut random = Random::new(12);
+        for length in (LANES..20 * LANES).step_by(LANES) {
+            let (table, before) = (random.matrix(4, LANES + length), random.vector(length));
+            let mut out = before.clone();
+            add_lines(&mut out, (&table.concat(), LANES + length), LANES, [(3, 2.0), (1, -0.5)].into_iter());
+            let sum = |j: usize| before[j] + 2.0 * table[3][LANES + j] - 0.5 * table[1][LANES + j];
+            assert_close(&out, &(0..length).map(sum).collect::<Vec<_>>(), 1e-14);
+        }
+    }
 
     #[test]
     fn tiles_multiply_like_plain_matrices_at_every_size() {

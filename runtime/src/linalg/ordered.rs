@@ -71,12 +71,14 @@ pub enum Factorizer<'a, T> {
 pub struct Sparse<'a, T> {
     pub ordering: &'a Ordering<'a>,
     pub factorizer: Factorizer<'a, T>,
+    /// The values of matrices that never change. No linearization stores those.
+    pub constants: Option<&'a [T]>,
 }
 
 impl<'a, T> Sparse<'a, T> {
     #[inline(always)]
     pub fn matrices(&self, data: &'a [T]) -> Matrices<'a, T> {
-        self.ordering.patterns.with(data)
+        self.ordering.patterns.with(self.constants.unwrap_or(data))
     }
 }
 
@@ -97,7 +99,7 @@ pub struct SparseFactor<'a, T> {
 
 impl<'a, T: Real> SparseFactor<'a, T> {
     #[inline(always)]
-    pub fn new(Sparse { ordering, factorizer }: Sparse<T>, arena: &mut Arena<'a, T>) -> Self {
+    pub fn new(Sparse { ordering, factorizer, .. }: Sparse<T>, arena: &mut Arena<'a, T>) -> Self {
         let size = ordering.positions.len();
         let entries = if let Factorizer::Tables(fill) = factorizer { fill.columns.indices.len() } else { 0 };
         Self {
@@ -117,7 +119,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     #[inline(always)]
     pub fn unused() -> Self {
         let (ordering, fill) = (&Ordering::default(), &Fill::default());
-        Self::new(Sparse { ordering, factorizer: Factorizer::Tables(fill) }, &mut Arena::new(&mut []))
+        Self::new(Sparse { ordering, factorizer: Factorizer::Tables(fill), constants: None }, &mut Arena::new(&mut []))
     }
 
     #[inline(always)]
@@ -144,7 +146,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         self.refactor(system)
     }
 
-    fn refactor(&mut self, Sparse { ordering, factorizer }: Sparse<T>) -> bool {
+    fn refactor(&mut self, Sparse { ordering, factorizer, .. }: Sparse<T>) -> bool {
         self.is_updated = false;
         let negatives = match factorizer {
             Factorizer::External(factor) => factor.factor(self.matrix),
@@ -306,7 +308,7 @@ mod tests {
                 (random.quasi_definite(n, n), random.matrix(m, n), ordering(n, m, schur));
             let size = ordering.positions.len();
             let fill = fill(&vec![vec![1.0; size]; size]);
-            let system = Sparse { ordering: &ordering, factorizer: Factorizer::Tables(&fill) };
+            let system = Sparse { ordering: &ordering, factorizer: Factorizer::Tables(&fill), constants: None };
             let data = [values(ordering.patterns.hessian, &hessian), jacobian.concat()].concat();
             let (mut factor, mut weights) = (SparseFactor::new(system, &mut arena()), vec![0.5; n + m]);
             assert!(factor.factor(system, &data, &weights, None));

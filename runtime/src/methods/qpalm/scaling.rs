@@ -29,8 +29,8 @@ struct Constraints<'a, T, M> {
 impl<T: Real, M: Linearization<T>> ruiz::Entries<T> for Constraints<'_, T, M> {
     fn for_each(&mut self, mut visit: impl FnMut(usize, usize, T)) {
         let (problem, shape) = (self.problem, self.problem.shape());
-        if let Some(patterns) = problem.model.layout().patterns {
-            return patterns.with(self.system.data).jacobian.for_each(visit);
+        if let Some(matrices) = self.system.matrices(problem.model) {
+            return matrices.jacobian.for_each(visit);
         }
         // Kernels have only products, so each column of a stage is found as that with a unit vector.
         let Backend::Stages(kernels, _) = problem.model.backend() else { return };

@@ -19,7 +19,7 @@ mod staged;
 use crate::integrate::explicit::Scheme;
 use crate::linalg::Arena;
 use crate::linalg::ordered::{Sparse, SparseFactor};
-use crate::linalg::sparse::{Pattern, Patterns};
+use crate::linalg::sparse::{Matrices, Pattern, Patterns};
 use crate::model::kernels::{Derivatives, Field, StageAlgebra};
 use crate::model::{Model, PerStage, Problem, Stage};
 use crate::scalar::{Real, vector};
@@ -144,6 +144,15 @@ impl<'a, T: Real> System<'a, T> {
     #[inline(always)]
     pub fn data_of<M: Linearization<T>>(&self, problem: &Problem<T, M>, stage: Stage) -> &[T] {
         &self.data[problem.model.layout().data.first(stage)..]
+    }
+
+    /// A static problem's whole matrices, if it has them.
+    #[inline(always)]
+    pub fn matrices<'s, M: Linearization<T>>(&'s self, model: &'s M) -> Option<Matrices<'s, T>> {
+        match model.backend() {
+            Backend::Sparse(system) => Some(system.matrices(self.data)),
+            Backend::Stages(..) => model.layout().patterns.map(|patterns| patterns.with(self.data)),
+        }
     }
 
     /// `out = H·direction`

@@ -34,7 +34,7 @@ pub fn scales<T: Real, M: Prescaled<T>>(
 ) {
     let shape = problem.shape();
     let Some(scaler) = problem.model.scaler() else {
-        let mut matrix = WithCurvature::new(problem.model.layout().patterns.unwrap_or_default().with(system.data));
+        let Some(mut matrix) = system.matrices(problem.model).map(WithCurvature::new) else { return };
         return ruiz::equilibrate(
             &mut matrix,
             (scales, shape.variables()),
