@@ -135,6 +135,7 @@ structs! {
     Large<'_> as methods::system::Large { scheme step end has_links }
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }
+    strategies::qpalm::Dependence<'_> as strategies::qpalm::Dependence { shared own }
     Models as strategies::shooting::Models { entries has_exact is_complete }
     penalty::Options as methods::penalty::Options {
         initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink memory

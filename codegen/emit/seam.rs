@@ -120,6 +120,7 @@ fn expanded(formulation: &Formulation) -> TokenStream {
 fn prescaled(formulation: &Formulation) -> TokenStream {
     let linear = &formulation.layouts.linear;
     let (owner, kernels) = optional(formulation, "Scales", linear.prescaled);
+    let dependence = linear.dependence.view().tokens();
     let (scaler, curvature) =
         (if linear.prescaled { quote!(Some(self)) } else { quote!(None) }, linear.curvature.tokens());
     quote! {
@@ -131,6 +132,9 @@ fn prescaled(formulation: &Formulation) -> TokenStream {
 
             #[inline(always)]
             fn curvature(&self) -> Option<methods::qpalm::Curvature> { #curvature }
+
+            #[inline(always)]
+            fn dependence(&self) -> strategies::qpalm::Dependence<'_> { #dependence }
         }
 
         #kernels

@@ -10,6 +10,7 @@ use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Large, Layout};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure, Units};
+use crate::runtime::strategies::qpalm::Dependence;
 use crate::runtime::strategies::shooting::Models;
 
 /// An algorithm fills in those that it needs.
@@ -44,6 +45,7 @@ pub struct Linear {
     /// Whether a kernel gives the scales.
     pub prescaled: bool,
     pub curvature: Option<Curvature>,
+    pub dependence: DependenceTables,
     /// Whether verdicts are checked through these matrices.
     pub audits: bool,
 }
@@ -87,6 +89,18 @@ impl Linear {
             + [&self.constants, &self.columns].into_iter().flatten().map(Vec::len).sum::<usize>()
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
             + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct DependenceTables {
+    pub shared: Vec<[u32; 2]>,
+    pub own: Vec<[u32; 2]>,
+}
+
+impl DependenceTables {
+    pub fn view(&self) -> Dependence<'_> {
+        Dependence { shared: &self.shared, own: &self.own }
     }
 }
 

@@ -4,6 +4,7 @@ mod audit;
 pub mod callee;
 mod choose;
 pub mod code;
+mod dependence;
 mod factor;
 pub mod hoist;
 pub mod interface;

@@ -6,10 +6,10 @@ use super::ordering::Ordering;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::Stages;
-use super::{Analyst, Target, compile, factor, large};
+use super::{Analyst, Target, compile, dependence, factor, large};
 use crate::error::Result;
 use crate::graph::Node;
-use crate::graph::linear::{self, Matrix};
+use crate::graph::linear;
 use crate::model::Algorithm;
 use crate::runtime::methods::system::Factors;
 use crate::runtime::model::{Part, PerStage, Shape};
@@ -37,10 +37,9 @@ pub fn formulate(
     let wanted = Wanted { is_quadratic, curved, approximates: algorithm == Algorithm::Sqp, is_large };
     let mut parts: Vec<Linearized> = stages.both().map(|stage| Linearized::new(stages, stage, wanted)).collect();
     graph.check()?;
-    let is_constant = |matrix: &Matrix| linear::entries(matrix).iter().all(|&node| graph.classes(node) == 0);
-    let has_constant_cost = parts.iter().all(|part| is_constant(&part.hessian));
-    let has_constant_matrices =
-        has_constant_cost && parts.iter().all(|part| is_constant(&part.jacobian) && is_constant(&part.dynamics));
+    let matrices = parts.iter().flat_map(|part| [&part.hessian, &part.jacobian, &part.dynamics]);
+    let entries: Vec<Node> = matrices.flat_map(linear::entries).collect();
+    let has_constant_matrices = entries.iter().all(|&node| graph.classes(node) == 0);
     let is_scaled = matches!(algorithm, Algorithm::Qpalm | Algorithm::Condensed);
     // The thesis's scales are others than ours, and are found in each solve.
     let is_plain_qpalm = options.plain && algorithm == Algorithm::Qpalm;
@@ -53,6 +52,9 @@ pub fn formulate(
             }
         }
         parts => without_horizon(stages, &mut parts[0], (target, is_scaled, analyst), layouts, routines)?,
+    }
+    if is_scaled {
+        layouts.linear.dependence = dependence::of(stages.model, &entries);
     }
     // Only QPALM solves with zeros on the right of the rows.
     routines.retain(|routine| is_scaled || !matches!(routine.id.0, Kernel::BackwardLean | Kernel::ForwardLean));

@@ -14,7 +14,7 @@ use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Lineari
 use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty, sqp};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::Real;
-use crate::runtime::strategies::qpalm::Prescaled;
+use crate::runtime::strategies::qpalm::{Dependence, Prescaled};
 use crate::runtime::strategies::shooting::{Expanded, Models};
 use crate::runtime::strategies::{self, newton, shooting};
 use std::any::Any;
@@ -179,6 +179,10 @@ impl<T: Real> Prescaled<T> for Interpreter<'_, T> {
 
     fn curvature(&self) -> Option<Curvature> {
         self.layouts.linear.curvature
+    }
+
+    fn dependence(&self) -> Dependence<'_> {
+        self.layouts.linear.dependence.view()
     }
 }
 

@@ -92,7 +92,9 @@ pub struct SparseFactor<'a, T> {
     solution: &'a mut [T],
     residual: &'a mut [T],
     /// Whether the factors have been updated since they were computed.
-    is_updated: bool,
+    pub is_updated: bool,
+    /// Whether the next change may be such an update.
+    pub may_update: bool,
     /// Whether a solve with these factors needed no refinement, so that later ones need not be checked.
     is_proven: bool,
 }
@@ -111,6 +113,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
             solution: arena.take(size),
             residual: arena.take(size),
             is_updated: false,
+            may_update: true,
             is_proven: false,
         }
     }
@@ -129,6 +132,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
 
     /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
     pub fn factor(&mut self, system: Sparse<T>, data: &[T], weights: &[T], before: Option<&[T]>) -> bool {
+        let may_update = core::mem::replace(&mut self.may_update, true);
         if before == Some(weights) {
             return true;
         }
@@ -136,6 +140,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         self.is_proven = false;
         self.assemble(ordering, &matrices, weights);
         if let (Some(before), Factorizer::Tables(fill)) = (before, system.factorizer)
+            && may_update
             && is_worth_updating(ordering, fill, weights, before)
         {
             self.update(ordering, fill, &matrices, weights, before);

@@ -2,6 +2,7 @@
 
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod elementary;
+mod fingerprint;
 pub mod functions;
 mod lanes;
 mod packed;
@@ -12,6 +13,7 @@ pub mod vector;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod x86;
 
+pub use fingerprint::Fingerprint;
 pub use lanes::Lanes;
 pub use packed::{Packed, pack};
 

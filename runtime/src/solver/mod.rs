@@ -15,7 +15,7 @@ use crate::linalg::Arena;
 use crate::methods::{Algorithm, Observer};
 use crate::model::kernels::Parameters;
 use crate::model::{Fault, Model, Point, Problem, Report, Settings, Shape, Status};
-use crate::scalar::{Real, vector};
+use crate::scalar::{Fingerprint, Real, vector};
 use pursuit::{Beginning, Pursuit};
 
 /// Where the next solve starts. The first is zero, so that a new solver is all zeros and costs no flash.
@@ -158,9 +158,10 @@ impl<'a, T: Real> Engine<'a, T> {
     /// A number that is not zero, and that almost any change in the parameters changes.
     #[cold]
     fn fingerprint(&self, shape: &Shape) -> T {
-        // The constants of the FNV-1a hash. An `f32` holds 24 bits of it.
-        let mix = |hash: u32, value: &T| ((hash ^ value.folded_bits()).wrapping_mul(0x0100_0193)).rotate_left(13);
-        let hash = self.parameters[..shape.parameters].iter().chain(&*self.stage_parameters).fold(0x811c_9dc5, mix);
+        let mut fingerprint = Fingerprint::default();
+        [&self.parameters[..shape.parameters], self.stage_parameters].into_iter().for_each(|all| fingerprint.add(all));
+        let hash = fingerprint.finish();
+        // An `f32` holds 24 bits of it.
         T::of_count(1 + if T::SINGLE { (hash ^ hash >> 8) & 0xff_ffff } else { hash >> 1 })
     }
 

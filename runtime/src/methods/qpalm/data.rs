@@ -18,6 +18,13 @@ pub struct Curvature {
     pub concavity: f64,
 }
 
+impl Curvature {
+    #[inline(always)]
+    pub fn in_precision<T: Real>(self) -> [T; 2] {
+        [T::of(self.size), T::of(self.concavity)]
+    }
+}
+
 /// `minimize ½xᵀHx + qᵀx + constant`, with rows and defects `Cx + offsets`.
 pub struct Quadratic<'a, T> {
     pub system: System<'a, T>,
@@ -53,13 +60,13 @@ impl<'a, T: Real> Quadratic<'a, T> {
     }
 
     /// Reads the problem for its present parameters, and says whether all of it is finite. `scale` writes the scales,
-    /// and the curvature is found unless it is `known`. The first three scratch vectors are as long as the multipliers,
+    /// and the curvature and concavity are found unless they are `known`. The first three scratch vectors are as long as the multipliers,
     /// and the others as the variables.
     #[inline(always)]
     pub fn load<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        known: Option<Curvature>,
+        known: Option<[T; 2]>,
         scale: impl FnOnce(&System<T>, &mut [T], [&mut [T]; 3]),
         scratch: [&mut [T]; 7],
     ) -> bool {
@@ -74,8 +81,8 @@ impl<'a, T: Real> Quadratic<'a, T> {
         if !vector::norm(&sizes).is_finite() {
             return false;
         }
-        if let Some(Curvature { size, concavity }) = known {
-            (self.curvature, self.concavity) = (T::of(size), T::of(concavity));
+        if let Some(known) = known {
+            [self.curvature, self.concavity] = known;
         } else {
             self.analyse(problem, long, [a, b, c, d, e, f].map(|vector| &mut vector[..n]));
         }

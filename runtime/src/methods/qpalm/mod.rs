@@ -182,7 +182,7 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn load<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        known: Option<Curvature>,
+        known: Option<[T; 2]>,
         scale: impl FnOnce(&System<T>, &mut [T], [&mut [T]; 3]),
     ) -> bool {
         let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());

@@ -18,7 +18,7 @@ mod staged;
 
 use crate::integrate::explicit::Scheme;
 use crate::linalg::Arena;
-use crate::linalg::ordered::{Sparse, SparseFactor};
+use crate::linalg::ordered::{Factorizer, Sparse, SparseFactor};
 use crate::linalg::sparse::{Matrices, Pattern, Patterns};
 use crate::model::kernels::{Derivatives, Field, StageAlgebra};
 use crate::model::{Model, PerStage, Problem, Stage};
@@ -102,6 +102,20 @@ pub struct Factors {
     pub dense_blocks: bool,
 }
 
+/// The factors that one solve leaves to the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Inheritance {
+    Nothing,
+    /// The same that factorizing anew would give.
+    Exact,
+    /// Those with the rounding of updates.
+    Updated,
+}
+
+impl Inheritance {
+    pub const ALL: [Self; 3] = [Self::Nothing, Self::Exact, Self::Updated];
+}
+
 pub struct System<'a, T> {
     /// The stored derivatives.
     pub data: &'a mut [T],
@@ -138,6 +152,25 @@ impl<'a, T: Real> System<'a, T> {
     #[inline(always)]
     pub fn resume(&mut self) {
         self.is_current = true;
+    }
+
+    /// What its memory holds for a later solve with the same matrices.
+    #[inline(always)]
+    pub fn bequest(&self, model: &impl Linearization<T>) -> Inheritance {
+        match model.backend() {
+            _ if !self.is_current => Inheritance::Nothing,
+            Backend::Sparse(Sparse { factorizer: Factorizer::External(_), .. }) => Inheritance::Nothing,
+            Backend::Sparse(_) if self.sparse.is_updated => Inheritance::Updated,
+            _ => Inheritance::Exact,
+        }
+    }
+
+    /// Takes that over. A solve that is not warm takes only what leaves no trace of the past in its result.
+    #[inline(always)]
+    pub fn inherit(&mut self, inheritance: Inheritance, is_warm: bool) {
+        self.sparse.is_updated = inheritance == Inheritance::Updated;
+        self.sparse.may_update = is_warm;
+        self.is_current = inheritance == Inheritance::Exact || is_warm && self.sparse.is_updated;
     }
 
     /// A stage's stored derivatives.

@@ -1,18 +1,19 @@
 //! `algorithm: qpalm`: a few full active-set steps, and then QPALM with rules that watch for rounding.
 
 mod interior;
+mod kept;
 mod rules;
 mod scaling;
-mod second;
+mod turns;
 
+pub use kept::Dependence;
 pub use scaling::Prescaled;
-pub use second::QpalmThenInterior;
+pub use turns::{GuardedQpalm, QpalmThenInterior};
 
-use crate::linalg::Arena;
+use crate::methods::Budget;
 use crate::methods::qpalm::{AtBound, Course, Workspace};
 use crate::methods::system::Linearization;
-use crate::methods::{Algorithm, Budget};
-use crate::model::{Landscape, Outcome, Point, Problem, Status};
+use crate::model::{Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use rules::{Guarded, OPTIONS, measure_cost};
 
@@ -21,6 +22,8 @@ const BOLD_STEPS: u32 = 16;
 /// Their scaled penalty and proximal weight: as near to an active-set method as rounding allows.
 const BOLD_PENALTY: ByPrecision = ByPrecision(1e7, 1e3);
 const BOLD_PROXIMAL: ByPrecision = ByPrecision(1e-10, 1e-6);
+/// Both may be off by this factor, so that they stay the same as the cost's slope changes, and with them the factors.
+const SCALE_SLACK: f64 = 4.0;
 /// With less scaled curvature than this only the proximal term limits a step, and a full one goes much too far.
 const LEAST_CURVATURE: ByPrecision = ByPrecision(1e-6, 1e-4);
 /// From this step on they are given up, if more than so many constraints change, and more than this share of the last.
@@ -28,51 +31,12 @@ const SETTLING_STEPS: u32 = 4;
 const FEW_CHANGES: f64 = 20.0;
 const SETTLING: f64 = 0.7;
 
-pub struct GuardedQpalm;
-
-impl<T: Real, M: Prescaled<T>> Algorithm<T, M> for GuardedQpalm {
-    type Workspace<'a> = Workspace<'a, T>;
-
-    #[inline(always)]
-    fn finds_certificates(_: &M) -> bool {
-        true
-    }
-
-    #[inline(always)]
-    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Workspace<'a, T> {
-        Workspace::new(model, arena)
-    }
-
-    fn run(
-        mut work: Workspace<T>,
-        problem: &Problem<T, M>,
-        point: &mut Point<T>,
-        budget: &mut Budget<T>,
-    ) -> Outcome<T> {
-        if load(&mut work, problem) { solve(&mut work, problem, point, budget) } else { work.data.refuse() }
-    }
-
-    #[inline(always)]
-    fn inspect(
-        mut work: Workspace<T>,
-        problem: &Problem<T, M>,
-        point: &Point<T>,
-        flat: T,
-        direction: &mut [T],
-    ) -> Landscape {
-        if problem.model.curvature().is_some_and(|known| known.concavity == 0.0) {
-            return Landscape::Convex;
-        }
-        work.inspect(problem, point, flat, direction)
-    }
-}
-
 /// Reads the problem and its bounds, and says whether it is finite.
 #[inline(always)]
 pub fn load<T: Real, M: Prescaled<T>>(work: &mut Workspace<T>, problem: &Problem<T, M>) -> bool {
     work.load(
         problem,
-        problem.model.curvature(),
+        problem.model.curvature().map(|known| known.in_precision()),
         #[inline(always)]
         |system, scales, [sizes, ..]| scaling::scales(problem, system, scales, sizes),
     )
@@ -127,8 +91,12 @@ fn bold_steps<T: Real, M: Linearization<T>>(
     let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
     if !course.is_cut_off {
         measure_cost(work, problem, point);
-        work.proximal = T::pick(BOLD_PROXIMAL) * work.cost_scale;
-        work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * work.cost_scale, T::ONE);
+        let mut scale = work.data.curvature;
+        while T::of(SCALE_SLACK) * scale < work.cost_scale {
+            scale *= T::of(SCALE_SLACK * SCALE_SLACK);
+        }
+        work.proximal = T::pick(BOLD_PROXIMAL) * scale;
+        work.set_penalties(problem, point, T::pick(BOLD_PENALTY) * scale, T::ONE);
     }
     // A cold start often lies right on its bounds, and a full step should be free to leave them.
     let mut changes = work.update_forces(problem, AtBound::Free);

@@ -1,5 +1,6 @@
 //! Scales of variables and rows that take the cost's curvature into account, from the generator where it can give them.
 
+use super::Dependence;
 use crate::linalg::ruiz;
 use crate::linalg::sparse::Matrices;
 use crate::methods::qpalm::Curvature;
@@ -23,6 +24,8 @@ pub trait Prescaled<T: Real>: Linearization<T> {
 
     /// Known if the matrices are constant.
     fn curvature(&self) -> Option<Curvature>;
+
+    fn dependence(&self) -> Dependence<'_>;
 }
 
 /// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.
