@@ -136,6 +136,9 @@ structs! {
     Factors as methods::system::Factors { schur step start dense_blocks }
     Curvature as methods::qpalm::Curvature { size concavity }
     strategies::qpalm::Dependence<'_> as strategies::qpalm::Dependence { shared own }
+    strategies::qpalm::Responses<'_> as strategies::qpalm::Responses {
+        constraints equalities variables length first_dual slopes offsets targets starts capacity is_compact
+    }
     Models as strategies::shooting::Models { entries has_exact is_complete }
     penalty::Options as methods::penalty::Options {
         initial_penalty penalty_growth max_penalty initial_tolerance tolerance_shrink memory

@@ -121,6 +121,9 @@ fn prescaled(formulation: &Formulation) -> TokenStream {
     let linear = &formulation.layouts.linear;
     let (owner, kernels) = optional(formulation, "Scales", linear.prescaled);
     let dependence = linear.dependence.view().tokens();
+    let (may_respond, responses) =
+        (linear.responses.is_some(), linear.responses.as_ref().map(|own| own.view().tokens()));
+    let responses = responses.map_or(quote!(None), |responses| quote!(Some((&#responses, &matrices::RESPONSES.0))));
     let (scaler, curvature) =
         (if linear.prescaled { quote!(Some(self)) } else { quote!(None) }, linear.curvature.tokens());
     quote! {
@@ -135,6 +138,11 @@ fn prescaled(formulation: &Formulation) -> TokenStream {
 
             #[inline(always)]
             fn dependence(&self) -> strategies::qpalm::Dependence<'_> { #dependence }
+
+            const MAY_RESPOND: bool = #may_respond;
+
+            #[inline(always)]
+            fn responses(&self) -> Option<(&strategies::qpalm::Responses<'_>, &[Real])> { #responses }
         }
 
         #kernels

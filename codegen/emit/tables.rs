@@ -75,6 +75,11 @@ pub fn matrices(formulation: &Formulation) -> Option<String> {
     let all = [
         ("MATRICES", "The Hessian's upper triangle, and then the Jacobian, row by row.", linear.constants.as_ref()),
         ("COLUMNS", "The same as dense columns, for the check.", linear.columns.as_ref()),
+        (
+            "RESPONSES",
+            "How the solution responds to each constraint and each vector.",
+            linear.responses.as_ref().map(|own| &own.table),
+        ),
     ];
     let mut text = String::new();
     for (name, summary, values) in all.into_iter().filter_map(|(name, summary, values)| Some((name, summary, values?)))

@@ -10,7 +10,7 @@ use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Large, Layout};
 use crate::runtime::model::sets::SetLayout;
 use crate::runtime::model::{Landmarks, PerStage, RowKind, Sequence, Structure, Units};
-use crate::runtime::strategies::qpalm::Dependence;
+use crate::runtime::strategies::qpalm::{Dependence, Responses};
 use crate::runtime::strategies::shooting::Models;
 
 /// An algorithm fills in those that it needs.
@@ -46,6 +46,7 @@ pub struct Linear {
     pub prescaled: bool,
     pub curvature: Option<Curvature>,
     pub dependence: DependenceTables,
+    pub responses: Option<ResponseTables>,
     /// Whether verdicts are checked through these matrices.
     pub audits: bool,
 }
@@ -79,7 +80,7 @@ impl Linear {
 
     /// Whether it has tables of numbers, beside those of indices.
     pub fn has_matrices(&self) -> bool {
-        self.constants.is_some()
+        self.constants.is_some() || self.responses.is_some()
     }
 
     /// The entries in all of its tables.
@@ -87,6 +88,7 @@ impl Linear {
         let of = |pattern: Pattern| pattern.starts.len() + pattern.indices.len();
         self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
             + [&self.constants, &self.columns].into_iter().flatten().map(Vec::len).sum::<usize>()
+            + self.responses.as_ref().map_or(0, |responses| responses.table.len())
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
             + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
     }
@@ -101,6 +103,42 @@ pub struct DependenceTables {
 impl DependenceTables {
     pub fn view(&self) -> Dependence<'_> {
         Dependence { shared: &self.shared, own: &self.own }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct ResponseTables {
+    pub constraints: Vec<u32>,
+    pub equalities: Vec<u32>,
+    pub variables: Vec<u32>,
+    pub length: usize,
+    pub first_dual: usize,
+    pub slopes: Vec<[u32; 2]>,
+    pub offsets: Vec<[u32; 2]>,
+    pub targets: Vec<[u32; 2]>,
+    pub starts: Vec<[u32; 2]>,
+    pub capacity: usize,
+    pub is_compact: bool,
+    pub table: Vec<f64>,
+}
+
+impl ResponseTables {
+    pub fn view(&self) -> Responses<'_> {
+        let Self { constraints, equalities, variables, slopes, offsets, targets, starts, .. } = self;
+        let Self { length, first_dual, capacity, is_compact, .. } = *self;
+        Responses {
+            constraints,
+            equalities,
+            variables,
+            length,
+            first_dual,
+            slopes,
+            offsets,
+            targets,
+            starts,
+            capacity,
+            is_compact,
+        }
     }
 }
 

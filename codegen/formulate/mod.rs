@@ -15,6 +15,7 @@ mod navigation;
 mod obstacles;
 mod ordering;
 pub mod qps;
+pub mod responses;
 mod riccati;
 pub mod routine;
 pub mod seam;
@@ -39,7 +40,7 @@ use choose::Choice;
 pub use choose::choose;
 use code::Code;
 use interface::Interface;
-use layouts::Layouts;
+use layouts::{Layouts, ResponseTables};
 use seam::Kernel;
 use stage::Stages;
 use tuning::Tuning;
@@ -51,8 +52,15 @@ pub enum Target {
     Generic,
 }
 
-/// Runs kernels whose matrices are constant, and returns the scales of variables and rows, and the curvature.
-pub type Analyst = fn(&Shape, &Layouts, &[Code]) -> Option<(Vec<f64>, Curvature)>;
+/// Runs kernels whose matrices are constant, and fills in a table that is planned.
+pub type Analyst = fn(&Shape, &Layouts, &[Code], Option<responses::Plan>) -> Option<Analysis>;
+
+pub struct Analysis {
+    /// Of variables and rows.
+    pub scales: Vec<f64>,
+    pub curvature: Curvature,
+    pub responses: Option<ResponseTables>,
+}
 
 /// A solver, ready to be emitted or interpreted.
 pub struct Formulation {

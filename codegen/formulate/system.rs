@@ -6,7 +6,7 @@ use super::ordering::Ordering;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::Stages;
-use super::{Analyst, Target, compile, dependence, factor, large};
+use super::{Analysis, Analyst, Target, compile, dependence, factor, large, responses};
 use crate::error::Result;
 use crate::graph::Node;
 use crate::graph::linear;
@@ -19,6 +19,11 @@ use crate::runtime::model::{Part, PerStage, Shape};
 const UNROLLED_WORK: usize = 12_000;
 /// And up to this many entries in the matrices.
 const UNROLLED_ENTRIES: usize = 3_000;
+/// Or up to this many, where it only stands behind a table of responses.
+const SELDOM_UNROLLED_ENTRIES: usize = 100;
+/// Beside its factorization, a Newton step has about so many products with the matrices, and operations on each bound.
+const PRODUCTS: usize = 4;
+const VECTOR_OPERATIONS: usize = 10;
 
 /// Adds the kernels to `routines`, which holds those that all algorithms share.
 pub fn formulate(
@@ -44,11 +49,14 @@ pub fn formulate(
     // The thesis's scales are others than ours, and are found in each solve.
     let is_plain_qpalm = options.plain && algorithm == Algorithm::Qpalm;
     let analyst = (is_scaled && has_constant_matrices && !is_plain_qpalm).then_some(analyst);
+    let analyst = analyst.map(|analyst| (analyst, algorithm == Algorithm::Qpalm));
     match &mut parts[..] {
         [step, end] => {
             with_horizon((stages, wanted), [step, end], is_scaled && !is_plain_qpalm, layouts, routines);
-            if let Some(analyst) = analyst {
-                analyse(stages, analyst, layouts, routines);
+            if let Some((analyst, responds)) = analyst {
+                let work = || [newton_step(stages, layouts, routines), 0];
+                let plan = responds.then(|| responses::plan(stages, routines, work())).flatten();
+                analyse(stages, (analyst, plan), layouts, routines);
             }
         }
         parts => without_horizon(stages, &mut parts[0], (target, is_scaled, analyst), layouts, routines)?,
@@ -96,7 +104,7 @@ fn with_horizon<'a>(
 fn without_horizon(
     stages: &Stages,
     step: &mut Linearized,
-    (target, is_scaled, analyst): (Target, bool, Option<Analyst>),
+    (target, is_scaled, analyst): (Target, bool, Option<(Analyst, bool)>),
     layouts: &mut Layouts,
     routines: &mut Vec<Routine>,
 ) -> Result<()> {
@@ -106,6 +114,7 @@ fn without_horizon(
     let ordering = Ordering::best(&patterns, stages.model.options.schur)?;
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;
     let unrolled = if is_small { orders_to_unroll(stages, &patterns, &ordering) } else { Vec::new() };
+    let work = [ordering.work + PRODUCTS * entries.len() + VECTOR_OPERATIONS * shape.bounded(), entries.len()];
     let finite = |&node: &Node| graph.value(node).filter(|value| value.is_finite());
     let constants: Option<Vec<f64>> = entries.iter().map(finite).collect();
     let constants = constants.filter(|_| layouts.linear.quadratic);
@@ -121,7 +130,10 @@ fn without_horizon(
 
     let mut tabulated = step.clone();
     tabulated.store(stored);
-    let scales = analyst.and_then(|analyst| analyse(stages, analyst, layouts, &tabulated.evaluations()));
+    let scales = analyst.and_then(|(analyst, responds)| {
+        let plan = responds.then(|| responses::plan(stages, routines, work)).flatten();
+        analyse(stages, (analyst, plan), layouts, &tabulated.evaluations())
+    });
     let linear = &mut layouts.linear;
     if let Some(scales) = &scales {
         let scales: Vec<Node> = scales.iter().map(|&scale| graph.constant(scale)).collect();
@@ -129,7 +141,8 @@ fn without_horizon(
         routines.push(linearized::scales(Kernel::Scales, Part::Step, &[], variables, rows));
         linear.prescaled = true;
     }
-    if unrolled.is_empty() {
+    let is_seldom_needed = linear.responses.as_ref().is_some_and(|responses| responses.is_compact);
+    if unrolled.is_empty() || is_seldom_needed && entries.len() > SELDOM_UNROLLED_ENTRIES {
         routines.extend(tabulated.evaluations());
         return Ok(());
     }
@@ -167,13 +180,32 @@ fn orders_to_unroll(stages: &Stages, patterns: &PatternTables, best: &Ordering) 
     candidates.map(|ordering| (ordering.schur, ordering.order())).collect()
 }
 
-/// Has constant matrices analysed now. Notes their curvature, and returns their scales.
-fn analyse(stages: &Stages, analyst: Analyst, layouts: &mut Layouts, routines: &[Routine]) -> Option<Vec<f64>> {
+/// The operations in one Newton step along a horizon.
+fn newton_step(stages: &Stages, layouts: &Layouts, routines: &[Routine]) -> usize {
+    use Kernel::{Arrival, BackwardLean, Factor, ForwardLean, Hessian, Transposed};
+    let is_taken = |routine: &&Routine| {
+        !routine.is_at_end()
+            && matches!(routine.id.0, Arrival | Factor | BackwardLean | ForwardLean | Hessian | Transposed)
+    };
+    let (shape, taken) = (stages.shape(), routines.iter().filter(is_taken));
+    let kernels: usize = taken.map(|routine| stages.graph.operation_count(&routine.results())).sum();
+    let blocks = if layouts.linear.factors.dense_blocks { shape.states * shape.stride().pow(2) / 2 } else { 0 };
+    shape.steps * (kernels + blocks) + VECTOR_OPERATIONS * shape.bounded()
+}
+
+/// Has constant matrices analysed now. Notes their curvature and their responses, and returns their scales.
+fn analyse(
+    stages: &Stages,
+    (analyst, plan): (Analyst, Option<responses::Plan>),
+    layouts: &mut Layouts,
+    routines: &[Routine],
+) -> Option<Vec<f64>> {
     stages.graph.check().ok()?;
     let needed =
         routines.iter().filter(|routine| routine.id.0.signature().owner != "Setup" && routine.id.0 != Kernel::Evaluate);
     let (codes, hoisted) = compile(stages.model, needed.cloned().collect());
-    let (scales, curvature) = analyst(&Shape { hoisted, ..stages.shape() }, layouts, &codes)?;
-    layouts.linear.curvature = Some(curvature);
+    let Analysis { scales, curvature, responses } =
+        analyst(&Shape { hoisted, ..stages.shape() }, layouts, &codes, plan)?;
+    (layouts.linear.curvature, layouts.linear.responses) = (Some(curvature), responses);
     Some(scales)
 }

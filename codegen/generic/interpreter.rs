@@ -14,7 +14,7 @@ use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Lineari
 use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty, sqp};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::Real;
-use crate::runtime::strategies::qpalm::{Dependence, Prescaled};
+use crate::runtime::strategies::qpalm::{Dependence, Prescaled, Responses};
 use crate::runtime::strategies::shooting::{Expanded, Models};
 use crate::runtime::strategies::{self, newton, shooting};
 use std::any::Any;
@@ -35,6 +35,7 @@ pub struct Interpreter<'a, T: Real> {
     fill: Option<Fill<'a>>,
     constants: Option<Cow<'a, [T]>>,
     columns: Option<Cow<'a, [T]>>,
+    responses: Option<(Responses<'a>, Cow<'a, [T]>)>,
     /// A QPS file that only copies its matrices has no kernel for that.
     has_objective: bool,
     /// Only the command line has one.
@@ -68,6 +69,7 @@ impl<'a, T: Real> Interpreter<'a, T> {
             fill: layouts.linear.fill(),
             constants: layouts.linear.constants.as_ref().map(in_precision),
             columns: layouts.linear.columns.as_ref().map(in_precision),
+            responses: layouts.linear.responses.as_ref().map(|tables| (tables.view(), in_precision(&tables.table))),
             has_objective: transfers.is_empty(),
             #[cfg(feature = "cli")]
             external: ordering.map(|ordering| Box::new(super::supernodal::Supernodal::new(ordering.matrix)) as _),
@@ -183,6 +185,12 @@ impl<T: Real> Prescaled<T> for Interpreter<'_, T> {
 
     fn dependence(&self) -> Dependence<'_> {
         self.layouts.linear.dependence.view()
+    }
+
+    const MAY_RESPOND: bool = true;
+
+    fn responses(&self) -> Option<(&Responses<'_>, &[T])> {
+        self.responses.as_ref().map(|(responses, table)| (responses, &**table))
     }
 }
 

@@ -5,6 +5,7 @@ mod chosen;
 mod claims;
 mod interpreter;
 mod kernels;
+mod responses;
 mod step;
 #[cfg(feature = "cli")]
 mod supernodal;
@@ -15,12 +16,13 @@ mod tests;
 pub use chosen::Chosen;
 pub use interpreter::Interpreter;
 
-use crate::formulate::Formulation;
 use crate::formulate::code::Code;
 use crate::formulate::layouts::Layouts;
 use crate::formulate::qps::Transfer;
+use crate::formulate::responses::Plan;
 use crate::formulate::seam::Kernel;
 use crate::formulate::tuning::Tuning;
+use crate::formulate::{Analysis, Formulation};
 use crate::limits;
 use crate::model::Algorithm::Qpalm;
 use crate::model::Options;
@@ -40,7 +42,7 @@ pub fn memory(formulation: &Formulation) -> usize {
 
 /// Runs the runtime's own analysis of constant matrices. It is the formulation's
 /// [`Analyst`](crate::formulate::Analyst).
-pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<f64>, Curvature)> {
+pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code], plan: Option<Plan>) -> Option<Analysis> {
     let tuning = Tuning::new(&Options::default(), (Qpalm, None), layouts);
     // The values at zero do not matter, and a default of a parameter could make them infinite.
     let values = [Transfer { kernel: Kernel::Evaluate, outputs: Vec::new() }];
@@ -62,7 +64,10 @@ pub fn analyse(shape: &Shape, layouts: &Layouts, codes: &[Code]) -> Option<(Vec<
         set_data: &[],
     };
     let mut work = qpalm::Workspace::new(model, &mut Arena::new(&mut memory));
-    let is_finite = strategies::qpalm::load(&mut work, &problem);
-    is_finite
-        .then(|| (work.data.scales.to_vec(), Curvature { size: work.data.curvature, concavity: work.data.concavity }))
+    strategies::qpalm::load(&mut work, &problem).then_some(())?;
+    Some(Analysis {
+        scales: work.data.scales.to_vec(),
+        curvature: Curvature { size: work.data.curvature, concavity: work.data.concavity },
+        responses: plan.and_then(|plan| responses::tabulate(&mut work, &problem, plan)),
+    })
 }

@@ -59,6 +59,14 @@ impl<'a, T: Real> Quadratic<'a, T> {
         }
     }
 
+    /// Reads the vectors and the matrices alone. The kernels are given two scratch vectors in place of variables and
+    /// multipliers, which they do not read.
+    #[inline(always)]
+    pub fn read<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, [variables, multipliers]: [&[T]; 2]) {
+        self.constant = self.system.evaluate(problem, variables, self.offsets);
+        self.system.linearize(problem, variables, &multipliers[problem.shape().variables()..], self.slope);
+    }
+
     /// Reads the problem for its present parameters, and says whether all of it is finite. `scale` writes the scales,
     /// and the curvature and concavity are found unless they are `known`. The first three scratch vectors are as long as the multipliers,
     /// and the others as the variables.
@@ -72,8 +80,7 @@ impl<'a, T: Real> Quadratic<'a, T> {
     ) -> bool {
         let (shape, [long, a, b, c, d, e, f]) = (problem.shape(), scratch);
         let n = shape.variables();
-        self.constant = self.system.evaluate(problem, self.slope, self.offsets);
-        self.system.linearize(problem, a, &long[n..], self.slope);
+        self.read(problem, [a, long]);
         scale(&self.system, self.scales, [long, a, b]);
         vector::assign(&mut self.metric[..n], [self.scales], |[scale]| T::ONE / (scale * scale));
         let sizes =

@@ -1,11 +1,13 @@
 //! `algorithm: qpalm`: a few full active-set steps, and then QPALM with rules that watch for rounding.
 
+mod active_set;
 mod interior;
 mod kept;
 mod rules;
 mod scaling;
 mod turns;
 
+pub use active_set::Responses;
 pub use kept::Dependence;
 pub use scaling::Prescaled;
 pub use turns::{GuardedQpalm, QpalmThenInterior};

@@ -1,6 +1,6 @@
 //! Scales of variables and rows that take the cost's curvature into account, from the generator where it can give them.
 
-use super::Dependence;
+use super::{Dependence, Responses};
 use crate::linalg::ruiz;
 use crate::linalg::sparse::Matrices;
 use crate::methods::qpalm::Curvature;
@@ -26,6 +26,12 @@ pub trait Prescaled<T: Real>: Linearization<T> {
     fn curvature(&self) -> Option<Curvature>;
 
     fn dependence(&self) -> Dependence<'_>;
+
+    /// Whether [`Self::responses`] may give any. If not, their method is not even handed to the optimizer.
+    const MAY_RESPOND: bool;
+
+    /// With their table, if the generator has inverted the matrices.
+    fn responses(&self) -> Option<(&Responses<'_>, &[T])>;
 }
 
 /// Writes D, then E, so that E·A·D has rows and columns of size about 1. `scratch` has the same length.

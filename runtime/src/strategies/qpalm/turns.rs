@@ -1,9 +1,10 @@
-//! Which method has a QP when. Bold steps solve an easy one at once. By default interior steps then take any that is
-//! convex, and QPALM has what is left: problems that are not convex, and the proofs that there is no solution.
+//! Which method has a QP when. The generator's table comes first, and then bold steps, which solve an easy one at once. By
+//! default interior steps then take any that is convex. QPALM has what is left: problems that are not convex, and the
+//! proofs that there is no solution.
 
 use super::kept::Kept;
 use super::rules::OPTIONS;
-use super::{Prescaled, SETTLING_STEPS, begin, interior};
+use super::{Prescaled, SETTLING_STEPS, active_set, begin, interior};
 use crate::linalg::Arena;
 use crate::methods::qpalm::Workspace;
 use crate::methods::{Algorithm, Budget};
@@ -25,12 +26,15 @@ pub struct Memory<'a, T> {
     /// The [`Turn`] that a limit has ended.
     interrupted: &'a mut [T],
     kept: Kept<'a, T>,
+    /// The working set lasts from one solve to the next.
+    tabulated: &'a mut [T],
     /// Each method lays it out when its turn comes.
     shared: &'a mut [T],
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Turn {
+    Table,
     Opening,
     Interior,
     /// QPALM's, for as long as it takes.
@@ -49,14 +53,35 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Memory<'a, T> {
         let first = Arena::count(|arena| Workspace::new(model, arena));
         let second = if HAS_INTERIOR { Arena::count(|arena| interior::Workspace::new(model, arena)) } else { 0 };
-        Memory { interrupted: arena.take(1), kept: Kept::new(arena), shared: arena.take(first.max(second)) }
+        let of_table = |(responses, _)| Arena::<T>::count(|arena| active_set::Workspace::new(responses, arena));
+        Memory {
+            interrupted: arena.take(1),
+            kept: Kept::new(arena),
+            tabulated: arena.take(model.responses().map_or(0, of_table)),
+            shared: arena.take(first.max(second)),
+        }
     }
 
     #[inline(always)]
-    fn run(mut memory: Memory<T>, problem: &Problem<T, M>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+    fn run(memory: Memory<T>, problem: &Problem<T, M>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
         let interrupted = core::mem::replace(&mut memory.interrupted[0], T::ZERO);
         let was = |turn: Turn| point.resumes && interrupted == T::of_count(turn as u32);
-        let turn = [Turn::Interior, Turn::Last].into_iter().find(|&turn| was(turn)).unwrap_or(Turn::Opening);
+        let resumed = [Turn::Opening, Turn::Interior, Turn::Last].into_iter().find(|&turn| was(turn));
+        point.resumes = resumed.is_some();
+        if M::MAY_RESPOND
+            && let Some(tables @ (responses, _)) = problem.model.responses()
+            && (responses.is_compact || !cfg!(target_os = "none"))
+            && resumed.is_none()
+        {
+            let Workspace { mut data, change, forces, .. } =
+                Workspace::new(problem.model, &mut Arena::new(memory.shared));
+            let mut work = active_set::Workspace::new(responses, &mut Arena::new(memory.tabulated));
+            if let Some(status) = work.solve((problem, &mut data), tables, (point, [change, forces]), budget) {
+                memory.interrupted[0] = T::of_count(Turn::Table as u32);
+                return convex(status);
+            }
+        }
+        let turn = resumed.unwrap_or(Turn::Opening);
         Self::take_turns(memory, problem, (point, turn), budget)
     }
 
@@ -89,7 +114,7 @@ impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
                 let work = interior::Workspace::new(problem.model, &mut Arena::new(shared));
                 match work.solve(problem, point, budget) {
                     Status::NumericalError => turn = Turn::Last,
-                    status => break Outcome { landscape: Landscape::Convex, ..Outcome::new(status, T::NAN, T::NAN) },
+                    status => break convex(status),
                 }
             }
             let work = &mut Workspace::new(problem.model, &mut Arena::new(shared));
@@ -132,6 +157,12 @@ impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
             outcome.status == Status::MaxIterations && budget.iterations < budget.settings.max_iterations;
         (persists || !has_had_its_share).then_some(outcome)
     }
+}
+
+/// The check measures the result, so a method need not.
+#[inline(always)]
+fn convex<T: Real>(status: Status) -> Outcome<T> {
+    Outcome { landscape: Landscape::Convex, ..Outcome::new(status, T::NAN, T::NAN) }
 }
 
 /// Whether the cost may curve in every variable. Where it does not, bold steps seldom settle.
