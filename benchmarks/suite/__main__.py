@@ -6,6 +6,7 @@ from pathlib import Path
 from . import ours, workloads
 from .bindings import bindings
 from .cases import FOLDERS, cases
+from .dense import dense
 from .generation import generation
 from .implicit import implicit
 from .language import language
@@ -22,6 +23,7 @@ SECTIONS = {
     "vehicles": workloads.vehicles,
     "smooth": workloads.smooth,
     "qp": workloads.quadratic_programs,
+    "dense": dense,
     "equilibria": workloads.equilibria,
     "sets": workloads.sets,
     "configurations": workloads.configurations,

@@ -39,7 +39,13 @@ class Standing:
     median: float
     worst: float
     iterations: float
-    warm: str
+    #: NaN without warm solves.
+    warm: float
+    warm_failures: int
+
+    def describe_warm(self) -> str:
+        failures = f", {self.warm_failures} failed" if self.warm_failures else ""
+        return "" if np.isnan(self.warm) else duration(self.warm) + failures
 
 
 class Contest:
@@ -64,11 +70,11 @@ class Contest:
     def record(self, name: str, cold: list[Answer], warm: list[Answer], allowed: float | None = None) -> Standing:
         allowed = allowed or self.spec.feasibility
         costs, seconds = self.costs(cold, self.lines, allowed), [answer.seconds for answer in cold]
-        following = duration(float(np.median([answer.seconds for answer in warm[1:]]))) if warm else ""
-        if warm and (failed := len(warm) - len(self.costs(warm, self.drift, allowed))):
-            following += f", {failed} failed"
+        following = float(np.median([answer.seconds for answer in warm[1:]] or [np.nan]))
+        failed = len(warm) - len(self.costs(warm, self.drift, allowed)) if warm else 0
         cost, iterations = np.median(costs or [np.nan]), np.median([answer.iterations for answer in cold])
-        standing = Standing(name, len(costs), cost, float(np.median(seconds)), max(seconds), iterations, following)
+        median = float(np.median(seconds))
+        standing = Standing(name, len(costs), cost, median, max(seconds), iterations, following, failed)
         print(f"{self.spec.text['name']}: {standing}", file=sys.stderr)
         self.standings.append(standing)
         return standing
@@ -91,7 +97,9 @@ class Contest:
             self.enter_ours("generated, baseline x86-64", cpu="x86-64")
         self.enter_ours("generic", "--generic")
 
-    def enter(self, name: str, create: Callable[[], Peer], once: bool = False, allowed: float | None = None) -> None:
+    def enter(
+        self, name: str, create: Callable[[], Peer], once: bool = False, allowed: float | None = None
+    ) -> Standing:
         """`once` is for a peer that takes seconds, and has no warm start."""
         peer, cold = create(), []
         for p in map(self.spec.parameters, self.lines):
@@ -99,7 +107,7 @@ class Contest:
             runs += [peer(p, False) for _ in range(0 if once or runs[0].seconds > 0.05 else self.repeat - 1)]
             cold.append(min(runs, key=lambda answer: answer.seconds))
         warm = [] if once else [peer(self.spec.parameters(line), k > 0) for k, line in enumerate(self.drift)]
-        self.record(name, cold, warm, allowed)
+        return self.record(name, cold, warm, allowed)
 
     def report(self, title: str = "") -> None:
         rows = [
@@ -111,7 +119,7 @@ class Contest:
                 times(s.median / self.standings[0].median),
                 duration(s.worst),
                 f"{s.iterations:.0f}",
-                s.warm,
+                s.describe_warm(),
             ]
             for s in self.standings
         ]

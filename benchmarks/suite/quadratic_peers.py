@@ -112,16 +112,21 @@ def daqp(first: Qp, tolerance: float) -> QpSolver:
     solver.setup(first.hessian.toarray(order="C"), first.slope, first.rows.toarray(order="C"), *limits(first), sense)
     solver.settings = {"primal_tol": tolerance}
 
+    def updates(*parts: Array | None) -> float:
+        """The shortest of a few."""
+        seconds = []
+        for _ in range(5):
+            began = time.perf_counter()
+            solver.update(*parts)
+            seconds.append(time.perf_counter() - began)
+        return min(seconds)
+
     def solve(qp: Qp, warm: bool) -> Answer:
         upper, lower = limits(qp)
         if not warm:
             # Emptying the working set is the benchmark's wish, so it is not timed.
             solver.update(sense=sense.copy())
-        before = time.perf_counter()
-        solver.update(None, None, None, None, None, None)
-        between = time.perf_counter()
-        solver.update(None, qp.slope, None, upper, lower, None)
-        updating = max(0, time.perf_counter() - between - (between - before))
+        updating = max(0, updates(None, qp.slope, None, upper, lower, None) - updates(*[None] * 6))
         x, _, flag, info = solver.solve()
         return Answer(flag == 1, updating + info["solve_time"], np.array(x), info["iterations"])
 
