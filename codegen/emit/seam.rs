@@ -47,10 +47,11 @@ fn audited(formulation: &Formulation) -> TokenStream {
     let linear = &formulation.layouts.linear;
     let [constants, columns] = [(&linear.constants, "MATRICES"), (&linear.columns, "COLUMNS")].map(tables::reference);
     let tables = linear.audits.then(|| {
+        let has_objective = !linear.audits_cost;
         quote! {
             #[inline(always)]
             fn tables(&self) -> Option<audit::Tables<'_, Real>> {
-                Some(audit::Tables { kernels: self, patterns: PATTERNS, constants: #constants, columns: #columns, has_objective: true })
+                Some(audit::Tables { kernels: self, patterns: PATTERNS, constants: #constants, columns: #columns, has_objective: #has_objective })
             }
         }
     });

@@ -5,7 +5,7 @@ use super::layouts::Linear;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::{Stage, Stages};
-use crate::graph::{Binary, Node, ZERO};
+use crate::graph::{Binary, Node, Op, ZERO};
 use crate::runtime::linalg::dense::padded;
 use crate::runtime::linalg::sparse::Matrices;
 use crate::runtime::model::Shape;
@@ -21,10 +21,14 @@ pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &
     linear.columns = dense_columns(linear);
     let is_large = linear.constants.as_ref().map_or(linear.data.step, Vec::len) > MOST_ENTRIES;
     linear.audits = linear.quadratic && linear.ordered.is_some() && (is_large || linear.columns.is_some());
+    linear.audits_cost = linear.audits && is_written_as_matrices(stages);
     let kernel = |stage: &Stage| {
+        let zeros = vec![ZERO; stage.window.len()];
+        let at_zero = linear.audits_cost.then(|| stages.graph.substitute(&[stage.objective], &stage.window, &zeros));
         let summary = "For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient";
         let routine = Routine::new(Kernel::Audit, stage.part, summary).reads("window", &stage.window);
-        let routine = Routine { repeats: stages.states > 0, ..routine }.writes("objective", &[stage.objective]);
+        let routine = Routine { repeats: stages.states > 0, ..routine };
+        let routine = routine.writes("objective", &at_zero.unwrap_or(vec![stage.objective]));
         if linear.audits {
             routine
         } else {
@@ -32,6 +36,17 @@ pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &
         }
     };
     stages.both().map(kernel).chain(depths(stages)).collect()
+}
+
+/// Whether a static QP's objective is its cost, and each product in it has a variable alone as one factor. Then a sum of
+/// x·(Hx/2 + q) is what the user wrote, and no square has been expanded.
+fn is_written_as_matrices(Stages { graph, model, step, .. }: &Stages) -> bool {
+    let is_variable = |node: Node| matches!(graph.terms(&[node])[..], [only] if graph.op(only) == Op::Symbol);
+    model.cost.terms == model.cost.written
+        && graph.terms(&[step.objective]).into_iter().all(|term| match graph.op(term) {
+            Op::Binary(Binary::Mul, a, b) if graph.degree(term) == 2 => is_variable(a) || is_variable(b),
+            _ => graph.degree(term) < 2,
+        })
 }
 
 /// Constant matrices as [`Tables`](crate::runtime::audit::Tables) have them, if that is the fastest way to multiply.

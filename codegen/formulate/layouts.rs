@@ -49,6 +49,8 @@ pub struct Linear {
     pub responses: Option<ResponseTables>,
     /// Whether verdicts are checked through these matrices.
     pub audits: bool,
+    /// Whether the objective is found through them too.
+    pub audits_cost: bool,
 }
 
 impl Linear {

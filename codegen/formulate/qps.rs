@@ -75,20 +75,22 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
         ordered: Some(Ordering::best(&patterns, options.schur)?.tables(Target::Generic)),
         patterns: Some(patterns),
         audits: true,
+        audits_cost: true,
         ..Linear::default()
     };
     let structure = StructureTables { row_kinds: vec![RowKind::Plain; m], ..StructureTables::default() };
     let layouts = Layouts { structure, linear, ..Layouts::default() };
     let zeros = |count: usize| Source::Constants(vec![0.0; count]);
+    let constant = Source::Constants(vec![sign * qps.constant]);
     let transfers = [
         (Kernel::Hoist, vec![]),
-        (Kernel::Audit, vec![]),
+        (Kernel::Audit, vec![zeros(0), zeros(0), zeros(0), constant.clone()]),
         (Kernel::BoundsAtStart, vec![]),
         (Kernel::GuessAtStart, vec![]),
         (Kernel::Bounds, vec![lower, upper]),
         (Kernel::Guess, vec![zeros(n)]),
         (Kernel::Limits, vec![row_lower, row_upper]),
-        (Kernel::Evaluate, vec![zeros(m), zeros(0), Source::Constants(vec![sign * qps.constant])]),
+        (Kernel::Evaluate, vec![zeros(m), zeros(0), constant]),
         (Kernel::Linearize, vec![slope]),
     ];
     let choice = super::Choice {

@@ -36,8 +36,6 @@ pub struct Interpreter<'a, T: Real> {
     constants: Option<Cow<'a, [T]>>,
     columns: Option<Cow<'a, [T]>>,
     responses: Option<(Responses<'a>, Cow<'a, [T]>)>,
-    /// A QPS file that only copies its matrices has no kernel for that.
-    has_objective: bool,
     /// Only the command line has one.
     external: Option<Box<dyn ExternalFactor<T> + 'a>>,
 }
@@ -70,7 +68,6 @@ impl<'a, T: Real> Interpreter<'a, T> {
             constants: layouts.linear.constants.as_ref().map(in_precision),
             columns: layouts.linear.columns.as_ref().map(in_precision),
             responses: layouts.linear.responses.as_ref().map(|tables| (tables.view(), in_precision(&tables.table))),
-            has_objective: transfers.is_empty(),
             #[cfg(feature = "cli")]
             external: ordering.map(|ordering| Box::new(super::supernodal::Supernodal::new(ordering.matrix)) as _),
             #[cfg(not(feature = "cli"))]
@@ -102,7 +99,7 @@ impl<T: Real> Audited<T> for Interpreter<'_, T> {
     fn tables(&self) -> Option<Tables<'_, T>> {
         let patterns = self.layout.patterns.filter(|_| self.layouts.linear.audits)?;
         let (constants, columns) = (self.constants.as_deref(), self.columns.as_deref());
-        Some(Tables { kernels: self, patterns, constants, columns, has_objective: self.has_objective })
+        Some(Tables { kernels: self, patterns, constants, columns, has_objective: !self.layouts.linear.audits_cost })
     }
 
     fn switching(&self) -> Option<&dyn Switched<T>> {

@@ -31,7 +31,7 @@ pub struct Tables<'a, T> {
     pub constants: Option<&'a [T]>,
     /// The same again where they are dense: for each variable, its padded column of the Hessian and of the Jacobian.
     pub columns: Option<&'a [T]>,
-    /// Whether `audit` still gives the objective. It does not where the matrices are all that the user wrote.
+    /// Whether `audit` still gives the objective. It gives only the constant where the user wrote the cost as matrices.
     pub has_objective: bool,
 }
 
@@ -66,9 +66,9 @@ pub struct Weights<'a, T> {
 
 /// What evaluating needs beside the kernels. Most problems need none of it.
 pub struct Auditor<'a, T> {
-    /// A QP's matrices or a sum of their columns, its linear cost, and its rows at zero; then its cost at zero, once they have been read.
+    /// A QP's matrices or a sum of their columns, its linear cost, and its rows at zero, and whether they have been read.
     matrices: [&'a mut [T]; 3],
-    constant: Option<T>,
+    is_read: bool,
     /// For each variable: its fixed price, its price for each unit, and its dwell time.
     prices: [&'a mut [T]; 3],
     /// With copies of the variables and of the costates, for them to work on.
@@ -88,7 +88,7 @@ impl<'a, T: Real> Auditor<'a, T> {
         let priced = if model.switching().is_some() { n } else { 0 };
         Self {
             matrices: [arena.take(entries), arena.take(slopes), arena.take(offsets)],
-            constant: None,
+            is_read: false,
             prices: [arena.take(priced), arena.take(priced), arena.take(priced)],
             intervals: model
                 .switching()
@@ -150,11 +150,11 @@ impl<'a, T: Real> Auditor<'a, T> {
     ) {
         let ([data, slope, offsets], stage) = (&mut self.matrices, problem.shape().step(0));
         let of_rows = &weights.multipliers[variables.len()..];
-        let constant = *self.constant.get_or_insert_with(|| {
+        if !core::mem::replace(&mut self.is_read, true) {
             slope.fill(T::ZERO);
             kernels.linearize(stage.part, problem.at(stage), variables, of_rows, &[], slope, data);
-            kernels.evaluate(stage.part, problem.at(stage), variables, offsets, &mut [])
-        });
+            kernels.evaluate(stage.part, problem.at(stage), variables, offsets, &mut []);
+        }
         let (n, rows) = (problem.shape().variables(), problem.shape().all_rows());
         if let Some(columns) = columns {
             let sum = &mut data[..padded(n) + padded(rows)];
@@ -169,8 +169,8 @@ impl<'a, T: Real> Auditor<'a, T> {
             matrices.jacobian.times(variables, out.values);
         }
         if !has_objective {
-            let varying = vector::sum([variables, out.gradient, slope], |[x, hx, q]| x * T::HALF.fma(hx, q));
-            out.objective = problem.cost_unit() * (constant + varying);
+            let varying = vector::sum([&variables[..n], out.gradient, slope], |[x, hx, q]| x * T::HALF.fma(hx, q));
+            out.objective = problem.cost_unit().fma(varying, out.objective);
         }
         vector::update(&mut out.gradient[..n], [slope], |hx, [q]| weights.cost * (hx + q));
         matrices.jacobian.add_transposed_times(of_rows, out.gradient);
