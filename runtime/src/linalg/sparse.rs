@@ -4,7 +4,7 @@ use crate::scalar::{Real, vector};
 use core::ops::Range;
 
 /// A line with this many entries side by side is worth taking as a dense vector.
-const LONG: usize = 24;
+const LONG: usize = 16;
 
 #[inline(always)]
 pub fn span(starts: &[u32], line: usize) -> Range<usize> {

@@ -2,6 +2,7 @@
 //! dual active-set method (1983) among the constraints alone: it starts at the minimum without them, and takes in the
 //! most violated one at a time.
 
+mod largest;
 mod working_set;
 
 use crate::linalg::Arena;
@@ -10,14 +11,16 @@ use crate::methods::Budget;
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
 use crate::model::{Point, Problem, Shortfall, Status};
-use crate::scalar::vector::{self, LANES};
-use crate::scalar::{ByPrecision, Number, Real};
+use crate::scalar::{ByPrecision, Number, Real, vector};
+use largest::Largest;
 use working_set::WorkingSet;
 
 /// So many constraints that join count as one iteration, which costs about what another method's does.
 const JOINS_IN_AN_ITERATION: u32 = 8;
 /// It gives up after this many for each constraint that there is, since rounding can make it cycle.
 const JOINS_FOR_EACH: u32 = 4;
+/// Each lane finds its own worst violation. After the worst of all, those join too that are still this share of it.
+const RUNNER_UP: f64 = 0.5;
 /// The share of the feasibility tolerance that a constraint may be missed by. Clamping an input moves all else.
 const STRICTNESS: ByPrecision = ByPrecision(1e-3, 1e-2);
 /// How often the forces are corrected for what rounding leaves between active constraints and their bounds.
@@ -151,7 +154,8 @@ impl<'a, T: Real> Workspace<'a, T> {
     fn iterate(&mut self, tables @ (responses, table): (&Responses, &[T]), budget: &mut Budget<T>) -> Option<Status> {
         let (count, lines) = (responses.constraints.len(), (table, responses.length));
         let allowed = T::pick(STRICTNESS) * budget.settings.feasibility_tolerance;
-        let (mut joins, mut refinements) = (0, 0);
+        let scales = &table[(count + 1) * responses.length..];
+        let (mut joins, mut iterations, mut refinements) = (0, 1, 0);
         if let Err(limit) = budget.spend() {
             self.set.clear();
             self.values.copy_from_slice(self.free);
@@ -162,7 +166,8 @@ impl<'a, T: Real> Workspace<'a, T> {
             values.copy_from_slice(&self.free[..padded(count)]);
             add_lines(values, lines, 0, self.set.lines());
             let error = self.set.hold(values, [self.lower, self.upper]);
-            let Some((i, excess)) = self.most_violated(tables, allowed) else {
+            let mut worst = self.violations(tables, allowed);
+            let Some(mut candidate @ (most, _)) = worst.above(T::ZERO) else {
                 if !(error > allowed) || refinements == REFINEMENTS {
                     budget.note(error, T::ZERO);
                     return Some(Status::Solved);
@@ -171,42 +176,43 @@ impl<'a, T: Real> Workspace<'a, T> {
                 refinements += 1;
                 continue;
             };
-            if joins > 0 && joins % JOINS_IN_AN_ITERATION == 0 {
-                budget.note(excess.abs(), T::ZERO);
+            if joins >= JOINS_IN_AN_ITERATION * iterations {
+                budget.note(most / scales[candidate.1], T::ZERO);
                 if let Err(limit) = budget.spend() {
                     return Some(limit);
                 }
+                iterations += 1;
             }
-            joins += 1;
+            loop {
+                let (score, i) = candidate;
+                let value = self.free[i] - self.set.relief(lines, i);
+                let excess = value - value.clamp(self.lower[i], self.upper[i]);
+                if excess.abs() * scales[i] >= T::of(RUNNER_UP) * most {
+                    self.set.join(lines, i, excess)?;
+                }
+                joins += 1;
+                worst.strike(score);
+                let Some(next) = worst.above(T::of(RUNNER_UP) * most) else { break };
+                candidate = next;
+            }
             (joins <= JOINS_FOR_EACH * count as u32).then_some(())?;
-            self.set.join(lines, i, excess)?;
         }
     }
 
-    /// The constraint that is furthest off for its scale, and by how much its value is too high.
+    /// How far the constraints are off, each for its scale.
     #[inline(always)]
-    fn most_violated(&self, (responses, table): (&Responses, &[T]), allowed: T) -> Option<(usize, T)> {
+    fn violations(&self, (responses, table): (&Responses, &[T]), allowed: T) -> Largest<T> {
         let (count, width, wide) = (responses.constraints.len(), T::Wide::WIDTH, T::Wide::load);
         let scales = &table[(count + 1) * responses.length..];
         let [values, lower, upper, scales] =
             [&*self.values, self.lower, self.upper, scales].map(|all| &all[..padded(count)]);
-        let mut indices = wide(&core::array::from_fn::<T, LANES, _>(|lane| T::of_count(lane as u32)));
-        let (mut scores, mut chosen) = (T::Wide::ZERO, T::Wide::ZERO);
+        let mut worst = Largest::new();
         for first in (0..count.div_ceil(width)).map(|register| register * width) {
             let value = wide(&values[first..]);
             let miss = (value - wide(&upper[first..])).max(wide(&lower[first..]) - value);
-            let score = T::Wide::splat(allowed).less(miss).select(miss * wide(&scales[first..]), T::Wide::ZERO);
-            (chosen, scores) = (scores.less(score).select(indices, chosen), scores.max(score));
-            indices = indices + T::Wide::of(width as f64);
+            worst.offer(T::Wide::splat(allowed).less(miss).select(miss * wide(&scales[first..]), T::Wide::ZERO));
         }
-        let [mut lanes, mut places] = [[T::ZERO; LANES]; 2];
-        scores.store(&mut lanes);
-        chosen.store(&mut places);
-        let most = lanes[..width].iter().fold(T::ZERO, |most, &score| most.max(score));
-        (most > T::ZERO).then_some(())?;
-        let i = (0..width).fold(T::ZERO, |i, lane| i.max(T::from_bool(lanes[lane] == most) * places[lane])).to_count()
-            as usize;
-        Some((i, values[i] - values[i].clamp(lower[i], upper[i])))
+        worst
     }
 
     #[inline(always)]

@@ -3,9 +3,10 @@
 //! An inverse rounds more than a factorization, but each use and each change of it is a product that fills the vector
 //! registers. The values are computed anew at every step, so its errors do not add up.
 
+use super::largest::Largest;
 use crate::linalg::Arena;
-use crate::linalg::dense::{View, add_lines, add_scaled, padded};
-use crate::scalar::{ByPrecision, Real};
+use crate::linalg::dense::{View, add_lines, padded};
+use crate::scalar::{ByPrecision, Number, Packed, Real};
 
 /// A constraint that the others leave this share of its own response depends on them.
 const DEPENDENT: ByPrecision = ByPrecision(1e-10, 1e-4);
@@ -14,7 +15,7 @@ pub struct WorkingSet<'a, T> {
     count: &'a mut [T],
     /// With padded rows. It is zero beyond the members.
     inverse: &'a mut [T],
-    /// For each member: its line in the table, 1 at an upper bound or −1 at a lower one, and its multiplier.
+    /// Likewise zero beyond them, for each: its line in the table, 1 at an upper bound or −1 at a lower one, and its multiplier.
     lines: &'a mut [T],
     sides: &'a mut [T],
     forces: &'a mut [T],
@@ -30,9 +31,9 @@ impl<'a, T: Real> WorkingSet<'a, T> {
             count: arena.take(1),
             inverse: arena.take(capacity * padded(capacity)),
             lines: arena.take(capacity),
-            sides: arena.take(capacity),
-            forces: arena.take(capacity),
-            given: arena.take(capacity),
+            sides: arena.take(padded(capacity)),
+            forces: arena.take(padded(capacity)),
+            given: arena.take(padded(capacity)),
             product: arena.take(padded(capacity)),
         }
     }
@@ -45,13 +46,15 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     /// Each member's line and force.
     #[inline(always)]
     pub fn lines(&self) -> impl Iterator<Item = (usize, T)> + Clone {
-        self.lines[..self.count()].iter().zip(&*self.forces).map(|(line, &force)| (line.to_count() as usize, force))
+        let (lines, forces) = (&self.lines[..self.count()], &self.forces[..self.count()]);
+        (0..lines.len()).map(move |member| (lines[member].to_count() as usize, forces[member]))
     }
 
     #[inline(always)]
     pub fn clear(&mut self) {
         let used = self.count() * self.product.len();
         self.inverse[..used].fill(T::ZERO);
+        [&mut *self.sides, self.forces, self.given].into_iter().for_each(|own| own.fill(T::ZERO));
         self.count[0] = T::ZERO;
     }
 
@@ -67,23 +70,48 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     /// Adds `weight` times the product's own outer product, over `count` members.
     #[inline(always)]
     fn update(&mut self, count: usize, weight: T) {
-        for (row, &entry) in self.inverse.chunks_exact_mut(self.product.len().max(1)).zip(&self.product[..count]) {
-            add_scaled(row, weight * entry, self.product, count);
+        let (stride, registers) = (self.product.len(), count.div_ceil(T::Wide::WIDTH));
+        for member in 0..count {
+            let factor = T::Wide::splat(weight * self.product[member]);
+            let (row, product) = (&mut self.inverse[member * stride..][..stride], &self.product[..stride]);
+            for first in (0..registers.min(stride / T::Wide::WIDTH)).map(|register| register * T::Wide::WIDTH) {
+                factor.fma(T::Wide::load(&product[first..]), T::Wide::load(&row[first..])).store(&mut row[first..]);
+            }
         }
     }
 
-    /// Leaves in `product` how the members' forces must fall for a unit of force on constraint `i`. Returns how far its
-    /// value then falls, unless it depends on them.
+    /// The sum of the members' entries in a vector times what is `given`.
+    #[inline(always)]
+    fn along(&self, vector: &[T]) -> T {
+        let firsts = (0..self.count().div_ceil(T::Wide::WIDTH)).map(|register| register * T::Wide::WIDTH);
+        let add = |sum: T::Wide, first| T::Wide::load(&vector[first..]).fma(T::Wide::load(&self.given[first..]), sum);
+        firsts.fold(T::Wide::ZERO, add).total()
+    }
+
+    /// Notes how far a unit of force on each member lowers the value of constraint `i`, and the reverse.
+    #[inline(always)]
+    fn couple(&mut self, (table, length): View<T>, i: usize) {
+        let own = &table[i * length..][..length];
+        for member in 0..self.count() {
+            self.given[member] = -own[self.lines[member].to_count() as usize];
+        }
+    }
+
+    /// How far all of their forces lower it.
+    #[inline(always)]
+    pub fn relief(&mut self, table: View<T>, i: usize) -> T {
+        self.couple(table, i);
+        self.along(self.forces)
+    }
+
+    /// Leaves in `product` how the members' forces must fall for a unit of force on constraint `i`, which they have been
+    /// coupled with. Returns how far its value then falls, unless it depends on them.
     #[inline(always)]
     fn respond(&mut self, (table, length): View<T>, i: usize) -> Option<T> {
-        let (count, own) = (self.count(), &table[i * length..][..length]);
-        self.given
-            .iter_mut()
-            .zip(&self.lines[..count])
-            .for_each(|(entry, line)| *entry = -own[line.to_count() as usize]);
+        let alone = -table[i * length + i];
         self.multiply();
-        let pivot = self.given[..count].iter().zip(&*self.product).fold(-own[i], |rest, (&g, &r)| (-g).fma(r, rest));
-        (count < self.lines.len() && pivot > -T::pick(DEPENDENT) * own[i]).then_some(pivot)
+        let pivot = alone - self.along(self.product);
+        (self.count() < self.lines.len() && pivot > T::pick(DEPENDENT) * alone).then_some(pivot)
     }
 
     /// Makes the constraint that [`Self::respond`] has just found this `pivot` for a member.
@@ -108,34 +136,54 @@ impl<'a, T: Real> WorkingSet<'a, T> {
             row[member] = row[last];
             row[last] = T::ZERO;
         }
-        [&mut *self.lines, self.sides, self.forces].into_iter().for_each(|own| own[member] = own[last]);
+        for own in [&mut *self.lines, self.sides, self.forces, self.given] {
+            own[member] = own[last];
+            own[last] = T::ZERO;
+        }
         self.count[0] -= T::ONE;
     }
 
-    /// Raises the force on constraint `i` until its `excess` is gone. A member whose own force falls to zero on the way
-    /// leaves. `None` if no force can move it.
+    /// Raises the force on constraint `i`, whose [`Self::relief`] was the last, until its `excess` is gone. A member whose
+    /// own force falls to zero on the way leaves. `None` if no force can move it.
     #[inline(always)]
     pub fn join(&mut self, table: View<T>, i: usize, excess: T) -> Option<()> {
         let (side, mut left, mut force) = (excess.sign(), excess.abs(), T::ZERO);
         loop {
-            let (pivot, count) = (self.respond(table, i), self.count());
-            let (mut step, mut blocker) = (pivot.map_or(T::INFINITY, |pivot| left / pivot), None);
-            let (forces, sides, falls) = (&mut self.forces[..count], &self.sides[..count], &self.product[..count]);
-            for member in 0..count {
-                let (room, rate) =
-                    ((sides[member] * forces[member]).max(T::ZERO), side * sides[member] * falls[member]);
-                if room < step * rate {
-                    (step, blocker) = (room / rate, Some(member));
-                }
-            }
+            let pivot = self.respond(table, i);
+            let full = pivot.map_or(T::INFINITY, |pivot| left / pivot);
+            let (step, blocker) =
+                self.first_to_leave(side, full).map_or((full, None), |(step, member)| (step, Some(member)));
             step.is_finite().then_some(())?;
-            forces.iter_mut().zip(falls).for_each(|(own, &fall)| *own = (-side * step).fma(fall, *own));
+            self.add_to_forces(-side * step);
             force = side.fma(step, force);
             let Some(member) = blocker else {
                 return pivot.map(|pivot| self.append(pivot, [T::of_count(i as u32), side, force]));
             };
             left -= step * pivot.unwrap_or(T::ZERO);
             self.remove(member);
+        }
+    }
+
+    /// The force on that `side` at which a member's own would vanish, and that member, if it is below `limit`.
+    #[inline(always)]
+    fn first_to_leave(&self, side: T, limit: T) -> Option<(T, usize)> {
+        let (zero, wide) = (T::Wide::ZERO, T::Wide::load);
+        // The inverse of that force is zero for a member that is safe.
+        let mut urgent = Largest::new();
+        for first in (0..self.count().div_ceil(T::Wide::WIDTH)).map(|register| register * T::Wide::WIDTH) {
+            let sides = wide(&self.sides[first..]);
+            let (room, rate) =
+                (sides * wide(&self.forces[first..]), T::Wide::splat(side) * sides * wide(&self.product[first..]));
+            urgent.offer(zero.less(rate).select(rate / room.abs(), zero));
+        }
+        urgent.above(T::ONE / limit).map(|(urgency, member)| (T::ONE / urgency, member))
+    }
+
+    #[inline(always)]
+    fn add_to_forces(&mut self, weight: T) {
+        for first in (0..self.count().div_ceil(T::Wide::WIDTH)).map(|register| register * T::Wide::WIDTH) {
+            let (product, forces) = (T::Wide::load(&self.product[first..]), &mut self.forces[first..]);
+            T::Wide::splat(weight).fma(product, T::Wide::load(forces)).store(forces);
         }
     }
 
@@ -153,6 +201,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     /// Makes a constraint a member without any force, unless it depends on the others.
     #[inline(never)]
     pub fn insert(&mut self, table: View<T>, i: usize, side: T) {
+        self.couple(table, i);
         if let Some(pivot) = self.respond(table, i) {
             self.append(pivot, [T::of_count(i as u32), side, T::ZERO]);
         }
@@ -161,11 +210,11 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     /// Notes how far each member's value is from its bound, and returns the worst.
     #[inline(always)]
     fn measure(&mut self, values: &[T], [lower, upper]: [&[T]; 2]) -> T {
-        let (count, mut worst) = (self.count(), T::ZERO);
-        for ((gap, line), &side) in self.given.iter_mut().zip(&self.lines[..count]).zip(&*self.sides) {
-            let i = line.to_count() as usize;
-            *gap = values[i] - if side > T::ZERO { upper[i] } else { lower[i] };
-            worst = worst.max(gap.abs());
+        let mut worst = T::ZERO;
+        for member in 0..self.count() {
+            let i = self.lines[member].to_count() as usize;
+            self.given[member] = values[i] - [lower, upper][usize::from(self.sides[member] > T::ZERO)][i];
+            worst = worst.max(self.given[member].abs());
         }
         worst
     }
@@ -174,10 +223,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     #[inline(always)]
     pub fn hold(&mut self, values: &mut [T], bounds: [&[T]; 2]) -> T {
         let worst = self.measure(values, bounds);
-        self.lines[..self.count()]
-            .iter()
-            .zip(&*self.given)
-            .for_each(|(line, &gap)| values[line.to_count() as usize] -= gap);
+        (0..self.count()).for_each(|member| values[self.lines[member].to_count() as usize] -= self.given[member]);
         worst
     }
 
@@ -185,8 +231,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     #[inline(always)]
     pub fn refine(&mut self) {
         self.multiply();
-        let count = self.count();
-        self.forces[..count].iter_mut().zip(&*self.product).for_each(|(force, &change)| *force += change);
+        self.add_to_forces(T::ONE);
     }
 
     /// Finds the forces that bring the members from their `free` values to their bounds. Those that would have to pull
@@ -196,7 +241,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
         loop {
             let count = self.count();
             self.measure(free, bounds);
-            self.forces[..count].fill(T::ZERO);
+            self.forces.fill(T::ZERO);
             self.refine();
             for member in (0..count).rev() {
                 if !(self.sides[member] * self.forces[member] >= T::ZERO) {
