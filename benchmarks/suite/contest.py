@@ -49,7 +49,7 @@ class Standing:
 
 
 class Contest:
-    """A cold time is the shortest of `repeat` runs. Warm solves follow `drift` once, each from the one before."""
+    """A cold time is the shortest of `repeat` runs. Warm solves follow `drift`, each from the one before."""
 
     def __init__(self, spec: Spec, lines: list[Line], drift: list[Line] | None = None, repeat: int = 3) -> None:
         self.spec, self.lines, self.drift, self.repeat = spec, lines, drift or [], repeat
@@ -57,6 +57,12 @@ class Contest:
         self.standings: list[Standing] = []
         #: Stopping tests of QP solvers are relative, so their room grows with the size of Ax.
         self.is_relative = False
+        #: Solves of a few microseconds follow `drift` several times, and each has its shortest time.
+        self.walks = 1
+
+    def shortest(self, warm: list[Answer]) -> list[Answer]:
+        steps = len(self.drift)
+        return [min(warm[step::steps], key=lambda answer: answer.seconds) for step in range(steps)]
 
     def costs(self, answers: list[Answer], lines: list[Line], allowed: float) -> list[float]:
         """The costs of the answers that claim to be solved, and are feasible."""
@@ -89,7 +95,8 @@ class Contest:
                 for r, line in zip(results, lines, strict=True)
             ]
 
-        return self.record(name, answers(self.lines, f"--repeat={self.repeat}"), answers(self.drift, "--warm"))
+        warm = self.shortest(answers(self.drift * self.walks, "--warm"))
+        return self.record(name, answers(self.lines, f"--repeat={self.repeat}"), warm)
 
     def enter_all_of_ours(self) -> None:
         self.enter_ours("**generated**")
@@ -106,7 +113,8 @@ class Contest:
             runs = [peer(p, False)]
             runs += [peer(p, False) for _ in range(0 if once or runs[0].seconds > 0.05 else self.repeat - 1)]
             cold.append(min(runs, key=lambda answer: answer.seconds))
-        warm = [] if once else [peer(self.spec.parameters(line), k > 0) for k, line in enumerate(self.drift)]
+        walk = [self.spec.parameters(line) for line in self.drift] * self.walks
+        warm = [] if once else self.shortest([peer(p, k > 0) for k, p in enumerate(walk)])
         return self.record(name, cold, warm, allowed)
 
     def report(self, title: str = "") -> None:

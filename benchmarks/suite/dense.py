@@ -9,6 +9,7 @@ from . import ours
 from . import quadratic_peers as quadratic
 from .contest import Contest, duration, table, times
 from .spec import Array, Line, Spec
+from .workloads import WALKS
 
 SIZES = (10, 20, 50, 100)
 DRAWS = 30
@@ -49,6 +50,7 @@ def dense(_: Path | None) -> None:
         walk = points[0] + np.cumsum(random.normal(0, 0.02, (DRAWS, size)), axis=0)
         for name, reach in REACHES.items():
             contest = Contest(spec, *(lines(each, hessian, rows, reach) for each in (points, walk)), repeat=10)
+            contest.walks = WALKS
             own = contest.enter_ours("generated")
             peer = contest.enter("DAQP", partial(quadratic.on_spec, spec, quadratic.daqp))
             active = [np.count_nonzero(result["multipliers"]["rows"]) for result in ours.solve(spec, contest.lines)]

@@ -14,6 +14,7 @@ from .contest import Contest, duration, table, times
 from .spec import Array, Line, Spec
 
 DRAWS = 40
+WALKS = 10
 
 
 def example(name: str, **constants: float) -> Spec:
@@ -74,7 +75,7 @@ def quadratic_programs(data: Path | None) -> None:
         lines = [json.loads(line) for line in (data / "walking" / "instants.jsonl").read_text().splitlines()]
         contests.append(Contest(Spec(data / "walking" / "walking.yaml"), lines, lines, repeat=10))
     for contest in contests:
-        contest.is_relative, on_spec = True, partial(quadratic.on_spec, contest.spec)
+        contest.is_relative, contest.walks, on_spec = True, WALKS, partial(quadratic.on_spec, contest.spec)
         contest.enter_all_of_ours()
         contest.enter("QPALM", partial(on_spec, quadratic.qpalm))
         contest.enter("OSQP", partial(on_spec, quadratic.osqp))
