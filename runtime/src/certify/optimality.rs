@@ -4,7 +4,7 @@ use super::Judge;
 use super::rounding::IN_VARIABLES;
 use crate::audit::Audited;
 use crate::model::{Claim, RowKind, Shortfall};
-use crate::scalar::{Real, vector};
+use crate::scalar::{Number, Real, vector};
 
 /// A bound this far off stands for none.
 const OUT_OF_SIGHT: f64 = 1e15;
@@ -12,16 +12,15 @@ const OUT_OF_SIGHT: f64 = 1e15;
 /// How far a multiplier is from complementary. It may be anything within `near` of the bound that its sign names.
 /// Further off it counts times that distance; and without such a bound, times `unit`.
 #[inline(always)]
-fn complementarity<T: Real>([y, value, lower, upper]: [T; 4], near: T, unit: T) -> T {
-    let gap = if y > T::ZERO { upper - value } else { value - lower };
-    y.abs()
-        * if gap <= near {
-            T::ZERO
-        } else if gap < T::of(OUT_OF_SIGHT) {
-            gap
-        } else {
-            unit
-        }
+fn complementarity<N: Number>([y, value, lower, upper]: [N; 4], near: N, unit: N) -> N {
+    let gap = N::ZERO.less(y).select(upper - value, value - lower);
+    y.abs() * gap.less_equal(near).select(N::ZERO, gap.less(N::of(OUT_OF_SIGHT)).select(gap, unit))
+}
+
+/// Infinite unless the value is finite.
+#[inline(always)]
+fn magnitude<N: Number>(value: N) -> N {
+    (value * N::ZERO).equal(N::ZERO).select(value.abs(), N::of(f64::INFINITY))
 }
 
 impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
@@ -36,25 +35,29 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             return None;
         }
         let (near, variables) = (self.settings.feasibility_tolerance, &claim.variables[..n]);
-        let errors = |[outside, slope, slack, poison]: [T; 4], [x, y, lower, upper, gradient]: [T; 5]| {
-            let residual = (gradient + y).abs();
-            [
-                outside.max(vector::excess(x, lower, upper)),
-                slope.max(residual),
-                slack.max(complementarity([y, x, lower, upper], near, T::ONE)),
-                (residual + x).fma(T::ZERO, poison),
-            ]
-        };
-        let entries = [variables, claim.multipliers, problem.lower, problem.upper, here.gradient];
-        let [outside, slope, slack, poison] = vector::reduce(entries, errors, T::worst);
-        let entries = [&claim.multipliers[n..n + rows], here.values, &problem.lower[n..], &problem.upper[n..]];
-        let slack = slack.worst(vector::largest(entries, |row| complementarity(row, near, T::ONE)));
-        let defects = vector::norm(&here.values[rows..rows + shape.dynamics()]);
-        let primal = outside.worst(vector::norm(&self.violations[..rows])).worst(defects);
+        let (wide_near, one) = (T::Wide::splat(near), T::Wide::ONE);
+        let [outside, slope, slack] = vector::largest_wide(
+            [variables, claim.multipliers, problem.lower, problem.upper, here.gradient],
+            #[inline(always)]
+            |[x, y, lower, upper, gradient]| {
+                let outside = magnitude(x - x.max(lower).min(upper));
+                [outside, magnitude(gradient + y), complementarity([y, x, lower, upper], wide_near, one)]
+            },
+        );
+        let [missed, of_rows] = vector::largest_wide(
+            [&claim.multipliers[n..n + rows], here.values, &problem.lower[n..], &problem.upper[n..], self.violations],
+            #[inline(always)]
+            |[y, value, lower, upper, violation]| {
+                [magnitude(violation), magnitude(complementarity([y, value, lower, upper], wide_near, one))]
+            },
+        );
+        let [defects] =
+            vector::largest_wide([&here.values[rows..rows + shape.dynamics()]], |[defect]| [magnitude(defect)]);
+        let (primal, slack) = (outside.max(missed).max(defects), slack.max(of_rows));
         (self.findings.primal_residual, self.findings.dual_residual) = (primal, slope);
         let tolerance = self.settings.tolerance;
         let ratios = Shortfall { primal: primal / near, dual: slope / tolerance, complementarity: slack / tolerance };
-        (ratios.worst() <= T::ONE && (poison + here.objective).is_finite()).then_some(ratios)
+        (ratios.worst() <= T::ONE && here.objective.is_finite()).then_some(ratios)
     }
 
     /// Judges each entry by its own limit, and then once more with rounding allowed for if that is needed.

@@ -4,7 +4,7 @@
 use super::Judge;
 use crate::audit::Audited;
 use crate::model::{Claim, RowKind, Shortfall};
-use crate::scalar::{ByPrecision, Real, vector};
+use crate::scalar::{ByPrecision, Number, Real, vector};
 
 /// The share of its size, or of 1, by which a probe moves each variable.
 const PROBE: ByPrecision = ByPrecision(1e-6, 1e-3);
@@ -21,7 +21,8 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         let (problem, n) = (self.problem, self.problem.shape().variables());
         let of_rows = self.settings.feasibility_tolerance.sqrt();
         let cost = self.findings.objective.abs() / self.problem.cost_unit();
-        let gain = (ratios.dual * vector::norm(&claim.variables[..n]).max(T::ONE)).max(ratios.complementarity);
+        let [size] = vector::largest_wide([&claim.variables[..n]], |[x]| [x.abs()]);
+        let gain = (ratios.dual * size.max(T::ONE)).max(ratios.complementarity);
         let mut doubts = [cost != T::ZERO && gain > T::of(NEGLIGIBLE_GAIN) * cost, false];
         problem.shape().forwards(
             #[inline(always)]

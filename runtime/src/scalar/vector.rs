@@ -1,6 +1,6 @@
 //! Vector arithmetic. Reductions run in several lanes, since only then may the compiler use SIMD.
 
-use crate::scalar::Real;
+use crate::scalar::{Number, Real};
 
 /// Independent accumulators in a reduction, and the multiple to which buffers are padded.
 pub const LANES: usize = 8;
@@ -76,6 +76,39 @@ pub fn largest<T: Real, const S: usize>(slices: [&[T]; S], term: impl Fn([T; S])
     most + poison
 }
 
+/// The largest of each of some `terms` that are not negative, computed in whole registers. For terms too long for the
+/// compiler to find the lanes itself. It passes over NaN.
+#[inline(always)]
+pub fn largest_wide<T: Real, const K: usize, const S: usize>(
+    slices: [&[T]; S],
+    terms: impl Fn([T::Wide; S]) -> [T::Wide; K],
+) -> [T; K] {
+    let (n, width) = (slices[0].len(), T::Wide::WIDTH);
+    let (mut most, mut entries) = ([T::Wide::ZERO; K], [T::Wide::ZERO; S]);
+    for register in 0..n.div_ceil(width) {
+        // An entry may count twice, so the last register overlaps the one before, or repeats its own last entry.
+        for s in 0..S {
+            entries[s] = if n >= width {
+                T::Wide::load(&slices[s][..n][(register * width).min(n - width)..])
+            } else {
+                T::Wide::load(&core::array::from_fn::<T, LANES, _>(|lane| slices[s][lane.min(n - 1)]))
+            };
+        }
+        let own = terms(entries);
+        for k in 0..K {
+            most[k] = most[k].max(own[k]);
+        }
+    }
+    let mut largest = [T::ZERO; K];
+    for k in 0..K {
+        let mut lanes = [T::ZERO; LANES];
+        most[k].store(&mut lanes);
+        let [a, b, c, d, e, f, g, h] = lanes;
+        largest[k] = a.max(e).max(c.max(g)).max(b.max(f).max(d.max(h)));
+    }
+    largest
+}
+
 #[inline(always)]
 pub fn dot<T: Real>(a: &[T], b: &[T]) -> T {
     reduce([a, b], |[total], [a, b]| [a.fma(b, total)], |a, b| a + b)[0]
@@ -142,4 +175,20 @@ pub fn scattered<T: Real>(index: usize, seed: u32) -> T {
 pub fn index_of_largest<T: Real>(values: &[T]) -> Option<usize> {
     let larger = |best: usize, i: usize| if values[i].abs() > values[best].abs() { i } else { best };
     values.iter().position(|value| value.is_nan()).or_else(|| (0..values.len()).reduce(larger))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn the_largest_term_is_found_at_every_place_and_length() {
+        let mut random = Random::new(15);
+        for (length, place) in (1..3 * LANES).flat_map(|length| (0..length).map(move |place| (length, place))) {
+            let (mut a, b) = (random.vector(length), vec![1.0; length + 1]);
+            a[place] = -3.0;
+            assert_eq!(largest_wide([&a, &b], |[a, b]| [(a * b).abs(), b]), [3.0, 1.0]);
+        }
+    }
 }
