@@ -84,6 +84,9 @@ impl<'a, T: Real> Workspace<'a, T> {
         (point, [variables, multipliers]): (&mut Point<T>, [&mut [T]; 2]),
         budget: &mut Budget<T>,
     ) -> Option<Status> {
+        if let Err(limit) = budget.spend() {
+            return Some(limit);
+        }
         let (shape, tables) = (problem.shape(), (responses, table));
         let (variables, multipliers) = (&mut variables[..shape.variables()], &mut multipliers[..shape.multipliers()]);
         data.read(problem, [variables, multipliers]);
@@ -156,11 +159,6 @@ impl<'a, T: Real> Workspace<'a, T> {
         let allowed = T::pick(STRICTNESS) * budget.settings.feasibility_tolerance;
         let scales = &table[(count + 1) * responses.length..];
         let (mut joins, mut iterations, mut refinements) = (0, 1, 0);
-        if let Err(limit) = budget.spend() {
-            self.set.clear();
-            self.values.copy_from_slice(self.free);
-            return Some(limit);
-        }
         loop {
             let values = &mut self.values[..padded(count)];
             values.copy_from_slice(&self.free[..padded(count)]);
