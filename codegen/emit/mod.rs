@@ -20,6 +20,7 @@ use crate::error::Result;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::limits;
+use crate::model::Algorithm;
 
 use folder::Folder;
 use quote::quote;
@@ -100,8 +101,9 @@ fn facts(formulation: &Formulation) -> Value {
         record.fields.iter().map(row).collect()
     };
     let parameters = [("", &interface.parameters), ("initial.", &interface.initial)];
-    let features: BTreeSet<_> =
-        formulation.second.into_iter().chain([formulation.algorithm]).map(runtime::feature).collect();
+    // A QP's interior steps come with `qpalm`.
+    let second = formulation.second.filter(|_| formulation.algorithm != Algorithm::Qpalm);
+    let features: BTreeSet<_> = second.into_iter().chain([formulation.algorithm]).map(runtime::feature).collect();
     json!({
         "name": interface.name,
         "identifier": interface.name.replace('-', "_"),

@@ -90,7 +90,11 @@ fn the_source_does_not_grow_with_the_horizon() {
             folder.run(&["generate", &example(name), steps]).succeeds();
             folder.files(&format!("generated/{name}")).iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
         });
-        assert!(long.abs_diff(short) <= 64, "{name}: {short} and {long} bytes");
+        // Only a short linear horizon has a table of responses.
+        assert!(
+            if name == "masses" { long < short } else { long.abs_diff(short) <= 64 },
+            "{name}: {short} and {long} bytes"
+        );
     }
 }
 
