@@ -52,7 +52,7 @@ fn a_quadratic_program_with_data_files() {
     let (x, exposure) = (p.variable("x").min(0).vector(100), p.variable("exposure").vector(10));
     p.minimize(dsl::dot(own_risk, x.pow(2)) + sumsq(exposure) - dsl::dot(returns, x) / aversion);
     p.subject_to(sum(x).equals(1)).subject_to(exposure.equals(transpose(factors) * x));
-    p.solver("algorithm", "qpalm");
+    p.setting("algorithm", "qpalm");
     gives_the_crate_of(&p, shipped("portfolio"));
 }
 
