@@ -1,6 +1,6 @@
 //! Vector arithmetic. Reductions run in several lanes, since only then may the compiler use SIMD.
 
-use crate::scalar::{Number, Real};
+use crate::scalar::{Number, Packed, Real};
 
 /// Independent accumulators in a reduction, and the multiple to which buffers are padded.
 pub const LANES: usize = 8;
@@ -74,6 +74,31 @@ pub fn largest<T: Real, const S: usize>(slices: [&[T]; S], term: impl Fn([T; S])
     };
     let [most, poison] = reduce(slices, step, T::worst);
     most + poison
+}
+
+/// The sum of each of some `terms`, computed in whole registers. Entries of zero must add nothing.
+#[inline(always)]
+pub fn sum_wide<T: Real, const K: usize, const S: usize>(
+    slices: [&[T]; S],
+    terms: impl Fn([T::Wide; K], [T::Wide; S]) -> [T::Wide; K],
+) -> [T; K] {
+    let (n, width) = (slices[0].len(), T::Wide::WIDTH);
+    let (mut sums, mut entries) = ([T::Wide::ZERO; K], [T::Wide::ZERO; S]);
+    for register in 0..n / width {
+        for s in 0..S {
+            entries[s] = T::Wide::load(&slices[s][..n][register * width..]);
+        }
+        sums = terms(sums, entries);
+    }
+    if !n.is_multiple_of(width) {
+        for s in 0..S {
+            let mut rest = [T::ZERO; LANES];
+            rest[..n % width].copy_from_slice(&slices[s][n - n % width..n]);
+            entries[s] = T::Wide::load(&rest);
+        }
+        sums = terms(sums, entries);
+    }
+    sums.map(Packed::total)
 }
 
 /// The largest of each of some `terms` that are not negative, computed in whole registers. For terms too long for the

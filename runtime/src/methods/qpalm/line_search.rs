@@ -2,7 +2,7 @@
 //!
 //! Newton's method with bisection finds the same root as sorting the breakpoints does, in a few SIMD passes.
 
-use crate::scalar::{ByPrecision, Real, vector};
+use crate::scalar::{ByPrecision, Number, Real, vector};
 
 /// Enough for bisection alone to reach rounding.
 const PASSES: usize = 60;
@@ -32,13 +32,16 @@ impl<T: Real> Line<'_, T> {
     #[inline(always)]
     fn derivatives(&self, step: T) -> (T, T) {
         let entries = [self.shifted, self.change, self.penalties, self.lower, self.upper, self.forces];
-        let terms = |[first, second]: [T; 2], [shifted, change, penalty, lower, upper, force]: [T; 6]| {
-            let moved = step.fma(change, shifted);
-            let outside = moved - moved.clamp(lower, upper);
-            let stiffness = outside.select(penalty * change, T::ZERO);
-            [change.fma(penalty * outside - force, first), stiffness.fma(change, second)]
-        };
-        let [first, second] = vector::reduce(entries, terms, |a, b| a + b);
+        let [first, second] = vector::sum_wide(
+            entries,
+            #[inline(always)]
+            |[first, second], [shifted, change, penalty, lower, upper, force]| {
+                let moved = T::Wide::splat(step).fma(change, shifted);
+                let outside = moved - moved.max(lower).min(upper);
+                let stiffness = outside.select(penalty * change, T::Wide::ZERO);
+                [change.fma(penalty * outside - force, first), stiffness.fma(change, second)]
+            },
+        );
         (step.fma(self.curvature, self.slope) + first, self.curvature + second)
     }
 
