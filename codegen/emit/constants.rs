@@ -6,6 +6,7 @@ use crate::runtime::integrate::implicit;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
+use crate::runtime::linalg::strips::Strips;
 use crate::runtime::methods::newton::Backtracking;
 use crate::runtime::methods::proximal::Subsolver;
 use crate::runtime::methods::qpalm::{self, Curvature};
@@ -130,6 +131,7 @@ structs! {
     Pattern<'_> as linalg::sparse::Pattern { starts indices }
     Patterns<'_> as linalg::sparse::Patterns { hessian jacobian }
     Fill<'_> as linalg::ldl::Fill { columns rows places widths work update_work }
+    Strips<'_> as linalg::strips::Strips { pattern own products padding joints homes joined fill places }
     Scheme as integrate::explicit::Scheme { is_rk4 substeps integrated jacobian curvature }
     implicit::Scheme as implicit::Scheme { is_radau substeps states algebraic inputs given integrals }
     Large<'_> as methods::system::Large { scheme step end has_links }

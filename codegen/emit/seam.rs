@@ -174,17 +174,21 @@ fn linearization(formulation: &Formulation) -> TokenStream {
         )
     });
     let patterns = linear.view().patterns.map(|patterns| patterns.tokens()).into_iter();
-    let (tables, backend) = match linear.ordering().zip(linear.fill()) {
-        Some((ordering, fill)) => {
-            let (ordering, fill) = (ordering.tokens(), fill.tokens());
+    let (tables, backend) = match linear.ordering() {
+        Some(ordering) => {
+            let (kind, variant, factor) = match linear.strips() {
+                Some(strips) => (quote!(strips::Strips), quote!(Strips), strips.tokens()),
+                None => (quote!(ldl::Fill), quote!(Tables), linear.fill().unwrap_or_default().tokens()),
+            };
+            let ordering = ordering.tokens();
             let tables = quote! {
                 #[doc = " The linear system in the order of elimination."]
                 const ORDERING: linalg::ordered::Ordering = #ordering;
 
                 #[doc = " The pattern of its factor."]
-                const FILL: linalg::ldl::Fill = #fill;
+                const FACTOR: linalg::#kind = #factor;
             };
-            let factorizer = quote!(linalg::ordered::Factorizer::Tables(&FILL));
+            let factorizer = quote!(linalg::ordered::Factorizer::#variant(&FACTOR));
             let constants = tables::reference((&linear.constants, "MATRICES"));
             let fields = quote!(ordering: &ORDERING, factorizer: #factorizer, constants: #constants);
             (tables, quote!(Sparse(linalg::ordered::Sparse { #fields })))

@@ -6,6 +6,7 @@ use crate::runtime::integrate::explicit::Scheme;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::Ordering;
 use crate::runtime::linalg::sparse::{Pattern, Patterns};
+use crate::runtime::linalg::strips::Strips;
 use crate::runtime::methods::qpalm::Curvature;
 use crate::runtime::methods::system::{Factors, Large, Layout};
 use crate::runtime::model::sets::SetLayout;
@@ -74,10 +75,16 @@ impl Linear {
         })
     }
 
-    /// Without this, a library factorizes the ordered matrix.
+    /// Without this or strips, a library factorizes the ordered matrix.
     pub fn fill(&self) -> Option<Fill<'_>> {
-        let FillTables { columns, rows, places, widths, work, update_work } = self.ordered.as_ref()?.fill.as_ref()?;
-        Some(Fill { columns: columns.view(), rows: rows.view(), places, widths, work: *work, update_work })
+        self.ordered.as_ref()?.fill.as_ref().map(FillTables::view)
+    }
+
+    pub fn strips(&self) -> Option<Strips<'_>> {
+        let StripTables { pattern, own, products, padding, joints, homes, joined, fill, places } =
+            self.ordered.as_ref()?.strips.as_ref()?;
+        let (pattern, joined, fill) = (pattern.view(), joined.view(), fill.view());
+        Some(Strips { pattern, own: *own, products, padding, joints, homes, joined, fill, places })
     }
 
     /// Whether it has tables of numbers, beside those of indices.
@@ -91,6 +98,7 @@ impl Linear {
         self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
             + [&self.constants, &self.columns].into_iter().flatten().map(Vec::len).sum::<usize>()
             + self.responses.as_ref().map_or(0, |responses| responses.table.len())
+            + self.strips().map_or(0, |strips| of(strips.pattern) + strips.products.len() + strips.places.len())
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
             + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
     }
@@ -212,12 +220,21 @@ pub struct PatternTable {
 
 impl PatternTable {
     pub fn of(matrix: &Matrix) -> Self {
+        Self::from_lines(matrix.iter().map(|row| row.keys().map(|&column| column as u32)))
+    }
+
+    pub fn from_lines(lines: impl IntoIterator<Item: IntoIterator<Item = u32>>) -> Self {
         let (mut starts, mut indices) = (vec![0], Vec::new());
-        for row in matrix {
-            indices.extend(row.keys().map(|&column| column as u32));
+        for line in lines {
+            indices.extend(line);
             starts.push(indices.len() as u32);
         }
         Self { starts, indices }
+    }
+
+    /// Where an entry lies among all.
+    pub fn place(&self, line: usize, index: u32) -> u32 {
+        self.starts[line] + self.view().line(line).partition_point(|&known| known < index) as u32
     }
 
     pub fn view(&self) -> Pattern<'_> {
@@ -248,6 +265,20 @@ pub struct OrderingTables {
     pub matrix: PatternTable,
     pub places: Vec<u32>,
     pub fill: Option<FillTables>,
+    pub strips: Option<StripTables>,
+}
+
+#[derive(Clone)]
+pub struct StripTables {
+    pub pattern: PatternTable,
+    pub own: usize,
+    pub products: Vec<u32>,
+    pub padding: Vec<u32>,
+    pub joints: Vec<u32>,
+    pub homes: Vec<u32>,
+    pub joined: PatternTable,
+    pub fill: FillTables,
+    pub places: Vec<u32>,
 }
 
 #[derive(Clone)]
@@ -258,4 +289,11 @@ pub struct FillTables {
     pub widths: Vec<u32>,
     pub work: usize,
     pub update_work: Vec<u32>,
+}
+
+impl FillTables {
+    fn view(&self) -> Fill<'_> {
+        let Self { columns, rows, places, widths, work, update_work } = self;
+        Fill { columns: columns.view(), rows: rows.view(), places, widths, work: *work, update_work }
+    }
 }

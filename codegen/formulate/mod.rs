@@ -22,6 +22,7 @@ pub mod seam;
 mod shooting;
 mod stability;
 mod stage;
+mod strips;
 mod switching;
 mod system;
 pub mod tuning;

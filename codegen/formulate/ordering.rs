@@ -30,7 +30,7 @@ pub struct Ordering {
 const NONE: u32 = u32::MAX;
 
 /// Calls `visit` for each entry that is added to the matrix, in the order in which the runtime adds them.
-fn entries(patterns: &PatternTables, schur: bool, mut visit: impl FnMut(u32, u32)) {
+pub fn entries(patterns: &PatternTables, schur: bool, mut visit: impl FnMut(u32, u32)) {
     let n = patterns.hessian.lines();
     (0..n).for_each(|i| patterns.hessian.view().line(i).iter().for_each(|&j| visit(i as u32, j)));
     for row in 0..patterns.jacobian.lines() {
@@ -198,7 +198,14 @@ impl Ordering {
         let is_supernodal = target == Target::Generic && self.work > per_entry * total + per_column * self.counts.len();
         let fill = (!is_supernodal).then(|| self.fill(total));
         let matrix = PatternTable { starts: self.matrix_starts, indices: self.matrix_rows };
-        OrderingTables { schur: self.schur, positions: self.positions, matrix, places: self.matrix_places, fill }
+        OrderingTables {
+            schur: self.schur,
+            positions: self.positions,
+            matrix,
+            places: self.matrix_places,
+            fill,
+            strips: None,
+        }
     }
 
     fn fill(&mut self, total: usize) -> FillTables {

@@ -6,7 +6,7 @@ use super::ordering::Ordering;
 use super::routine::Routine;
 use super::seam::Kernel;
 use super::stage::Stages;
-use super::{Analysis, Analyst, Target, compile, dependence, factor, large, responses};
+use super::{Analysis, Analyst, Target, compile, dependence, factor, large, responses, strips};
 use crate::error::Result;
 use crate::graph::Node;
 use crate::graph::linear;
@@ -115,6 +115,9 @@ fn without_horizon(
     let is_small = target == Target::Generated && ordering.work <= UNROLLED_WORK && entries.len() <= UNROLLED_ENTRIES;
     let unrolled = if is_small { orders_to_unroll(stages, &patterns, &ordering) } else { Vec::new() };
     let work = [ordering.work + PRODUCTS * entries.len() + VECTOR_OPERATIONS * shape.bounded(), entries.len()];
+    let is_cut = target == Target::Generated && !is_small;
+    let ordered =
+        is_cut.then(|| strips::cut(&patterns, &ordering)).flatten().unwrap_or_else(|| ordering.tables(target));
     let finite = |&node: &Node| graph.value(node).filter(|value| value.is_finite());
     let constants: Option<Vec<f64>> = entries.iter().map(finite).collect();
     let constants = constants.filter(|_| layouts.linear.quadratic);
@@ -124,7 +127,7 @@ fn without_horizon(
         data: PerStage { step: stored.len(), end: 0 },
         patterns: Some(patterns),
         constants,
-        ordered: Some(ordering.tables(target)),
+        ordered: Some(ordered),
         ..Linear::default()
     };
 

@@ -9,6 +9,7 @@ use crate::formulate::tuning::Tuning;
 use crate::runtime::audit::{Audited, Tables};
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
+use crate::runtime::linalg::strips::Strips;
 use crate::runtime::methods::qpalm::{self, Curvature};
 use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Linearization};
 use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty, sqp};
@@ -33,6 +34,8 @@ pub struct Interpreter<'a, T: Real> {
     layout: Layout<'a>,
     ordering: Option<Ordering<'a>>,
     fill: Option<Fill<'a>>,
+    /// Only in what is analysed for a generated solver.
+    strips: Option<Strips<'a>>,
     constants: Option<Cow<'a, [T]>>,
     columns: Option<Cow<'a, [T]>>,
     responses: Option<(Responses<'a>, Cow<'a, [T]>)>,
@@ -65,6 +68,7 @@ impl<'a, T: Real> Interpreter<'a, T> {
             layout: layouts.linear.view(),
             ordering,
             fill: layouts.linear.fill(),
+            strips: layouts.linear.strips(),
             constants: layouts.linear.constants.as_ref().map(in_precision),
             columns: layouts.linear.columns.as_ref().map(in_precision),
             responses: layouts.linear.responses.as_ref().map(|tables| (tables.view(), in_precision(&tables.table))),
@@ -159,9 +163,10 @@ impl<'a, T: Real> Linearization<T> for Interpreter<'a, T> {
     #[inline(always)]
     fn backend(&self) -> Backend<'_, T, Self> {
         let Some(ordering) = &self.ordering else { return Backend::Stages(self, self.layouts.linear.factors) };
-        let factorizer = match (&self.fill, &self.external) {
-            (Some(fill), _) => Factorizer::Tables(fill),
-            (None, external) => {
+        let factorizer = match (&self.fill, &self.strips, &self.external) {
+            (Some(fill), ..) => Factorizer::Tables(fill),
+            (_, Some(strips), _) => Factorizer::Strips(strips),
+            (.., external) => {
                 Factorizer::External(external.as_deref().expect("only the command line orders for a library"))
             }
         };

@@ -15,5 +15,7 @@ pub mod riccati;
 #[cfg(feature = "qpalm")]
 pub mod ruiz;
 pub mod sparse;
+#[cfg(feature = "system")]
+pub mod strips;
 
 pub use arena::Arena;

@@ -3,6 +3,7 @@
 
 use super::ldl::{Fill, Ldl};
 use super::sparse::{Matrices, Pattern, Patterns, span};
+use super::strips::{StripFactor, Strips};
 use crate::linalg::Arena;
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -63,6 +64,8 @@ pub trait ExternalFactor<T> {
 #[derive(Clone, Copy)]
 pub enum Factorizer<'a, T> {
     Tables(&'a Fill<'a>),
+    /// The ordering then has no matrix, and its positions and places are those of the strips.
+    Strips(&'a Strips<'a>),
     External(&'a dyn ExternalFactor<T>),
 }
 
@@ -87,6 +90,7 @@ pub struct SparseFactor<'a, T> {
     lower: &'a mut [T],
     inverse_pivots: &'a mut [T],
     work: &'a mut [T],
+    strips: StripFactor<'a, T>,
     /// In the order of elimination.
     target: &'a mut [T],
     solution: &'a mut [T],
@@ -102,13 +106,20 @@ pub struct SparseFactor<'a, T> {
 impl<'a, T: Real> SparseFactor<'a, T> {
     #[inline(always)]
     pub fn new(Sparse { ordering, factorizer, .. }: Sparse<T>, arena: &mut Arena<'a, T>) -> Self {
-        let size = ordering.positions.len();
-        let entries = if let Factorizer::Tables(fill) = factorizer { fill.columns.indices.len() } else { 0 };
+        let (mut sizes, mut factor, mut strips) =
+            ([ordering.positions.len(), ordering.matrix.indices.len()], [0; 2], &Strips::default());
+        match factorizer {
+            Factorizer::Tables(fill) => factor = [fill.columns.indices.len(), sizes[0]],
+            Factorizer::Strips(own) => (sizes, strips) = (own.sizes(), own),
+            Factorizer::External(_) => {}
+        }
+        let [size, entries] = sizes;
         Self {
-            matrix: arena.take(ordering.matrix.indices.len()),
-            lower: arena.take(entries),
-            inverse_pivots: arena.take(size),
+            matrix: arena.take(entries),
+            lower: arena.take(factor[0]),
+            inverse_pivots: arena.take(factor[1]),
             work: arena.take(size),
+            strips: StripFactor::new(strips, arena),
             target: arena.take(size),
             solution: arena.take(size),
             residual: arena.take(size),
@@ -131,6 +142,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     }
 
     /// `weights` holds the diagonal and then the rows' weights; `before` is what the factors now stand for.
+    #[inline]
     pub fn factor(&mut self, system: Sparse<T>, data: &[T], weights: &[T], before: Option<&[T]>) -> bool {
         let may_update = core::mem::replace(&mut self.may_update, true);
         if before == Some(weights) {
@@ -138,7 +150,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         }
         let (ordering, matrices) = (system.ordering, system.matrices(data));
         self.is_proven = false;
-        self.assemble(ordering, &matrices, weights);
+        self.assemble(system, &matrices, weights, before);
         if let (Some(before), Factorizer::Tables(fill)) = (before, system.factorizer)
             && may_update
             && is_worth_updating(ordering, fill, weights, before)
@@ -151,10 +163,12 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         self.refactor(system)
     }
 
+    #[inline]
     fn refactor(&mut self, Sparse { ordering, factorizer, .. }: Sparse<T>) -> bool {
         self.is_updated = false;
         let negatives = match factorizer {
             Factorizer::External(factor) => factor.factor(self.matrix),
+            Factorizer::Strips(strips) => self.strips.factor(strips, self.matrix),
             Factorizer::Tables(fill) => {
                 let mut ldl = Ldl::new(fill, [self.lower, self.inverse_pivots, self.work]);
                 ldl.factor(&ordering.matrix.with(self.matrix));
@@ -164,31 +178,40 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         negatives == Some(ordering.expected_negatives())
     }
 
-    fn assemble(&mut self, ordering: &Ordering, matrices: &Matrices<T>, weights: &[T]) {
-        let (diagonal, rows) = weights.split_at(ordering.variables());
-        let on_diagonal = |index: usize| ordering.matrix.starts[ordering.positions[index] as usize + 1] as usize - 1;
-        self.matrix.fill(T::ZERO);
-        let (for_hessian, mut places) = ordering.places.split_at(matrices.hessian.indices.len());
-        for_hessian
-            .iter()
-            .zip(matrices.hessian.values)
-            .for_each(|(&place, &value)| self.matrix[place as usize] = value);
-        diagonal.iter().enumerate().for_each(|(i, &value)| self.matrix[on_diagonal(i)] += value);
-        for (i, &weight) in rows.iter().enumerate() {
-            let values = &matrices.jacobian.values[span(matrices.jacobian.starts, i)];
-            let own;
-            (own, places) =
-                places.split_at(if ordering.schur { values.len() * (values.len() + 1) / 2 } else { values.len() });
-            if !ordering.schur {
-                self.matrix[on_diagonal(diagonal.len() + i)] =
-                    if weight == T::ZERO { -T::ONE } else { -T::ONE / weight };
+    /// In a KKT matrix, only what differs from `before` is written.
+    #[inline(always)]
+    fn assemble(&mut self, system: Sparse<T>, matrices: &Matrices<T>, weights: &[T], before: Option<&[T]>) {
+        let (ordering, before) = (system.ordering, before.filter(|_| !system.ordering.schur));
+        let (n, Matrices { hessian, jacobian }) = (ordering.variables(), matrices);
+        let on_diagonal = |index: usize| match system.factorizer {
+            Factorizer::Strips(strips) => strips.diagonal(ordering.positions[index] as usize),
+            _ => ordering.matrix.starts[ordering.positions[index] as usize + 1] as usize - 1,
+        };
+        let (for_hessian, mut places) = ordering.places.split_at(hessian.indices.len());
+        if before.is_none() {
+            self.matrix.fill(T::ZERO);
+            for_hessian.iter().zip(hessian.values).for_each(|(&place, &value)| self.matrix[place as usize] = value);
+            if let Factorizer::Strips(strips) = system.factorizer {
+                strips.padding.iter().for_each(|&place| self.matrix[place as usize] = T::ONE);
             }
-            if weight != T::ZERO && ordering.schur {
-                let products =
-                    values.iter().enumerate().flat_map(|(k, &a)| values[k..].iter().map(move |&b| weight * a * b));
+        }
+        let has_changed = |&i: &usize| before.is_none_or(|before| before[i] != weights[i]);
+        (0..n).filter(has_changed).for_each(|i| self.matrix[on_diagonal(i)] = hessian.diagonal(i) + weights[i]);
+        for i in (n..weights.len()).filter(has_changed) {
+            let (entries, weight) = (span(jacobian.starts, i - n), weights[i]);
+            let values = &jacobian.values[entries.clone()];
+            if ordering.schur {
+                let own;
+                (own, places) = places.split_at(values.len() * (values.len() + 1) / 2);
+                let active = values.iter().enumerate().filter(|_| weight != T::ZERO);
+                let products = active.flat_map(|(k, &a)| values[k..].iter().map(move |&b| weight * a * b));
                 products.zip(own).for_each(|(product, &place)| self.matrix[place as usize] += product);
-            } else if weight != T::ZERO {
-                own.iter().zip(values).for_each(|(&place, &value)| self.matrix[place as usize] = value);
+                continue;
+            }
+            self.matrix[on_diagonal(i)] = weight.select(-T::ONE / weight, -T::ONE);
+            if (weight != T::ZERO) != before.is_some_and(|before| before[i] != T::ZERO) {
+                let write = |(&place, &value): (&u32, &T)| self.matrix[place as usize] = weight.select(value, T::ZERO);
+                places[entries].iter().zip(values).for_each(write);
             }
         }
     }
@@ -223,9 +246,13 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     }
 
     /// Solves in place. `duals` takes part only with a KKT matrix.
+    #[inline]
     pub fn solve(&mut self, system: Sparse<T>, (weights, refines): (&[T], bool), direction: &mut [T], duals: &mut [T]) {
         let (ordering, n) = (system.ordering, direction.len());
         let (of_variables, of_rows) = ordering.positions.split_at(n);
+        if let Factorizer::Strips(_) = system.factorizer {
+            self.target.fill(T::ZERO);
+        }
         of_variables.iter().zip(&*direction).for_each(|(&position, &value)| self.target[position as usize] = value);
         for ((&position, &value), &weight) in of_rows.iter().zip(&*duals).zip(&weights[n..]) {
             self.target[position as usize] = weight.select(value, T::ZERO);
@@ -248,6 +275,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     fn substitute(&mut self, system: Sparse<T>) {
         match system.factorizer {
             Factorizer::External(factor) => factor.solve(self.residual),
+            Factorizer::Strips(strips) => self.strips.solve(strips, self.residual),
             Factorizer::Tables(fill) => {
                 Ldl::new(fill, [self.lower, self.inverse_pivots, self.work]).solve(self.residual)
             }
@@ -255,6 +283,7 @@ impl<'a, T: Real> SparseFactor<'a, T> {
     }
 
     /// Solves with iterative refinement, and says whether the residual became small.
+    #[inline]
     fn refine(&mut self, system: Sparse<T>) -> bool {
         let size = vector::norm(self.target);
         self.solution.fill(T::ZERO);
@@ -263,8 +292,12 @@ impl<'a, T: Real> SparseFactor<'a, T> {
         for round in 0..=REFINEMENTS {
             self.substitute(system);
             vector::update(self.residual, [self.solution], |correction, [old]| old + correction);
-            self.work.fill(T::ZERO);
-            system.ordering.matrix.with(self.matrix).add_symmetric_times(self.residual, self.work);
+            if let Factorizer::Strips(strips) = system.factorizer {
+                strips.times(self.matrix, self.residual, self.work);
+            } else {
+                self.work.fill(T::ZERO);
+                system.ordering.matrix.with(self.matrix).add_symmetric_times(self.residual, self.work);
+            }
             let new_error = vector::largest([self.target, self.work], |[target, reached]| target - reached);
             if round == 0 || new_error < error {
                 core::mem::swap(&mut self.solution, &mut self.residual);

@@ -51,6 +51,12 @@ impl<T: Real> Compressed<'_, T> {
         self.indices[entries.clone()].iter().zip(&self.values[entries]).map(|(&index, &value)| (index as usize, value))
     }
 
+    /// Of an upper triangle, whose lines begin there.
+    #[inline(always)]
+    pub fn diagonal(&self, line: usize) -> T {
+        self.line(line).next().filter(|entry| entry.0 == line).map_or(T::ZERO, |entry| entry.1)
+    }
+
     /// Calls `visit` with the line, the index and the value of each entry.
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, T)) {

@@ -79,7 +79,7 @@ impl<'a, T: Real> WithCurvature<'a, T> {
     }
 
     fn curvature(&self, j: usize) -> T {
-        self.matrices.hessian.line(j).next().filter(|entry| entry.0 == j).map_or(T::ZERO, |entry| entry.1.abs())
+        self.matrices.hessian.diagonal(j).abs()
     }
 }
 
