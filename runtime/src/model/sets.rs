@@ -40,6 +40,21 @@ pub enum SetKind {
     Custom,
 }
 
+impl SetKind {
+    /// For a set of pairs, the corners of its two boxes.
+    #[inline(always)]
+    fn corners<T: Real>(self) -> Option<[T; 8]> {
+        let (o, up, down) = (T::ZERO, T::INFINITY, -T::INFINITY);
+        Some(match self {
+            Self::Complementarity => [o, o, up, o, o, o, o, up],
+            Self::Switching => [down, o, up, o, o, down, o, up],
+            Self::Vanishing => [o, o, up, up, o, down, o, up],
+            Self::EitherOr => [down, down, o, up, down, o, up, up],
+            _ => return None,
+        })
+    }
+}
+
 /// One set of one stage.
 #[derive(Clone, Copy)]
 pub struct Set<'a, T> {
@@ -66,16 +81,10 @@ impl<'a, T: Real> Set<'a, T> {
     /// Calls `visit` with the corners of the boxes whose union this set is, if it is one.
     #[inline(always)]
     pub fn with_boxes<R>(&self, visit: impl FnOnce(Boxes<T>) -> R) -> Option<R> {
-        let (o, up, down) = (T::ZERO, T::INFINITY, -T::INFINITY);
-        let pair = match self.kind {
-            SetKind::Union => return Some(visit(Boxes(&self.data[..2 * self.length * self.count], self.length))),
-            SetKind::Complementarity => [o, o, up, o, o, o, o, up],
-            SetKind::Switching => [down, o, up, o, o, down, o, up],
-            SetKind::Vanishing => [o, o, up, up, o, down, o, up],
-            SetKind::EitherOr => [down, down, o, up, down, o, up, up],
-            _ => return None,
-        };
-        Some(visit(Boxes(&pair, 2)))
+        if self.kind == SetKind::Union {
+            return Some(visit(Boxes(&self.data[..2 * self.length * self.count], self.length)));
+        }
+        Some(visit(Boxes(&self.kind.corners()?, 2)))
     }
 
     /// Moves `point` to a nearest point of the set.
@@ -95,6 +104,11 @@ impl<'a, T: Real> Set<'a, T> {
             SetKind::Cardinality => keep_largest(point, self.count),
             SetKind::Simplex => project_on_simplex(point, self.data[0]),
             SetKind::Cone => project_on_cone(point),
+            // Each has its own arm, so that its corners are constants.
+            SetKind::Complementarity => project_pair(point, SetKind::Complementarity),
+            SetKind::Switching => project_pair(point, SetKind::Switching),
+            SetKind::Vanishing => project_pair(point, SetKind::Vanishing),
+            SetKind::EitherOr => project_pair(point, SetKind::EitherOr),
             _ => {
                 self.with_boxes(
                     #[inline(always)]
@@ -147,6 +161,19 @@ impl<'a, T: Real> Boxes<'a, T> {
             point[i] = if distance < T::INFINITY { point[i].clamp(lower[i], upper[i]) } else { T::NAN };
         }
     }
+}
+
+/// As for any boxes, but without a branch on the point.
+#[inline(always)]
+fn project_pair<T: Real>(point: &mut [T], kind: SetKind) {
+    let (Some(corners), [a, b]) = (kind.corners::<T>(), point) else { return };
+    let nearest = |first: usize| {
+        let own = [a.clamp(corners[first], corners[first + 2]), b.clamp(corners[first + 1], corners[first + 3])];
+        (own, (*b - own[1]).fma(*b - own[1], (*a - own[0]) * (*a - own[0])))
+    };
+    let ((first, to_first), (second, to_second)) = (nearest(0), nearest(4));
+    let (is_second, poison) = (to_second.less(to_first), to_first.min(to_second) * T::ZERO);
+    (*a, *b) = (is_second.select(second[0], first[0]) + poison, is_second.select(second[1], first[1]) + poison);
 }
 
 fn scale<T: Real>(point: &mut [T], factor: T) {
