@@ -152,7 +152,13 @@ fn prescaled(formulation: &Formulation) -> TokenStream {
 
 fn linearization(formulation: &Formulation) -> TokenStream {
     let linear = &formulation.layouts.linear;
-    let (owner, algebra) = optional(formulation, "StageAlgebra", linear.ordered.is_none());
+    let (owner, algebra) = optional(formulation, "StageAlgebra", linear.ordered.is_none() || linear.has_products);
+    let products = linear.has_products.then(|| {
+        quote! {
+            #[inline(always)]
+            fn products(&self) -> Option<&Self> { Some(self) }
+        }
+    });
     let (layout, derivatives) = (linear.view().tokens(), kernel_trait(formulation, "Derivatives"));
     let (absent, wide) = (
         quote!(model::kernels::Absent),
@@ -224,6 +230,8 @@ fn linearization(formulation: &Formulation) -> TokenStream {
 
             #[inline(always)]
             fn backend(&self) -> methods::system::Backend<'_, Real, Self::Stages> { methods::system::Backend::#backend }
+
+            #products
 
             #[inline(always)]
             fn evaluator(&self) -> methods::system::Evaluator<'_, Self::Alone, Self::Abreast> {

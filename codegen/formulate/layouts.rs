@@ -42,6 +42,8 @@ pub struct Linear {
     pub columns: Option<Vec<f64>>,
     /// Without this, kernels factorize.
     pub ordered: Option<OrderingTables>,
+    /// Whether kernels multiply all the same.
+    pub has_products: bool,
     pub factors: Factors,
     /// Whether a kernel gives the scales.
     pub prescaled: bool,

@@ -200,6 +200,7 @@ impl Kernel {
             _ if shape.states == 0 && variant == Variant::End => Some(Body::Empty),
             FactorAtEnd | ScalesAtStart | Flow | Pullback | TotalTime if shape.states == 0 => Some(Body::Empty),
             GainsAtStart | FactorAtStart | ForwardAtStart if !shape.free_start => Some(Body::Empty),
+            Factor if shape.states == 0 => Some(Body::Unreachable),
             Undefined | Depths => Some(Body::Empty),
             Slacks if !shape.soft => Some(Body::Empty),
             Transition | Arrival | Backward | Forward | BackwardLean | ForwardLean => Some(Body::Unreachable),

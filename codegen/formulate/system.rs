@@ -147,6 +147,9 @@ fn without_horizon(
     let is_seldom_needed = linear.responses.as_ref().is_some_and(|responses| responses.is_compact);
     if unrolled.is_empty() || is_seldom_needed && entries.len() > SELDOM_UNROLLED_ENTRIES {
         routines.extend(tabulated.evaluations());
+        linear.has_products =
+            is_cut && !is_seldom_needed && linear.constants.is_some() && entries.len() <= UNROLLED_ENTRIES;
+        routines.extend(linear.has_products.then(|| tabulated.products()).into_iter().flatten());
         return Ok(());
     }
     (linear.ordered, linear.constants) = (None, None);

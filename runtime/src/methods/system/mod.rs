@@ -48,6 +48,12 @@ pub trait Linearization<T: Real>: Model<T> {
 
     fn backend(&self) -> Backend<'_, T, Self::Stages>;
 
+    /// Kernels for the products alone, where a sparse LDLᵀ factorizes.
+    #[inline(always)]
+    fn products(&self) -> Option<&Self::Stages> {
+        None
+    }
+
     /// If its stages are too large to unroll: their dynamics, and their structure.
     fn large(&self) -> Option<(&Self::Field, &Large<'_>)>;
 }
@@ -88,6 +94,12 @@ pub enum Backend<'a, T, Stages> {
     Stages(&'a Stages, Factors),
     /// By a sparse LDLᵀ.
     Sparse(Sparse<'a, T>),
+}
+
+/// Who multiplies by the matrices, which need not be who factorizes.
+#[inline(always)]
+fn multiplier<T: Real, M: Linearization<T>>(model: &M) -> Backend<'_, T, M::Stages> {
+    model.products().map_or(model.backend(), |kernels| Backend::Stages(kernels, Factors::default()))
 }
 
 /// What the kernels of a factorization compute and store.
@@ -192,7 +204,7 @@ impl<'a, T: Real> System<'a, T> {
     #[inline]
     pub fn hessian_times<M: Linearization<T>>(&self, problem: &Problem<T, M>, direction: &[T], out: &mut [T]) {
         out[..problem.shape().variables()].fill(T::ZERO);
-        match problem.model.backend() {
+        match multiplier(problem.model) {
             Backend::Sparse(system) => system.matrices(self.data).hessian.add_symmetric_times(direction, out),
             Backend::Stages(kernels, _) => problem.shape().forwards(
                 #[inline(always)]
@@ -218,7 +230,7 @@ impl<'a, T: Real> System<'a, T> {
         let shape = problem.shape();
         let (direction, rest) = image.split_at_mut(shape.variables());
         let (rows, defects) = rest.split_at_mut(shape.all_rows());
-        match problem.model.backend() {
+        match multiplier(problem.model) {
             Backend::Sparse(system) => system.matrices(self.data).jacobian.times(direction, rows),
             Backend::Stages(kernels, _) => shape.forwards(
                 #[inline(always)]
@@ -257,7 +269,7 @@ impl<'a, T: Real> System<'a, T> {
     ) {
         let shape = problem.shape();
         let (rows, costates) = multipliers.split_at(shape.all_rows());
-        match problem.model.backend() {
+        match multiplier(problem.model) {
             Backend::Sparse(system) => system.matrices(self.data).jacobian.add_transposed_times(rows, out),
             Backend::Stages(kernels, _) => shape.forwards(
                 #[inline(always)]
