@@ -22,7 +22,7 @@ pub fn run(arguments: &Solve) -> Result<bool> {
         let warnings = previous::left_at_default(model, &formulation.interface, &lines);
         warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     }
-    let mut session = loaded.session(&arguments.running)?;
+    let mut session = Some(loaded.session(&arguments.running)?);
     let mut clearance = loaded.model.as_ref().map(Clearance::new);
     let mut step_length = loaded.model.as_ref().and_then(|model| StepLength::new(model, formulation));
     let (mut all_solved, mut plotted, mut parameters) = (true, Vec::new(), Vec::new());
@@ -34,7 +34,9 @@ pub fn run(arguments: &Solve) -> Result<bool> {
             navigate: false,
             parameters: params::apply(&formulation.interface.defaults, overrides),
         };
-        let reply = session.solve(&request)?;
+        let Some(reply) = session.as_mut().map(|session| session.solve(&request)).transpose()? else { break };
+        // The last result is written out in the memory that the solver gives up.
+        drop(session.take_if(|_| index + 1 == lines.len()));
         all_solved &= reply.status.is_success();
         if arguments.running.json {
             print::line(json::result(formulation, &reply))?;

@@ -135,7 +135,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     let (iterations, cost) = (integer(settings.max_iterations as usize), &interface.cost);
     let names = interface.names.iter().map(|names| {
         let (firsts, names): (Vec<_>, Vec<_>) =
-            names.iter().map(|(first, name)| (integer(*first as usize), name)).unzip();
+            names.list().into_iter().map(|(first, name)| (integer(first as usize), name)).unzip();
         quote!(&[#((#firsts, #names)),*])
     });
     let project = (!interface.projections.is_empty()).then(|| {

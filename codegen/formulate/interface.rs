@@ -42,8 +42,34 @@ impl Field {
     }
 }
 
-/// Runs of names, as [`Labels`] borrows them.
-type Names = Vec<(u32, String)>;
+/// Runs of names, each with its first index. They share one text, since a file can have millions.
+#[derive(Clone, Default)]
+pub struct Names {
+    text: String,
+    /// Each run's first index, and where its name ends.
+    runs: Vec<(u32, u32)>,
+}
+
+impl Names {
+    /// One for each index.
+    pub fn numbered(names: Vec<String>) -> Self {
+        let text = String::with_capacity(names.iter().map(String::len).sum());
+        let mut all = Self { text, runs: Vec::with_capacity(names.len()) };
+        names.iter().enumerate().for_each(|(index, name)| all.push(index, name));
+        all
+    }
+
+    pub fn push(&mut self, first: usize, name: &str) {
+        self.text.push_str(name);
+        self.runs.push((first as u32, self.text.len() as u32));
+    }
+
+    /// As [`Labels`] borrow them.
+    pub fn list(&self) -> Vec<(u32, &str)> {
+        let starts = [0].into_iter().chain(self.runs.iter().map(|&(_, end)| end));
+        starts.zip(&self.runs).map(|(start, &(first, end))| (first, &self.text[start as usize..end as usize])).collect()
+    }
+}
 
 #[derive(Clone, Default)]
 pub struct Interface {
@@ -86,7 +112,7 @@ impl Interface {
             let field = Field::new(&parameter.name, parameter.shape, offset, repeats);
             field.places().zip(&parameter.default).for_each(|(place, &value)| interface.defaults[place] = value);
             let prefix = if parameter.source == Source::Initial { "initial." } else { "" };
-            interface.names[0].push((offset as u32, format!("{prefix}{}", parameter.name)));
+            interface.names[0].push(offset, &format!("{prefix}{}", parameter.name));
             match parameter.source {
                 Source::Declared => interface.parameters.push(field),
                 Source::Initial => interface.initial.push(field),
@@ -102,7 +128,7 @@ impl Interface {
                 interface.variables.push((Field::new(&variable.name, variable.shape, offset, repeats), variable.role));
             }
             interface.stage_variables.push(Field::new(&variable.name, variable.shape, offset, None));
-            interface.names[1].push((offset as u32, variable.name.clone()));
+            interface.names[1].push(offset, &variable.name);
             offset += variable.shape.size();
         }
         for (constraint, rows) in model.constraints.iter().zip(&stages.constraint_rows) {
@@ -114,7 +140,7 @@ impl Interface {
             interface.constraints.push((Field::new(&constraint.label, shape, offset, repeats), constraint.is_named));
         }
         for (stage, first) in [(&stages.step, 0), (&stages.end, sizes.rows)] {
-            interface.names[2].extend(stage.labels.iter().map(|(row, label)| ((first + row) as u32, label.clone())));
+            stage.labels.iter().for_each(|(row, label)| interface.names[2].push(first + row, label));
         }
         interface
     }
@@ -130,10 +156,7 @@ impl Interface {
     }
 
     pub fn with_labels<R>(&self, sizes: &Sizes, read: impl FnOnce(Labels) -> R) -> R {
-        let names = self
-            .names
-            .each_ref()
-            .map(|names| names.iter().map(|(first, name)| (*first, name.as_str())).collect::<Vec<_>>());
+        let names = self.names.each_ref().map(Names::list);
         read(Labels::new(sizes, names.each_ref().map(Vec::as_slice), &self.cost))
     }
 }

@@ -40,7 +40,7 @@ use callee::Callee;
 use choose::Choice;
 pub use choose::choose;
 use code::Code;
-use interface::Interface;
+use interface::{Interface, Names};
 use layouts::{Layouts, ResponseTables};
 use seam::Kernel;
 use stage::Stages;
@@ -154,7 +154,7 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
         codes.extend(callee.codes.clone());
     }
     let mut interface = Interface::new(model, &stages, &shape);
-    interface.names[3] = (0..).zip(origins).collect();
+    interface.names[3] = Names::numbered(origins);
     Ok(configure(choice, options, (shape, layouts), codes, interface))
 }
 

@@ -43,11 +43,9 @@ pub fn entries(patterns: &PatternTables, schur: bool, mut visit: impl FnMut(u32,
 
 /// Running totals, from zero.
 fn starts_from(counts: &[u32]) -> Vec<u32> {
-    let totals = counts.iter().scan(0, |total, count| {
-        *total += count;
-        Some(*total)
-    });
-    std::iter::once(0).chain(totals).collect()
+    let mut starts = vec![0; counts.len() + 1];
+    (0..counts.len()).for_each(|i| starts[i + 1] = starts[i] + counts[i]);
+    starts
 }
 
 /// The upper triangle by columns, sorted and with a full diagonal, after moving each index to its position. With it,

@@ -1,6 +1,6 @@
 //! A QPS file for the generic solver, straight from its matrices: a graph would take many times their memory.
 
-use super::interface::{Field, Interface};
+use super::interface::{Field, Interface, Names};
 use super::layouts::{Layouts, Linear, PatternTable, PatternTables, StructureTables};
 use super::ordering::Ordering;
 use super::seam::Kernel;
@@ -9,13 +9,15 @@ use crate::error::Result;
 use crate::input::qps::Qps;
 use crate::model::{self, Algorithm, Options, Role, Shape};
 use crate::runtime::model::{RowKind, Shape as Sizes};
+use std::mem::take;
 use std::ops::Range;
 use std::time::Instant;
 
 /// Where one output of a kernel that only copies comes from.
 #[derive(Clone)]
 pub enum Source {
-    Constants(Vec<f64>),
+    /// A value, so many times.
+    Constant(f64, usize),
     /// These parameters, times a factor.
     Parameters(Range<usize>, f64),
 }
@@ -35,24 +37,26 @@ pub fn takes(options: &Options) -> bool {
 /// Gives results and messages the file's own names.
 pub fn name_parts(interface: &mut Interface, qps: &mut Qps) {
     interface.is_qps = true;
-    interface.names[1] = (0..).zip(std::mem::take(&mut qps.column_names)).collect();
-    interface.names[2] = (0..).zip(std::mem::take(&mut qps.row_names)).collect();
+    interface.names[1] = Names::numbered(take(&mut qps.column_names));
+    interface.names[2] = Names::numbered(take(&mut qps.row_names));
 }
 
 pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formulation> {
-    let began = Instant::now();
     let (n, m, sign) = (qps.slope.len(), qps.row_lower.len(), if qps.maximize { -1.0 } else { 1.0 });
     let mut interface = Interface { name, cost: model::qps::COST.to_owned(), ..Interface::default() };
+    name_parts(&mut interface, &mut qps);
+    let began = Instant::now();
+    interface.defaults.reserve_exact(3 * n + 2 * m);
     let [slope, lower, upper, row_lower, row_upper] = model::qps::parameters(&qps).map(|(name, default)| {
         let first = interface.defaults.len();
         interface.parameters.push(Field::new(name, Shape::Vector(default.len()), first, None));
-        interface.names[0].push((first as u32, name.to_owned()));
+        interface.names[0].push(first, name);
         interface.defaults.extend(default);
         Source::Parameters(first..first + default.len(), if name == "q" { sign } else { 1.0 })
     });
     interface.parameters.retain(|field| field.shape.size() > 0);
     interface.variables.push((Field::new("x", Shape::Vector(n), 0, None), Role::Static));
-    name_parts(&mut interface, &mut qps);
+    drop((qps.slope, qps.lower, qps.upper, qps.row_lower, qps.row_upper));
 
     let data: Vec<f64> = qps.hessian.values.into_iter().map(|value| sign * value).chain(qps.rows.values).collect();
     let shape = Sizes {
@@ -80,8 +84,8 @@ pub fn formulate(mut qps: Qps, name: String, options: &Options) -> Result<Formul
     };
     let structure = StructureTables { row_kinds: vec![RowKind::Plain; m], ..StructureTables::default() };
     let layouts = Layouts { structure, linear, ..Layouts::default() };
-    let zeros = |count: usize| Source::Constants(vec![0.0; count]);
-    let constant = Source::Constants(vec![sign * qps.constant]);
+    let zeros = |count: usize| Source::Constant(0.0, count);
+    let constant = Source::Constant(sign * qps.constant, 1);
     let transfers = [
         (Kernel::Hoist, vec![]),
         (Kernel::Audit, vec![zeros(0), zeros(0), zeros(0), constant.clone()]),

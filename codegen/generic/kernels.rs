@@ -76,7 +76,7 @@ impl<'a, N: Number> Tapes<'a, N> {
 
 fn copy<N: Number>(source: &Source, parameters: Parameters<N>, out: &mut [N]) {
     match source {
-        Source::Constants(values) => out.iter_mut().zip(values).for_each(|(entry, &value)| *entry = N::of(value)),
+        Source::Constant(value, count) => out[..*count].fill(N::of(*value)),
         Source::Parameters(range, factor) => {
             let values = &parameters.shared[range.clone()];
             out.iter_mut().zip(values).for_each(|(entry, &value)| *entry = N::of(*factor) * N::splat(value));

@@ -37,6 +37,7 @@ pub struct Reply {
     pub status: Status,
     pub step: Step,
     pub guidance: Guidance,
+    /// Empty if it is solved.
     pub message: String,
     pub objective: f64,
     pub iterations: u32,
@@ -135,16 +136,15 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             Begin::Warm => {}
             Begin::Shifted => Engine::new(shape, aligned(&mut self.state.memory)).shift(shape),
         }
-        let parameters: Vec<T> = request.parameters.iter().map(|&value| T::of(value)).collect();
         let saved = (request.repeat > 1 && request.begin != Begin::Cold).then(|| self.state.clone());
-        let mut best = self.timed(&parameters, request);
+        let mut best = self.timed(request);
         for _ in 1..request.repeat {
             self.state.start = Start::Cold;
             if let Some(saved) = &saved {
                 self.state.memory.copy_from_slice(&saved.memory);
                 self.state.start = saved.start;
             }
-            let again = self.timed(&parameters, request);
+            let again = self.timed(request);
             best = (again.0, [0, 1].map(|i| again.1[i].min(best.1[i])), again.2);
         }
         let (report, [seconds, feedback_seconds], trace) = best;
@@ -154,7 +154,7 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             status: report.status,
             step: report.step,
             guidance: self.guidance,
-            message: self.solver.explain(report),
+            message: if report.status == Status::Solved { String::new() } else { self.solver.explain(report) },
             objective: report.objective.to_f64(),
             iterations: report.iterations,
             primal_residual: report.primal_residual.to_f64(),
@@ -170,15 +170,16 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         }
     }
 
-    fn timed(&mut self, parameters: &[T], request: &Request) -> (Report<T>, [f64; 2], Vec<f64>) {
+    fn timed(&mut self, request: &Request) -> (Report<T>, [f64; 2], Vec<f64>) {
         let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
         let began = Instant::now();
         let deadline = self.time_limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
         let mut watch = Watch { deadline, trace: request.trace.then(Vec::new) };
         let write = |memory: &mut [T]| {
-            let (engine, (shared, own)) = (Engine::new(shape, memory), parameters.split_at(shape.parameters));
-            engine.parameters[..shared.len()].copy_from_slice(shared);
-            engine.stage_parameters.copy_from_slice(own);
+            let (engine, (shared, own)) = (Engine::new(shape, memory), request.parameters.split_at(shape.parameters));
+            for (memory, values) in [(engine.parameters, shared), (engine.stage_parameters, own)] {
+                memory.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value));
+            }
         };
         let mut measured = began;
         if shape.real_time {
