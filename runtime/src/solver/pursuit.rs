@@ -295,11 +295,11 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         } else if A::has_second(self.problem.model) && self.course.inherits_path {
             self.course = Course::new(false, true);
             point.variables.copy_from_slice(start);
-        } else if was_searching
-            || !A::finds_certificates(self.problem.model)
-                && is_infeasible
-                && (shortfall.primal.is_finite() || self.course.is_least_violation)
-                && !self.course.has_searched
+        } else if !A::finds_certificates(self.problem.model)
+            && (was_searching
+                || is_infeasible
+                    && (shortfall.primal.is_finite() || self.course.is_least_violation)
+                    && !self.course.has_searched)
         {
             let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
             let known = (was_searching, self.course.is_least_violation);
