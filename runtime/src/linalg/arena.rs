@@ -42,6 +42,7 @@ impl<'a, T> Arena<'a, T> {
     }
 
     /// How many entries have been asked for.
+    #[inline(always)]
     pub fn taken(&self) -> usize {
         self.taken
     }

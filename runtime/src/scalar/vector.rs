@@ -192,7 +192,7 @@ pub fn scattered<T: Real>(index: usize, seed: u32) -> T {
     let mut bits = (index as u32).wrapping_add((seed + 1).wrapping_mul(0x9e37_79b9));
     bits = (bits ^ bits >> 16).wrapping_mul(0x85eb_ca6b);
     bits = (bits ^ bits >> 13).wrapping_mul(0xc2b2_ae35);
-    let size = T::of(f64::from(0x8000 | bits >> 16) / 65536.0);
+    let size = T::of_count(0x8000 | bits >> 16) * T::of(1.0 / 65536.0);
     if bits >> 31 == 0 { size } else { -size }
 }
 

@@ -31,7 +31,7 @@ impl<T: Real> Residuals<T> {
 
 impl<T: Real> Workspace<'_, T> {
     /// The residuals of the forces at the point in `image`, or at the candidate in `change`.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub fn residuals<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,

@@ -51,14 +51,15 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
 
     #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Memory<'a, T> {
-        let first = Arena::count(|arena| Workspace::new(model, arena));
-        let second = if HAS_INTERIOR { Arena::count(|arena| interior::Workspace::new(model, arena)) } else { 0 };
-        let of_table = |(responses, _)| Arena::<T>::count(|arena| active_set::Workspace::new(responses, arena));
+        let mut of_table = Arena::<T>::new(&mut []);
+        if let Some((responses, _)) = model.responses() {
+            active_set::Workspace::new(responses, &mut of_table);
+        }
         Memory {
             interrupted: arena.take(1),
             kept: Kept::new(arena),
-            tabulated: arena.take(model.responses().map_or(0, of_table)),
-            shared: arena.take(first.max(second)),
+            tabulated: arena.take(of_table.taken()),
+            shared: arena.take(Self::shared_size(model)),
         }
     }
 
@@ -102,6 +103,16 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
 }
 
 impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
+    #[inline(always)]
+    fn shared_size<T: Real>(model: &impl Prescaled<T>) -> usize {
+        let [mut first, mut second] = [Arena::new(&mut []), Arena::new(&mut [])];
+        Workspace::new(model, &mut first);
+        if HAS_INTERIOR {
+            interior::Workspace::new(model, &mut second);
+        }
+        first.taken().max(second.taken())
+    }
+
     #[inline(never)]
     fn take_turns<T: Real, M: Prescaled<T>>(
         Memory { interrupted, mut kept, shared, .. }: Memory<T>,
@@ -109,6 +120,8 @@ impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
         (point, mut turn): (&mut Point<T>, Turn),
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
+        // With a length that is a constant, so is every vector's place.
+        let shared = &mut shared[..Self::shared_size(problem.model)];
         let outcome = loop {
             if HAS_INTERIOR && turn == Turn::Interior {
                 let work = interior::Workspace::new(problem.model, &mut Arena::new(shared));

@@ -2,6 +2,8 @@
 //!
 //! An inverse rounds more than a factorization, but each use and each change of it is a product that fills the vector
 //! registers. The values are computed anew at every step, so its errors do not add up.
+//!
+//! On a microcontroller, what has several callers is not inlined, to save flash.
 
 use super::largest::Largest;
 use crate::linalg::Arena;
@@ -50,7 +52,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
         (0..lines.len()).map(move |member| (lines[member].to_count() as usize, forces[member]))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub fn clear(&mut self) {
         let used = self.count() * self.product.len();
         self.inverse[..used].fill(T::ZERO);
@@ -58,7 +60,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
         self.count[0] = T::ZERO;
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn multiply(&mut self) {
         let (count, stride) = (self.count(), self.product.len());
         // One more entry is for a constraint that joins.
@@ -68,7 +70,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     }
 
     /// Adds `weight` times the product's own outer product, over `count` members.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn update(&mut self, count: usize, weight: T) {
         let (stride, registers) = (self.product.len(), count.div_ceil(T::Wide::WIDTH));
         for member in 0..count {
@@ -89,7 +91,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     }
 
     /// Notes how far a unit of force on each member lowers the value of constraint `i`, and the reverse.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn couple(&mut self, (table, length): View<T>, i: usize) {
         let own = &table[i * length..][..length];
         for member in 0..self.count() {
@@ -106,7 +108,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
 
     /// Leaves in `product` how the members' forces must fall for a unit of force on constraint `i`, which they have been
     /// coupled with. Returns how far its value then falls, unless it depends on them.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn respond(&mut self, (table, length): View<T>, i: usize) -> Option<T> {
         let alone = -table[i * length + i];
         self.multiply();
@@ -115,7 +117,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     }
 
     /// Makes the constraint that [`Self::respond`] has just found this `pivot` for a member.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn append(&mut self, pivot: T, [line, side, force]: [T; 3]) {
         let count = self.count();
         self.product[count] = -T::ONE;
@@ -130,7 +132,8 @@ impl<'a, T: Real> WorkingSet<'a, T> {
         let (last, stride) = (self.count() - 1, self.product.len());
         self.product.copy_from_slice(&self.inverse[member * stride..][..stride]);
         self.update(last + 1, -T::ONE / self.product[member]);
-        self.inverse.copy_within(last * stride..(last + 1) * stride, member * stride);
+        self.product.copy_from_slice(&self.inverse[last * stride..][..stride]);
+        self.inverse[member * stride..][..stride].copy_from_slice(self.product);
         self.inverse[last * stride..][..stride].fill(T::ZERO);
         for row in self.inverse.chunks_exact_mut(stride).take(last) {
             row[member] = row[last];
@@ -208,7 +211,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     }
 
     /// Notes how far each member's value is from its bound, and returns the worst.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     fn measure(&mut self, values: &[T], [lower, upper]: [&[T]; 2]) -> T {
         let mut worst = T::ZERO;
         for member in 0..self.count() {
@@ -228,7 +231,7 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     }
 
     /// Corrects the forces for what was last measured.
-    #[inline(always)]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub fn refine(&mut self) {
         self.multiply();
         self.add_to_forces(T::ONE);

@@ -101,7 +101,6 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn new(model: &impl Linearization<T>, arena: &mut Arena<'a, T>) -> Self {
         let shape = model.shape();
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
-        let three = |arena: &mut Arena<'a, T>| [arena.take(bounded), arena.take(bounded), arena.take(bounded)];
         Self {
             data: Quadratic::new(model, arena),
             image: arena.take(all),
@@ -112,14 +111,17 @@ impl<'a, T: Real> Workspace<'a, T> {
             gradient: arena.take(n),
             compliance: arena.take(bounded),
             weights: arena.take(bounded),
-            sides: [three(arena), three(arena)],
+            sides: [
+                [arena.take(bounded), arena.take(bounded), arena.take(bounded)],
+                [arena.take(bounded), arena.take(bounded), arena.take(bounded)],
+            ],
             notes: arena.take(NOTES),
         }
     }
 
     /// Solves the problem that has been loaded, or goes on with a run that a limit has ended. Only a limit leaves its
     /// iterate in `point`.
-    #[inline(never)]
+    #[inline]
     pub fn solve<M: Linearization<T>>(
         mut self,
         problem: &Problem<T, M>,
