@@ -16,6 +16,8 @@ pub fn run(arguments: &Check) -> Result<()> {
         formulation.codes.iter().map(|code| (code.name(), code.operation_count())).collect();
     operations.retain(|(_, count)| *count > 0);
     let precision = if formulation.single_precision { "f32" } else { "f64" };
+    let responses = formulation.layouts.linear.responses.as_ref();
+    let response_bytes = responses.map_or(0, |own| own.table.len() * if formulation.single_precision { 4 } else { 8 });
     let tick = work::of_tick(&formulation);
     let bound = |parts: [work::Part; 4]| parts.iter().map(|part| part.count * part.operations).sum::<usize>();
     if arguments.json {
@@ -30,6 +32,7 @@ pub fn run(arguments: &Check) -> Result<()> {
             "second_algorithm": formulation.second.map(Algorithm::name), "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
             "constraints": shape.all_rows(), "parameters": interface.parameter_count(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(), "tick_bound": tick,
+            "response_bytes": response_bytes,
         }));
     }
     let mut rows = vec![
@@ -52,6 +55,13 @@ pub fn run(arguments: &Check) -> Result<()> {
         ),
         ("units", units(&formulation)),
         ("memory", format!("{:.1} KiB in {precision}", formulation.memory_bytes() as f64 / 1024.0)),
+        (
+            "responses",
+            responses.map_or_else(String::new, |own| {
+                let exception = if own.is_compact { "" } else { ", which a microcontroller does without" };
+                format!("a table of {:.1} KiB{exception}", response_bytes as f64 / 1024.0)
+            }),
+        ),
         (
             "tick bound",
             tick.map_or_else(String::new, |parts| {
