@@ -184,3 +184,26 @@ fn derivatives_in_lanes_and_through_the_chain_are_those_that_the_check_finds() {
         assert!(vector::largest([&direction, &ahead, &behind], |[d, a, b]| d - (a - b) / 2e-5) < 1e-8, "{yaml}");
     }
 }
+
+#[test]
+fn bands_and_blocks_are_solved_in_strips() {
+    let random = &mut Rng::with_seed(9);
+    let chain = "'x[i - 1] - 2*x[i] + y[i]*(1 + i/N) + x[i + 1] <= 1 for i in 1..N-1'";
+    let blocks = "'x[i] + y[i]*(1 + i/N) <= 1 for i in 0..N'";
+    let borders = "sum(x) <= 1, sum(y) + x[3] <= 2";
+    let cases = [
+        (700, chain, "kkt"),
+        (653, chain, "schur"),
+        (1100, blocks, "kkt"),
+        (611, &format!("{chain}, {borders}"), "kkt"),
+    ];
+    for (size, rows, system) in cases {
+        let yaml = format!(
+            "{{name: t, constants: {{N: {size}}}, variables: {{x: {{size: N}}, y: {{size: N}}}}, minimize: sumsq(x - y) + sumsq(y),
+              subject_to: [{rows}], solver: {{algorithm: ipm, system: {system}}}}}"
+        );
+        let (_, formulation) = pipeline::prepare(Spec::parse(&yaml).unwrap(), Target::Generated, None).unwrap();
+        assert!(formulation.layouts.linear.strips().is_some(), "{yaml}");
+        check(&yaml, Target::Generated, random);
+    }
+}

@@ -4,6 +4,7 @@ mod bad_input;
 mod cargo_settings;
 mod closed_loop;
 mod commands;
+mod constant_matrices;
 mod convergence;
 mod dsl;
 mod examples;

@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 #[derive(Clone, Debug)]
 pub struct Qp {
     hessian: Vec<Vec<f64>>,
-    slope: Vec<f64>,
-    rows: Vec<Vec<f64>>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
+    pub slope: Vec<f64>,
+    pub rows: Vec<Vec<f64>>,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
 }
 
 fn times(matrix: &[Vec<f64>], x: &[f64]) -> Vec<f64> {
@@ -47,9 +47,25 @@ impl Qp {
         )
     }
 
-    pub fn line(&self) -> Value {
+    /// A spec in which only its vectors are.
+    pub fn constant_spec(&self) -> String {
+        let (n, constants) = (self.slope.len(), json!({"Q": self.hessian, "A": self.rows}));
+        format!(
+            "constants: {constants}\nparameters: {}\nvariables: {{x: {{size: {n}}}}}\nminimize: quad(x, Q)/2 + dot(q, x)\n\
+             subject_to: [{{name: rows, holds: lower <= A*x <= upper}}]",
+            self.vectors()
+        )
+    }
+
+    pub fn vectors(&self) -> Value {
         let texts = |values: &[f64]| values.iter().map(f64::to_string).collect::<Vec<_>>();
-        json!({"Q": self.hessian, "q": self.slope, "A": self.rows, "lower": texts(&self.lower), "upper": texts(&self.upper)})
+        json!({"q": self.slope, "lower": texts(&self.lower), "upper": texts(&self.upper)})
+    }
+
+    pub fn line(&self) -> Value {
+        let mut line = self.vectors();
+        (line["Q"], line["A"]) = (json!(self.hessian), json!(self.rows));
+        line
     }
 
     fn as_qps(&self) -> String {
@@ -214,7 +230,7 @@ fn convex_fit(length: usize) -> String {
 }
 
 #[test]
-fn a_file_with_huge_multipliers_falls_back_on_the_interior_point_method() {
+fn a_file_with_huge_multipliers_goes_to_the_interior_steps() {
     let (length, folder) = (4000, Folder::new());
     folder.write("fit.qps", convex_fit(length));
     let solve = |more: &[&str]| {
@@ -230,6 +246,42 @@ fn a_file_with_huge_multipliers_falls_back_on_the_interior_point_method() {
         let ramp: Vec<f64> = (0..length).map(|j| 1.0 - 2.0 * j as f64 / length as f64).collect();
         let wave: Vec<f64> = (0..length).map(|j| (12.0 * j as f64 / length as f64).sin()).collect();
         assert!(objective(&result) <= -dot(&ramp, &wave).powi(2) / dot(&ramp, &ramp) / 2.0);
+    }
+}
+
+#[test]
+fn a_spec_has_the_same_second_method_and_its_band_is_factorized_in_strips() {
+    let spec = "constants: {N: 1200}
+variables: {x: {size: N}}
+minimize: sumsq(x - [sin(12*i/N) for i in 0..N])
+subject_to: ['x[i - 1] - 2*x[i] + x[i + 1] >= 0 for i in 1..N-1']";
+    let limit = "max_iterations=60";
+    assert_eq!(solve(Mode::Generic, spec, &[limit, "algorithm=qpalm"])["status"], "max_iterations");
+    let expected = objective(&solve(Mode::Generic, spec, &["algorithm=qpalm"]));
+    for mode in BOTH {
+        assert_close(&solve(mode, spec, &[limit])["objective"], &[expected], 1e-4);
+    }
+    let folder = Folder::with_spec(spec);
+    let slices = folder.solve_each(
+        Mode::Generic,
+        "spec.yaml",
+        &vec![json!({}); 12],
+        &["--warm", "--set=solver.max_iterations=5"],
+    );
+    assert_close(&slices.iter().find(|slice| slice["status"] == "solved").unwrap()["objective"], &[expected], 1e-4);
+    folder.run(&["generate", "spec.yaml"]).succeeds();
+    assert!(folder.read("generated/spec/src/problem.rs").contains("Factorizer::Strips"));
+}
+
+#[test]
+fn a_linear_program_over_a_horizon_takes_few_steps_in_either_precision() {
+    // It pays to charge at the three lowest prices, and to sell at the three highest.
+    let spec = "{constants: {price: [3, 1, 2, 1.5, 4, 6, 5, 7, 0]}, horizon: {steps: 8, dt: 1},
+        states: {charge: {initial: 0, min: 0, max: 3}}, inputs: {u: {min: -1, max: 1}}, dynamics: {ode: {charge: u}},
+        minimize: 'price[k]*u'}";
+    for (precision, tolerance) in [("precision=f64", 1e-5), ("precision=f32", 1e-2)] {
+        let result = solve(Mode::Generic, spec, &[precision, "max_iterations=12"]);
+        assert!(reaches(&result, "u", &[0.0, 1.0, 1.0, 1.0, 0.0, -1.0, -1.0, -1.0], tolerance), "{result}");
     }
 }
 
