@@ -94,12 +94,11 @@ impl Linear {
         self.constants.is_some() || self.responses.is_some()
     }
 
-    /// The entries in all of its tables.
+    /// The entries in all of its tables but the dense ones, which have limits of their own.
     pub fn entries(&self) -> usize {
         let of = |pattern: Pattern| pattern.starts.len() + pattern.indices.len();
         self.view().patterns.map_or(0, |patterns| of(patterns.hessian) + of(patterns.jacobian))
-            + [&self.constants, &self.columns].into_iter().flatten().map(Vec::len).sum::<usize>()
-            + self.responses.as_ref().map_or(0, |responses| responses.table.len())
+            + self.constants.as_ref().map_or(0, Vec::len)
             + self.strips().map_or(0, |strips| of(strips.pattern) + strips.products.len() + strips.places.len())
             + self.ordering().map_or(0, |order| order.positions.len() + of(order.matrix) + order.places.len())
             + self.fill().map_or(0, |fill| of(fill.columns) + of(fill.rows) + fill.places.len() + 2 * fill.widths.len())
