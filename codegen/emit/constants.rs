@@ -139,7 +139,7 @@ structs! {
     Curvature as methods::qpalm::Curvature { size concavity }
     strategies::qpalm::Dependence<'_> as strategies::qpalm::Dependence { shared own }
     strategies::qpalm::Responses<'_> as strategies::qpalm::Responses {
-        constraints equalities variables length first_dual slopes offsets targets starts capacity is_compact
+        constraints equalities variables length first_dual slopes offsets targets starts capacity is_compact is_rough
     }
     Models as strategies::shooting::Models { entries has_exact is_complete }
     penalty::Options as methods::penalty::Options {

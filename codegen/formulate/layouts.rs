@@ -130,13 +130,14 @@ pub struct ResponseTables {
     pub starts: Vec<[u32; 2]>,
     pub capacity: usize,
     pub is_compact: bool,
+    pub is_rough: bool,
     pub table: Vec<f64>,
 }
 
 impl ResponseTables {
     pub fn view(&self) -> Responses<'_> {
         let Self { constraints, equalities, variables, slopes, offsets, targets, starts, .. } = self;
-        let Self { length, first_dual, capacity, is_compact, .. } = *self;
+        let Self { length, first_dual, capacity, is_compact, is_rough, .. } = *self;
         Responses {
             constraints,
             equalities,
@@ -149,6 +150,7 @@ impl ResponseTables {
             starts,
             capacity,
             is_compact,
+            is_rough,
         }
     }
 }

@@ -7,14 +7,16 @@ use crate::runtime::methods::qpalm::Workspace;
 use crate::runtime::model::Problem;
 use crate::runtime::scalar::{ByPrecision, vector};
 
-/// Along the equalities, the scaled Hessian must curve by this share of its size. Otherwise a sum of lines would cancel
-/// too many digits.
-const LEAST_CURVATURE: ByPrecision = ByPrecision(1e-8, 1e-3);
+/// Along the equalities, the scaled Hessian must curve by this share of its size, or a sum of lines would cancel too many
+/// digits. Where each variable has a line, a solve can refine its result: that is wise below the second share, and works
+/// down to the third.
+const LEAST_CURVATURE: [ByPrecision; 3] = [ByPrecision(1e-8, 1e-3), ByPrecision(1e-6, 1e-3), ByPrecision(1e-13, 1e-5)];
 /// The scaled penalty on equalities. Steps on their multipliers remove its effect.
 const PENALTY: f64 = 1e5;
 const STEPS: usize = 6;
-/// A step this small beside the solution shows that the one before was exact, and one above the second that none was.
-const SETTLED: [f64; 2] = [1e-14, 1e-9];
+/// A step this small beside the solution shows that the one before was exact. The last must be below the second number, or
+/// in a rough table the third.
+const SETTLED: [f64; 3] = [1e-14, 1e-7, 1e-2];
 /// A constraint that nothing moves counts as having this share of the largest response.
 const LEAST_RESPONSE: f64 = 1e-24;
 
@@ -26,13 +28,17 @@ pub fn tabulate(work: &mut Workspace<f64>, problem: &Qp, plan: Plan) -> Option<R
     let (n, bounded, curvature) = (problem.shape().variables(), problem.shape().bounded(), work.data.curvature);
     work.weights.fill(0.0);
     tables.equalities.iter().for_each(|&i| work.weights[i as usize] = PENALTY * curvature * work.units[i as usize]);
-    let margin = if single_precision { LEAST_CURVATURE.1 } else { LEAST_CURVATURE.0 };
-    for shift in [-margin * curvature, 0.0] {
-        (curvature > 0.0 && work.data.system.factor(problem, (shift, work.data.metric), work.weights)).then_some(())?;
-    }
+    let [least, safe, limit] =
+        LEAST_CURVATURE.map(|ByPrecision(double, single)| if single_precision { single } else { double });
+    let mut curves = |share: f64| {
+        curvature > 0.0 && work.data.system.factor(problem, (-share * curvature, work.data.metric), work.weights)
+    };
+    tables.is_rough = problem.shape().states == 0 && tables.slopes.len() == n && !curves(safe);
+    // The last factors are those of the Hessian itself.
+    (curves(if tables.is_rough { limit } else { least }) && curves(0.0)).then_some(())?;
     tables.table = vec![0.0; lines.len() * tables.length];
     for (causes, line) in lines.iter().zip(tables.table.chunks_exact_mut(tables.length)) {
-        respond(work, problem, causes)?;
+        (respond(work, problem, causes) <= SETTLED[if tables.is_rough { 2 } else { 1 }]).then_some(())?;
         let of_equalities = tables.equalities.iter().map(|&place| &work.forces[place as usize]);
         line[tables.first_dual..]
             .iter_mut()
@@ -49,8 +55,9 @@ pub fn tabulate(work: &mut Workspace<f64>, problem: &Qp, plan: Plan) -> Option<R
     (vector::norm(&tables.table) <= largest).then_some(tables)
 }
 
-/// Leaves the solution for these causes alone in the image, and its multipliers in the forces.
-fn respond(work: &mut Workspace<f64>, problem: &Qp, causes: &Line) -> Option<()> {
+/// Leaves the solution for these causes alone in the image, and its multipliers in the forces. Returns its relative
+/// error.
+fn respond(work: &mut Workspace<f64>, problem: &Qp, causes: &Line) -> f64 {
     let (shape, system) = (problem.shape(), &mut work.data.system);
     let (n, bounded) = (shape.variables(), shape.bounded());
     let [mut pushes, mut offsets, mut sum] = [(); 3].map(|()| vec![0.0; shape.multipliers()]);
@@ -94,5 +101,5 @@ fn respond(work: &mut Workspace<f64>, problem: &Qp, causes: &Line) -> Option<()>
             break;
         }
     }
-    (change <= SETTLED[1] * size).then_some(())
+    if change == 0.0 { change } else { change / size }
 }

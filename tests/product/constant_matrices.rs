@@ -38,6 +38,34 @@ fn a_table_solves_dense_problems_cold_and_warm() {
 }
 
 #[test]
+fn an_unstable_plant_that_the_user_has_condensed_gets_a_table_too() {
+    // The last state grows by a third in each step, so the Hessian's condition number is 10⁹.
+    let (mut random, size) = (Random::new(36), 36);
+    let growth: Vec<f64> = (0..size).map(|k| (4.0f64 / 3.0).powi(k)).collect();
+    let spec = format!(
+        "{{constants: {{g: {growth:?}}}, parameters: {{start: 0, to: {:?}}}, variables: {{u: {{size: {size}, min: -1, max: 1}}}},
+          minimize: '(dot(g, u) + 2e4*start)^2 + sumsq(u - to)'}}",
+        vec![0.0; size as usize]
+    );
+    let mut line = || json!({"start": random.between(-2.0, 2.0), "to": random.vector(size as usize)});
+    let (folder, lines) = (Folder::with_spec(&spec), (0..20).map(|_| line()).collect::<Vec<_>>());
+    assert!(table_bytes(&folder, &[]) > 0.0);
+    for (line, result) in lines.iter().zip(folder.solve_each(Mode::Generic, "spec.yaml", &lines, &[])) {
+        // Each input is its target, less one force times its weight, within its bounds.
+        let to = numbers(&line["to"]);
+        let inputs =
+            |force: f64| to.iter().zip(&growth).map(|(to, g)| (to - force * g).clamp(-1.0, 1.0)).collect::<Vec<_>>();
+        let (mut low, mut high) = (-1.0, 1.0);
+        for _ in 0..80 {
+            let force = (low + high) / 2.0;
+            *if dot(&growth, &inputs(force)) + 2e4 * number(&line["start"]) > force { &mut low } else { &mut high } =
+                force;
+        }
+        assert!(reaches(&result, "u", &inputs(low), 1e-5) && result["iterations"] == 1, "{result}");
+    }
+}
+
+#[test]
 fn what_a_table_cannot_solve_goes_to_the_other_methods() {
     let mut random = Random::new(32);
     let mut first = Qp::random(&mut random, (6, 12), 9);

@@ -74,10 +74,12 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
             && (responses.is_compact || !cfg!(target_os = "none"))
             && resumed.is_none()
         {
-            let Workspace { mut data, change, forces, .. } =
+            let Workspace { mut data, center, forces, image, product, .. } =
                 Workspace::new(problem.model, &mut Arena::new(memory.shared));
             let mut work = active_set::Workspace::new(responses, &mut Arena::new(memory.tabulated));
-            if let Some(status) = work.solve((problem, &mut data), tables, (point, [change, forces]), budget) {
+            if let Some(status) =
+                work.solve((problem, &mut data), tables, (point, [center, forces, image, product]), budget)
+            {
                 memory.interrupted[0] = T::of_count(Turn::Table as u32);
                 return convex(status);
             }

@@ -23,7 +23,8 @@ const JOINS_FOR_EACH: u32 = 4;
 const RUNNER_UP: f64 = 0.5;
 /// The share of the feasibility tolerance that a constraint may be missed by. Clamping an input moves all else.
 const STRICTNESS: ByPrecision = ByPrecision(1e-3, 1e-2);
-/// How often the forces are corrected for what rounding leaves between active constraints and their bounds.
+/// How often the forces are corrected for what rounding leaves between active constraints and their bounds, and a rough
+/// table's result for its residuals.
 const REFINEMENTS: u32 = 3;
 
 /// How the solution responds to each constraint's multiplier, and to each entry of the vectors that parameters change.
@@ -49,6 +50,8 @@ pub struct Responses<'a> {
     pub capacity: usize,
     /// Whether the table is small enough for a microcontroller's flash.
     pub is_compact: bool,
+    /// Whether the Hessian is so ill-conditioned that a result must be refined. Each variable's slope then drives a line.
+    pub is_rough: bool,
 }
 
 pub struct Workspace<'a, T> {
@@ -74,14 +77,14 @@ impl<'a, T: Real> Workspace<'a, T> {
         }
     }
 
-    /// Returns `Solved` or a limit. Otherwise it leaves its best point as the start of another method. `variables` and
-    /// `multipliers` are scratch.
+    /// Returns `Solved` or a limit. Otherwise it leaves its best point as the start of another method. The scratch vectors
+    /// are as long as the variables, the multipliers, the same again, and the variables.
     #[inline(always)]
     pub fn solve<M: Linearization<T>>(
         &mut self,
         (problem, data): (&Problem<T, M>, &mut Quadratic<T>),
         (responses, table): (&Responses, &[T]),
-        (point, [variables, multipliers]): (&mut Point<T>, [&mut [T]; 2]),
+        (point, [variables, multipliers, image, product]): (&mut Point<T>, [&mut [T]; 4]),
         budget: &mut Budget<T>,
     ) -> Option<Status> {
         if let Err(limit) = budget.spend() {
@@ -96,14 +99,23 @@ impl<'a, T: Real> Workspace<'a, T> {
         } else {
             self.set.clear();
         }
-        let Some(status) = self.iterate(tables, budget) else {
-            self.set.clear();
-            return None;
+        let mut rounds = 0;
+        let status = loop {
+            let Some(status) = self.iterate(tables, budget) else {
+                self.set.clear();
+                return None;
+            };
+            self.write(problem, tables, variables, multipliers);
+            let is_ready = status == Status::Solved && (!responses.is_rough || rounds > 0);
+            if is_ready && budget.submit(variables, multipliers, Shortfall::uniform(T::ONE)) {
+                return Some(status);
+            }
+            if status.is_limit() || !responses.is_rough || rounds == REFINEMENTS {
+                break status;
+            }
+            self.correct((problem, data), tables, [variables, multipliers], [image, product]);
+            rounds += 1;
         };
-        self.write(problem, tables, variables, multipliers);
-        if status == Status::Solved && budget.submit(variables, multipliers, Shortfall::uniform(T::ONE)) {
-            return Some(status);
-        }
         budget.aims = Shortfall::uniform(T::ONE);
         if (vector::norm(variables) + vector::norm(multipliers)).is_finite() {
             point.variables.copy_from_slice(variables);
@@ -133,6 +145,28 @@ impl<'a, T: Real> Workspace<'a, T> {
             let offset = place.checked_sub(n).map_or(T::ZERO, |row| data.offsets[row]);
             (lower[i], upper[i]) = (problem.lower[place] - offset, problem.upper[place] - offset);
         }
+    }
+
+    /// Moves the solution without inequalities by what the matrices themselves find amiss at a result.
+    #[inline(always)]
+    fn correct<M: Linearization<T>>(
+        &mut self,
+        (problem, data): (&Problem<T, M>, &Quadratic<T>),
+        (responses, table): (&Responses, &[T]),
+        [variables, multipliers]: [&[T]; 2],
+        [image, product]: [&mut [T]; 2],
+    ) {
+        let (free, gradient) = (&mut self.free[..responses.length], &mut product[..variables.len()]);
+        data.system.transposed_times(problem, multipliers, image);
+        data.system.hessian_times(problem, variables, gradient);
+        vector::update(gradient, [image, data.slope], |hx, [pull, q]| hx + q + pull);
+        image[..variables.len()].copy_from_slice(variables);
+        data.system.complete_image(problem, image);
+        for (i, &place) in responses.constraints.iter().enumerate() {
+            free[i] += image[place as usize] - self.values[i];
+        }
+        drive(free, table, responses.slopes, gradient);
+        self.set.balance(free, [self.lower, self.upper]);
     }
 
     /// Makes the working set that of the `multipliers`, without those that would now pull the wrong way.
