@@ -6,6 +6,8 @@ import math
 import multiprocessing
 import sys
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,8 @@ from .quadratic_peers import Qp
 
 TIME_LIMIT = 10
 TOLERANCE = 1e-6
+#: A solve that takes fewer seconds than `LONG` is timed so many times.
+RUNS, LONG = 3, 0.3
 OURS: dict[str, list[str]] = {
     "**solvesmith**": [],
     **{f"`{name}` alone": [f"--set=solver.algorithm={name}"] for name in ("qpalm", "ipm")},
@@ -74,19 +78,27 @@ def is_accepted(qp: Qp, constant: float, optimum: float, answer: Answer) -> bool
     return bool(answer.solved and answer.seconds <= TIME_LIMIT and is_feasible and is_optimal)
 
 
+def shortest(solve: Callable[[], Answer]) -> Answer:
+    """Of a few runs, unless one takes long."""
+    first = solve()
+    more = [solve() for _ in range(RUNS - 1 if first.seconds < LONG else 0)]
+    return min([first, *more], key=lambda answer: answer.seconds)
+
+
 def run_piqp(qp: Qp) -> Answer:
-    return peers.piqp(qp, TOLERANCE, with_set_up=True)(qp, False)
+    return shortest(lambda: peers.piqp(qp, TOLERANCE, with_set_up=True)(qp, False))
+
+
+def run_ours(path: Path, name: str) -> Answer:
+    (result,) = ours.run("solve", path, "--generic", f"--set=solver.time_limit={TIME_LIMIT}", *OURS[name])
+    if result["status"] in ("infeasible", "unbounded"):
+        print(f"{name} wrongly calls {path.name} {result['status']}")
+    return Answer(result["status"] == "solved", result["solve_seconds"], np.array(result["solution"]["x"], float))
 
 
 def answers(path: Path, qp: Qp) -> dict[str, Answer]:
-    found = {}
-    for name, flags in OURS.items():
-        (result,) = ours.run("solve", path, "--generic", f"--set=solver.time_limit={TIME_LIMIT}", *flags)
-        x = np.array(result["solution"]["x"], float)
-        found[name] = Answer(result["status"] == "solved", result["solve_seconds"], x)
-        if result["status"] in ("infeasible", "unbounded"):
-            print(f"{name} wrongly calls {path.name} {result['status']}")
-    found["QPALM"] = peers.qpalm(qp, TOLERANCE, TIME_LIMIT, with_set_up=True)(qp, False)
+    found = {name: shortest(partial(run_ours, path, name)) for name in OURS}
+    found["QPALM"] = shortest(lambda: peers.qpalm(qp, TOLERANCE, TIME_LIMIT, with_set_up=True)(qp, False))
     # PIQP has no time limit of its own.
     with multiprocessing.Pool(1) as pool:
         try:
