@@ -1,5 +1,5 @@
 //! A strictly convex QP with constant matrices, which the generator has inverted. What is left is Goldfarb and Idnani's
-//! dual active-set method (1983) among the constraints alone: it starts at the minimum without them, and takes in the
+//! dual active-set method among the constraints alone: it starts at the minimum without them, and takes in the
 //! most violated one at a time.
 
 mod largest;

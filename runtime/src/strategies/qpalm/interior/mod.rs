@@ -1,5 +1,5 @@
-//! The second method for a convex QP: Mehrotra's predictor and corrector (1992), with the primal and dual proximal terms
-//! of Friedlander and Orban (2012). Its count of steps hardly depends on the problem, where QPALM's can pass a thousand.
+//! The second method for a convex QP: Mehrotra's predictor and corrector, with primal and dual proximal terms as PIQP
+//! has them. Its count of steps hardly depends on the problem, where QPALM's can pass a thousand.
 //!
 //! All constants are for scaled data.
 
