@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from . import ours
 from . import quadratic_peers as peers
-from .contest import table, times
+from .contest import table
 from .programs import Answer
 from .quadratic_peers import Qp
 
@@ -85,8 +85,20 @@ def shortest(solve: Callable[[], Answer]) -> Answer:
     return min([first, *more], key=lambda answer: answer.seconds)
 
 
-def run_piqp(qp: Qp) -> Answer:
-    return shortest(lambda: peers.piqp(qp, TOLERANCE, with_set_up=True)(qp, False))
+def run_piqp(qp: Qp, is_loaded: bool) -> Answer:
+    def solve() -> Answer:
+        return peers.piqp(qp, TOLERANCE, with_set_up=True)(qp, False)
+
+    return shortest(solve) if is_loaded else solve()
+
+
+def fork_piqp(qp: Qp, is_loaded: bool) -> Answer:
+    """In a new process, as ours run, and since PIQP has no time limit of its own."""
+    with multiprocessing.Pool(1) as pool:
+        try:
+            return pool.apply_async(run_piqp, [qp, is_loaded]).get(TIME_LIMIT + 1)
+        except multiprocessing.TimeoutError:
+            return Answer(False, TIME_LIMIT, 0 * qp.slope)
 
 
 def run_ours(path: Path, name: str) -> Answer:
@@ -99,12 +111,8 @@ def run_ours(path: Path, name: str) -> Answer:
 def answers(path: Path, qp: Qp) -> dict[str, Answer]:
     found = {name: shortest(partial(run_ours, path, name)) for name in OURS}
     found["QPALM"] = shortest(lambda: peers.qpalm(qp, TOLERANCE, TIME_LIMIT, with_set_up=True)(qp, False))
-    # PIQP has no time limit of its own.
-    with multiprocessing.Pool(1) as pool:
-        try:
-            found["PIQP"] = pool.apply_async(run_piqp, [qp]).get(TIME_LIMIT + 1)
-        except multiprocessing.TimeoutError:
-            found["PIQP"] = Answer(False, TIME_LIMIT, 0 * qp.slope)
+    found["PIQP"] = shortest(lambda: fork_piqp(qp, False))
+    found["PIQP, loaded"] = fork_piqp(qp, True) if found["PIQP"].seconds < LONG else found["PIQP"]
     return found
 
 
@@ -133,7 +141,7 @@ def maros_meszaros(data: Path | None) -> None:
                 solver,
                 f"{len(seconds)}/{len(optima)}",
                 wrong[solver],
-                times(ratio),
+                f"{ratio:.2f}×",
                 " ".join(missed[:12]) + " …" * (len(missed) > 12),
             ]
         )
