@@ -49,7 +49,8 @@ def dense(_: Path | None) -> None:
         points = random.normal(size=(DRAWS, size))
         walk = points[0] + np.cumsum(random.normal(0, 0.02, (DRAWS, size)), axis=0)
         for name, reach in REACHES.items():
-            contest = Contest(spec, *(lines(each, hessian, rows, reach) for each in (points, walk)), repeat=10)
+            cold, warm = (lines(each, hessian, rows, reach) for each in (points, walk))
+            contest = Contest(spec, cold, warm, repeat=10)
             contest.walks = WALKS
             own = contest.enter_ours("generated")
             peer = contest.enter("DAQP", partial(quadratic.on_spec, spec, quadratic.daqp))
