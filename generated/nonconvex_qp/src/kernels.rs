@@ -81,12 +81,12 @@ pub fn scales(
     x_scale[1] = 0.5;
     x_scale[2] = 0.7071067811865476;
     x_scale[3] = 0.7071067811865476;
-    *constraint_1_scale = 0.9576032806985737;
+    *constraint_1_scale = 0.8408964152537145;
     *constraint_2_scale = 0.5;
     *constraint_3_scale = 0.5;
     *constraint_4_scale = 0.7071067811865476;
     *constraint_5_scale = 0.7071067811865476;
-    *constraint_6_scale = 1.3542555469368927;
+    *constraint_6_scale = 1.189207115002721;
 }
 
 /// The cost, the rows and the defects of the dynamics: 0 operations.

@@ -80,7 +80,7 @@ impl Solution {
 #[repr(C, align(64))]
 struct Memory([Real; MEMORY]);
 
-/// The `qpalm` solver with all of its memory, about 4 KiB.
+/// The `qpalm` solver with all of its memory, about 5 KiB.
 #[derive(Clone)]
 pub struct Solver {
     memory: Memory,

@@ -57,7 +57,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 496;
+pub const MEMORY: usize = 528;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
@@ -618,6 +618,18 @@ impl strategies::qpalm::Prescaled<Real> for Problem {
     #[inline(always)]
     fn curvature(&self) -> Option<methods::qpalm::Curvature> {
         Some(methods::qpalm::Curvature { size: 0.10606601717798217, concavity: 0.7141778489984133 })
+    }
+
+    #[inline(always)]
+    fn dependence(&self) -> strategies::qpalm::Dependence<'_> {
+        strategies::qpalm::Dependence { shared: &[], own: &[] }
+    }
+
+    const MAY_RESPOND: bool = false;
+
+    #[inline(always)]
+    fn responses(&self) -> Option<(&strategies::qpalm::Responses<'_>, &[Real])> {
+        None
     }
 }
 
