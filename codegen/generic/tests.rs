@@ -190,7 +190,7 @@ fn bands_and_blocks_are_solved_in_strips() {
     let random = &mut Rng::with_seed(9);
     let chain = "'x[i - 1] - 2*x[i] + y[i]*(1 + i/N) + x[i + 1] <= 1 for i in 1..N-1'";
     let blocks = "'x[i] + y[i]*(1 + i/N) <= 1 for i in 0..N'";
-    let borders = "sum(x) <= 1, sum(y) + x[3] <= 2";
+    let borders = "sum(x) <= 1, 'sum(y) + x[3] <= 2'";
     let cases = [
         (700, chain, "kkt"),
         (653, chain, "schur"),
