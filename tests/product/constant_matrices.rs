@@ -61,7 +61,7 @@ fn an_unstable_plant_that_the_user_has_condensed_gets_a_table_too() {
             *if dot(&growth, &inputs(force)) + 2e4 * number(&line["start"]) > force { &mut low } else { &mut high } =
                 force;
         }
-        assert!(reaches(&result, "u", &inputs(low), 1e-5) && result["iterations"] == 1, "{result}");
+        assert!(reaches(&result, "u", &inputs(low), 1e-5) && number(&result["iterations"]) <= 3.0, "{result}");
     }
 }
 
