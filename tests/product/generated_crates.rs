@@ -18,6 +18,7 @@ fn a_program_runs_several_solvers_without_allocating() {
 }
 
 #[test]
+#[ignore = "it builds the runtime four times, so `.ci/slow` runs it"]
 fn solvers_from_different_folders_link_into_one_program() {
     let main = "fn main() {
         let a = first::Solver::new().solve(&Default::default());
