@@ -1,9 +1,8 @@
 //! The first-order conditions: feasibility, stationarity, complementarity and the multipliers' signs.
 
 use super::Judge;
-use super::rounding::IN_VARIABLES;
 use crate::audit::Audited;
-use crate::model::{Claim, RowKind, Shortfall};
+use crate::model::{Claim, IN_VARIABLES, RowKind, Shortfall};
 use crate::scalar::{Number, Real, vector};
 
 /// A bound this far off stands for none.

@@ -3,13 +3,9 @@
 
 use super::{Judge, Workspace};
 use crate::audit::{Audited, Weights};
-use crate::model::Claim;
+use crate::model::{Claim, IN_MULTIPLIERS, IN_VARIABLES};
 use crate::scalar::{ByPrecision, Real, vector};
 
-/// The relative error to expect in a variable: a few hundred roundings, or in `f32` a few.
-pub const IN_VARIABLES: ByPrecision = ByPrecision(1e-13, 5e-7);
-/// And in a multiplier, which comes out of a linear system.
-pub const IN_MULTIPLIERS: ByPrecision = ByPrecision(1e-11, 1e-4);
 /// A probe moves numbers by this many times as much, so that its own rounding does not count.
 const MAGNIFICATION: ByPrecision = ByPrecision(1e4, 1e2);
 /// Terms may cancel in one probe, but seldom in this many.

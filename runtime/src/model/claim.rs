@@ -1,7 +1,12 @@
 //! How a method asks for a verdict. It has none of its own to give.
 
 use super::Status;
-use crate::scalar::Real;
+use crate::scalar::{ByPrecision, Real};
+
+/// The relative error to expect in a variable: a few hundred roundings, or in `f32` a few.
+pub const IN_VARIABLES: ByPrecision = ByPrecision(1e-13, 5e-7);
+/// And in a multiplier, which comes out of a linear system.
+pub const IN_MULTIPLIERS: ByPrecision = ByPrecision(1e-11, 1e-4);
 
 /// A point that a method takes for a solution, or for a proof that there is none.
 #[derive(Clone, Copy)]

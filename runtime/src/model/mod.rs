@@ -13,6 +13,7 @@ mod units;
 mod verdict;
 
 pub use claim::{Claim, Referee, Shortfall};
+pub(crate) use claim::{IN_MULTIPLIERS, IN_VARIABLES};
 pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};

@@ -11,14 +11,11 @@ use crate::linalg::Arena;
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
 use crate::methods::{Budget, GAP_ROUNDING, Notes, Rule, Stagnation};
-use crate::model::{Point, Problem, Shortfall, Status};
-use crate::scalar::{ByPrecision, Real, vector};
+use crate::model::{IN_MULTIPLIERS, IN_VARIABLES, Point, Problem, Shortfall, Status};
+use crate::scalar::{Real, vector};
 use regularization::Regularization;
 use sides::Sides;
 
-/// The relative error to expect in a value or the cost, and in a gradient.
-const IN_VALUES: ByPrecision = ByPrecision(1e-13, 5e-7);
-const IN_GRADIENTS: ByPrecision = ByPrecision(1e-11, 1e-4);
 /// The products aim no lower than this share of what the tolerance allows, since smaller ones only add rounding.
 const LOW_ENOUGH: f64 = 0.1;
 /// A step stops short of the boundary by the share that the barrier is to keep, within these limits.
@@ -157,7 +154,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             budget.note(primal, dual);
             let (least, barrier) = (tolerance * course.cost_unit, products / count);
             let product_limit =
-                budget.aims.complementarity * least.max((T::pick(IN_VALUES) * cost.abs()).min(tolerance.sqrt()));
+                budget.aims.complementarity * least.max((T::pick(IN_VARIABLES) * cost.abs()).min(tolerance.sqrt()));
             let gap_limit = (tolerance + T::of(GAP_ROUNDING) * T::EPSILON) * (course.cost_unit + cost.abs());
             let is_ending = residuals.worst_product <= product_limit;
             if is_ending && self.is_accepted(problem, &residuals, [least, product_limit, gap_limit], budget) {
@@ -234,8 +231,8 @@ impl<'a, T: Real> Workspace<'a, T> {
         let terms = vector::norm(self.forces).max(vector::norm(&self.direction[..n]));
         let shares = Shortfall {
             primal: residuals.primal
-                / budget.settings.feasibility_tolerance.max(T::pick(IN_VALUES) * vector::norm(self.image)),
-            dual: residuals.dual / dual_limit.max(T::pick(IN_GRADIENTS) * terms),
+                / budget.settings.feasibility_tolerance.max(T::pick(IN_VARIABLES) * vector::norm(self.image)),
+            dual: residuals.dual / dual_limit.max(T::pick(IN_MULTIPLIERS) * terms),
             complementarity: budget.aims.complementarity * residuals.worst_product / product_limit,
         };
         let entries = [&self.forces[..bounded], self.image, problem.lower, problem.upper];
