@@ -65,7 +65,7 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
 
     #[inline(always)]
     fn run(memory: Memory<T>, problem: &Problem<T, M>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
-        let interrupted = core::mem::replace(&mut memory.interrupted[0], T::ZERO);
+        let interrupted = core::mem::replace(&mut memory.interrupted[0], T::of_count(Turn::Table as u32));
         let was = |turn: Turn| point.resumes && interrupted == T::of_count(turn as u32);
         let resumed = [Turn::Opening, Turn::Interior, Turn::Last].into_iter().find(|&turn| was(turn));
         point.resumes = resumed.is_some();
@@ -80,7 +80,6 @@ impl<T: Real, M: Prescaled<T>, const HAS_INTERIOR: bool> Algorithm<T, M> for Tur
             if let Some(status) =
                 work.solve((problem, &mut data), tables, (point, [center, forces, image, product]), budget)
             {
-                memory.interrupted[0] = T::of_count(Turn::Table as u32);
                 return convex(status);
             }
         }
