@@ -17,7 +17,7 @@ pub fn run(arguments: &Check) -> Result<()> {
     operations.retain(|(_, count)| *count > 0);
     let precision = if formulation.single_precision { "f32" } else { "f64" };
     let responses = formulation.layouts.linear.responses.as_ref();
-    let response_bytes = responses.map_or(0, |own| own.table.len() * if formulation.single_precision { 4 } else { 8 });
+    let response_bytes = responses.map_or(0, |own| own.table.len() * formulation.scalar_bytes());
     let tick = work::of_tick(&formulation);
     let bound = |parts: [work::Part; 4]| parts.iter().map(|part| part.count * part.operations).sum::<usize>();
     if arguments.json {

@@ -43,7 +43,6 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
     let count = |fields: &mut dyn Iterator<Item = &Field>| fields.map(|field| field.places().count()).sum::<usize>();
     let variables = || interface.variables.iter().map(|(field, _)| field);
     let constraints = || interface.constraints.iter().filter(|(_, is_named)| *is_named).map(|(field, _)| field);
-    let scalar_bytes = if formulation.single_precision { 4 } else { 8 };
     let statuses: Vec<&str> = Status::ALL.iter().map(|status| status.name()).collect();
     let more = json!({
         "parameters": fields(formulation, &interface.parameters, names(), 0),
@@ -53,7 +52,7 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
         "parameter_count": interface.parameter_count(),
         "variable_count": count(&mut variables()),
         "constraint_count": count(&mut constraints()),
-        "solver_bytes": formulation.memory_bytes() + scalar_bytes * count(&mut variables()) + OVERHEAD,
+        "solver_bytes": formulation.memory_bytes() + formulation.scalar_bytes() * count(&mut variables()) + OVERHEAD,
         "real": if formulation.single_precision { "float" } else { "double" },
         "steps": formulation.shape.steps,
         "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.name.replace('-', "_")),

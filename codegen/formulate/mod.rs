@@ -89,8 +89,12 @@ pub struct Formulation {
 }
 
 impl Formulation {
+    pub fn scalar_bytes(&self) -> usize {
+        if self.single_precision { 4 } else { 8 }
+    }
+
     pub fn memory_bytes(&self) -> usize {
-        self.memory * if self.single_precision { 4 } else { 8 }
+        self.memory * self.scalar_bytes()
     }
 }
 
