@@ -23,8 +23,7 @@ pub fn formulate(stages: &Stages, (shape, has_second): (&Shape, bool), linear: &
     linear.audits = linear.quadratic && linear.ordered.is_some() && (is_large || linear.columns.is_some());
     linear.audits_cost = linear.audits && is_written_as_matrices(stages);
     let kernel = |stage: &Stage| {
-        let zeros = vec![ZERO; stage.window.len()];
-        let at_zero = linear.audits_cost.then(|| stages.graph.substitute(&[stage.objective], &stage.window, &zeros));
+        let at_zero = linear.audits_cost.then(|| stages.graph.at_zero(&[stage.objective], &stage.window));
         let summary = "For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient";
         let routine = Routine::new(Kernel::Audit, stage.part, summary).reads("window", &stage.window);
         let routine = Routine { repeats: stages.states > 0, ..routine };

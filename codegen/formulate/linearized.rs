@@ -146,9 +146,8 @@ impl<'a> Linearized<'a> {
 
     pub fn evaluations(&self) -> Vec<Routine> {
         let (graph, stage) = (self.graph, self.stage);
-        let zeros = vec![ZERO; stage.window.len()];
         let placed = |nodes: &[Node]| {
-            if self.is_quadratic { graph.substitute(nodes, &stage.window, &zeros) } else { nodes.to_vec() }
+            if self.is_quadratic { graph.at_zero(nodes, &stage.window) } else { nodes.to_vec() }
         };
         let start = |kernel, summary| Routine {
             repeats: !self.is_quadratic || !self.defects.is_empty(),

@@ -149,7 +149,7 @@ fn vectors(stages: &Stages) -> Vec<Terms> {
     let (graph, shape) = (stages.graph, stages.shape());
     let at_zero = |stage: &Stage| {
         let parts = [graph.gradient(stage.cost, &stage.window), stage.values(), stages.defects(stage)];
-        parts.map(|nodes| graph.substitute(&nodes, &stage.window, &vec![ZERO; stage.window.len()]))
+        parts.map(|nodes| graph.at_zero(&nodes, &stage.window))
     };
     let (both, mut vectors) = (stages.both().map(at_zero).collect::<Vec<_>>(), vec![Terms::new(); shape.multipliers()]);
     shape.forwards(|stage| {

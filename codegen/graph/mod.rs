@@ -298,6 +298,11 @@ impl Graph {
         self.substitute_with(roots, &from.iter().copied().zip(to.iter().copied()).collect())
     }
 
+    /// The roots where all these symbols are zero.
+    pub fn at_zero(&self, roots: &[Node], symbols: &[Node]) -> Vec<Node> {
+        self.substitute(roots, symbols, &vec![ZERO; symbols.len()])
+    }
+
     pub fn substitute_with(&self, roots: &[Node], replacements: &NodeMap<Node>) -> Vec<Node> {
         let mut new = NodeMap::default();
         for node in self.reachable(roots, |node| replacements.contains_key(&node)) {
