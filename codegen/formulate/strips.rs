@@ -147,10 +147,9 @@ pub fn cut(patterns: &PatternTables, ordering: &Ordering) -> Option<OrderingTabl
     let places = along_band(&graph);
     let shortest = places.iter().flatten().count().div_ceil(LANES).max(1);
     let cuts = (shortest..shortest + LENGTHS).filter_map(|length| Cut::new(&graph, &places, length));
-    let (cut, union) = cuts
+    let (union, cut) = cuts
         .map(|cut| (cut.union(&graph), cut))
-        .map(|(union, cut)| (cut, union))
-        .min_by_key(|(cut, union)| edges(union).count() + cut.length * (1 + cut.shared.len()))?;
+        .min_by_key(|(union, cut)| edges(union).count() + cut.length * (1 + cut.shared.len()))?;
     let joints: Vec<usize> = cut.joints().collect();
     let (joined, places) = join(&cut, joints.len())?;
     let (order, later) = eliminate(union, &joints, ordering.work.checked_sub(joined.work)? / COST)?;
