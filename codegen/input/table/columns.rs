@@ -2,7 +2,7 @@
 
 use super::cells::SPACES;
 use super::header::{Header, counts_rows, holds_labels};
-use super::{Failure, Row, Warnings};
+use super::{Failure, Row, Warnings, widest};
 use crate::error::{Error, Place};
 
 /// What pandas and R call a column of row numbers once they have read it back.
@@ -11,7 +11,7 @@ const INDEX_NAMES: [&str; 4] = ["Unnamed: 0", "index", "level_0", "...1"];
 /// All but empty margins and labels.
 pub fn with_numbers(rows: &[Row], header: &Header, separator: char, warnings: &mut Warnings) -> Vec<usize> {
     let margin = rows.iter().map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count()).min().unwrap_or(0);
-    let width = rows.iter().map(Row::width).max().unwrap_or(0);
+    let width = widest(rows);
     let mut columns: Vec<usize> = (margin..width.min(rows[0].cells.len())).collect();
     // Between spaces, a word after a number is its unit.
     let may_skip = |column: usize| separator != SPACES || (margin..column).all(|left| holds_labels(rows, left));
@@ -37,7 +37,7 @@ pub fn with_numbers(rows: &[Row], header: &Header, separator: char, warnings: &m
     let Some(line) = header.names.first().map(|names| names.line.index) else { return columns };
     let named =
         |column: usize| header.names.iter().map(move |names| names.cell(column)).filter(|name| !name.is_empty());
-    let named_width = header.names.iter().map(Row::width).max().unwrap_or(0);
+    let named_width = widest(&header.names);
     if let Some(name) = (0..margin).chain(width..named_width).flat_map(named).next() {
         let message = format!("the header names a column `{name}`, but it is empty in every row and is skipped");
         warnings.add(line, message, "fill in the missing values, or name the columns to read with `columns: […]`");
@@ -71,7 +71,7 @@ pub fn with_numbers(rows: &[Row], header: &Header, separator: char, warnings: &m
 pub fn named(rows: &[Row], header: &Header, wanted: &[(String, Place)]) -> Result<Vec<usize>, Failure> {
     let candidates = || header.names.iter().chain(&header.comment);
     let squeeze = |name: &str| name.split_whitespace().collect::<Vec<_>>().join(" ").replace("\"\"", "\"");
-    let width = rows.iter().map(Row::width).max().unwrap_or(0);
+    let width = widest(rows);
     let find = |(name, place): &(String, Place)| {
         // The case of letters counts only where it tells two columns apart, as `t` and `T`.
         let folds: [&dyn Fn(&str) -> String; 2] = [&squeeze, &|name| squeeze(name).to_lowercase()];

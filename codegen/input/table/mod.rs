@@ -65,6 +65,10 @@ impl<'a> Row<'a> {
     }
 }
 
+fn widest(rows: &[Row]) -> usize {
+    rows.iter().map(Row::width).max().unwrap_or(0)
+}
+
 pub fn parse(source: &Source, options: &Options, warnings: &mut Vec<Error>) -> Result<Table> {
     let mut doubts = Warnings::default();
     let table =

@@ -1,6 +1,6 @@
 //! The values of the cells, by the one decimal mark that a file has.
 
-use super::{Failure, Row, Table, Warnings, cells, notation};
+use super::{Failure, Row, Table, Warnings, cells, notation, widest};
 use crate::error::Error;
 
 /// A cell's line and its text.
@@ -104,7 +104,7 @@ pub fn read(
     warnings: &mut Warnings,
 ) -> Result<Table, Failure> {
     let decimal = decimal.map_or_else(|| decimal_mark(rows, columns, separator, warnings), Ok)?;
-    let width = rows.iter().map(Row::width).max().unwrap_or(0);
+    let width = widest(rows);
     let length = |row: &Row| row.cells.len().min(width);
     let (mut values, mut currencies) = (Vec::new(), vec![None; columns.len()]);
     for row in rows {
