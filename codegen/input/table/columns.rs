@@ -14,9 +14,9 @@ pub fn with_numbers(rows: &[Row], header: &Header, separator: char, warnings: &m
     let width = widest(rows);
     let mut columns: Vec<usize> = (margin..width.min(rows[0].cells.len())).collect();
     // Between spaces, a word after a number is its unit.
-    let may_skip = |column: usize| separator != SPACES || (margin..column).all(|left| holds_labels(rows, left));
-    let is_label = |&column: &usize| holds_labels(rows, column) && may_skip(column);
-    let labels: Vec<usize> = columns.iter().copied().filter(is_label).collect();
+    let (all, is_label) = (columns.iter().copied(), |&column: &usize| holds_labels(rows, column));
+    let labels: Vec<usize> =
+        if separator == SPACES { all.take_while(is_label).collect() } else { all.filter(is_label).collect() };
     if let Some(&first) = labels.first().filter(|_| labels.len() < columns.len() && rows.len() + header.names.len() > 1)
     {
         columns.retain(|column| labels.binary_search(column).is_err());
