@@ -86,16 +86,14 @@ fn generation_is_deterministic() {
 #[test]
 fn the_source_does_not_grow_with_the_horizon() {
     for name in ["trailer_crescent", "bicycle_parking", "masses", "swing_up", "afti16", "drone"] {
-        let [short, long] = ["--set=N=10", "--set=N=1000"].map(|steps| {
+        // A short linear horizon has a table of responses, which a long one does without.
+        let shortest = if name == "masses" { "--set=N=300" } else { "--set=N=10" };
+        let [short, long] = [shortest, "--set=N=1000"].map(|steps| {
             let folder = Folder::new();
             folder.run(&["generate", &example(name), steps]).succeeds();
             folder.files(&format!("generated/{name}")).iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
         });
-        // Only a short linear horizon has a table of responses.
-        assert!(
-            if name == "masses" { long < short } else { long.abs_diff(short) <= 64 },
-            "{name}: {short} and {long} bytes"
-        );
+        assert!(long.abs_diff(short) <= 64, "{name}: {short} and {long} bytes");
     }
 }
 
