@@ -4,6 +4,9 @@
 //! registers. The values are computed anew at every step, so its errors do not add up.
 //!
 //! On a microcontroller, what has several callers is not inlined, to save flash.
+//!
+//! The loops over registers are written out: with `dense::dot` and `dense::add_scaled` in their place, a solve with many
+//! active rows takes about half as long again.
 
 use super::largest::Largest;
 use crate::linalg::Arena;
