@@ -43,6 +43,7 @@ fn solvers_from_different_folders_link_into_one_program() {
 }
 
 #[test]
+#[ignore = "it lints every starter, so `.ci/slow` runs it"]
 fn rustfmt_and_clippy_have_no_complaint() {
     let folder = Folder::new();
     let names = repository("tests/data/names.yaml").display().to_string();

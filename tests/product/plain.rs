@@ -27,6 +27,7 @@ fn each_method_solves_the_example_of_its_paper() {
 }
 
 #[test]
+#[ignore = "it builds two optimized solvers, so `.ci/slow` runs it"]
 fn alx_and_pdalx_solve_the_fishing_problem_as_well_as_their_paper() {
     for (algorithm, published) in [("algorithm=pdalx", 1.4895), ("algorithm=alx", 1.5268)] {
         let cost = objective(&solve(Mode::Optimized, &example("fishing"), &[PLAIN, algorithm]));
