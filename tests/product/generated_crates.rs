@@ -87,13 +87,17 @@ fn generation_is_deterministic() {
 #[test]
 fn the_source_does_not_grow_with_the_horizon() {
     for name in ["trailer_crescent", "bicycle_parking", "masses", "swing_up", "afti16", "drone"] {
-        // A short linear horizon has a table of responses, which a long one does without.
-        let shortest = if name == "masses" { "--set=N=300" } else { "--set=N=10" };
-        let [short, long] = [shortest, "--set=N=1000"].map(|steps| {
+        let bytes = |steps: u32| {
             let folder = Folder::new();
-            folder.run(&["generate", &example(name), steps]).succeeds();
+            folder.run(&["generate", &example(name), &format!("--set=N={steps}")]).succeeds();
             folder.files(&format!("generated/{name}")).iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
-        });
+        };
+        let (mut short, long) = (bytes(10), bytes(1000));
+        // A short linear horizon has a table of responses, which a long one does without.
+        if name == "masses" {
+            assert!(long < short, "{name}: {short} and {long} bytes");
+            short = bytes(300);
+        }
         assert!(long.abs_diff(short) <= 64, "{name}: {short} and {long} bytes");
     }
 }
