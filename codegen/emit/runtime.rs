@@ -60,6 +60,7 @@ pub fn module() -> Folder {
     for &(path, text) in FILES {
         // In a module, features would be those of the user's crate.
         let text: String = text.split_inclusive('\n').filter(|line| !line.starts_with("#[cfg(feature")).collect();
+        let text = text.replace("cfg!(feature = \"log\")", "false");
         if path == "lib.rs" {
             folder.add("src/mod.rs", text.replace("#![no_std]\n", ""));
         } else {

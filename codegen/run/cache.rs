@@ -36,6 +36,7 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     let name = &formulation.interface.name;
     let facts = serde_json::json!({
         "name": name,
+        "runtime": emit::runtime::UNPLACED,
         "packages": ["libm", emit::runtime::UNPLACED, name, "solvesmith-runner"],
         "has_navigation": formulation.layouts.landmarks.is_some(),
         "is_large": formulation.layouts.linear.large.is_some(),
@@ -45,6 +46,7 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
     folder.add(".cargo/config.toml", emit::render(include_str!("../../templates/runner.config.toml"), &facts));
     folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
+    folder.add("src/wire.rs", include_str!("wire.rs").to_owned());
     folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
     let functions: Vec<_> = library::projection_names(formulation).iter().map(|name| names::ident(name)).collect();
     let count = tokens::integer(functions.len());

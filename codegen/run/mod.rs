@@ -9,10 +9,11 @@ pub mod json;
 pub mod params;
 mod plant;
 pub mod previous;
-#[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 pub mod serve;
 pub mod session;
 pub mod simulation;
 pub mod step_length;
+#[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
+mod wire;
 
 use crate::runtime;

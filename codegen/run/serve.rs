@@ -1,13 +1,12 @@
 //! Answers requests for solves. The generic solver calls this in process, and the program that is built
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
-use super::runtime::methods::Observer;
+use super::runtime::methods::{Figure, Log, Observer};
 use super::runtime::model::{Report, Shape, Status, Step};
 use super::runtime::scalar::Real;
 use super::runtime::solver::Engine;
 use super::runtime::solver::Start;
 use super::runtime::strategies::navigation::{Guidance, Navigator};
-use std::io::{self, Read, Write};
 use std::time::{Duration, Instant};
 
 /// Where a solve starts.
@@ -24,7 +23,7 @@ pub struct Request {
     pub begin: Begin,
     /// The solve is timed this often from the same start.
     pub repeat: usize,
-    /// Whether to record the residuals along the way.
+    /// Whether to keep a log.
     pub trace: bool,
     /// Whether this is a tick of navigation.
     pub navigate: bool,
@@ -54,6 +53,16 @@ pub struct Reply {
     pub upper: Vec<f64>,
     /// Triples of iteration, primal residual and dual residual.
     pub trace: Vec<f64>,
+    /// For the start, and then each iteration.
+    pub log: Vec<Row>,
+}
+
+/// What is known of one iterate.
+#[derive(Clone, Debug, Default)]
+pub struct Row {
+    /// In the order of [`Figure::ALL`].
+    pub figures: [Option<f64>; Figure::ALL.len()],
+    pub events: String,
 }
 
 /// A solver that the server can drive.
@@ -83,7 +92,7 @@ pub trait Solver {
 
 struct Watch {
     deadline: Option<Instant>,
-    trace: Option<Vec<f64>>,
+    log: Option<Rows>,
 }
 
 impl<T: Real> Observer<T> for Watch {
@@ -91,13 +100,30 @@ impl<T: Real> Observer<T> for Watch {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
-    fn is_recording(&self) -> bool {
-        self.trace.is_some()
+    fn log(&mut self) -> Option<&mut dyn Log<T>> {
+        self.log.as_mut().map(|rows| rows as _)
+    }
+}
+
+#[derive(Default)]
+struct Rows(Vec<Row>);
+
+impl Rows {
+    fn at(&mut self, iteration: u32) -> &mut Row {
+        self.0.resize_with(self.0.len().max(iteration as usize + 1), Row::default);
+        &mut self.0[iteration as usize]
+    }
+}
+
+impl<T: Real> Log<T> for Rows {
+    fn figure(&mut self, iteration: u32, figure: Figure, value: T) {
+        self.at(iteration).figures[figure as usize] = Some(value.to_f64());
     }
 
-    fn progress(&mut self, iteration: u32, primal: T, dual: T) {
-        if let Some(trace) = &mut self.trace {
-            trace.extend([f64::from(iteration), primal.to_f64(), dual.to_f64()]);
+    fn event(&mut self, iteration: u32, what: &'static str) {
+        let events = &mut self.at(iteration).events;
+        if !events.ends_with(what) {
+            events.extend([if events.is_empty() { "" } else { "; " }, what]);
         }
     }
 }
@@ -147,7 +173,7 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             let again = self.timed(request);
             best = (again.0, [0, 1].map(|i| again.1[i].min(best.1[i])), again.2);
         }
-        let (report, [seconds, feedback_seconds], trace) = best;
+        let (report, [seconds, feedback_seconds], log) = best;
         let engine = Engine::new(self.solver.shape(), aligned(&mut self.state.memory));
         let widen = |values: &[T]| values.iter().map(|value| value.to_f64()).collect();
         Reply {
@@ -166,15 +192,20 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             violations: widen(engine.violations),
             lower: widen(&engine.lower[..engine.variables.len()]),
             upper: widen(&engine.upper[..engine.variables.len()]),
-            trace,
+            trace: (0..)
+                .zip(&log)
+                .filter_map(|(k, row)| Some([f64::from(k), row.figures[1]?, row.figures[2]?]))
+                .flatten()
+                .collect(),
+            log,
         }
     }
 
-    fn timed(&mut self, request: &Request) -> (Report<T>, [f64; 2], Vec<f64>) {
+    fn timed(&mut self, request: &Request) -> (Report<T>, [f64; 2], Vec<Row>) {
         let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
         let began = Instant::now();
         let deadline = self.time_limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
-        let mut watch = Watch { deadline, trace: request.trace.then(Vec::new) };
+        let mut watch = Watch { deadline, log: request.trace.then(Rows::default) };
         let write = |memory: &mut [T]| {
             let (engine, (shared, own)) = (Engine::new(shape, memory), request.parameters.split_at(shape.parameters));
             for (memory, values) in [(engine.parameters, shared), (engine.stage_parameters, own)] {
@@ -195,98 +226,9 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             (self.solver.solve(memory, &mut self.state.start, &mut watch), Guidance::Direct)
         };
         let ended = Instant::now();
-        (report, [began, measured].map(|from| (ended - from).as_secs_f64()), watch.trace.unwrap_or_default())
-    }
-}
-
-fn send(out: &mut impl Write, bytes: impl IntoIterator<Item = u8>) -> io::Result<()> {
-    let bytes: Vec<u8> = bytes.into_iter().collect();
-    out.write_all(&(bytes.len() as u64).to_le_bytes())?;
-    out.write_all(&bytes)
-}
-
-fn receive(input: &mut impl Read) -> io::Result<Vec<u8>> {
-    let mut length = [0; 8];
-    input.read_exact(&mut length)?;
-    let mut bytes = Vec::new();
-    input.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn send_numbers(out: &mut impl Write, lists: &[&[f64]]) -> io::Result<()> {
-    lists.iter().try_for_each(|list| send(out, list.iter().flat_map(|value| value.to_le_bytes())))?;
-    out.flush()
-}
-
-fn receive_numbers(input: &mut impl Read) -> io::Result<Vec<f64>> {
-    Ok(receive(input)?.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect())
-}
-
-fn receive_header<const N: usize>(input: &mut impl Read) -> io::Result<[f64; N]> {
-    receive_numbers(input)?.try_into().map_err(|_| io::ErrorKind::InvalidData.into())
-}
-
-impl Request {
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let header = [f64::from(self.begin as u8), self.repeat as f64, f64::from(self.trace), f64::from(self.navigate)];
-        send_numbers(out, &[&header, &self.parameters])
-    }
-
-    pub fn read(input: &mut impl Read) -> io::Result<Self> {
-        let [begin, repeat, trace, navigate] = receive_header(input)?;
-        let begin = [Begin::Cold, Begin::Warm, Begin::Shifted][begin as usize];
-        Ok(Self {
-            begin,
-            repeat: repeat as usize,
-            trace: trace != 0.0,
-            navigate: navigate != 0.0,
-            parameters: receive_numbers(input)?,
-        })
-    }
-}
-
-impl Reply {
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let (status, iterations) = (f64::from(self.status as u8), f64::from(self.iterations));
-        let header = [
-            status,
-            f64::from(self.guidance as u8),
-            self.objective,
-            iterations,
-            self.primal_residual,
-            self.dual_residual,
-            self.seconds,
-            self.feedback_seconds,
-            f64::from(self.step as u8),
-        ];
-        send(out, self.message.bytes())?;
-        send_numbers(
-            out,
-            &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper, &self.trace],
-        )
-    }
-
-    pub fn read(input: &mut impl Read) -> io::Result<Self> {
-        let message = String::from_utf8_lossy(&receive(input)?).into_owned();
-        let [status, guidance, objective, iterations, primal_residual, dual_residual, seconds, feedback_seconds, step] =
-            receive_header(input)?;
-        Ok(Self {
-            status: Status::ALL[status as usize],
-            step: Step::ALL[step as usize],
-            guidance: Guidance::ALL[guidance as usize],
-            message,
-            objective,
-            iterations: iterations as u32,
-            primal_residual,
-            dual_residual,
-            seconds,
-            feedback_seconds,
-            variables: receive_numbers(input)?,
-            multipliers: receive_numbers(input)?,
-            violations: receive_numbers(input)?,
-            lower: receive_numbers(input)?,
-            upper: receive_numbers(input)?,
-            trace: receive_numbers(input)?,
-        })
+        if let Some(rows) = &mut watch.log {
+            rows.at(report.iterations);
+        }
+        (report, [began, measured].map(|from| (ended - from).as_secs_f64()), watch.log.unwrap_or_default().0)
     }
 }

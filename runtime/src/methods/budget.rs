@@ -1,5 +1,6 @@
 //! The limits on a solve, and who decides on its result.
 
+use super::{Figure, Observer};
 use crate::model::{Claim, Referee, Settings, Shortfall, Status};
 use crate::scalar::{ByPrecision, Real};
 
@@ -7,26 +8,6 @@ use crate::scalar::{ByPrecision, Real};
 const MARGIN: f64 = 0.5;
 /// No aim is below this share of its tolerance.
 const LEAST_AIM: ByPrecision = ByPrecision(1e-8, 1e-3);
-
-/// Watches a solve between its iterations.
-pub trait Observer<T> {
-    /// Whether the deadline has passed.
-    fn expired(&mut self) -> bool;
-
-    /// Whether residuals that the method does not need are worth computing for `progress`.
-    fn is_recording(&self) -> bool {
-        false
-    }
-
-    /// Receives the residuals, for plots of convergence.
-    fn progress(&mut self, _iteration: u32, _primal: T, _dual: T) {}
-}
-
-impl<T, F: FnMut() -> bool> Observer<T> for F {
-    fn expired(&mut self) -> bool {
-        self()
-    }
-}
 
 /// The iterations and the time that are left.
 pub struct Budget<'a, T> {
@@ -70,6 +51,7 @@ impl<'a, T: Real> Budget<'a, T> {
             let wanted = if shortfall > T::ONE { T::of(MARGIN) * share / shortfall } else { aim.max(share) };
             wanted.clamp(T::pick(LEAST_AIM), T::ONE)
         };
+        self.tell(shortfall.refusal());
         self.refusal = Some(shortfall);
         self.aims = Shortfall {
             primal: aim(self.aims.primal, shares.primal, shortfall.primal),
@@ -129,8 +111,22 @@ impl<'a, T: Real> Budget<'a, T> {
         result
     }
 
-    #[inline]
-    pub fn note(&mut self, primal: T, dual: T) {
-        self.observer.progress(self.iterations, primal, dual);
+    /// Logs figures of the present iterate.
+    #[inline(always)]
+    pub fn show<const N: usize>(&mut self, figures: impl FnOnce() -> [(Figure, T); N]) {
+        self.observer.show(self.iterations, figures);
+    }
+
+    /// Logs what has happened.
+    #[inline(always)]
+    pub fn tell(&mut self, what: &'static str) {
+        self.observer.tell(self.iterations, what);
+    }
+
+    #[inline(always)]
+    pub fn tell_if(&mut self, has_happened: bool, what: &'static str) {
+        if has_happened {
+            self.tell(what);
+        }
     }
 }

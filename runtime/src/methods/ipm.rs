@@ -6,7 +6,7 @@
 use super::newton::{Backtracking, Iterate, Side, Smoothing, Watchdog, Workspace};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
-use crate::methods::{Algorithm, Budget, Configured};
+use crate::methods::{Algorithm, Budget, Configured, Figure};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{Real, vector};
 
@@ -148,9 +148,10 @@ fn iterate<T: Real, M: Linearization<T> + Configured<Options>>(
             work.linearize(problem, exact_hessian);
         }
         // 4. Take a Newton step in x and σ.
-        work.damped_step(problem, LogDomain(barrier), &line_search, &mut weight, |work| {
+        let share = work.damped_step(problem, LogDomain(barrier), &line_search, &mut weight, |work| {
             work.longest_step(T::of(max_step))
         })?;
+        budget.show(|| [(Figure::Step, share), (Figure::Barrier, barrier)]);
     }
 }
 

@@ -13,6 +13,7 @@ pub mod newton;
 #[cfg(feature = "newton")]
 pub mod nip;
 mod notes;
+mod observer;
 #[cfg(feature = "panoc")]
 pub mod penalty;
 pub mod proximal;
@@ -25,8 +26,9 @@ mod stagnation;
 #[cfg(feature = "system")]
 pub mod system;
 
-pub use budget::{Budget, Observer};
+pub use budget::Budget;
 pub use notes::Notes;
+pub use observer::{Figure, Log, Observer};
 pub use stagnation::{Progress, Rule, Stagnation, diverged, noise};
 
 use crate::linalg::Arena;

@@ -6,7 +6,7 @@
 use super::newton::{Backtracking, Side, Smoothing, Watchdog, Workspace, gap};
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
-use crate::methods::{Algorithm, Budget, Configured};
+use crate::methods::{Algorithm, Budget, Configured, Figure};
 use crate::model::{Landscape, Model, Outcome, Point, Problem, RowKind, Status};
 use crate::scalar::{Real, vector};
 
@@ -251,7 +251,9 @@ impl<T: Real, M: Linearization<T>> Run<'_, '_, T, M> {
             }
             // Steps 3 and 4.
             self.work.proceed(self.problem, &mut self.watchdog, budget)?;
-            self.work.damped_step(self.problem, level, &self.options.line_search, &mut weight, |_| T::ONE)?;
+            let share =
+                self.work.damped_step(self.problem, level, &self.options.line_search, &mut weight, |_| T::ONE)?;
+            budget.show(|| [(Figure::Step, share), (Figure::Barrier, level.smoothing)]);
         }
     }
 
@@ -272,10 +274,10 @@ impl<T: Real, M: Linearization<T>> Run<'_, '_, T, M> {
             // Step 1.
             self.work.proceed(self.problem, &mut self.watchdog, budget)?;
             let is_defined = level.predict::<false, M>(next, self.work, self.problem);
-            self.accept(is_defined)?;
+            budget.tell("predictor");
+            self.accept(is_defined, next, budget)?;
             // Steps 2 to 4.
             (0..self.options.correctors).try_for_each(|_| self.correct(next, budget))?;
-            budget.note(self.work.violation(self.problem), vector::norm(self.work.stationarity));
             level = next;
         }
         Ok(level)
@@ -288,13 +290,23 @@ impl<T: Real, M: Linearization<T>> Run<'_, '_, T, M> {
         if is_defined {
             self.work.step_to(self.problem, level, T::ONE);
         }
-        self.accept(is_defined)
+        self.accept(is_defined, level, budget)
     }
 
-    fn accept(&mut self, has_trial: bool) -> Result<(), Status> {
+    fn accept(&mut self, has_trial: bool, level: Level<T>, budget: &mut Budget<T>) -> Result<(), Status> {
         (has_trial && self.work.is_trial_finite()).then_some(()).ok_or(Status::NumericalError)?;
         self.work.accept_trial();
         self.work.linearize(self.problem, self.options.exact_hessian);
+        let work = &mut *self.work;
+        budget.show(|| {
+            [
+                (Figure::Cost, work.current.cost),
+                (Figure::Primal, work.violation(self.problem)),
+                (Figure::Dual, vector::norm(work.stationarity)),
+                (Figure::Step, T::ONE),
+                (Figure::Barrier, level.smoothing),
+            ]
+        });
         Ok(())
     }
 
@@ -315,7 +327,7 @@ impl<T: Real, M: Linearization<T>> Run<'_, '_, T, M> {
         let scale = work.multiplier_scale().max(T::ONE);
         let primal = work.relaxed_violation();
         let dual = vector::norm(work.stationarity).worst(of_sides(|_, multiplier| multiplier.min(T::ZERO))) / scale;
-        budget.note(primal, dual);
+        budget.show(|| [(Figure::Cost, work.current.cost), (Figure::Primal, primal), (Figure::Dual, dual)]);
         primal <= T::of(self.options.initial_feasibility)
             && dual <= T::of(self.options.initial_tolerance)
             && of_sides(|gap, multiplier| gap * multiplier) <= scale * level.smoothing * level.smoothing

@@ -37,6 +37,16 @@ impl<T: Real> Shortfall<T> {
     pub fn worst(self) -> T {
         self.primal.worst(self.dual).worst(self.complementarity)
     }
+
+    /// What a log says of a claim that fell short by this.
+    #[inline(always)]
+    pub fn refusal(self) -> &'static str {
+        match [self.primal, self.dual].map(|ratio| ratio <= T::ONE) {
+            [false, _] => "the check finds a violation",
+            [_, false] => "the check finds a gradient",
+            _ => "the check finds a multiplier on a slack constraint",
+        }
+    }
 }
 
 /// Decides on claims.

@@ -91,6 +91,16 @@ impl Step {
             Self::CutOff => "cut_off",
         }
     }
+
+    /// What a log says of it.
+    #[inline(always)]
+    pub(crate) const fn event(self) -> &'static str {
+        match self {
+            Self::Complete => "QP solved",
+            Self::Infeasible => "QP infeasible",
+            Self::CutOff => "QP cut off",
+        }
+    }
 }
 
 impl Status {

@@ -127,6 +127,7 @@ impl<'a, T: Real> Engine<'a, T> {
             if !needs_cold_start {
                 break report;
             }
+            observer.tell(report.iterations, "the warm start has failed, so a cold one follows");
             (*start, beginning) =
                 (Start::Cold, Beginning { is_warm: false, resumes: false, iterations: report.iterations });
         };

@@ -225,6 +225,11 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         Outcome { status: if has_had_its_share { Status::NumericalError } else { outcome.status }, ..outcome }
     }
 
+    #[inline(always)]
+    fn tell(&mut self, what: &'static str) {
+        self.observer.tell(self.iterations, what);
+    }
+
     /// Gives `part` what is left of the budget.
     #[inline(always)]
     fn spend<R>(&mut self, judge: Option<&mut Judge<T, M>>, part: impl FnOnce(&mut Budget<T>) -> R) -> R {
@@ -264,6 +269,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         // A method that has stalled may have done so within what rounding allows.
         let status = if outcome.status == Status::Unbounded { outcome.status } else { Status::Solved };
         let Err(shortfall) = judge.review(claim(status, point, outcome)) else { return Some(status) };
+        self.tell(if outcome.status == Status::Solved { shortfall.refusal() } else { "the method gives up" });
         if outcome.status == Status::Solved && self.course.resumptions < RESUMPTIONS && self.tighten(shortfall) {
             (self.course.resumptions, point.warm) = (self.course.resumptions + 1, true);
             return None;
@@ -286,6 +292,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         if A::has_second(self.problem.model) && !self.course.is_second {
             // A way round the obstacles is hard to find again, and a fresh start tends to stop behind them.
             let inherits_path = !is_infeasible && self.problem.has(RowKind::Obstacle);
+            self.tell("the second method takes over");
             let first_was_least = self.course.is_least_violation;
             self.course = Course { first_was_least, inherits_path, ..Course::new(false, true) };
             first_end.copy_from_slice(point.variables);
@@ -293,6 +300,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
                 point.variables.copy_from_slice(start);
             }
         } else if A::has_second(self.problem.model) && self.course.inherits_path {
+            self.tell("the second method begins again, at the start");
             self.course = Course::new(false, true);
             point.variables.copy_from_slice(start);
         } else if !A::finds_certificates(self.problem.model)
@@ -302,6 +310,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
                     && !self.course.has_searched)
         {
             let (problem, mut search) = (self.problem, Search::new(self.problem.model, &mut Arena::new(memory)));
+            self.tell("a search for feasibility begins, whose cost is the squared violation");
             let known = (was_searching, self.course.is_least_violation);
             let finding = self.spend(Some(judge), |budget| search.run(problem, point.variables, start, known, budget));
             self.course.is_least_violation |= finding.is_least_violation;
@@ -313,6 +322,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
             if finding.end != Ok(true) {
                 return Some(self.concede(judge, outcome, point));
             }
+            self.tell("the method begins again, where the search has ended");
             self.course.is_least_violation = false;
         } else {
             return Some(self.concede(judge, outcome, point));
@@ -382,6 +392,7 @@ impl<'a, T: Real, M: Audited<T>> Pursuit<'a, T, M> {
         {
             return false;
         }
+        self.tell("leaves a saddle");
         kick(problem, point.variables, direction);
         (self.course.escapes_left, self.course.last_saddle, point.warm) =
             (self.course.escapes_left - 1, objective, true);

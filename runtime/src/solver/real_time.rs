@@ -6,7 +6,7 @@ use crate::audit::Audited;
 use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
 use crate::methods::sqp::{Needs, Workspace};
-use crate::methods::{Algorithm, Observer};
+use crate::methods::{Algorithm, Figure, Observer};
 use crate::model::{Claim, Fault, Model, Point, Problem, Referee, Report, Settings, Shape, Status, Step};
 use crate::scalar::{Real, vector};
 
@@ -151,6 +151,7 @@ impl<T: Real> Engine<'_, T> {
             }
         }
         if !(self.phase() == Phase::Prepared && self.embed::<A, M>(model)) {
+            observer.tell(0, "the plan is of no use, so the step begins at the guess");
             self.linearize_plan::<A, M>(model, Start::Cold).inspect_err(|_| self.set_phase(Phase::Lost))?;
         }
         let is_prepared = self.phase() == Phase::Prepared;
@@ -158,6 +159,7 @@ impl<T: Real> Engine<'_, T> {
         let (problem, mut plan, mut work, violations) = self.stepping::<A, M>(model);
         let taken = is_prepared.then(|| work.feed_back(&problem, &mut plan, (settings, &mut || observer.expired())));
         let Some((step, residuals)) = taken.flatten() else { return Err(self.blame(model)) };
+        observer.show(0, || [(Figure::Primal, residuals.defects), (Figure::Dual, residuals.dual)]);
         let objective = work.assess(&problem, plan.variables, violations);
         let is_promising = step == Step::Complete && work.is_promising(&problem, settings.tolerance);
         for stage in (0..shape.steps).map(|index| shape.step(index)) {
@@ -181,7 +183,8 @@ impl<T: Real> Engine<'_, T> {
         self.add_slacks(model);
         let (status, Findings { objective, primal_residual, dual_residual }) = found;
         let objective = if shape.maximize { -objective } else { objective };
-        observer.progress(1, primal_residual, dual_residual);
+        observer.show(1, || [(Figure::Step, T::ONE)]);
+        observer.tell(1, step.event());
         Ok(Report {
             status,
             step,

@@ -4,7 +4,7 @@ use super::filter::{Ceiling, Line, Merit, Search, damping_after};
 use super::strictness;
 use crate::linalg::Arena;
 use crate::methods::sqp::{FACTORIZATIONS, Failure, Needs, Workspace};
-use crate::methods::{Algorithm, Budget, Notes, Progress, diverged, noise};
+use crate::methods::{Algorithm, Budget, Figure, Notes, Progress, diverged, noise};
 use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status, Step};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -162,6 +162,11 @@ impl<T: Real> Guarded<'_, T> {
             budget.spend()?;
             let step = self.direction(problem, (course, may_choose), budget.settings)?;
             let taken = self.line_search(problem, step, budget.settings);
+            budget.show(|| [(Figure::Step, taken.map_or(T::ZERO, |(share, _)| share))]);
+            budget.tell_if(step != Step::Complete, step.event());
+            budget.tell_if(may_choose && self.core.is_exact, "exact Hessian");
+            budget.tell_if(!self.core.qp.is_unshifted(), "Hessian shifted");
+            budget.tell_if(taken.is_none(), "no step is acceptable");
             course.damping = damping_after(course.damping, taken.map(|(_, halvings)| halvings));
             course.failed_searches = if taken.is_some() { 0 } else { course.failed_searches + 1 };
             course.conflicts = if step == Step::Complete { 0 } else { course.conflicts + 1 };

@@ -10,7 +10,7 @@ pub use subproblem::{Evaluator, Subproblem, constraint_count};
 use crate::integrate::Linking;
 use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop};
-use crate::methods::{Algorithm, Budget, Configured, Notes, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, Figure, Notes, Rule, Stagnation};
 use crate::model::{Fault, Outcome, Point, Problem, Settings, Simulated, Status, Switched};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -195,7 +195,15 @@ impl<'a, T: Real> Workspace<'a, T> {
             }
             // Step 4: the test (8), and the limits.
             let ((round, violation), residual) = (self.measure(problem, number), self.proximal.residual);
-            budget.note(violation, residual);
+            budget.show(|| {
+                [
+                    (Figure::Cost, round.cost),
+                    (Figure::Primal, violation),
+                    (Figure::Dual, residual),
+                    (Figure::Penalty, T::ONE / mu),
+                ]
+            });
+            budget.tell("subproblem ends");
             let (is_feasible, aim) =
                 (round.error <= feasibility, if stop == Stop::Converged { strictness * tolerance } else { tolerance });
             if is_feasible && residual <= aim || conduct.has_seen_enough(&round) {
@@ -215,6 +223,7 @@ impl<'a, T: Real> Workspace<'a, T> {
                 epsilon *= (mu * scale).powf(T::of(options.tolerance_power));
             } else {
                 // Steps 16 and 17.
+                budget.tell("penalty raised");
                 (mu, beta) = (mu * T::of(1.0 / options.penalty_growth), beta * T::of(options.bound_growth));
                 eta = first_eta * (mu * scale).powf(T::of(options.feasibility_reset_power));
                 epsilon = conduct

@@ -11,7 +11,7 @@ use crate::linalg::Arena;
 use crate::methods::proximal::{Composite, Goal, Lbfgs, Proximal, Stop, Subsolver};
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
-use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, Figure, MAX_MULTIPLIER, Rule, Stagnation};
 use crate::model::{Landscape, Outcome, Point, Problem, Settings, Status, is_rounding};
 use crate::scalar::{ByPrecision, Real, vector};
 use subproblem::Subproblem;
@@ -156,7 +156,15 @@ impl<'a, T: Real> Workspace<'a, T> {
             let stop = self.proximal.minimize((subsolver, &mut self.lbfgs), subproblem, goal, budget);
             // Steps 5 to 7.
             let (violation, dual) = self.take_step(data, problem, point);
-            budget.note(violation, dual);
+            budget.show(|| {
+                [
+                    (Figure::Cost, self.state.center_cost),
+                    (Figure::Primal, violation),
+                    (Figure::Dual, dual),
+                    (Figure::Penalty, penalty),
+                ]
+            });
+            budget.tell("subproblem ends");
             // Step 8, and the limits.
             let is_feasible = violation <= settings.feasibility_tolerance;
             let stuck = stagnation.observe(Rule::OUTER, violation, is_feasible && stop != Stop::Stalled);

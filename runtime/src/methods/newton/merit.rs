@@ -77,7 +77,7 @@ impl<T: Real> Workspace<'_, T> {
     }
 
     /// Takes one Newton step from the point that was linearized. `weight` is β, which only grows. `longest` bounds the
-    /// step once it is known.
+    /// step once it is known. Returns the share of it that was taken.
     pub fn damped_step<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
@@ -85,7 +85,7 @@ impl<T: Real> Workspace<'_, T> {
         options: &Backtracking,
         weight: &mut T,
         longest: impl FnOnce(&Self) -> T,
-    ) -> Result<(), Status> {
+    ) -> Result<T, Status> {
         if !self.direction(problem, smoothing) {
             return Err(Status::NumericalError);
         }
@@ -104,7 +104,7 @@ impl<T: Real> Workspace<'_, T> {
             let descends = reached <= reference + T::of(options.sufficient_decrease) * share * slope;
             if self.is_trial_finite() && (descends || share <= T::of(options.min_step) && reached.is_finite()) {
                 self.accept_trial();
-                return Ok(());
+                return Ok(share);
             }
             share *= T::of(options.step_shrink);
         }

@@ -2,7 +2,7 @@
 
 use super::{Workspace, gap};
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, GAP_ROUNDING};
+use crate::methods::{Budget, Figure, GAP_ROUNDING};
 use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status};
 use crate::scalar::{Real, vector};
 
@@ -87,7 +87,7 @@ impl<T: Real> Workspace<'_, T> {
     pub fn is_solved<M: Linearization<T>>(&mut self, problem: &Problem<T, M>, budget: &mut Budget<T>) -> bool {
         let (dual_limit, primal_limit) = self.limits(problem, budget.settings);
         let (dual, violation) = (vector::norm(self.stationarity), self.violation(problem));
-        budget.note(violation, dual);
+        budget.show(|| [(Figure::Cost, self.current.cost), (Figure::Primal, violation), (Figure::Dual, dual)]);
         if !(dual <= dual_limit
             && violation <= primal_limit
             && self.complementarity(problem) <= budget.settings.tolerance * self.scale.min(T::ONE)

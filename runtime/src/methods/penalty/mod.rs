@@ -4,7 +4,7 @@ pub mod shooting;
 
 use crate::linalg::Arena;
 use crate::methods::proximal::{Goal, Lbfgs, Proximal, Stop, Subsolver};
-use crate::methods::{Algorithm, Budget, Configured};
+use crate::methods::{Algorithm, Budget, Configured, Figure};
 use crate::model::{Model, Outcome, Point, Problem, RowKind, Simulated, Status};
 use crate::scalar::{Real, vector};
 use shooting::{Penalized, Shooting, Trajectory, decision_count, gather};
@@ -120,7 +120,15 @@ impl<'a, T: Real> Workspace<'a, T> {
             let stop = self.proximal.minimize((Subsolver::Panoc, &mut self.lbfgs), subproblem, goal, budget);
             let violation = problem.violations(self.path.rows, self.shifts);
             self.residual = self.proximal.residual;
-            budget.note(violation, self.residual);
+            budget.show(|| {
+                [
+                    (Figure::Cost, self.path.cost),
+                    (Figure::Primal, violation),
+                    (Figure::Dual, self.residual),
+                    (Figure::Penalty, penalty),
+                ]
+            });
+            budget.tell("subproblem ends");
             // Steps 3 and 4, as section 3.1.2 has them with a cap.
             let is_feasible = violation <= settings.feasibility_tolerance;
             match stop {

@@ -11,7 +11,7 @@ pub use lbfgs::Lbfgs;
 pub use panoc::Direction;
 
 use crate::linalg::Arena;
-use crate::methods::{Budget, Progress, diverged};
+use crate::methods::{Budget, Figure, Progress, diverged};
 use crate::model::Status;
 use crate::scalar::{ByPrecision, Real, vector};
 use iterate::STEP_SHARE;
@@ -203,6 +203,9 @@ impl<'a, T: Real> Proximal<'a, T> {
         budget: &mut Budget<T>,
     ) -> Result<(), Stop> {
         let residual = self.current.residual(self.step);
+        budget.show(|| {
+            [(Figure::Cost, self.current.f + self.current.g), (Figure::Dual, residual), (Figure::Step, self.step)]
+        });
         if residual <= goal.tolerance {
             self.measure_stepped(problem);
             if self.residual <= goal.tolerance {

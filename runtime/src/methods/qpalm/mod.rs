@@ -18,7 +18,7 @@ pub use stopping::Residuals;
 
 use crate::linalg::Arena;
 use crate::methods::system::{Linearization, System};
-use crate::methods::{Algorithm, Budget, Configured, Notes, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, Figure, Notes, Rule, Stagnation};
 use crate::model::{Landscape, Outcome, Point, Problem, Status, is_rounding};
 use crate::scalar::{Real, vector};
 use rules::Published;
@@ -286,6 +286,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             // Steps 11 to 14.
             let changes = self.update_forces(problem, AtBound::Active);
             let mut residuals = self.residuals(problem, settings, false);
+            budget.show(|| self.figures(&residuals));
             if follows_dynamics
                 && residuals.distance() <= T::ONE
                 && let Some(solved) = self.confirm(problem, point, &residuals, budget)
@@ -306,12 +307,14 @@ impl<'a, T: Real> Workspace<'a, T> {
             if !(converged || stalled || steps >= options.inner_iterations) {
                 // Steps 22 to 25. Until the dynamics hold the step is a full one, which makes them hold.
                 let Some(line) = self.newton_direction(problem, follows_dynamics) else { break Status::NumericalError };
-                self.advance(problem, if follows_dynamics { self.exact_step(problem, line) } else { T::ONE });
+                let share = if follows_dynamics { self.exact_step(problem, line) } else { T::ONE };
+                budget.show(|| [(Figure::Step, share)]);
+                self.advance(problem, share);
                 (follows_dynamics, steps) = (true, steps + 1);
                 continue;
             }
             // Steps 15 to 18, on the change over the whole subproblem.
-            budget.note(residuals.primal, residuals.dual);
+            budget.tell("subproblem ends");
             if let Some(status) = self.certificate(problem, point.multipliers, &residuals, budget) {
                 break status;
             }

@@ -2,7 +2,7 @@
 
 use super::Workspace;
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, GAP_ROUNDING};
+use crate::methods::{Budget, Figure, GAP_ROUNDING};
 use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status};
 use crate::scalar::{Real, vector};
 
@@ -109,6 +109,17 @@ impl<T: Real> Workspace<'_, T> {
             residuals.gap_limit = settings.tolerance.fma(unit + cost.abs(), rounding);
         }
         residuals
+    }
+
+    /// What a log shows of the present point.
+    pub fn figures(&self, residuals: &Residuals<T>) -> [(Figure, T); 4] {
+        let varying = vector::sum([self.product, self.image, self.data.slope], |[hx, x, q]| x * T::HALF.fma(hx, q));
+        [
+            (Figure::Cost, self.data.constant + varying),
+            (Figure::Primal, residuals.primal),
+            (Figure::Dual, residuals.dual),
+            (Figure::Penalty, vector::norm(self.penalties)),
+        ]
     }
 
     /// Evaluates the candidate afresh: the present point, with its inputs exactly inside their bounds.

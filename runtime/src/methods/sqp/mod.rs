@@ -9,7 +9,7 @@ pub use tick::Residuals;
 
 use crate::linalg::Arena;
 use crate::methods::system::Linearization;
-use crate::methods::{Algorithm, Budget, Configured, diverged};
+use crate::methods::{Algorithm, Budget, Configured, Figure, diverged};
 use crate::model::{Landscape, Outcome, Point, Problem, Settings, Shortfall, Status, Step};
 use crate::scalar::{Real, vector};
 
@@ -138,7 +138,7 @@ impl<'a, T: Real> Workspace<'a, T> {
 
     /// Submits the iterate if its residuals are within this share of the aims, and says whether it was accepted.
     pub fn is_solved(&self, [primal, dual]: [T; 2], strictness: T, budget: &mut Budget<T>) -> bool {
-        budget.note(primal, dual);
+        budget.show(|| [(Figure::Cost, self.cost), (Figure::Primal, primal), (Figure::Dual, dual)]);
         let (primal, dual) = (primal / budget.settings.feasibility_tolerance, dual / budget.settings.tolerance);
         primal <= budget.aims.primal
             && dual <= strictness * budget.aims.dual
@@ -270,6 +270,8 @@ fn iterate<T: Real, M: Needs<T>>(
         if is_stuck || !work.step_to(problem, T::ONE) {
             return Err(Status::NumericalError);
         }
+        budget.show(|| [(Figure::Step, T::ONE)]);
+        budget.tell_if(step != Step::Complete, step.event());
         work.advance(problem, T::ONE);
         work.linearize(problem, is_exact);
     }

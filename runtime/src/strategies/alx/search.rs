@@ -60,7 +60,9 @@ impl<T: Real> Workspace<'_, T> {
                 let turn = self.ring.turn as usize;
                 if problem.model.sequence().modes > 0 { self.change_schedule(problem, turn) } else { self.toggle(turn) }
             };
+            budget.tell_if(is_candidate, "another candidate is tried");
             let gains = is_candidate && self.try_support(problem, budget)?;
+            budget.tell_if(gains, "it is the best so far");
             self.ring.candidates_left -= u32::from(is_candidate);
             self.ring.turn += u32::from(!gains || problem.model.sequence().modes == 0);
             self.ring.failures = if gains { 0 } else { self.ring.failures + 1 };

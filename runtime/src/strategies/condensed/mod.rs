@@ -8,7 +8,7 @@ use super::qpalm;
 use crate::linalg::Arena;
 use crate::methods::condensed::{self, Evaluator, HARD, PATIENCE, STIFFEST, give_up};
 use crate::methods::proximal::{Composite, Goal, Stop};
-use crate::methods::{Algorithm, Budget, Configured, MAX_MULTIPLIER, Notes, Rule, Stagnation};
+use crate::methods::{Algorithm, Budget, Configured, Figure, MAX_MULTIPLIER, Notes, Rule, Stagnation};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::FreeEntries;
@@ -260,7 +260,15 @@ impl<T: Real> Workspace<'_, T> {
             self.course.spent += budget.iterations - began;
             let (violation, dual) = self.core.take_step(&self.qp.data, problem, point);
             self.values.copy_from_slice(&self.core.state.center[problem.shape().variables()..]);
-            budget.note(violation, dual);
+            budget.show(|| {
+                [
+                    (Figure::Cost, self.core.state.center_cost),
+                    (Figure::Primal, violation),
+                    (Figure::Dual, dual),
+                    (Figure::Penalty, penalty),
+                ]
+            });
+            budget.tell("subproblem ends");
             let cost = self.core.state.center_cost;
             if let Err(status) = if let Stop::Failed(status) = stop { Err(status) } else { budget.spend() } {
                 return Outcome::new(status, cost, dual);
@@ -368,7 +376,11 @@ impl<T: Real> Workspace<'_, T> {
 /// do what they can at this penalty: a stiffer one would lock in the pieces that the sets are on now.
 fn alternate<T: Real, M: Needs<T>>(subproblem: &mut Evaluator<T, M>, z: &mut [T], rounds: u32, budget: &mut Budget<T>) {
     let bounded = subproblem.problem.shape().bounded();
-    for _ in (0..rounds).take_while(|_| budget.spend().is_ok()) {
+    for _ in 0..rounds {
+        if budget.spend().is_err() {
+            break;
+        }
+        budget.tell("alternating");
         subproblem.eliminate(z);
         let state = &mut *subproblem.state;
         let entries = [&*state.center, state.change, z, state.movable];

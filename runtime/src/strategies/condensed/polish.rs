@@ -111,6 +111,7 @@ impl<T: Real> Workspace<'_, T> {
             }
         }
         self.course.has_polished = true;
+        budget.tell("exact solves on the chosen pieces");
         let mut best = self.solve_pieces(problem, Some(point), QP_ITERATIONS, budget);
         for _ in 0..if problem.model.searches() { REPAIRS } else { 0 } {
             if best.status == Status::Solved || self.course.is_cut_off || !self.give_way(problem) {

@@ -1,8 +1,8 @@
 //! One iteration of either method, and what follows when it goes badly.
 
 use super::{Guarded, Needs, has_equilibria};
-use crate::methods::Budget;
 use crate::methods::newton::Smoothing;
+use crate::methods::{Budget, Figure};
 use crate::model::{Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::filter::damping_after;
@@ -39,6 +39,12 @@ impl<T: Real> Guarded<'_, T> {
         let has_direction = !is_blocked && self.find_direction(problem, smoothing);
         let step = if has_direction { self.line_search(problem, smoothing) } else { None };
         let halvings = step.map(|(_, halvings)| halvings);
+        budget.show(|| [(Figure::Step, step.map_or(T::ZERO, |(share, _)| share))]);
+        budget.tell_if(has_direction && self.core.is_exact && !self.core.is_convex, "Hessian shifted");
+        budget.tell_if(
+            step.is_none(),
+            if is_blocked { "the constraints block the way" } else { "no step is acceptable" },
+        );
         self.regularize_next(halvings);
 
         let Self { core, course, .. } = self;

@@ -5,7 +5,7 @@ use super::interior::Interior;
 use super::{Course, Guarded, Needs, has_equilibria};
 use crate::methods::newton::{Iterate, gap, inside};
 use crate::methods::nip::each_relaxed;
-use crate::methods::{Budget, Notes, Rule, Stagnation};
+use crate::methods::{Budget, Figure, Notes, Rule, Stagnation};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::filter::Ceiling;
@@ -151,6 +151,7 @@ impl<T: Real> Guarded<'_, T> {
                 self.lower_barrier(problem, path, budget)?;
             }
             self.advance(problem, Interior(path.barrier), budget)?;
+            budget.show(|| [(Figure::Barrier, path.barrier)]);
         }
     }
 

@@ -7,7 +7,7 @@
 use super::{Guarded, Needs, central_path};
 use crate::linalg::Arena;
 use crate::methods::nip::{Level, Options, each_relaxed};
-use crate::methods::{Algorithm, Budget, Notes};
+use crate::methods::{Algorithm, Budget, Figure, Notes};
 use crate::model::{Landscape, Outcome, Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use crate::strategies::filter::{Ceiling, LONG_AND_TINY};
@@ -199,6 +199,7 @@ impl<T: Real> Continuation<'_, T> {
     ) -> Result<(), Status> {
         while !path.is_inside {
             self.newton.core.linearize(problem, is_exact(problem, path.next));
+            budget.show(|| [(Figure::Barrier, path.next.smoothing)]);
             if self.newton.core.is_solved(problem, budget) {
                 return Ok(());
             }
@@ -209,7 +210,10 @@ impl<T: Real> Continuation<'_, T> {
                 && self.is_near(problem, path.next, budget)
             {
                 budget.spend()?;
-                if !self.breaks_symmetry(problem, path) {
+                if self.breaks_symmetry(problem, path) {
+                    budget.tell("leaves a saddle");
+                } else {
+                    budget.tell("predictor");
                     self.move_on(problem, path, last);
                 }
                 continue;
@@ -217,7 +221,10 @@ impl<T: Real> Continuation<'_, T> {
             let is_patient = path.correctors < if is_first { FIRST_CORRECTORS } else { CORRECTORS };
             match if is_patient { self.newton.advance(problem, path.next, budget) } else { Ok(None) } {
                 Ok(Some(halvings)) if halvings < LONG_AND_TINY[1] => path.correctors += 1,
-                Ok(_) | Err(Status::NumericalError) => self.go_inside(problem, path, budget)?,
+                Ok(_) | Err(Status::NumericalError) => {
+                    budget.tell("the path is lost, so interior steps go on");
+                    self.go_inside(problem, path, budget)?;
+                }
                 Err(status) => return Err(status),
             }
         }

@@ -5,10 +5,10 @@
 
 use super::Guarded;
 use super::central_path::Path;
-use crate::methods::Budget;
 use crate::methods::ipm::LogDomain;
 use crate::methods::newton::{Side, Smoothing, gap};
 use crate::methods::system::Linearization;
+use crate::methods::{Budget, Figure};
 use crate::model::{Point, Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -118,6 +118,7 @@ impl<T: Real> Guarded<'_, T> {
             let aim = self.aim(problem, LogDomain(path.barrier), target)?;
             self.take(problem, aim);
             (path.barrier, self.course.jammed_steps) = (aim.reached().0, u32::from(aim.share < T::of(JAMMED)));
+            budget.show(|| [(Figure::Step, aim.share), (Figure::Barrier, path.barrier)]);
             self.course.steps += 1;
         }
         None

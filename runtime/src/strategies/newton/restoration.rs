@@ -8,7 +8,7 @@ use crate::methods::newton::{Iterate, Watchdog, Workspace, gap};
 use crate::methods::nip::each_relaxed;
 use crate::methods::noise;
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, Notes};
+use crate::methods::{Budget, Figure, Notes};
 use crate::model::{Problem, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 
@@ -184,6 +184,7 @@ impl<T: Real> Guarded<'_, T> {
             if phase.steps >= STEPS || !length.is_finite() {
                 return Err(Status::NumericalError);
             }
+            budget.show(|| [(Figure::Cost, self.core.current.cost), (Figure::Primal, largest)]);
             budget.spend()?;
             phase.steps += 1;
             phase.barrier = phase.barrier.min(T::of(BARRIER_SHARE) * largest * largest);
@@ -191,10 +192,11 @@ impl<T: Real> Guarded<'_, T> {
             let merit = self.core.restoration_merit(n, phase.barrier);
             self.core.accept_trial();
             self.linearize_violation(problem, phase.steps > STEPS_WITHOUT_CURVATURE);
-            budget.note(largest, vector::norm(self.core.stationarity));
+            budget.tell("restoration");
             let slope = self.restoration_direction(problem, phase).ok_or(Status::NumericalError)?;
-            let has_moved = self.restoration_step(problem, phase, merit, slope);
-            if has_moved && -slope > (T::of(CENTERED) * phase.barrier).max(noise(merit)) {
+            let share = self.restoration_step(problem, phase, merit, slope);
+            budget.show(|| [(Figure::Step, share), (Figure::Barrier, phase.barrier)]);
+            if share > T::ZERO && -slope > (T::of(CENTERED) * phase.barrier).max(noise(merit)) {
                 continue;
             }
             // The barrier's own problem is solved.
@@ -263,14 +265,14 @@ impl<T: Real> Guarded<'_, T> {
         None
     }
 
-    /// Backtracks along it, and says whether that has led anywhere.
+    /// Backtracks along it, and returns the share that was taken, if any.
     fn restoration_step<M: Linearization<T>>(
         &mut self,
         problem: &Problem<T, M>,
         phase: &mut Restoration<T>,
         merit: T,
         slope: T,
-    ) -> bool {
+    ) -> T {
         let n = problem.shape().variables();
         let mut share = self.core.room_for(self.core.change);
         for refused in 0..TRIALS {
@@ -284,12 +286,12 @@ impl<T: Real> Guarded<'_, T> {
                 self.core.accept_trial();
                 let eased = phase.damping * T::of(if refused == 0 { EASING } else { 1.0 });
                 phase.damping = eased.max(T::pick(DAMPING_RANGE[0]));
-                return true;
+                return share;
             }
             (share, phase.damping) = (T::HALF * share, T::of(STIFFENING) * phase.damping);
         }
         phase.damping = T::of(FIRST_DAMPING);
-        false
+        T::ZERO
     }
 
     /// Corrects the move that was tried for what the curvature of rows and dynamics added to it.

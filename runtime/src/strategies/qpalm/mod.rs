@@ -12,10 +12,10 @@ pub use kept::Dependence;
 pub use scaling::Prescaled;
 pub use turns::{GuardedQpalm, QpalmThenInterior};
 
-use crate::methods::Budget;
 use crate::methods::qpalm::{AtBound, Course, Workspace};
 use crate::methods::system::Linearization;
-use crate::model::{Outcome, Point, Problem, Status};
+use crate::methods::{Budget, Figure};
+use crate::model::{Outcome, Point, Problem, Settings, Status};
 use crate::scalar::{ByPrecision, Real, vector};
 use rules::{Guarded, OPTIONS, measure_cost};
 
@@ -114,9 +114,10 @@ fn bold_steps<T: Real, M: Linearization<T>>(
         }
         work.advance(problem, T::ONE);
         let last_changes = core::mem::replace(&mut changes, work.update_forces(problem, AtBound::Free));
-        if budget.observer.is_recording() {
-            record(work, problem, budget);
-        }
+        let settings = budget.settings;
+        budget.show(|| figures(work, problem, settings));
+        budget.show(|| [(Figure::Step, T::ONE)]);
+        budget.tell("full active-set step");
         if changes == T::ZERO {
             let residuals = work.residuals(problem, budget.settings, false);
             if residuals.distance() <= T::ONE
@@ -138,7 +139,11 @@ fn bold_steps<T: Real, M: Linearization<T>>(
 }
 
 #[cold]
-fn record<T: Real, M: Linearization<T>>(work: &mut Workspace<T>, problem: &Problem<T, M>, budget: &mut Budget<T>) {
-    let residuals = work.residuals(problem, budget.settings, false);
-    budget.note(residuals.primal, residuals.dual);
+fn figures<T: Real, M: Linearization<T>>(
+    work: &mut Workspace<T>,
+    problem: &Problem<T, M>,
+    settings: Settings<T>,
+) -> [(Figure, T); 4] {
+    let residuals = work.residuals(problem, settings, false);
+    work.figures(&residuals)
 }

@@ -125,6 +125,7 @@ impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
         let shared = &mut shared[..Self::shared_size(problem.model)];
         let outcome = loop {
             if HAS_INTERIOR && turn == Turn::Interior {
+                budget.tell("interior steps begin");
                 let work = interior::Workspace::new(problem.model, &mut Arena::new(shared));
                 match work.solve(problem, point, budget) {
                     Status::NumericalError => turn = Turn::Last,
@@ -166,6 +167,7 @@ impl<const HAS_INTERIOR: bool> Turns<HAS_INTERIOR> {
         };
         let persists = !HAS_INTERIOR || turn == Turn::Last || course.is_cut_off || !work.is_convex();
         let allowed = if persists { u32::MAX } else { is_warm.then_some(WARM_ITERATIONS)? };
+        budget.tell("QPALM begins");
         let outcome = budget.at_most(allowed, |budget| work.iterate(problem, (&OPTIONS, rules, course), point, budget));
         let has_had_its_share =
             outcome.status == Status::MaxIterations && budget.iterations < budget.settings.max_iterations;

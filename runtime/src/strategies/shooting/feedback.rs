@@ -7,7 +7,7 @@ use crate::linalg::riccati::{Recursion, triangle};
 use crate::linalg::{Arena, riccati};
 use crate::methods::penalty::shooting::{Penalized, Trajectory, is_lean};
 use crate::methods::proximal::{Goal, Stop};
-use crate::methods::{Budget, Notes, Progress, diverged, noise};
+use crate::methods::{Budget, Figure, Notes, Progress, diverged, noise};
 use crate::model::kernels::Expansion;
 use crate::model::{Shape, Simulated, Stage, Status};
 use crate::scalar::{Real, vector};
@@ -134,6 +134,16 @@ impl<'a, T: Real> Feedback<'a, T> {
         loop {
             let is_exact = self.short_steps + self.slow_steps >= POOR_STEPS_BEFORE_EXACT;
             let (residual, slope) = self.sweep_back(penalized, (expansion, is_exact), path, gradient);
+            // The trial path is free until the line search.
+            let mut violation = || penalized.problem.violations(path.rows, self.trial.rows);
+            budget.show(|| {
+                [
+                    (Figure::Cost, path.merit),
+                    (Figure::Primal, violation()),
+                    (Figure::Dual, residual),
+                    (Figure::Penalty, vector::norm(penalized.penalties)),
+                ]
+            });
             let is_fullest = expansion.1.is_complete && (is_exact || !expansion.1.has_exact);
             self.convex_above = if is_fullest && !slope.is_nan() { self.damping } else { T::INFINITY };
             let slope = (slope < T::ZERO).then_some(slope);
@@ -159,7 +169,13 @@ impl<'a, T: Real> Feedback<'a, T> {
                 return (stop, residual);
             }
             iteration += 1;
-            let trials = slope.and_then(|slope| self.line_search(penalized, path, slope));
+            let taken = slope.and_then(|slope| self.line_search(penalized, path, slope));
+            budget.show(|| [(Figure::Step, taken.map_or(T::ZERO, |(share, _)| share))]);
+            budget.tell_if(
+                taken.is_none(),
+                if slope.is_some() { "no step is acceptable" } else { "the model is not convex" },
+            );
+            let trials = taken.map(|(_, refused)| refused);
             let (factor, least) = match trials {
                 Some(0) => DAMPING_AFTER_WHOLE_STEP,
                 Some(1) => DAMPING_AFTER_ONE_CUT,
@@ -224,13 +240,13 @@ impl<'a, T: Real> Feedback<'a, T> {
         (sweep.residual, sweep.slope)
     }
 
-    /// Rolls out ever shorter steps into the trial path. Returns how many were refused before one was accepted.
+    /// Rolls out ever shorter steps into the trial path. Returns the share that was accepted, and how many were refused.
     fn line_search<M: Expanded<T>>(
         &mut self,
         penalized: &Penalized<T, M>,
         path: &Trajectory<T>,
         slope: T,
-    ) -> Option<usize> {
+    ) -> Option<(T, usize)> {
         let (problem, shape) = (penalized.problem, penalized.problem.shape());
         let (nx, nu) = (shape.states, shape.inputs);
         let mut share = T::ONE;
@@ -264,7 +280,7 @@ impl<'a, T: Real> Feedback<'a, T> {
                         if caution > least { decay * caution } else { T::ZERO }
                     });
                 }
-                return Some(refused);
+                return Some((share, refused));
             }
             let (growth, first) = (T::of(CAUTION_GROWTH), T::of(FIRST_CAUTION));
             vector::update(

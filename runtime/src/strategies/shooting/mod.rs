@@ -296,6 +296,7 @@ impl<T: Real> Workspace<'_, T> {
                 if count == STRONGEST && has_obstacles && !is_path_known {
                     self.course.patience *= PATIENCE_FOR_THE_ONLY_PATH;
                 }
+                budget.tell_if(count > 0, "another attempt begins");
                 self.begin_attempt(problem, is_careful);
             }
             let is_hasty = count < STRONGEST;

@@ -4,7 +4,7 @@ use super::{Needs, Workspace};
 use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, gather};
 use crate::methods::proximal::{Composite, Goal, Stop, Subsolver};
-use crate::methods::{Budget, MAX_MULTIPLIER, Notes, Rule, Stagnation};
+use crate::methods::{Budget, Figure, MAX_MULTIPLIER, Notes, Rule, Stagnation};
 use crate::model::{Problem, RowKind, Settings, Status};
 use crate::scalar::{Real, vector};
 use crate::strategies::free_entries::{FreeEntries, minimize_seldom};
@@ -99,7 +99,15 @@ impl<T: Real> Workspace<'_, T> {
             let stop = self.minimize(problem, goal, round.is_rough, budget);
             self.course.round.spent += budget.iterations - began;
             let violation = self.measure_violations(problem);
-            budget.note(violation, self.core.residual);
+            budget.show(|| {
+                [
+                    (Figure::Cost, self.core.path.cost),
+                    (Figure::Primal, violation),
+                    (Figure::Dual, self.core.residual),
+                    (Figure::Penalty, vector::norm(self.core.penalties)),
+                ]
+            });
+            budget.tell("subproblem ends");
             let feasible = violation <= feasibility;
             match stop {
                 Stop::Failed(Status::Unbounded) if !feasible && round.stagnation.idle < STUCK_WHEN_UNBOUNDED => {
@@ -194,6 +202,7 @@ impl<T: Real> Workspace<'_, T> {
             if stop != Stop::Stalled {
                 return stop;
             }
+            budget.tell("Newton steps stall, so proximal ones go on");
             goal.iterations = goal.iterations.max(RESCUE_STEPS);
         }
         let mut shooting = Shooting { penalized, path, gradient, lower, upper, scratch };

@@ -7,9 +7,9 @@ mod working_set;
 
 use crate::linalg::Arena;
 use crate::linalg::dense::{add_lines, padded};
-use crate::methods::Budget;
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
+use crate::methods::{Budget, Figure};
 use crate::model::{Point, Problem, Shortfall, Status};
 use crate::scalar::{ByPrecision, Number, Real, vector};
 use largest::Largest;
@@ -90,6 +90,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         if let Err(limit) = budget.spend() {
             return Some(limit);
         }
+        budget.tell("active set, from the table");
         let (shape, tables) = (problem.shape(), (responses, table));
         let (variables, multipliers) = (&mut variables[..shape.variables()], &mut multipliers[..shape.multipliers()]);
         data.read(problem, [variables, multipliers]);
@@ -201,7 +202,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             let mut worst = self.violations(tables, allowed);
             let Some(mut candidate @ (most, _)) = worst.above(T::ZERO) else {
                 if !(error > allowed) || refinements == REFINEMENTS {
-                    budget.note(error, T::ZERO);
+                    budget.show(|| [(Figure::Primal, error), (Figure::Dual, T::ZERO)]);
                     return Some(Status::Solved);
                 }
                 self.set.refine();
@@ -209,7 +210,7 @@ impl<'a, T: Real> Workspace<'a, T> {
                 continue;
             };
             if joins >= JOINS_IN_AN_ITERATION * iterations {
-                budget.note(most / scales[candidate.1], T::ZERO);
+                budget.show(|| [(Figure::Primal, most / scales[candidate.1]), (Figure::Dual, T::ZERO)]);
                 if let Err(limit) = budget.spend() {
                     return Some(limit);
                 }

@@ -10,7 +10,7 @@ mod start;
 use crate::linalg::Arena;
 use crate::methods::qpalm::Quadratic;
 use crate::methods::system::Linearization;
-use crate::methods::{Budget, GAP_ROUNDING, Notes, Rule, Stagnation};
+use crate::methods::{Budget, Figure, GAP_ROUNDING, Notes, Rule, Stagnation};
 use crate::model::{IN_MULTIPLIERS, IN_VARIABLES, Point, Problem, Shortfall, Status};
 use crate::scalar::{Real, vector};
 use regularization::Regularization;
@@ -151,8 +151,10 @@ impl<'a, T: Real> Workspace<'a, T> {
         let (near, count) = (budget.settings.feasibility_tolerance, T::of_count(course.inequalities.max(1)));
         loop {
             let residuals @ Residuals { cost, primal, dual, products, .. } = self.measure(problem, sides, near);
-            budget.note(primal, dual);
             let (least, barrier) = (tolerance * course.cost_unit, products / count);
+            budget.show(|| {
+                [(Figure::Cost, cost), (Figure::Primal, primal), (Figure::Dual, dual), (Figure::Barrier, barrier)]
+            });
             let product_limit =
                 budget.aims.complementarity * least.max((T::pick(IN_VARIABLES) * cost.abs()).min(tolerance.sqrt()));
             let gap_limit = (tolerance + T::of(GAP_ROUNDING) * T::EPSILON) * (course.cost_unit + cost.abs());
@@ -183,6 +185,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             let reach = T::ONE - centering.clamp(T::of(CLEARANCE[0]), T::of(CLEARANCE[1]));
             // Until the end, the next step mends what rounding spoils in this one.
             let shares = self.direction(problem, sides, is_ending).map(|crowding| reach / crowding.max(reach));
+            budget.show(|| [(Figure::Step, shares[0])]);
             self.watch_regularization(problem, course, [dual.max(least), primal.max(near)]);
             sides.iter_mut().for_each(|sides| sides.advance(self.image, self.change, shares));
             vector::add_scaled(&mut self.image[..n], shares[0], self.direction);
