@@ -127,6 +127,9 @@ pub struct Simulate {
     /// The number of ticks
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     pub steps: u32,
+    /// Another spec, whose dynamics are the plant. `--set plant.KEY=VALUE` overrides a part of it
+    #[arg(long, value_name = "SPEC")]
+    pub plant: Option<PathBuf>,
     #[command(flatten)]
     pub running: Running,
     /// Interpret the kernels in this process; needs no compiler

@@ -316,6 +316,7 @@ impl<'a> Builder<'a> {
             navigation,
             projections,
             files,
+            written: self.root.clone(),
             warnings: scope.warnings.into_values().collect(),
         };
         if let Some(timeline) = &scope.timeline {

@@ -30,6 +30,7 @@ mod tables;
 mod tensor;
 mod timeline;
 mod vanished;
+pub mod written;
 
 pub use build::build;
 pub use constraints::nodes_of;
@@ -41,6 +42,7 @@ pub use tensor::Shape;
 use crate::error::{Error, Place};
 use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
 use crate::runtime::model::sets::SetKind;
+use crate::spec::document::Item;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -66,6 +68,8 @@ pub struct Model {
     pub projections: Vec<String>,
     /// Data files that were read.
     pub files: Vec<PathBuf>,
+    /// The spec, for the places of its parts.
+    pub written: Item,
     /// Where the spec means something other than it seems to.
     pub warnings: Vec<Error>,
 }

@@ -8,6 +8,7 @@ use crate::graph::{Graph, Node, ZERO, class};
 use crate::input::qps::{Qps, Sparse};
 use crate::runtime::linalg::sparse::span;
 use crate::spec::Spec;
+use crate::spec::document::{Content, Item};
 
 /// The name and the settings that go with a QPS file, and the graph that reading them needed.
 pub fn heading(spec: &Spec, graph: Graph) -> Result<(String, Options, Graph)> {
@@ -96,6 +97,7 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
         navigation: None,
         projections: Vec::new(),
         files: Vec::new(),
+        written: Item::new(Content::Empty, &Place::Nowhere),
         warnings: Vec::new(),
     })
 }

@@ -6,6 +6,7 @@ pub mod clearance;
 mod fastest_mode;
 pub mod function;
 pub mod json;
+pub mod other_plant;
 pub mod params;
 mod plant;
 pub mod previous;

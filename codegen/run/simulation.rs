@@ -2,6 +2,7 @@
 
 use super::clearance::Clearance;
 use super::function::Function;
+use super::other_plant::OtherPlant;
 use super::params::{self, Overrides};
 use super::plant::Plant;
 use super::serve::{Begin, Reply, Request};
@@ -30,6 +31,9 @@ pub struct Record {
     /// States and applied inputs, laid out like a solution's variables.
     pub variables: Vec<f64>,
     stride: usize,
+    /// The states that only the plant has, and their values node by node.
+    plant_states: Vec<Field>,
+    pub plant_values: Vec<f64>,
     pub ticks: Vec<Tick>,
     /// The stage cost, summed along the run.
     pub cost: f64,
@@ -46,6 +50,13 @@ impl Record {
     pub fn field(&self, (field, role): &(Field, Role)) -> Field {
         let count = self.ticks.len() + usize::from(*role == Role::State);
         Field { repeats: Some((count, self.stride)), ..field.clone() }
+    }
+
+    /// The states that only the plant has, as fields of `plant_values`.
+    pub fn plant_fields(&self) -> Vec<Field> {
+        let stride = self.plant_states.iter().map(|state| state.shape.size()).sum();
+        let stretched = |state: &Field| Field { repeats: Some((self.ticks.len() + 1, stride)), ..state.clone() };
+        self.plant_states.iter().map(stretched).collect()
     }
 
     /// The time of each node; the tick's number if the spec has no `dt`.
@@ -66,6 +77,8 @@ pub fn running_total(terms: impl Iterator<Item = f64>) -> Vec<f64> {
 pub struct Simulation<'a> {
     formulation: &'a Formulation,
     plant: Plant,
+    /// It takes the place of the spec's own.
+    other_plant: Option<OtherPlant>,
     clearance: Clearance<'a>,
     step_length: Option<StepLength<'a>>,
     dt: Option<Function>,
@@ -98,6 +111,7 @@ impl<'a> Simulation<'a> {
         Ok(Self {
             formulation,
             plant,
+            other_plant: None,
             clearance,
             step_length,
             dt,
@@ -109,8 +123,24 @@ impl<'a> Simulation<'a> {
         })
     }
 
-    /// Runs one tick. `line` holds for this tick; its `initial` values reset the plant unless it is `repeated`.
-    pub fn tick(&mut self, session: &mut dyn Session, line: &Overrides, repeated: bool) -> Result<()> {
+    pub fn replace_plant(&mut self, plant: OtherPlant) {
+        let (taken, mut offset) = (&self.formulation.interface.variables, 0);
+        for state in &plant.further_states {
+            let prefix = if taken.iter().any(|(field, _)| field.name == state.name) { "plant." } else { "" };
+            self.record.plant_states.push(Field::new(&format!("{prefix}{}", state.name), state.shape, offset, None));
+            offset += state.shape.size();
+        }
+        self.other_plant = Some(plant);
+    }
+
+    /// Runs one tick. A line for the controller and one for another plant hold for it; their `initial` values reset the
+    /// plant unless they are `repeated`.
+    pub fn tick(
+        &mut self,
+        session: &mut dyn Session,
+        [line, for_plant]: &[Overrides; 2],
+        repeated: bool,
+    ) -> Result<()> {
         let (shape, number) = (&self.formulation.shape, self.record.ticks.len());
         let mut parameters = params::apply(&self.formulation.interface.defaults, line);
         for &(parameter, place) in &self.feedback {
@@ -153,7 +183,18 @@ impl<'a> Simulation<'a> {
             .zip(earlier)
             .filter(|(value, _)| value.is_nan())
             .for_each(|(value, &earlier)| *value = earlier);
-        let reached = self.plant.advance(&parameters, 0, &state, &inputs);
+        let dt = self.dt.as_ref().map(|dt| dt.call(&parameters, 0, &[&state[..], &inputs, &state].concat())[0]);
+        let reached = match &mut self.other_plant {
+            Some(plant) => {
+                plant.set(for_plant, repeated);
+                let start = plant.further_values();
+                let reached = plant.advance(dt, &state, &inputs)?;
+                self.record.plant_values.truncate(number * start.len());
+                self.record.plant_values.extend([start, plant.further_values()].concat());
+                reached
+            }
+            None => self.plant.advance(&parameters, 0, &state, &inputs),
+        };
         self.window = [state, inputs, reached].concat();
         self.record.warnings.extend(
             self.clearance.check(&parameters, 0, &self.window, || format!("between ticks {number} and {}", number + 1)),
@@ -166,7 +207,6 @@ impl<'a> Simulation<'a> {
         if is_new && !(reply.status.is_success() && reply.step == Step::Complete) {
             self.record.messages.push((number, reply.message));
         }
-        let dt = self.dt.as_ref().map(|dt| dt.call(&parameters, 0, &self.window)[0]);
         self.record.ticks.push(Tick {
             status: reply.status,
             step: reply.step,

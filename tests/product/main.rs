@@ -21,6 +21,7 @@ mod layers;
 mod manual;
 mod nothing_is_lost;
 mod open_limits;
+mod other_plant;
 mod plain;
 mod promises;
 mod quadratic;
