@@ -13,7 +13,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Show sizes, the problem class, the algorithm, operation counts and memory
+    /// Show sizes, the method and why, memory and the real-time bound; warn of unused names and of scaling
     Check(Check),
     /// Write the solver's crate, and the runtime beside it
     Generate(Generate),
@@ -56,6 +56,9 @@ pub struct Check {
     pub spec: PathBuf,
     #[command(flatten)]
     pub overrides: Overrides,
+    /// Also show the solver's own sizes, and the operations in each kernel
+    #[arg(long)]
+    pub verbose: bool,
     /// Print one line of JSON
     #[arg(long)]
     pub json: bool,

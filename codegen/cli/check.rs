@@ -2,15 +2,23 @@
 
 use super::arguments::Check;
 use super::load::Loaded;
-use super::print;
-
+use super::{print, scaling};
 use crate::error::Result;
+use crate::formulate::interface::Field;
 use crate::formulate::{Formulation, work};
-use crate::model::Algorithm;
+use crate::model::{Algorithm, Dynamics, Model, Piece, Role, Shape, written};
 use serde_json::{Map, Value, json};
 
+/// A longer list of names would bury the other rows.
+const MOST_LISTED: usize = 12;
+
 pub fn run(arguments: &Check) -> Result<()> {
-    let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
+    let Loaded { model, formulation, .. } = Loaded::new(&arguments.spec, &arguments.overrides, false)?;
+    let advice: Vec<_> = model
+        .iter()
+        .flat_map(|model| [written::unused(&model.written), scaling::warnings(model, &formulation)].concat())
+        .collect();
+    advice.iter().for_each(|warning| eprintln!("warning: {warning}"));
     let (shape, interface, settings) = (&formulation.shape, &formulation.interface, formulation.settings);
     let mut operations: Vec<(String, usize)> =
         formulation.codes.iter().map(|code| (code.name(), code.operation_count())).collect();
@@ -33,11 +41,12 @@ pub fn run(arguments: &Check) -> Result<()> {
             "constraints": shape.all_rows(), "parameters": interface.parameter_count(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(), "tick_bound": tick,
             "response_bytes": response_bytes,
+            "warnings": formulation.warnings.iter().chain(&advice).map(|warning| warning.message()).collect::<Value>(),
         }));
     }
-    let mut rows = vec![
-        ("name", interface.name.clone()),
-        ("class", formulation.class.clone()),
+    let mut rows = vec![("name", interface.name.clone()), ("class", formulation.class.clone())];
+    rows.extend(model.iter().flat_map(|model| sizes(model, &formulation)));
+    rows.extend([
         ("algorithm", format!("{}, because {}", formulation.algorithm.name(), formulation.reason)),
         (
             "second",
@@ -45,10 +54,6 @@ pub fn run(arguments: &Check) -> Result<()> {
                 .second
                 .map_or_else(String::new, |second| format!("{}, where that fails from a cold start", second.name())),
         ),
-        ("horizon", format!("{} steps, each with {} states and {} inputs", shape.steps, shape.states, shape.inputs)),
-        ("variables", shape.variables().to_string()),
-        ("constraints", format!("{} rows", shape.all_rows())),
-        ("parameters", interface.parameter_count().to_string()),
         (
             "tolerances",
             format!("stationarity {:e}, feasibility {:e}", settings.tolerance, settings.feasibility_tolerance),
@@ -62,19 +67,112 @@ pub fn run(arguments: &Check) -> Result<()> {
                 format!("a table of {:.1} KiB{exception}", response_bytes as f64 / 1024.0)
             }),
         ),
-        (
-            "tick bound",
-            tick.map_or_else(String::new, |parts| {
-                let counts = parts[..3].iter().map(|part| format!("{} {}", part.count, part.name)).collect::<Vec<_>>();
-                format!("at most {} operations, in {} and one check", bound(parts), counts.join(", "))
-            }),
-        ),
-    ];
-    rows.retain(|(key, value)| !value.is_empty() && (*key != "horizon" || shape.states > 0));
-    for (index, (name, count)) in operations.into_iter().enumerate() {
-        rows.push((if index == 0 { "operations" } else { "" }, format!("{count} in {name}")));
+        ("tick bound", tick.map_or_else(String::new, |parts| format!("at most {} operations", bound(parts)))),
+    ]);
+    rows.retain(|(_, value)| !value.is_empty());
+    if arguments.verbose {
+        rows.extend(tick.map(|parts| {
+            let counts = parts[..3].iter().map(|part| format!("{} {}", part.count, part.name)).collect::<Vec<_>>();
+            ("", format!("in {} and one check", counts.join(", ")))
+        }));
+        rows.push(("in the solver", format!("{} variables, {} rows", shape.variables(), shape.all_rows())));
+        if shape.states > 0 {
+            rows.push(("", format!("{} states and {} inputs in each step", shape.states, shape.inputs)));
+        }
+        let counts = operations.into_iter().map(|(name, count)| format!("{count} in {name}"));
+        rows.extend(under("operations", counts));
     }
     print::table(&rows.into_iter().map(|(key, value)| vec![key.to_owned(), value]).collect::<Vec<_>>())
+}
+
+/// Rows of which only the first shows the key.
+fn under(key: &'static str, values: impl IntoIterator<Item = String>) -> impl Iterator<Item = (&'static str, String)> {
+    std::iter::once(key).chain(std::iter::repeat("")).zip(values)
+}
+
+fn shortened(mut items: Vec<String>) -> Vec<String> {
+    if items.len() > MOST_LISTED {
+        let more = items.drain(MOST_LISTED - 1..).count();
+        items.push(format!("and {more} more"));
+    }
+    items
+}
+
+/// How many numbers some fields hold, and their names.
+fn listed<'a>(fields: impl Iterator<Item = &'a Field>, note: impl Fn(&Field) -> &'static str) -> String {
+    let fields: Vec<&Field> = fields.collect();
+    let name = |field: &&Field| match field.shape {
+        Shape::Scalar => format!("{}{}", field.name, note(field)),
+        shape => format!("{}{:?}{}", field.name, shape.dimensions(), note(field)),
+    };
+    let count: usize = fields.iter().map(|field| field.shape.size()).sum();
+    if count == 0 {
+        String::new()
+    } else {
+        format!("{count}: {}", shortened(fields.iter().map(name).collect()).join(", "))
+    }
+}
+
+/// The problem as the spec writes it, without what the solver adds.
+fn sizes(model: &Model, formulation: &Formulation) -> Vec<(&'static str, String)> {
+    let interface = &formulation.interface;
+    let mut rows = vec![("horizon", horizon(model))];
+    let sections: [(_, &[Role]); 4] = [
+        ("states", &[Role::State]),
+        ("inputs", &[Role::Input]),
+        ("algebraic", &[Role::Algebraic]),
+        ("variables", &[Role::Static, Role::Shared]),
+    ];
+    for (key, roles) in sections {
+        let fields = interface.variables.iter().filter(|(_, role)| roles.contains(role)).map(|(field, _)| field);
+        rows.push((key, listed(fields, |_| "")));
+    }
+    let at_nodes = |field: &Field| if field.repeats.is_some() { " at each node" } else { "" };
+    rows.push(("parameters", listed(interface.parameters.iter(), at_nodes)));
+    rows.push(("initial", listed(interface.initial.iter(), |_| "")));
+    let is_finite = |bound| model.graph.value(bound).is_none_or(f64::is_finite);
+    let bounded = model.states.iter().chain(&model.inputs).filter(|variable| {
+        variable.is_visible() && variable.lower.iter().chain(&variable.upper).copied().any(is_finite)
+    });
+    rows.push(("bounds on", shortened(bounded.map(|variable| variable.name.clone()).collect()).join(", ")));
+    rows.extend(under("constraints", shortened(constraints(model))));
+    rows
+}
+
+fn horizon(model: &Model) -> String {
+    let steps = format!("{} step{}", model.steps, if model.steps == 1 { "" } else { "s" });
+    match (&model.dynamics, model.dt.and_then(|dt| model.graph.value(dt))) {
+        (Dynamics::None, _) => String::new(),
+        (Dynamics::Switched(switching), _) => {
+            let modes = shortened(switching.modes.iter().map(|mode| mode.name.clone()).collect());
+            format!("up to {} intervals of {}", model.steps, modes.join(", "))
+        }
+        (_, Some(dt)) => format!("{steps} of {}, {} in all", print::number(dt), print::number(dt * model.steps as f64)),
+        (_, None) => steps,
+    }
+}
+
+/// Each with its size, and where it holds.
+fn constraints(model: &Model) -> Vec<String> {
+    let shown = model.constraints.iter().filter(|constraint| !constraint.is_hidden);
+    let describe = |constraint: &crate::model::Constraint| {
+        let size = |piece: &Piece| match piece {
+            Piece::Member { values, .. } => values.len(),
+            Piece::Obstacle(_) => 0,
+            _ => 1,
+        };
+        let rows: usize = constraint.pieces.iter().map(size).sum();
+        let notes = [
+            (rows > 1, &*format!("{rows} rows")),
+            (constraint.is_terminal, "at the end"),
+            (constraint.gate.is_some(), "at the start"),
+            (constraint.soft.is_some(), "soft"),
+        ]
+        .map(|(applies, note)| applies.then(|| note.to_owned()));
+        let notes: Vec<String> = notes.into_iter().flatten().collect();
+        if notes.is_empty() { constraint.label.clone() } else { format!("{} ({})", constraint.label, notes.join(", ")) }
+    };
+    shown.map(describe).collect()
 }
 
 /// What the solver scales or centers, in words.

@@ -6,6 +6,7 @@ mod check;
 mod generate;
 mod load;
 mod print;
+mod scaling;
 mod simulate;
 mod solve;
 mod starters;

@@ -31,7 +31,7 @@ fn every_starter_solves_by_the_algorithm_for_its_class() {
 fn check_says_why_and_memory_is_linear_in_the_horizon() {
     let report = Folder::new().run(&["check", &example("drone")]).succeeds().out;
     assert!(
-        ["sqp, because", "ipm, where", "9 states", "memory", "operations"].iter().all(|words| report.contains(words)),
+        ["sqp, because", "ipm, where", "states       9: ", "memory"].iter().all(|words| report.contains(words)),
         "{report}"
     );
     let memory = |name: &str, n: usize| {

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod cargo_settings;
+mod check;
 mod closed_loop;
 mod commands;
 mod constant_matrices;
