@@ -11,6 +11,9 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 /// A longer list of choices would bury the message. The settings of `solver` just fit.
 const MOST_CHOICES: usize = 72;
 
+/// Of names that are equally near, as `vx`, `vy` and `vz` are to `vw`.
+const MOST_GUESSES: usize = 3;
+
 /// A text that errors can point into.
 pub(crate) type Source = Arc<NamedSource<String>>;
 
@@ -102,10 +105,13 @@ impl Error {
     pub(crate) fn suggest<'a>(self, written: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<&str> = known.into_iter().collect();
         let written: String = written.to_lowercase().chars().take(64).collect();
-        let distance = |name: &str| strsim::osa_distance(&written, &name.to_lowercase());
-        match known.iter().min_by_key(|name| distance(name)) {
-            Some(name) if distance(name) <= written.len().div_ceil(3) => self.help(format!("did you mean `{name}`?")),
-            Some(_) if known.len() <= MOST_CHOICES => self.help(format!("the choices are: {}", known.join(", "))),
+        let distances: Vec<_> = known.iter().map(|name| slip(&written, &name.to_lowercase())).collect();
+        let least = distances.iter().flatten().min().copied();
+        let nearest = known.iter().zip(distances).filter(|(_, distance)| least.is_some() && *distance == least);
+        let nearest: Vec<String> = nearest.map(|(name, _)| format!("`{name}`")).take(MOST_GUESSES).collect();
+        match known.len() {
+            _ if !nearest.is_empty() => self.help(format!("did you mean {}?", nearest.join(" or "))),
+            1..=MOST_CHOICES => self.help(format!("the choices are: {}", known.join(", "))),
             _ => self,
         }
     }
@@ -114,6 +120,17 @@ impl Error {
     pub fn message(&self) -> &str {
         &self.0.message
     }
+}
+
+/// How many slips of the hand make `written` of `name`, if they leave most of it.
+fn slip(written: &str, name: &str) -> Option<usize> {
+    let (distance, [own, other]) =
+        (strsim::osa_distance(written, name), [written, name].map(|text| text.chars().count()));
+    // A name of two letters is half lost by one slip, so its first must be right. `p` is no slip for `pi`, but for `p1`.
+    let is_numbered = [written, name].iter().any(|text| text.ends_with(|c: char| c.is_numeric() || c == '_'));
+    let is_short_slip =
+        own.max(other) == 2 && written.chars().next() == name.chars().next() && (own == other || is_numbered);
+    (distance <= own.div_ceil(3) && 2 * distance < own.max(other) || is_short_slip).then_some(distance)
 }
 
 /// Shows control characters instead of sending them to a terminal.

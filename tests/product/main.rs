@@ -14,6 +14,7 @@ mod files;
 mod functions;
 mod generated_crates;
 mod hard_cases;
+mod hints;
 mod horizons;
 mod integrators;
 mod kinks;
