@@ -1,8 +1,10 @@
 //! Reads a spec's sections in order, into a model.
 
 use super::evaluate::Scope;
+use super::hints::Reading;
 use super::{
-    Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Source, Variable, flatten, vanished,
+    Constraint, Cost, Dynamics, Kinks, Model, Navigation, Options, Parameter, Role, Source, Variable, flatten,
+    vanished, written,
 };
 use crate::error::{Place, Result};
 use crate::graph::{Graph, Node, NodeMap, ONE, ZERO};
@@ -152,12 +154,16 @@ impl<'a> Builder<'a> {
             files: Vec::new(),
         };
         let name = crate_name(root)?;
+        (builder.scope.declarations, builder.scope.kind) = (written::declarations(root), builder.kind);
         builder.read_constants()?;
+        builder.scope.reading = Reading::Settings;
         let options = Options::read(&mut builder.scope, root.get("solver"))?;
         builder.scope.epsilon = options.epsilon();
         builder.read_step_count()?;
+        builder.scope.reading = Reading::Parameters;
         builder.read_parameters()?;
         builder.begin_timeline()?;
+        builder.scope.reading = Reading::Variables;
         builder.read_variables()?;
         // A real-time step is prepared before the start is measured, so there only the state can stand for it.
         if let Some(timeline) = builder.scope.timeline.as_mut().filter(|_| !options.real_time) {
@@ -165,7 +171,9 @@ impl<'a> Builder<'a> {
                 builder.states.iter().flat_map(|state| state.symbols.iter().zip(state.initial.iter().flatten()));
             timeline.starts.extend(starts);
         }
+        builder.scope.reading = Reading::Definitions;
         builder.read_definitions()?;
+        builder.scope.reading = Reading::Rest;
         builder.read_deferred()?;
         Ok((builder, (name, options)))
     }
@@ -243,6 +251,10 @@ impl<'a> Builder<'a> {
         let Some(goal) = self.parameters.iter().position(|parameter| is_plain(&parameter) && parameter.name == name)
         else {
             let error = item.place.error(format!("the goal `{name}` must be a parameter that all nodes share"));
+            if let Some(own) = self.scope.declaration(name) {
+                let kind = if own.section == "parameters" { "`per_stage` parameter" } else { own.noun };
+                return Err(error.help(format!("it names the {kind} `{name}`")));
+            }
             return Err(error.suggest(name, self.parameters.iter().filter(is_plain).map(|p| p.name.as_str())));
         };
         let measured: Vec<Variable> = self.states.iter().filter(|state| state.initial.is_some()).cloned().collect();

@@ -66,12 +66,19 @@ fn builtins() -> impl Iterator<Item = &'static str> {
     BY_ELEMENT.iter().map(|(name, _)| *name).chain(OTHERS.iter().map(|usage| name_of(usage)))
 }
 
+/// How a function of the language is called.
+pub fn usage(name: &str) -> Option<String> {
+    let written = OTHERS.iter().find(|usage| name_of(usage) == name).map(|usage| (*usage).to_owned());
+    written.or_else(|| builtins().any(|known| known == name).then(|| format!("{name}(x)")))
+}
+
 impl Scope {
     pub fn call(&mut self, call: &Syntax, name: &str, arguments: &[Syntax]) -> Result<Tensor> {
         if let Some(function) = self.function(name) {
             return self.call_function(&function, arguments);
         }
         match (name, arguments) {
+            ("first", [_]) if self.timeline.is_none() => Err(self.needs_horizon(name)),
             ("prev", [input]) => self.previous_value(input),
             ("first", [inner]) => {
                 let value = self.evaluate(inner)?;
@@ -173,6 +180,10 @@ impl Scope {
             Error::new(format!("`{name}` is not a function")).help(format!("write `{name}*(…)` or `{name}[…]`"))
         } else if builtins().any(|known| known == name) {
             Error::new(format!("`{name}` takes one argument"))
+        } else if let Some(error) = self.not_yet_defined(name) {
+            error
+        } else if self.require_name(name).is_ok() {
+            Error::new(format!("`{name}` is not a function")).help(format!("write `{name}*(…)` for a product"))
         } else {
             let mut known: Vec<&str> = builtins().collect();
             known.extend(self.functions.iter().map(|function| function.name.as_str()));
@@ -232,10 +243,7 @@ impl Scope {
         let Some(name) = (if let Form::Name(name) = &*input.form { Some(name) } else { None })
             .filter(|name| self.previous.contains_key(*name))
         else {
-            return Err(input
-                .place
-                .error("`prev` takes the name of an input")
-                .help("for one entry write `prev(u)[i]`"));
+            return Err(self.no_previous_value(input));
         };
         let size = self.evaluate(input)?.len();
         self.previous_uses.entry(name.clone()).or_insert_with(|| input.place.clone());

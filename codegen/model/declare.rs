@@ -206,12 +206,15 @@ impl<'a> Builder<'a> {
         let size = variable.shape.size();
         if let Some(item) = fields.get("initial") {
             let nodes = self.scope.filled(item, size)?;
-            let default = self.at_defaults(&nodes, &item.place)?;
-            if nodes.iter().any(|&node| self.scope.graph.value(node).is_none()) {
-                let error =
-                    item.place.error("`initial` is the default of a run-time value, so it cannot follow a parameter");
-                return Err(error.help(format!("give a number here, and set `initial.{}` at run time", entry.key)));
-            }
+            let Some(default) = nodes.iter().map(|&node| self.scope.graph.value(node)).collect() else {
+                let cause = match self.scope.graph.variables_in(&nodes).first() {
+                    Some(&symbol) => self.scope.describe(symbol),
+                    None => "a parameter or the time".to_owned(),
+                };
+                let message = format!("`initial` is the default of a run-time value, so it cannot follow {cause}");
+                let help = format!("give a number here, and set `initial.{}` at run time", entry.key);
+                return Err(item.place.error(message).help(help));
+            };
             let symbols = self.initial_parameter(&variable, default);
             if role == Role::State {
                 variable.guess = symbols.clone();
@@ -237,8 +240,16 @@ impl<'a> Builder<'a> {
         for (key, nodes) in [("min", &mut variable.lower), ("max", &mut variable.upper), ("guess", &mut variable.guess)]
         {
             let Some(item) = entry.value.get(key) else { continue };
-            let is_along_horizon = key == "guess" && variable.role != Role::Shared;
-            *nodes = if is_along_horizon { self.scope.guess(item, size)? } else { self.scope.given(item, size)? };
+            *nodes = match key {
+                "guess" if variable.role == Role::Shared => self.scope.given(item, size)?,
+                "guess" => self.scope.guess(item, size)?,
+                _ => {
+                    let (bound, relation) = (self.scope.filled(item, size)?, if key == "min" { ">=" } else { "<=" });
+                    let help = || format!("write it under `subject_to`, as `{} {relation} …`", entry.key);
+                    self.scope.require_given(&bound, &item.place).map_err(|error| error.help(help()))?;
+                    self.scope.at_node(&bound)
+                }
+            };
             if variable.role == Role::Shared {
                 self.scope.require_uniform(nodes, &item.place)?;
             }

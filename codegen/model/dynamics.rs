@@ -121,6 +121,12 @@ impl Builder<'_> {
     fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
         let states: Vec<(String, usize)> =
             self.named_states().iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
+        let mut others =
+            section.entries()?.iter().filter_map(|entry| Some((entry, self.scope.declaration(&entry.key)?)));
+        if let Some((entry, own)) = others.find(|(_, own)| own.section != "states") {
+            let error = entry.place.error(format!("the {} `{}` cannot have dynamics", own.noun, own.name));
+            return Err(error.help("only what is declared under `states` has them"));
+        }
         section.fields(&states.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
         let mut nodes = Vec::new();
         for (name, size) in states {

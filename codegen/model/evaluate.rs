@@ -1,9 +1,12 @@
 //! Syntax to tensors: names, operators, indices and loops.
 
+use super::build::Kind;
 use super::functions::Function;
+use super::hints::Reading;
 use super::indices::range_ends;
 use super::tensor::Tensor;
 use super::timeline::Timeline;
+use super::written::Declaration;
 use crate::error::{Error, Place, Result};
 use crate::graph::{Binary, Graph, Node, NodeMap, class};
 use crate::limits::{self, Limit};
@@ -20,6 +23,10 @@ const NUMBERS: [(&str, f64); 4] = [("pi", PI), ("π", PI), ("inf", f64::INFINITY
 pub struct Scope {
     pub graph: Graph,
     values: HashMap<String, Tensor>,
+    /// For hints: all that the spec declares, its kind, and how far it has been read.
+    pub declarations: Vec<Declaration>,
+    pub kind: Kind,
+    pub reading: Reading,
     /// A function's arguments and the loop indices, innermost last.
     pub locals: Vec<(String, Tensor)>,
     /// The user's functions in order, and each one's place by its name.
@@ -48,6 +55,9 @@ impl Scope {
         Self {
             graph,
             values: HashMap::new(),
+            declarations: Vec::new(),
+            kind: Kind::Static,
+            reading: Reading::Constants,
             locals: Vec::new(),
             functions: Vec::new(),
             function_places: HashMap::new(),
@@ -76,6 +86,10 @@ impl Scope {
 
     pub fn is_defined(&self, name: &str) -> bool {
         self.values.contains_key(name) || self.function(name).is_some()
+    }
+
+    pub fn value_of(&self, name: &str) -> Option<&Tensor> {
+        self.values.get(name)
     }
 
     pub fn spend(&mut self, work: usize) -> Result<()> {
@@ -120,10 +134,8 @@ impl Scope {
     }
 
     pub fn require_given(&self, nodes: &[Node], place: &Place) -> Result<()> {
-        if nodes.iter().any(|&node| self.graph.varies(node)) {
-            return Err(place.error("this may depend on constants and parameters, but not on variables"));
-        }
-        Ok(())
+        let Some(&symbol) = self.graph.variables_in(nodes).first() else { return Ok(()) };
+        Err(place.error(format!("this may depend on constants and parameters, but not on {}", self.describe(symbol))))
     }
 
     /// A scalar that is the same at every node.
@@ -258,16 +270,6 @@ impl Scope {
     pub fn require_name(&self, name: &str) -> Result<()> {
         let is_known = self.values.contains_key(name) || NUMBERS.iter().any(|(known, _)| *known == name);
         if is_known || self.time_names().contains(&name) { Ok(()) } else { Err(self.unknown(name)) }
-    }
-
-    fn unknown(&self, name: &str) -> Error {
-        if self.function(name).is_some() {
-            return Error::new(format!("`{name}` is a function")).help(format!("call it, as in `{name}(…)`"));
-        }
-        let mut known: Vec<&str> = self.values.keys().map(String::as_str).chain(["pi", "inf", "deg"]).collect();
-        known.extend(self.time_names());
-        known.sort_unstable();
-        Error::new(format!("unknown name `{name}`")).suggest(name, known)
     }
 
     fn chain(&mut self, syntax: &Syntax, first: &Syntax, rest: &[(Operator, Syntax)]) -> Result<Tensor> {

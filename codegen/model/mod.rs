@@ -16,6 +16,7 @@ mod ends;
 mod evaluate;
 mod functions;
 mod guess;
+mod hints;
 mod indices;
 mod kinks;
 mod obstacles;

@@ -13,6 +13,7 @@ use crate::spec::document::{Content, Item};
 /// The name and the settings that go with a QPS file, and the graph that reading them needed.
 pub fn heading(spec: &Spec, graph: Graph) -> Result<(String, Options, Graph)> {
     let (root, mut scope) = (spec.root.fields(&["name", "solver"])?, Scope::new(graph));
+    scope.reading = super::hints::Reading::Settings;
     Ok((crate_name(root)?, Options::read(&mut scope, root.get("solver"))?, scope.graph))
 }
 

@@ -30,3 +30,49 @@ fn only_a_name_that_is_much_alike_is_suggested() {
         hints(&spec(name), &[&format!("did you mean {meant}")]);
     }
 }
+
+#[test]
+fn a_word_of_the_horizon_says_why_it_has_no_meaning() {
+    for word in ["t", "dt", "k", "prev", "first", "prev(u)", "first(u)"] {
+        hints(&format!("{{variables: [u], minimize: {word}}}"), &["along a `horizon`", "has none", "!did you mean"]);
+    }
+    let switched = "{states: {x: {initial: 1}}, switching: {modes: {a: {x: t}}, sequence: [a]}}";
+    hints(switched, &["a switched spec has none", "slope 1"]);
+    hints(&format!("{HORIZON}constants: {{a: 2*t}}"), &["the time", "a constant may use only"]);
+    hints(&format!("{HORIZON}constants: {{a: 2*dt}}"), &["`dt: dt`"]);
+    hints(&format!("{HORIZON}parameters: {{a: first(1)}}"), &["a default may use only", "!has none"]);
+    for (cost, words) in [
+        ("prev(x)", &["`x` is a state", "![i]"][..]),
+        ("prev(u[1])", &["write `prev(u)[1]`"]),
+        ("prev(2*u)", &["around each input"]),
+        ("prev(w)", &["unknown name `w`"]),
+        ("prev", &["write `prev(u)`"]),
+        ("t(x)", &["`t` is not a function"]),
+    ] {
+        hints(&format!("{HORIZON}minimize: {cost}"), words);
+    }
+}
+
+#[test]
+fn a_name_that_is_out_of_scope_says_so() {
+    for (lines, words) in [
+        ("let: {a1: a2, a2: x}", &["`a2` is defined below `a1`", "move it above"][..]),
+        ("let: {a: f(x), 'f(y)': y}", &["`f` is defined below `a`"]),
+        ("let: {'f(y)': y*b, b: 2}", &["`b` is defined below `f`"]),
+        ("let: {a: a + 1}", &["its own definition"]),
+        ("constants: {a: b, b: 1}", &["`b` is defined below `a`"]),
+        ("constants: {a: p}\nparameters: {p: 1}", &["the parameter `p` cannot be used here", "a constant may"]),
+        ("parameters: {p: x}", &["the state `x` cannot be used here", "a default may"]),
+        ("parameters: {p: 1}\nsolver: {tolerance: p}", &["the parameter `p` cannot be used here", "a setting"]),
+        ("let: {n: 2}\nvariables: {y: {size: n}}", &["the definition `n` cannot be used here", "`size`"]),
+        ("variables: {y: {max: 2*x}}", &["not on the state `x`", "`y <= …`"]),
+        ("variables: {y: {guess: sum(prev(u))}}", &["not on `prev(u)`", "!subject_to"]),
+        ("minimize: {terminal: sumsq(u)}", &["no input `u` at the end", "`prev(u)`"]),
+        ("subject_to: ['u[i] >= 0']", &["for i in", "!did you mean"]),
+        ("minimize: sin", &["write `sin(x)`"]),
+    ] {
+        hints(&format!("{HORIZON}{lines}"), words);
+    }
+    hints(&HORIZON.replace("{x: sum(u)}", "{x: 1, u: 1}"), &["the input `u` cannot have dynamics"]);
+    hints(&HORIZON.replace("size: 2", "initial: x"), &["cannot follow the state `x`"]);
+}
