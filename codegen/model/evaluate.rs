@@ -221,7 +221,7 @@ impl Scope {
             return Err(syntax
                 .place
                 .error("this is not a number")
-                .help("check for 0/0 or a function outside its domain"));
+                .help("check for `inf - inf`, `0*inf`, or a function outside its domain"));
         }
         if matches!(*syntax.form, Form::Call(..)) {
             self.graph.note_origin(&value.nodes, || syntax.label());
@@ -273,8 +273,12 @@ impl Scope {
     }
 
     fn chain(&mut self, syntax: &Syntax, first: &Syntax, rest: &[(Operator, Syntax)]) -> Result<Tensor> {
+        if syntax.precedence() == Precedence::Range {
+            return Err(Error::new("expected a value, but this is a range")
+                .help("a range belongs in an index, as in `x[0..2]`, or after `for i in`"));
+        }
         if syntax.precedence() < Precedence::Sum {
-            return Err(Error::new("expected a value, but this is a comparison or a range")
+            return Err(Error::new("expected a value, but this is a comparison")
                 .help("a comparison belongs in `subject_to`, `inside`, or `if(a < b, then, else)`"));
         }
         let mut total = self.evaluate(first)?;

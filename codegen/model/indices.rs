@@ -108,7 +108,14 @@ impl Scope {
             return Ok(Span { first: first as usize, moving: ZERO, count: (range.end - first) as usize });
         }
         let written = if range.end == range.start + 1 { range.start.to_string() } else { format!("{range:?}") };
-        Err(outside(&index.place, &written, data))
+        let error = outside(&index.place, &written, data);
+        Err(match (range.start, range.end) {
+            (..0, _) | (_, ..0) => {
+                error.help(format!("indices do not count from the end: the last is {}", length as i64 - 1))
+            }
+            (start, end) if end < start => error.help("a range counts upwards"),
+            _ => error,
+        })
     }
 
     /// How far `end` lies beyond `first`, which must be the same at all nodes.

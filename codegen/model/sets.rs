@@ -48,7 +48,11 @@ impl Scope {
         let plain = |kind, data, count| Set { kind, data, count };
         let set = match (name, arguments, PAIRS.iter().find(|(pair, _)| *pair == name)) {
             (_, [], Some((_, kind))) if length == 2 => plain(*kind, vec![], 0),
-            (_, [], Some(_)) => return Err(wrong_length(name, 2, length).help("add `for i in 0..n` for many pairs")),
+            (_, [], Some(_)) => {
+                let help =
+                    if length < 2 { "write a pair, as in `(a, b)`" } else { "add `for i in 0..n` for many pairs" };
+                return Err(wrong_length(name, 2, length).help(help));
+            }
             ("box" | "union" | "finite", ..) => {
                 let corners = self.corners(set, length)?;
                 if corners.len() == 2 * length {
@@ -126,6 +130,7 @@ impl Scope {
             _ => self.evaluate(syntax).map(|table| (0..table.rows).map(|i| table.row(i).to_vec()).collect())?,
         };
         match points.iter().find(|point| point.len() != length) {
+            Some(point) if point.len() != 1 => Err(wrong_length("finite", point.len(), length)),
             Some(point) => {
                 Err(wrong_length("finite", point.len(), length).help("for each entry by itself, add `for i in 0..n`"))
             }

@@ -138,7 +138,13 @@ impl Tensor {
         }
         if self.columns != other.rows {
             let error = Error::new(format!("cannot multiply {self} by {other}"));
-            return Err(error.help("`*` is the matrix product; `.*` works by element, and `dot(a, b)` gives a scalar"));
+            let advice = match [self, other].map(|side| (side.rows, side.columns)) {
+                [left @ (_, 1), right] if left == right => "`.*` works by element, and `dot(a, b)` gives a scalar",
+                [left, right] if left == right => "`.*` works by element, and `transpose` turns a matrix",
+                [left, right] if left.0 == right.0 => "these sizes fit with `transpose` around the left side",
+                _ => "the left side needs as many columns as the right has rows",
+            };
+            return Err(error.help(format!("`*` is the matrix product; {advice}")));
         }
         limits::WORK.check(self.len().saturating_mul(other.columns))?;
         let columns = other.transposed()?;

@@ -284,7 +284,10 @@ impl Builder<'_> {
                 bounds.extend(variable.symbols.iter().copied().zip(ranges));
             }
             if let Some(wrong) = graph.least_values(lengths, &given, &bounds).iter().position(|&least| least < 0.0) {
-                return Err(may_be_negative(graph, item.items().get(wrong).unwrap_or(item), lengths[wrong]));
+                bounds.values_mut().for_each(|[lower, _]| *lower = lower.max(0.0));
+                let zero_serves = graph.least_values(&lengths[wrong..=wrong], &given, &bounds)[0] >= 0.0;
+                let item = item.items().get(wrong).unwrap_or(item);
+                return Err(may_be_negative(graph, item, lengths[wrong], zero_serves));
             }
         }
         // With no time to move in, no input would have any effect.
@@ -304,13 +307,15 @@ impl Builder<'_> {
     }
 }
 
-fn may_be_negative(graph: &Graph, item: &Item, length: Node) -> Error {
+/// `zero_serves` if lower bounds of 0 would rule it out.
+fn may_be_negative(graph: &Graph, item: &Item, length: Node, zero_serves: bool) -> Error {
     let text = item.syntax().map(|syntax| syntax.label()).unwrap_or_default();
-    match graph.variables_in(&[length]).first().and_then(|&symbol| graph.name(symbol)) {
-        Some(name) => item
-            .place
-            .error(format!("the length of time `{text}` may be negative"))
-            .help(format!("give `{name}` bounds that rule this out, such as `min: 0`")),
-        None => item.place.error(format!("the length of time `{text}` is negative")),
+    let names: Vec<String> =
+        graph.variables_in(&[length]).into_iter().filter_map(|symbol| graph.name(symbol)).collect();
+    if names.is_empty() {
+        return item.place.error(format!("the length of time `{text}` is negative"));
     }
+    let example = if zero_serves { ", such as `min: 0`" } else { "" };
+    let help = format!("give `{}` bounds that rule this out{example}", names.join("` and `"));
+    item.place.error(format!("the length of time `{text}` may be negative")).help(help)
 }

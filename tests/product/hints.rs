@@ -76,3 +76,30 @@ fn a_name_that_is_out_of_scope_says_so() {
     hints(&HORIZON.replace("{x: sum(u)}", "{x: 1, u: 1}"), &["the input `u` cannot have dynamics"]);
     hints(&HORIZON.replace("size: 2", "initial: x"), &["cannot follow the state `x`"]);
 }
+
+#[test]
+fn advice_follows_the_shapes_and_values_at_hand() {
+    let start = "constants: {A: [[1, 2, 3], [4, 5, 6]]}\nvariables: {x: {size: 2}, w: {size: 4}, y: {}}\n";
+    for (lines, words) in [
+        ("minimize: sum(A*x)", &["`transpose` around the left", "!.*"][..]),
+        ("minimize: sum(A*w)", &["as many columns", "!.*"]),
+        ("minimize: x[-1]", &["the last is 1"]),
+        ("minimize: sum(x[1..0])", &["counts upwards"]),
+        ("minimize: sum(0..3)", &["in an index", "!subject_to"]),
+        ("subject_to: [y in switching]", &["write a pair", "!for i in"]),
+        ("subject_to: ['x in finite([(1, 2, 3), (4, 5, 6)])']", &["vector of 3", "!for i in"]),
+    ] {
+        hints(&format!("{start}{lines}"), words);
+    }
+    let timed = |length: &str| format!("{}variables: {{a: {{min: 1}}, b: {{}}}}", HORIZON.replace("0.1", length));
+    hints(&timed("a + b"), &["`a` and `b`", "`min: 0`"]);
+    hints(&timed("2 - a"), &["give `a` bounds", "!`min: 0`"]);
+    let switched = "{states: {x: {initial: 1}}, switching: {modes: {a: {x: 1}}, sequence: [a]}, minimize: x}";
+    hints(switched, &["write `{terminal: …}`"]);
+    let folder = Folder::with_spec("{constants: {c: {file: c.csv}}, variables: [x]}");
+    for (cell, hint) in [("(3)", "with a minus"), ("(guess)", "a note needs"), ("3kg", "without its unit")] {
+        folder.write("c.csv", format!("1,2\n4,{cell}\n5,6\n")).run(&["check", "spec.yaml"]).is_refused(&[hint]);
+    }
+    folder.write("a.qps", "NAME a\nROWS\n N cost\nCOLUMNS\n x cost big\nENDATA\n");
+    folder.run(&["check", "a.qps"]).is_refused(&["a value belongs here"]);
+}

@@ -40,6 +40,10 @@ pub fn number(field: &str) -> Result<f64> {
         [Some(value), None] | [None, Some(value)] => return Ok(value),
         [Some(with_point), Some(with_comma)] if with_point == with_comma => return Ok(with_point),
         [Some(_), Some(_)] => format!("the comma in `{field}` may mark decimals or thousands"),
+        [None, None] if !field.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) => {
+            let error = Error::new(format!("`{field}` is not a number"));
+            return Err(error.help("a value belongs here, so a field may be missing, or a name may have a space in it"));
+        }
         [None, None] => format!("`{field}` is not a number"),
     };
     Err(Error::new(message).help("write numbers with a decimal point and no separators"))

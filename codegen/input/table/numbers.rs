@@ -87,10 +87,12 @@ fn not_a_number(cell: &str, column: usize, decimal: char, is_first_row: bool) ->
         error("").help("a spreadsheet shows this in a column that is too narrow; widen it, and save the file again")
     } else if cells::is_number(cell) {
         error(&format!(" with the decimal mark `{decimal}`"))
-    } else if cell.starts_with('(') || cell.ends_with('-') {
+    } else if (cell.starts_with('(') || cell.ends_with('-')) && cells::is_number(cell.trim_matches(['(', ')', '-'])) {
         error("").help("write a negative number with a minus before it")
     } else if is_first_row {
         error("").help("skip a header with `header: true`, or name the columns to read with `columns: […]`")
+    } else if !cell.contains(|c: char| c.is_ascii_digit()) {
+        error("").help("a note needs `#` before it, and `columns: […]` leaves out a column of text")
     } else {
         error("").help("a cell holds a number without its unit, and a note needs `#` before it")
     }
