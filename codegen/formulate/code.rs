@@ -7,7 +7,7 @@ use crate::graph::{Binary, Graph, Node, NodeMap, Op, Table, TableId, Unary};
 use crate::runtime::integrate::implicit::Order;
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// Arrays are numbered: the shared parameters, the stage's parameters, the inputs, and then the outputs.
 pub const PARAMETER_ARRAYS: usize = 2;
@@ -70,13 +70,13 @@ pub struct Code {
     /// The splines that it fits in the end: where each lies in its one output, and its axes.
     pub splines: Vec<(Range<usize>, Vec<TableId>)>,
     /// The implicit step that it takes.
-    pub callee: Option<Rc<Callee>>,
+    pub callee: Option<Arc<Callee>>,
 }
 
 /// Where a kernel finds a table.
 #[derive(Clone)]
 pub enum Contents {
-    Constant(Rc<Table>),
+    Constant(Arc<Table>),
     /// Behind the shared parameters.
     Shared(Range<usize>),
 }
@@ -143,7 +143,7 @@ impl Code {
             let range = first.map(|first| first..first + table.values.len());
             Some((id, range.map_or(Contents::Constant(table), Contents::Shared)))
         };
-        let callee = scheduler.calls.callee(graph, first_table).map(Rc::new);
+        let callee = scheduler.calls.callee(graph, first_table).map(Arc::new);
         let (id, summary, instructions) = (routine.id, routine.summary.clone(), scheduler.instructions);
         let tables = instructions.iter().filter_map(contents).collect();
         Self { id, summary, arrays, instructions, names, tables, splines: Vec::new(), callee }

@@ -38,7 +38,7 @@ type Call = (Order, Vec<u32>, Range<usize>);
 
 /// A table, from an offset on.
 enum Table<R> {
-    Constant(std::rc::Rc<[R]>, usize),
+    Constant(std::sync::Arc<[R]>, usize),
     Shared(Range<usize>),
 }
 
@@ -88,7 +88,7 @@ impl<T: Number> Tape<T> {
             Contents::Shared(range) => Table::Shared(range.start + offset..range.end),
             Contents::Constant(own) => {
                 let convert = || own.values.iter().map(|&value| Number::of(value)).collect();
-                Table::Constant(std::rc::Rc::clone(constants.entry(id).or_insert_with(convert)), offset)
+                Table::Constant(std::sync::Arc::clone(constants.entry(id).or_insert_with(convert)), offset)
             }
         };
         for instruction in &code.instructions {

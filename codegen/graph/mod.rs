@@ -106,9 +106,9 @@ struct Store {
     known: FxHashMap<Op, Node>,
     names: NodeMap<String>,
     /// What a message says of the operations at which a NaN can begin.
-    origins: NodeMap<std::rc::Rc<str>>,
+    origins: NodeMap<std::sync::Arc<str>>,
     tables: tables::Tables,
-    steps: Vec<std::rc::Rc<Step>>,
+    steps: Vec<std::sync::Arc<Step>>,
     /// Requests for nodes, new or not, which bounds the time that a spec can take.
     requests: usize,
     failure: Option<Error>,

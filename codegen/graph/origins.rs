@@ -1,7 +1,7 @@
 //! Where a NaN can begin, in the spec's own words.
 
 use super::{Binary, Graph, Node, NodeMap, ONE, Op, Unary, ZERO};
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// The operations that one search tests, which bounds the code that a message is worth.
 const MOST_SUSPECTS: usize = 1000;
@@ -27,14 +27,14 @@ impl Graph {
 
     /// The same with all the words that say what a NaN there means.
     pub fn note_failure(&self, nodes: &[Node], text: impl Fn() -> String) {
-        let mut shared: Option<Rc<str>> = None;
+        let mut shared: Option<Arc<str>> = None;
         for node in nodes.iter().filter_map(|&node| self.risky(node)) {
             let text = || shared.get_or_insert_with(|| text().into()).clone();
             self.store.borrow_mut().origins.entry(node).or_insert_with(text);
         }
     }
 
-    fn origin(&self, node: Node) -> Option<Rc<str>> {
+    fn origin(&self, node: Node) -> Option<Arc<str>> {
         self.store.borrow().origins.get(&node).cloned()
     }
 

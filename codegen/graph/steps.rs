@@ -6,7 +6,7 @@ use crate::limits;
 use crate::runtime::integrate::implicit::{self, Equations, Order, Scheme};
 use crate::runtime::model::kernels::{Implicit, Parameters};
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StepId(u32);
@@ -63,7 +63,7 @@ fn dependences(scheme: &Scheme, jacobian: &Matrix) -> Vec<BTreeSet<usize>> {
 }
 
 impl Graph {
-    pub fn step(&self, StepId(id): StepId) -> Rc<Step> {
+    pub fn step(&self, StepId(id): StepId) -> Arc<Step> {
         self.store.borrow().steps[id as usize].clone()
     }
 
@@ -131,7 +131,7 @@ impl Graph {
             curved,
         };
         let steps = &mut self.store.borrow_mut().steps;
-        steps.push(Rc::new(step));
+        steps.push(Arc::new(step));
         StepId(steps.len() as u32 - 1)
     }
 

@@ -4,7 +4,7 @@ use super::{Graph, Node, NodeMap, ONE, Op, ZERO, class};
 use crate::limits;
 use crate::runtime::scalar::tables::{entry, factor_knots, fit_spline, interval};
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TableId(pub u32);
@@ -28,7 +28,7 @@ pub struct Given {
 
 #[derive(Default)]
 pub(super) struct Tables {
-    all: Vec<Rc<Table>>,
+    all: Vec<Arc<Table>>,
     /// By their entries and the knots of their splines.
     known: BTreeMap<(Vec<Node>, Vec<TableId>), TableId>,
     entries: usize,
@@ -36,12 +36,12 @@ pub(super) struct Tables {
 }
 
 impl Graph {
-    pub fn table(&self, id: TableId) -> Rc<Table> {
+    pub fn table(&self, id: TableId) -> Arc<Table> {
         self.store.borrow().tables.all[id.0 as usize].clone()
     }
 
     /// Those that each solve fills in, in order.
-    pub fn given_tables(&self) -> Vec<Rc<Table>> {
+    pub fn given_tables(&self) -> Vec<Arc<Table>> {
         self.store.borrow().tables.all.iter().filter(|table| table.given.is_some()).cloned().collect()
     }
 
@@ -77,7 +77,7 @@ impl Graph {
         let tables = &mut self.store.borrow_mut().tables;
         tables.entries = total;
         tables.given_entries += table.given.as_ref().map_or(0, |given| given.entries.len());
-        tables.all.push(Rc::new(table));
+        tables.all.push(Arc::new(table));
         TableId(tables.all.len() as u32 - 1)
     }
 
