@@ -19,6 +19,7 @@ struct Functions<T, M> {
     finds_certificates: fn(&M) -> bool,
     has_second: fn(&M) -> bool,
     lasting: fn(&M) -> Option<usize>,
+    remembered: fn(&M) -> usize,
     run: fn(&mut [T], &Problem<T, M>, &mut Point<T>, &mut Budget<T>) -> Outcome<T>,
     inspect: fn(&mut [T], &Problem<T, M>, &Point<T>, T, &mut [T]) -> Landscape,
 }
@@ -34,6 +35,7 @@ impl<T: Real, M> Functions<T, M> {
             finds_certificates: A::finds_certificates,
             has_second: A::has_second,
             lasting: A::lasting,
+            remembered: A::remembered,
             run: |memory, problem, point, budget| {
                 A::run(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, budget)
             },
@@ -73,6 +75,10 @@ impl<'m, T: Real> Algorithm<T, Interpreter<'m, T>> for Chosen {
 
     fn lasting(model: &Interpreter<'m, T>) -> Option<usize> {
         (chosen(model).lasting)(model)
+    }
+
+    fn remembered(model: &Interpreter<'m, T>) -> usize {
+        (chosen(model).remembered)(model)
     }
 
     fn run(

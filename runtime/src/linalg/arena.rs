@@ -33,6 +33,11 @@ impl<'a, T> Arena<'a, T> {
         self.free
     }
 
+    #[inline(always)]
+    pub fn into_rest(self) -> &'a mut [T] {
+        self.free
+    }
+
     /// How many entries `lay_out` asks for.
     #[inline(always)]
     pub fn count<R>(lay_out: impl FnOnce(&mut Self) -> R) -> usize {

@@ -60,6 +60,12 @@ pub trait Algorithm<T: Real, M> {
         None
     }
 
+    /// How many scalars at the start of its memory a warm start reads. It takes the rest to be as it left it, or zero.
+    #[inline(always)]
+    fn remembered(model: &M) -> usize {
+        Self::lasting(model).unwrap_or(0)
+    }
+
     fn run(
         work: Self::Workspace<'_>,
         problem: &Problem<T, M>,

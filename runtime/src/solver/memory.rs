@@ -14,6 +14,8 @@ use crate::strategies::feasibility::Search;
 #[derive(Clone, Copy)]
 pub struct Plan {
     pub start: usize,
+    /// What the method needs of its part in order to start warm.
+    pub remembered: usize,
     check: usize,
     /// Where the method's part begins after the start, and where the check's does.
     method_from: usize,
@@ -41,12 +43,36 @@ impl Plan {
         };
         let (method_from, check_from) =
             A::lasting(model).map_or((check, 0), |lasting| (0, lasting.next_multiple_of(LANES)));
-        Self { start, check, method_from, check_from, rest: (method_from + method).max(check_from + check + search) }
+        let remembered = A::remembered(model).next_multiple_of(LANES);
+        Self {
+            start,
+            remembered,
+            check,
+            method_from,
+            check_from,
+            rest: (method_from + method).max(check_from + check + search),
+        }
     }
 
     #[inline(always)]
     pub fn size(self) -> usize {
         self.start + self.rest
+    }
+
+    /// Frees all but the first scalars of the memory, by moving there what the method must remember.
+    #[inline(always)]
+    pub fn vacate<T: Real>(self, memory: &mut [T]) {
+        let first = self.start + self.method_from;
+        memory.copy_within(first..first + self.remembered, 0);
+    }
+
+    /// Undoes that, and leaves the rest as in a new solver.
+    #[inline(always)]
+    pub fn reoccupy<T: Real>(self, memory: &mut [T]) {
+        let (first, memory) = (self.start + self.method_from, &mut memory[..self.size()]);
+        memory.copy_within(..self.remembered, first);
+        memory[..first].fill(T::ZERO);
+        memory[first + self.remembered..].fill(T::ZERO);
     }
 
     /// Of what follows the start: the method's part.

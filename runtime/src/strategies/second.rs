@@ -17,6 +17,11 @@ impl<T: Real, M, First: Algorithm<T, M>, Second: Algorithm<T, M>> Algorithm<T, M
     }
 
     #[inline(always)]
+    fn remembered(model: &M) -> usize {
+        First::remembered(model).max(Second::remembered(model))
+    }
+
+    #[inline(always)]
     fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> Arena<'a, T> {
         let first = Arena::count(|arena| First::workspace(model, arena));
         Arena::new(arena.take(first.max(Arena::count(|arena| Second::workspace(model, arena)))))

@@ -17,6 +17,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for GuardedIpm {
         Guarded::new(model, arena)
     }
 
+    #[inline(always)]
+    fn remembered(_: &M) -> usize {
+        super::NOTES
+    }
+
     fn run(mut work: Guarded<T>, problem: &Problem<T, M>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
         let mut path = Path::new(T::ZERO);
         let resumes = work.resume(problem, point, |notes| path.exchange(notes));

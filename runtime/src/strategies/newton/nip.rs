@@ -111,6 +111,11 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for PacedNip {
         Continuation { newton, anchor: [arena.take(shape.variables()), arena.take(shape.multipliers())] }
     }
 
+    #[inline(always)]
+    fn remembered(_: &M) -> usize {
+        super::NOTES
+    }
+
     fn run(
         mut work: Continuation<T>,
         problem: &Problem<T, M>,
