@@ -97,6 +97,11 @@ impl<'a, T: Real> Auditor<'a, T> {
         }
     }
 
+    /// Makes the next evaluation read the matrices again.
+    pub fn forget(&mut self) {
+        self.is_read = false;
+    }
+
     /// A variable's bounds, with its prices as of the last evaluation.
     #[inline(always)]
     pub fn price<M: Audited<T>>(&self, problem: &Problem<T, M>, variable: usize) -> Price<T> {
@@ -207,7 +212,7 @@ impl<'a, T: Real> Auditor<'a, T> {
 
 /// The one place that the kernel is inlined in.
 #[inline(never)]
-fn audit_stage<T: Real, M: Audited<T>>(
+pub fn audit_stage<T: Real, M: Audited<T>>(
     problem: &Problem<T, M>,
     stage: Stage,
     [window, multipliers, costates]: [&[T]; 3],

@@ -18,7 +18,7 @@ pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};
 pub use units::Units;
-pub use verdict::{Fault, Landscape, Outcome, Point, Report, Settings, Status, Step, is_rounding};
+pub use verdict::{Fault, Landscape, Outcome, Point, Regularity, Report, Settings, Status, Step, is_rounding};
 
 use crate::model::kernels::{Modes, Rollout, Setup, Surroundings};
 use crate::scalar::Real;

@@ -147,6 +147,61 @@ impl fmt::Display for Status {
     }
 }
 
+/// Whether a solution has a derivative along a change of the parameters. Without one, a sensitivity is NaN.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Regularity {
+    /// It has.
+    Regular,
+    /// Degenerate: a constraint is just becoming active, or an expression has a kink here, so the two sides differ. The
+    /// values are those of one side, or between the two.
+    Kinked,
+    /// Degenerate: the cost is flat along some direction that the constraints allow.
+    NotUnique,
+    /// Degenerate: the active constraints depend on each other, and cannot all follow the change.
+    Conflicting,
+    /// A derivative is not finite, or rounding hides it.
+    Unresolved,
+    /// The last solve did not succeed, or the solver has been shifted, prepared or reset since.
+    NotSolved,
+}
+
+impl Regularity {
+    /// All of them, in the order of their numbers in the C interface.
+    pub const ALL: &[Self] =
+        &[Self::Regular, Self::Kinked, Self::NotUnique, Self::Conflicting, Self::Unresolved, Self::NotSolved];
+
+    /// Whether the sensitivity has numbers.
+    pub const fn has_values(self) -> bool {
+        matches!(self, Self::Regular | Self::Kinked)
+    }
+
+    /// The name that `--json` prints.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Regular => "regular",
+            Self::Kinked => "kinked",
+            Self::NotUnique => "not_unique",
+            Self::Conflicting => "conflicting",
+            Self::Unresolved => "unresolved",
+            Self::NotSolved => "not_solved",
+        }
+    }
+}
+
+impl fmt::Display for Regularity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Regular => "the solution is differentiable",
+            Self::Kinked => "the solution is degenerate: a constraint is just becoming active, or an expression has a kink, so its derivative has two sides",
+            Self::NotUnique => "the solution is degenerate: it is not the only one, since the cost is flat in some direction",
+            Self::Conflicting => "the solution is degenerate: its active constraints depend on each other, and cannot all follow the change",
+            Self::Unresolved => "the solution's derivative is not finite, or rounding hides it",
+            Self::NotSolved => "there is no solution to differentiate",
+        })
+    }
+}
+
 /// What kept a solve from succeeding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {

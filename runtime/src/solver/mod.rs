@@ -6,6 +6,7 @@ mod pursuit;
 #[cfg(feature = "sqp")]
 mod real_time;
 pub mod report;
+pub mod sensitivity;
 mod units;
 
 pub use navigation::navigate;
@@ -30,6 +31,23 @@ pub enum Start {
     Warm,
 }
 
+impl Start {
+    pub const ALL: [Self; 3] = [Self::Cold, Self::Guess, Self::Warm];
+}
+
+/// What the variables are to the parameters in place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Unsolved,
+    Solved,
+    /// And the method's memory holds the factors for a sensitivity.
+    Factored,
+}
+
+/// The places among the engine's notes of its [`Standing`], and of whether the method's memory is lent.
+const STANDING: usize = 1 + pursuit::NOTES;
+const IS_LENT: usize = STANDING + 1;
+
 /// A solver's memory, divided into the vectors that all algorithms share and the rest.
 pub struct Engine<'a, T> {
     /// The shared parameters, then the hoisted values.
@@ -43,7 +61,7 @@ pub struct Engine<'a, T> {
     pub lower: &'a mut [T],
     pub upper: &'a mut [T],
     set_data: &'a mut [T],
-    /// The fingerprint of a problem whose solve was cut off, or else zero. Then the pursuit's notes.
+    /// The fingerprint of a problem whose solve was cut off, or else zero. Then the pursuit's notes, and its own.
     notes: &'a mut [T],
     tick: Tick<'a, T>,
     rest: Arena<'a, T>,
@@ -74,7 +92,7 @@ impl<'a, T: Real> Engine<'a, T> {
             lower: arena.take(shape.bounded()),
             upper: arena.take(shape.bounded()),
             set_data: arena.take(shape.steps * shape.set_data + shape.terminal_set_data),
-            notes: arena.take(1 + pursuit::NOTES),
+            notes: arena.take(IS_LENT + 1),
             tick: Tick {
                 is_prepared: arena.take(if_real_time),
                 is_lost: arena.take(if_real_time),
@@ -85,9 +103,61 @@ impl<'a, T: Real> Engine<'a, T> {
         }
     }
 
+    /// The shared parameters, and each node's.
+    #[inline(always)]
+    pub fn into_parameters(self) -> [&'a mut [T]; 2] {
+        [self.parameters, self.stage_parameters]
+    }
+
+    /// From the shared ones and then each node's.
+    #[inline]
+    pub fn set_parameters(&mut self, shape: &Shape, mut values: impl Iterator<Item = T>) {
+        for own in [&mut self.parameters[..shape.parameters], self.stage_parameters] {
+            own.iter_mut().zip(&mut values).for_each(|(entry, value)| *entry = value);
+        }
+    }
+
+    /// Puts the spec's guess for the parameters in place into the variables.
+    pub fn guess(&mut self, model: &impl Model<T>) {
+        self.instantiate(model, Start::Cold);
+    }
+
+    /// How many scalars the vectors take that all algorithms share.
+    pub fn shared_size(shape: &Shape) -> usize {
+        Engine::<T>::new(shape, &mut []).rest.taken()
+    }
+
     /// How many scalars of memory a solver needs.
     pub fn size<A: Algorithm<T, M>, M: Audited<T>>(model: &M) -> usize {
-        Engine::<T>::new(model.shape(), &mut []).rest.taken() + memory::Plan::new::<T, A, M>(model).size()
+        Self::shared_size(model.shape()) + memory::Plan::new::<T, A, M>(model).size()
+    }
+
+    #[inline(always)]
+    fn standing(&self) -> Standing {
+        let is = |standing: &Standing| self.notes[STANDING] == T::of_count(*standing as u32);
+        [Standing::Solved, Standing::Factored].into_iter().find(is).unwrap_or(Standing::Unsolved)
+    }
+
+    #[inline(always)]
+    fn set_standing(&mut self, standing: Standing) {
+        self.notes[STANDING] = T::of_count(standing as u32);
+    }
+
+    /// Frees the method's memory until the next solve.
+    #[inline(always)]
+    fn lend(&mut self, plan: memory::Plan) {
+        if core::mem::replace(&mut self.notes[IS_LENT], T::ONE) == T::ZERO {
+            plan.vacate(self.rest.rest());
+        }
+    }
+
+    /// Readies the memory for a solve.
+    #[inline(always)]
+    fn reclaim<A: Algorithm<T, M>, M: Audited<T>>(&mut self, model: &M) {
+        self.set_standing(Standing::Unsolved);
+        if core::mem::replace(&mut self.notes[IS_LENT], T::ZERO) != T::ZERO {
+            memory::Plan::new::<T, A, M>(model).reoccupy(self.rest.rest());
+        }
     }
 
     /// Moves the start of the next solve one step on; the last step is repeated.
@@ -96,6 +166,7 @@ impl<'a, T: Real> Engine<'a, T> {
             return;
         }
         self.notes[0] = T::ZERO;
+        self.set_standing(Standing::Unsolved);
         self.tick.is_prepared.fill(T::ZERO);
         let advance = |values: &mut [T], stride: usize| values.copy_within(stride.., 0);
         advance(self.variables, shape.stride());
@@ -113,6 +184,7 @@ impl<'a, T: Real> Engine<'a, T> {
         settings: Settings<T>,
         observer: &mut dyn Observer<T>,
     ) -> Report<T> {
+        self.reclaim::<A, M>(model);
         let cut_off = core::mem::replace(&mut self.notes[0], T::ZERO);
         let resumes = *start == Start::Warm && cut_off != T::ZERO && cut_off == self.fingerprint(model.shape());
         let mut beginning = Beginning { is_warm: *start == Start::Warm, resumes, iterations: 0 };
@@ -139,6 +211,9 @@ impl<'a, T: Real> Engine<'a, T> {
             report.fault = undefined(&problem, point.variables).unwrap_or(report.fault);
         }
         self.mend_plan(model, report.status);
+        if report.status == Status::Solved {
+            self.set_standing(Standing::Solved);
+        }
         let usable = matches!(report.status, Status::Solved | Status::MaxIterations | Status::TimeLimit);
         *start = if usable && report.fault != Fault::Cost { Start::Warm } else { Start::Cold };
         report
@@ -164,6 +239,12 @@ impl<'a, T: Real> Engine<'a, T> {
         let hash = fingerprint.finish();
         // An `f32` holds 24 bits of it.
         T::of_count(1 + if T::SINGLE { (hash ^ hash >> 8) & 0xff_ffff } else { hash >> 1 })
+    }
+
+    #[inline(always)]
+    fn problem<'e, M>(&'e self, model: &'e M) -> Problem<'e, T, M> {
+        let Self { parameters, stage_parameters, lower, upper, set_data, .. } = self;
+        Problem { model, parameters, stage_parameters, lower, upper, set_data }
     }
 
     /// The problem, the point, and the rows' violations with the pursuit's notes and the memory that is left.

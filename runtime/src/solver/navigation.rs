@@ -3,7 +3,7 @@
 use crate::model::kernels::Parameters;
 use crate::model::{Navigable, Report, RowKind, Status};
 use crate::scalar::{Real, vector};
-use crate::solver::{Engine, Start};
+use crate::solver::{Engine, Standing, Start};
 use crate::strategies::navigation::{Guidance, Navigator};
 
 /// Steps of a plan that must be clear for its first input to be applied.
@@ -59,6 +59,7 @@ impl<T: Real> Engine<'_, T> {
 
     /// Replaces the first step's inputs by those that hold a vehicle still.
     fn halt(&mut self, model: &impl Navigable<T>) {
+        self.set_standing(Standing::Unsolved);
         let (node, inputs) = self.variables[..model.shape().stride()].split_at_mut(model.shape().states);
         model.halt(Parameters { shared: self.parameters, own: self.stage_parameters }, node, inputs);
         let bounds = [&self.lower[node.len()..], &self.upper[node.len()..]];

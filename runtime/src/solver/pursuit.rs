@@ -102,6 +102,13 @@ impl<T: Real> Course<T> {
     }
 }
 
+/// Whether the second method gave the last solution.
+pub fn is_second<T: Real>(notes: &mut [T]) -> bool {
+    let mut course = Course::new(false, false);
+    course.exchange(&mut Notes::reading(notes));
+    course.is_second
+}
+
 fn claim<'a, T: Real>(status: Status, point: &'a Point<T>, outcome: &Outcome<T>) -> Claim<'a, T> {
     let Point { variables, multipliers, .. } = point;
     Claim { status, variables, multipliers, time_multiplier: outcome.time_multiplier }

@@ -1,7 +1,7 @@
 //! A real-time solver's ticks. The first solve converges; each later one takes one step, whatever happens to it.
 
 use super::memory::Plan;
-use super::{Engine, Start, undefined};
+use super::{Engine, Standing, Start, undefined};
 use crate::audit::Audited;
 use crate::certify::{self, Findings, Judge};
 use crate::linalg::Arena;
@@ -54,6 +54,7 @@ impl<T: Real> Engine<'_, T> {
     /// The half of a tick before the measurement, for the parameters in place. `A` is the method of cold solves.
     #[inline(always)]
     pub fn prepare<A: Algorithm<T, M>, M: Needs<T> + Audited<T>>(&mut self, model: &M, start: Start) {
+        self.reclaim::<A, M>(model);
         // A first node that is partly free cannot take its measurement afterwards.
         if start == Start::Warm && self.phase() != Phase::Lost && !model.shape().free_start {
             // Parameters that are refused here are refused again by the feedback, which can report it.
@@ -110,6 +111,7 @@ impl<T: Real> Engine<'_, T> {
         if *start != Start::Warm {
             return self.converge::<A, M>(model, start, settings, observer);
         }
+        self.reclaim::<A, M>(model);
         self.step::<A, M>(model, settings, observer).unwrap_or_else(|(status, fault)| {
             self.violations.fill(T::NAN);
             self.mend_plan(model, status);
@@ -176,6 +178,7 @@ impl<T: Real> Engine<'_, T> {
             return Err(self.blame(model));
         }
         self.set_phase(Phase::Unprepared);
+        self.set_standing(Standing::Solved);
         let mut found = (Status::Stepped, Findings { objective, primal_residual, dual_residual: residuals.dual });
         if is_promising {
             found = self.check::<A, M>(model, settings);

@@ -19,6 +19,25 @@ impl<T: Real> System<'_, T> {
         self.forward(problem, &[], image, duals, true);
     }
 
+    /// As [`Self::solve`] for a static problem, with the kernels of [`Self::solve_homogeneous`] alone.
+    pub fn solve_folded<M: Linearization<T>>(
+        &mut self,
+        problem: &Problem<T, M>,
+        weights: &[T],
+        image: &mut [T],
+        duals: &mut [T],
+    ) {
+        let (n, bounded) = (problem.shape().variables(), problem.shape().bounded());
+        vector::update(&mut duals[..bounded], [weights], |s, [weight]| weight * s);
+        vector::add_scaled(&mut image[..n], T::ONE, duals);
+        self.add_transposed(problem, &duals[n..], image, false);
+        // The rows' part of `wanted` is free between factorizations, and that of `duals` is overwritten.
+        self.wanted[n..bounded].copy_from_slice(&duals[n..bounded]);
+        self.solve_homogeneous(problem, image, duals);
+        duals[n..bounded].copy_from_slice(&self.wanted[n..bounded]);
+        vector::update(&mut duals[..bounded], [weights, image], |pushed, [weight, moved]| weight.fma(moved, -pushed));
+    }
+
     /// Solves with the weights that were factorized. `image` starts with r and receives C·d for bounds and
     /// rows; `duals` holds s and receives v.
     #[inline]
