@@ -1,5 +1,6 @@
 //! What the runtime's traits say about a problem beside its shape, with the tables that they borrow.
 
+use super::prediction::Prediction;
 use super::seam::Kernel;
 use crate::graph::linear::Matrix;
 use crate::runtime::integrate::explicit::Scheme;
@@ -25,6 +26,20 @@ pub struct Layouts {
     pub is_switched: bool,
     pub sequence: SequenceTable,
     pub landmarks: Option<Landmarks>,
+    pub prediction: Option<Prediction>,
+    /// `None` for a solver without `sensitivity`.
+    pub sensitivity: Option<Sensitivity>,
+}
+
+/// Where a sensitivity gets its factors.
+#[derive(Clone, Copy)]
+pub struct Sensitivity {
+    /// Whether the first method is single shooting, and whether there is one with a linear system.
+    pub is_rolled: bool,
+    pub is_linearized: bool,
+    /// Of that system, as the runtime's `Linearized` takes them.
+    pub is_exact: bool,
+    pub is_homogeneous: bool,
 }
 
 /// The linearized problem, and how it is factorized.

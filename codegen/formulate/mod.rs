@@ -14,6 +14,7 @@ mod linearized;
 mod navigation;
 mod obstacles;
 mod ordering;
+pub mod prediction;
 pub mod qps;
 pub mod responses;
 mod riccati;
@@ -142,6 +143,10 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
     if let Some((landmarks, kernels)) = model.navigation.as_ref().map(|goal| navigation::formulate(model, goal)) {
         layouts.landmarks = Some(landmarks);
         routines.extend(kernels);
+    }
+    if let Some((prediction, routine)) = prediction::formulate(model) {
+        layouts.prediction = Some(prediction);
+        routines.push(routine);
     }
     shape.quadratic = choice.is_quadratic && !layouts.structure.view().has_sets();
     shape.single_shooting = algorithm == Algorithm::Panoc;

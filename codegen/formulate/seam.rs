@@ -78,6 +78,9 @@ macro_rules! for_each_kernel {
                 Prices = prices[mode: usize]: reads() writes(fixed, per_unit, dwell);
                 TotalTime = total_time: reads() writes() -> total_time;
             }
+            Prediction {
+                Predict = predict: reads(window) writes(values);
+            }
             Surroundings {
                 Blocked = blocked: reads(node, position) writes() -> depth;
                 Halt = halt: reads(node) writes(inputs);

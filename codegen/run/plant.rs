@@ -1,10 +1,10 @@
 //! The plant of a simulation: the model's own dynamics, integrated more finely than the controller does.
 
 use super::function::Function;
-use crate::graph::{Binary, Node, ONE, class, linear};
-use crate::model::{Dynamics, Integrator, Model, Piece};
-use faer::Mat;
-use faer::linalg::solvers::Solve;
+use crate::formulate::prediction;
+use crate::graph::{Binary, Node, ONE};
+use crate::model::{Dynamics, Integrator, Model};
+use crate::runtime::integrate::conditions;
 
 /// The plant takes this many steps for each of the model's.
 const REFINEMENT: usize = 10;
@@ -15,7 +15,7 @@ pub struct Plant {
     step: Function,
     repeats: usize,
     /// For an implicit step, the places in the window of what it solves for.
-    unknowns: Vec<usize>,
+    unknowns: Vec<u32>,
 }
 
 impl Plant {
@@ -43,27 +43,13 @@ impl Plant {
             return explicit(&ode.step(graph, (Integrator::Rk4, states, None), (states, time), h), repeats);
         }
         // Stiff dynamics and equilibrium constraints both need an implicit step.
-        let ([algebraic, zeros], time) = (&ode.algebraic, graph.mul(graph.add(part, ONE), h));
-        let (from, to) = ([&states[..named], &[ode.elapsed]].concat(), [&arrival[..named], &[time]].concat());
-        let [slopes, zeros] = [&ode.slopes, zeros].map(|nodes| graph.substitute(nodes, &from, &to));
+        let time = graph.mul(graph.add(part, ONE), h);
+        let slopes = prediction::at_arrival(model, ode, &ode.slopes, time);
         let reached: Vec<Node> =
             states.iter().zip(slopes).map(|(&x, slope)| graph.add(x, graph.mul(h, slope))).collect();
-        let (mut residuals, mut unknowns) = (graph.zip(Binary::Sub, &arrival, &reached), arrival[..named].to_vec());
-        residuals.extend(zeros);
-        unknowns.extend(algebraic);
-        for (_, piece) in model.pieces() {
-            let Piece::Equilibrium { range, function } = piece else { continue };
-            // Dividing by h puts a gap in position or speed on the scale of the force that closes it.
-            let scale = if graph.classes(*function) & class::STATE != 0 { graph.div(ONE, h) } else { ONE };
-            let projected =
-                graph.min(graph.max(graph.sub(range.value, graph.mul(scale, *function)), range.lower), range.upper);
-            residuals.push(graph.sub(range.value, projected));
-            unknowns.push(range.value);
-        }
-        let jacobian = linear::dense(&graph.jacobian(&residuals, &unknowns), unknowns.len());
-        let unknowns: Vec<usize> =
-            unknowns.iter().filter_map(|unknown| window.iter().position(|symbol| symbol == unknown)).collect();
-        Some(Self { step: function(&[residuals, jacobian].concat()), repeats, unknowns })
+        let (values, unknowns) =
+            prediction::implicit_step(model, ode, graph.zip(Binary::Sub, &arrival, &reached), [h, time]);
+        Some(Self { step: function(&values), repeats, unknowns })
     }
 
     /// The state one step on. States that only carry an input are left as they were.
@@ -75,30 +61,19 @@ impl Plant {
                 let next = self.step.call(parameters, step, &window);
                 window[arrival..][..next.len()].copy_from_slice(&next);
             } else {
-                self.solve_implicit_step(parameters, step, &mut window);
+                let evaluate = |window: &[f64], values: &mut [f64]| {
+                    values.copy_from_slice(&self.step.call(parameters, step, window))
+                };
+                conditions::settle(
+                    &mut window,
+                    &self.unknowns,
+                    &mut vec![0.0; conditions::room(self.unknowns.len())],
+                    evaluate,
+                );
             }
             window.copy_within(arrival..arrival + state.len(), 0);
             window[arrival + state.len()] += 1.0;
         }
         window[..state.len()].to_vec()
-    }
-
-    /// Semismooth Newton's method, with a small shift in case the Jacobian is singular.
-    fn solve_implicit_step(&self, parameters: &[f64], step: usize, window: &mut [f64]) {
-        let n = self.unknowns.len();
-        for _ in 0..50 {
-            let values = self.step.call(parameters, step, window);
-            let jacobian = Mat::from_fn(n, n, |i, j| values[n + i * n + j] + if i == j { 1e-12 } else { 0.0 });
-            let change = jacobian.partial_piv_lu().solve(Mat::from_fn(n, 1, |i, _| values[i]));
-            self.unknowns.iter().enumerate().for_each(|(i, &place)| window[place] -= change[(i, 0)]);
-            if self
-                .unknowns
-                .iter()
-                .enumerate()
-                .all(|(i, &place)| change[(i, 0)].abs() <= 1e-11 * (1.0 + window[place].abs()))
-            {
-                break;
-            }
-        }
     }
 }

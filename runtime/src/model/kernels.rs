@@ -242,6 +242,12 @@ kernels! {
         fn total_time(&self, parameters: Parameters<N>) -> N;
     }
 
+    /// One step of a horizon in the spec's units, for `predict`.
+    pub trait Prediction {
+        /// The next state. For implicit Euler: the residuals of the step's conditions, and then their Jacobian.
+        fn predict(&self, parameters: Parameters<N>, window: &[N], values: &mut [N]);
+    }
+
     /// What navigation asks about the measured `node`.
     pub trait Surroundings {
         /// The largest ψ or depth if the vehicle were at `position`.

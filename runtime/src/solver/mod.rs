@@ -2,6 +2,7 @@
 
 mod memory;
 mod navigation;
+mod prediction;
 mod pursuit;
 #[cfg(feature = "sqp")]
 mod real_time;
@@ -10,6 +11,7 @@ pub mod sensitivity;
 mod units;
 
 pub use navigation::navigate;
+pub use prediction::Predictor;
 
 use crate::audit::Audited;
 use crate::linalg::Arena;
