@@ -10,6 +10,14 @@ use std::path::Path;
 /// The files, by their path below `src`.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime_files.rs"));
 
+/// The digest of the generator's source and the runtime's. Records tell releases apart by it.
+pub const RELEASE: u32 = include!(concat!(env!("OUT_DIR"), "/release.rs"));
+
+/// A file as it is written out.
+fn stamped(text: &str) -> String {
+    text.replace("pub const RELEASE: u32 = 0;", &format!("pub const RELEASE: u32 = {RELEASE};"))
+}
+
 pub const NAME: &str = "solvesmith-runtime";
 
 /// The package's name until a folder gives it one of its own.
@@ -33,7 +41,7 @@ pub fn library(package: &str, identity: &str) -> Folder {
     let (mut folder, facts) = (Folder::new(NAME), json!({"package": package, "identity": identity}));
     folder.add("Cargo.toml", render(include_str!("../../templates/runtime.toml"), &facts));
     folder.add("rustfmt.toml", super::format::SETTINGS.to_owned());
-    FILES.iter().for_each(|(path, text)| folder.add(&format!("src/{path}"), text.to_string()));
+    FILES.iter().for_each(|(path, text)| folder.add(&format!("src/{path}"), stamped(text)));
     folder
 }
 
@@ -59,7 +67,8 @@ pub fn module() -> Folder {
     let mut folder = Folder::new(NAME);
     for &(path, text) in FILES {
         // In a module, features would be those of the user's crate.
-        let text: String = text.split_inclusive('\n').filter(|line| !line.starts_with("#[cfg(feature")).collect();
+        let text: String =
+            stamped(text).split_inclusive('\n').filter(|line| !line.starts_with("#[cfg(feature")).collect();
         let text = text.replace("cfg!(feature = \"log\")", "false");
         if path == "lib.rs" {
             folder.add("src/mod.rs", text.replace("#![no_std]\n", ""));

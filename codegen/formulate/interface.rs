@@ -3,6 +3,7 @@
 use super::stage::Stages;
 use crate::model::{Model, Role, Shape, Source};
 use crate::runtime::model::Shape as Sizes;
+use crate::runtime::solver::record;
 use crate::runtime::solver::report::Labels;
 
 /// A named quantity, possibly repeated along the horizon.
@@ -148,6 +149,23 @@ impl Interface {
     /// How many numbers the user can set.
     pub fn parameter_count(&self) -> usize {
         self.defaults.len() - self.index.as_ref().map_or(0, |index| index.places().count())
+    }
+
+    /// The parameters in the order that a record has them.
+    pub fn recorded_parameters(&self) -> impl Iterator<Item = &Field> {
+        self.parameters.iter().chain(&self.initial)
+    }
+
+    /// Of the names and dimensions of those and of the variables. Records keep it, so it must never change.
+    pub fn checksum(&self) -> u32 {
+        let fields = self.recorded_parameters().chain(self.variables.iter().map(|(field, _)| field));
+        let describe = |field: &Field| {
+            let dimensions: String = field.dimensions().iter().map(|length| format!("[{length}]")).collect();
+            format!("{}{dimensions};", field.name)
+        };
+        let mut text = fields.map(describe).collect::<String>().into_bytes();
+        text.resize(text.len().next_multiple_of(4), 0);
+        record::checksum(&text)
     }
 
     pub fn shown_constraints(&self) -> impl Iterator<Item = &Field> {

@@ -27,8 +27,9 @@ impl Fingerprint {
     #[inline]
     pub fn add<T: Real>(&mut self, values: &[T]) {
         let (blocks, rest) = values.as_chunks::<WIDTH>();
-        let mut add =
-            |block: &[T]| self.0.iter_mut().zip(block).for_each(|(hash, x)| *hash = mix(*hash, x.folded_bits()));
+        let mut add = |block: &[T]| {
+            self.0.iter_mut().zip(block).for_each(|(hash, x)| *hash = mix(*hash, (x.bits() ^ x.bits() >> 32) as u32))
+        };
         blocks.iter().for_each(|block| add(block));
         add(rest);
     }

@@ -101,8 +101,9 @@ pub trait Real: Number<Real = Self> + PartialOrd + AddAssign + SubAssign + MulAs
     /// To and from a count, without the `f64` that a small chip would have to emulate.
     fn of_count(count: u32) -> Self;
     fn to_count(self) -> u32;
-    /// Its bits, with those of an `f64` folded in half.
-    fn folded_bits(self) -> u32;
+    /// To and from its bits, of which an `f32` has the lower half.
+    fn bits(self) -> u64;
+    fn of_bits(bits: u64) -> Self;
     fn is_finite(self) -> bool;
     fn is_nan(self) -> bool;
 

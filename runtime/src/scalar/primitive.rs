@@ -164,9 +164,12 @@ macro_rules! real {
                 count as Self
             }
             #[inline(always)]
-            fn folded_bits(self) -> u32 {
-                let bits = u64::from(self.to_bits());
-                (bits ^ bits >> 32) as u32
+            fn bits(self) -> u64 {
+                self.to_bits().into()
+            }
+            #[inline(always)]
+            fn of_bits(bits: u64) -> Self {
+                Self::from_bits(bits as _)
             }
             #[inline(always)]
             fn to_count(self) -> u32 {

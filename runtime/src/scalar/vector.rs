@@ -9,6 +9,9 @@ pub const LANES: usize = 8;
 pub const HAS_SIMD: bool =
     cfg!(any(target_arch = "x86", target_pointer_width = "64", target_feature = "neon", target_feature = "simd128"));
 
+/// Whether a multiply-add rounds only once.
+pub const HAS_FMA: bool = cfg!(all(target_arch = "x86_64", target_feature = "fma"));
+
 /// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
 #[inline(always)]
 pub fn reduce<T: Real, const K: usize, const S: usize>(

@@ -6,12 +6,15 @@ mod prediction;
 mod pursuit;
 #[cfg(feature = "sqp")]
 mod real_time;
+pub mod record;
 pub mod report;
+mod self_test;
 pub mod sensitivity;
 mod units;
 
 pub use navigation::navigate;
 pub use prediction::Predictor;
+pub use self_test::agrees;
 
 use crate::audit::Audited;
 use crate::linalg::Arena;
