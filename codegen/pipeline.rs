@@ -8,6 +8,11 @@ use crate::model::{self, Algorithm, Kinks, Model};
 use crate::spec::Spec;
 use crate::{generic, limits};
 
+/// `sensitivity` borrows a solver's workspace. It is left out where it would make that more than this many times larger,
+/// as the dense stages of a large `panoc` problem would. A workspace counts as no smaller than the next.
+const SENSITIVITY_GROWTH: usize = 3;
+const SMALL_WORKSPACE: usize = 4096;
+
 /// A QPS file that is solved in process never becomes a model.
 pub fn prepare(
     spec: Spec,
@@ -17,9 +22,17 @@ pub fn prepare(
     let mut warnings = Vec::new();
     let (model, mut formulation) = formulate(spec, target, differentiator, &mut warnings)?;
     formulation.warnings.append(&mut warnings);
-    formulation.memory = generic::memory(&formulation);
+    let [to_solve, to_differentiate] = generic::memory(&formulation);
+    let is_affordable = to_differentiate <= SENSITIVITY_GROWTH * to_solve.max(SMALL_WORKSPACE);
+    formulation.layouts.sensitivity = formulation.layouts.sensitivity.filter(|_| is_affordable);
+    formulation.memory = if is_affordable { to_solve.max(to_differentiate) } else { to_solve };
     limits::MEMORY_BYTES.check(formulation.memory_bytes())?;
     Ok((model, formulation))
+}
+
+/// Readies it for a crate that is written out.
+pub fn with_answer(formulation: Formulation) -> Formulation {
+    Formulation { answer: generic::answer(&formulation), ..formulation }
 }
 
 fn formulate(

@@ -36,13 +36,13 @@ use crate::limits;
 use crate::model::{Algorithm, Dynamics, Model, Options};
 
 use crate::runtime::methods::qpalm::Curvature;
-use crate::runtime::model::{Settings, Shape};
+use crate::runtime::model::{RowKind, Settings, Shape, Status};
 use callee::Callee;
 use choose::Choice;
 pub use choose::choose;
 use code::Code;
 use interface::{Interface, Names};
-use layouts::{Layouts, ResponseTables};
+use layouts::{Layouts, ResponseTables, Sensitivity};
 use seam::Kernel;
 use stage::Stages;
 use tuning::Tuning;
@@ -86,6 +86,8 @@ pub struct Formulation {
     pub settings: Settings<f64>,
     pub time_limit: Option<f64>,
     pub single_precision: bool,
+    /// The status and the objective of the default problem, for `self_test`. Only a crate that is written out has them.
+    pub answer: Option<(Status, f64)>,
     pub warnings: Vec<Error>,
 }
 
@@ -171,12 +173,20 @@ pub fn formulate(model: &Model, target: Target, analyst: Analyst) -> Result<Form
 fn configure(
     choice: Choice,
     options: &Options,
-    (shape, layouts): (Shape, Layouts),
+    (shape, mut layouts): (Shape, Layouts),
     codes: Vec<Code>,
     interface: Interface,
 ) -> Formulation {
     let Choice { algorithm, second, reason, class, is_least_squares, .. } = choice;
     let (settings, warnings) = settings(options, algorithm, shape.states == 0);
+    let has_equilibria = layouts.structure.row_kinds.contains(&RowKind::Relaxed);
+    let is_smooth = !matches!(algorithm, Algorithm::Condensed | Algorithm::Alx | Algorithm::Pdalx) && !has_equilibria;
+    layouts.sensitivity = is_smooth.then(|| Sensitivity {
+        is_rolled: algorithm == Algorithm::Panoc,
+        is_linearized: algorithm != Algorithm::Panoc || second.is_some(),
+        is_exact: options.exact_hessian != Some(false) || shape.quadratic,
+        is_homogeneous: algorithm == Algorithm::Qpalm && shape.states == 0 && second.is_none(),
+    });
     let mut tuning = Tuning::new(options, (algorithm, second), &layouts);
     tuning.sqp.is_least_squares = is_least_squares;
     Formulation {
@@ -195,6 +205,7 @@ fn configure(
         settings,
         time_limit: options.time_limit,
         single_precision: options.single_precision,
+        answer: None,
         warnings,
     }
 }

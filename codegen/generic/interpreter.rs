@@ -7,6 +7,7 @@ use crate::formulate::layouts::{LargeTables, Layouts};
 use crate::formulate::qps::Transfer;
 use crate::formulate::tuning::Tuning;
 use crate::runtime::audit::{Audited, Tables};
+use crate::runtime::linalg::Arena;
 use crate::runtime::linalg::ldl::Fill;
 use crate::runtime::linalg::ordered::{ExternalFactor, Factorizer, Ordering, Sparse};
 use crate::runtime::linalg::strips::Strips;
@@ -15,6 +16,7 @@ use crate::runtime::methods::system::{Backend, Evaluator, Large, Layout, Lineari
 use crate::runtime::methods::{Configured, alx, condensed, ipm, nip, penalty, sqp};
 use crate::runtime::model::{Landmarks, Model, Navigable, PerStage, Sequence, Shape, Simulated, Structure, Switched};
 use crate::runtime::scalar::Real;
+use crate::runtime::solver::sensitivity::{Factors, Linearized, Rolled, Sensitive};
 use crate::runtime::strategies::qpalm::{Dependence, Prescaled, Responses};
 use crate::runtime::strategies::shooting::{Expanded, Models};
 use crate::runtime::strategies::{self, newton, shooting};
@@ -193,6 +195,17 @@ impl<T: Real> Prescaled<T> for Interpreter<'_, T> {
 
     fn responses(&self) -> Option<(&Responses<'_>, &[T])> {
         self.responses.as_ref().map(|(responses, table)| (responses, &**table))
+    }
+}
+
+impl<T: Real> Sensitive<T> for Interpreter<'_, T> {
+    fn with_factors(&self, is_second: bool, arena: &mut Arena<T>, used: &mut dyn FnMut(&mut dyn Factors<T, Self>)) {
+        match self.layouts.sensitivity {
+            Some(own) if own.is_linearized && (is_second || !own.is_rolled) => {
+                used(&mut Linearized::new(self, own.is_exact, own.is_homogeneous, arena));
+            }
+            _ => used(&mut Rolled::new(self, arena)),
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The generic solver: the runtime's algorithms on interpreted kernels.
 
+mod answer;
 mod chosen;
 #[cfg(test)]
 mod claims;
@@ -13,6 +14,7 @@ pub mod tape;
 #[cfg(test)]
 mod tests;
 
+pub use answer::answer;
 pub use chosen::Chosen;
 pub use interpreter::Interpreter;
 
@@ -33,11 +35,14 @@ use crate::runtime::model::{Problem, Shape};
 use crate::runtime::solver::Engine;
 use crate::runtime::strategies;
 
-/// The scalars in a solver's workspace, counted by the code that lays it out.
-pub fn memory(formulation: &Formulation) -> usize {
+/// The scalars in a solver's workspace, counted by the code that lays it out: for a solve, and for a sensitivity.
+pub fn memory(formulation: &Formulation) -> [usize; 2] {
     let Formulation { shape, layouts, tuning, .. } = formulation;
     let model = Interpreter::<f64>::from_parts(shape, layouts, tuning.clone(), &[], &[]);
-    Engine::size::<Chosen, _>(&model)
+    [
+        Engine::size::<Chosen, _>(&model),
+        layouts.sensitivity.map_or(0, |_| Engine::size_for_sensitivity::<Chosen, _>(&model)),
+    ]
 }
 
 /// Runs the runtime's own analysis of constant matrices. It is the formulation's
