@@ -24,7 +24,7 @@ fn exercise(spec: Spec, target: Target) -> Result<()> {
         return Ok(());
     }
     if target == Target::Generated {
-        emit::library(&formulation)?;
+        emit::library(&formulation, emit::Bindings::None)?;
     }
     let (shape, mut memory) = (&formulation.shape, vec![0.0; formulation.memory]);
     let (mut engine, (shared, own)) =

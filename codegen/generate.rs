@@ -14,8 +14,9 @@ impl Spec {
     /// crate's path. A folder that solvesmith did not write is never overwritten. Warnings go to standard error.
     pub fn generate(&self, folder: impl AsRef<Path>) -> Result<PathBuf, Error> {
         let (_, formulation) = pipeline::prepare(self.clone(), Target::Generated, None)?;
+        let formulation = pipeline::with_answer(formulation);
         formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-        emit::write(folder.as_ref(), emit::library(&formulation)?)?;
+        emit::write(folder.as_ref(), emit::library(&formulation, emit::Bindings::None)?)?;
         Ok(folder.as_ref().join(&formulation.interface.name))
     }
 }
@@ -41,6 +42,7 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
     for spec in specs {
         let path = spec.path.clone();
         let (model, formulation) = pipeline::prepare(spec, Target::Generated, None)?;
+        let formulation = pipeline::with_answer(formulation);
         let name = &formulation.interface.name;
         let one_line = |text: String| text.replace(['\n', '\r'], " ");
         for file in path.iter().chain(model.iter().flat_map(|model| &model.files)) {

@@ -3,6 +3,7 @@
 use super::names::{Language, Names, ident};
 use super::records::Record;
 use super::tokens::{doc, integer};
+use super::{control, field};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::model::Role;
@@ -17,7 +18,8 @@ pub fn allowances() -> TokenStream {
     }
 }
 
-pub fn items(formulation: &Formulation) -> TokenStream {
+/// `digest` names the spec.
+pub fn items(formulation: &Formulation, digest: &str) -> TokenStream {
     let real = if formulation.single_precision { quote!(f32) } else { quote!(f64) };
     let horizon = (formulation.shape.states > 0).then(|| {
         let steps = integer(formulation.shape.steps);
@@ -34,7 +36,8 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         .map(proc_macro2::Literal::f64_unsuffixed)
         .map_or(quote!(None), |limit| quote!(Some(#limit)));
     let (parameters, solution, solver) = (parameters(formulation), solution(formulation), solver(formulation));
-    let halves = (formulation.shape.states > 0).then(halves);
+    let (in_loop, sensitivity) = (control::items(formulation), sensitivity(formulation));
+    let in_field = field::items(formulation, digest);
     let navigation = (formulation.layouts.landmarks.is_some()).then(navigation);
     let (constraints, projections) = (constraints(formulation), projections(formulation));
     let matrices = formulation.layouts.linear.has_matrices().then(|| {
@@ -70,32 +73,37 @@ pub fn items(formulation: &Formulation) -> TokenStream {
         #parameters
         #solution
         #solver
-        #halves
+        #in_loop
+        #sensitivity
+        #in_field
         #constraints
         #projections
         #navigation
     }
 }
 
-fn parameters(formulation: &Formulation) -> TokenStream {
+pub fn parameters(formulation: &Formulation) -> TokenStream {
     let interface = &formulation.interface;
     let (own, initial) =
         (Record::new(formulation, &interface.parameters), Record::new(formulation, &interface.initial));
-    let (mut fields, mut defaults) = (own.declarations(), own.defaults());
+    let (mut fields, mut defaults, mut zeros) = (own.declarations(), own.defaults(), own.zeros());
     let is_shared = |field: &Field| field.repeats.is_none();
-    let mut copies = own.copies((quote!(self), quote!(engine.parameters)), 0, true, is_shared);
-    let per_stage = (quote!(self), quote!(engine.stage_parameters));
-    copies.extend(own.copies(per_stage, formulation.shape.parameters, true, |field| !is_shared(field)));
-    copies.extend(initial.copies((quote!(self.initial), quote!(engine.parameters)), 0, true, is_shared));
-    if let Some(index) = &interface.index {
-        let shape = &formulation.shape;
-        let [stride, first] = [shape.stage_parameters, index.offset - shape.parameters].map(integer);
-        copies.extend(quote!(for k in 0..NODES { engine.stage_parameters[#stride * k + #first] = k as Real; }));
-    }
+    let mut copies = own.copies((quote!(self), quote!(shared)), 0, true, is_shared);
+    copies.extend(initial.copies((quote!(self.initial), quote!(shared)), 0, true, is_shared));
+    let of_nodes =
+        own.copies((quote!(self), quote!(own)), formulation.shape.parameters, true, |field| !is_shared(field));
+    let [shared, own] = [(&copies, quote!(shared)), (&of_nodes, quote!(own))]
+        .map(|(copies, name)| if copies.is_empty() { quote!(_) } else { name });
+    let indices = interface.index.as_ref().map(|index| {
+        let [stride, first] =
+            [formulation.shape.stage_parameters, index.offset - formulation.shape.parameters].map(integer);
+        quote!(for k in 0..NODES { own[#stride * k + #first] = k as Real; })
+    });
     let initial = (!initial.fields.is_empty()).then(|| {
-        let (declarations, values) = (initial.declarations(), initial.defaults());
+        let (declarations, values, own_zeros) = (initial.declarations(), initial.defaults(), initial.zeros());
         fields.extend(quote!(#[doc = " Where the horizon starts."] pub initial: Initial,));
         defaults.extend(quote!(initial: Initial::default(),));
+        zeros.extend(quote!(initial: Initial { #own_zeros },));
         quote! {
             #[doc = " The states at the first node, and the inputs just before it."]
             #[derive(Clone, Copy, Debug, PartialEq)]
@@ -110,7 +118,6 @@ fn parameters(formulation: &Formulation) -> TokenStream {
             }
         }
     });
-    let engine = if copies.is_empty() { quote!(_engine) } else { quote!(engine) };
     quote! {
         #[doc = " What may change from one solve to the next, in the spec's units. The defaults are the spec's."]
         #[derive(Clone, Copy, Debug, PartialEq)]
@@ -125,8 +132,19 @@ fn parameters(formulation: &Formulation) -> TokenStream {
         }
 
         impl Parameters {
+            #[doc = " All zeros."]
+            pub const fn zero() -> Self {
+                Self { #zeros }
+            }
+
             #[inline]
-            fn write(&self, #engine: Engine<Real>) { #copies }
+            fn write(&self, [shared, own]: [&mut [Real]; 2]) {
+                self.write_values([shared, own]);
+                #indices
+            }
+
+            #[inline]
+            fn write_values(&self, [#shared, #own]: [&mut [Real]; 2]) { #copies #of_nodes }
         }
 
         #initial
@@ -134,7 +152,7 @@ fn parameters(formulation: &Formulation) -> TokenStream {
 }
 
 /// A struct that is read from one of the engine's flat vectors.
-fn result_record(record: &Record, name: &str, summary: &str) -> TokenStream {
+pub fn result_record(record: &Record, name: &str, summary: &str) -> TokenStream {
     let (name, summary, fields, zeros) = (ident(name), doc(summary), record.declarations(), record.zeros());
     let reads = record.copies((quote!(self), quote!(flat)), 0, false, |_| true);
     quote! {
@@ -175,7 +193,6 @@ fn solver(formulation: &Formulation) -> TokenStream {
         let [first, end] = [field.offset, field.offset + field.shape.size()].map(integer);
         guess.extend(quote!(for k in 1..NODES { variables.copy_within(#first..#end, SHAPE.stride() * k + #first); }));
     }
-    let projections = integer(formulation.interface.projections.len());
     let summary = doc(&format!(
         "The `{}` solver with all of its memory, about {} KiB.",
         formulation.algorithm.name(),
@@ -211,7 +228,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
                 Self {
                     memory: Memory([0.0; MEMORY]),
                     solution: Solution::zero(),
-                    problem: Problem { projections: [None; #projections] },
+                    problem: Problem::NEW,
                     start: Start::Cold,
                     settings: Settings::new(0.0, 0.0, 0),
                     has_settings: false,
@@ -239,7 +256,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
 
             #[doc = " Solves until `expired`, which is asked between iterations, returns true."]
             pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
-                parameters.write(self.engine());
+                parameters.write(self.engine().into_parameters());
                 let settings = self.settings();
                 let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
                 self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
@@ -297,25 +314,22 @@ fn solver(formulation: &Formulation) -> TokenStream {
     }
 }
 
-fn halves() -> TokenStream {
-    quote! {
-        impl Solver {
-            #[doc = " With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it"]
-            #[doc = " after [`Solver::shift`]. Otherwise, and before the first solve, it does nothing."]
-            #[inline]
-            pub fn prepare(&mut self, parameters: &Parameters) {
-                parameters.write(self.engine());
-                self.problem.prepare(&mut self.memory.0, self.start);
-            }
+fn sensitivity(formulation: &Formulation) -> Option<TokenStream> {
+    formulation.layouts.sensitivity?;
+    Some(quote! {
+        pub use runtime::model::Regularity;
 
-            #[doc = " Finishes the step for the measurement in `initial`. It does the first half too if [`Solver::prepare`]"]
-            #[doc = " was not called, or another parameter has changed since."]
+        impl Solver {
+            #[doc = " The derivative of the last solution along a `change` of the parameters, which begins as"]
+            #[doc = " [`Parameters::zero`]. Call it before the solver is shifted or prepared."]
             #[inline]
-            pub fn feedback(&mut self, parameters: &Parameters) -> Report {
-                self.solve(parameters)
+            pub fn sensitivity(&mut self, change: &Parameters) -> (Solution, Regularity) {
+                let write = |shared: &mut [Real], own: &mut [Real]| change.write_values([shared, own]);
+                let (values, regularity) = self.problem.sensitivity(&mut self.memory.0, self.start, &write);
+                (*Solution::zero().read(values.unwrap_or(&[Real::NAN; SHAPE.variables()])), regularity)
             }
         }
-    }
+    })
 }
 
 fn constraints(formulation: &Formulation) -> Option<TokenStream> {
@@ -357,7 +371,7 @@ fn navigation() -> TokenStream {
 
             #[doc = " The same, with a deadline as in [`Solver::solve_until`]."]
             pub fn navigate_until(&mut self, navigator: &mut Navigator, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> (Report, Guidance) {
-                parameters.write(self.engine());
+                parameters.write(self.engine().into_parameters());
                 let settings = self.settings();
                 let result = self.problem.navigate(navigator, (&mut self.memory.0, &mut self.start), settings, &mut expired);
                 self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
@@ -383,5 +397,16 @@ fn projections(formulation: &Formulation) -> Option<TokenStream> {
         }
     };
     let setters: TokenStream = projection_names(formulation).into_iter().enumerate().map(setter).collect();
-    (!setters.is_empty()).then(|| quote!(impl Solver { #setters }))
+    (!setters.is_empty()).then(|| {
+        quote! {
+            impl Solver {
+                #setters
+
+                #[doc(hidden)]
+                pub fn foreign_projections(&mut self) -> &mut [Option<problem::ForeignProjection>] {
+                    &mut self.problem.foreign_projections
+                }
+            }
+        }
+    })
 }

@@ -1,8 +1,11 @@
 //! A formulation as the files of a crate.
 
 mod arguments;
-pub mod bindings;
+mod bindings;
 mod constants;
+mod control;
+mod exports;
+pub mod field;
 pub mod folder;
 mod format;
 mod kernel;
@@ -22,6 +25,7 @@ use crate::formulate::interface::Field;
 use crate::limits;
 use crate::model::Algorithm;
 
+pub use bindings::Bindings;
 use folder::Folder;
 use quote::quote;
 use serde_json::{Value, json};
@@ -36,36 +40,49 @@ pub fn render(template: &str, values: &Value) -> String {
     tera::Tera::one_off(template, &context, false).expect("the built-in templates are valid")
 }
 
-/// The files under `src` that a crate and a module have in common.
-fn sources(formulation: &Formulation) -> Result<Folder> {
-    // The check's kernel is no longer than the method's, and leaves the problems that fit as they are.
-    let of_method = formulation.codes.iter().filter(|code| code.id.0.signature().owner != "Audit");
+/// The files under `src` that a crate and a module have in common, and the digest of the spec.
+fn sources(formulation: &Formulation) -> Result<(Folder, String)> {
+    // These two kernels are no longer than the method's, and leave the problems that fit as they are.
+    let of_method =
+        formulation.codes.iter().filter(|code| !matches!(code.id.0.signature().owner, "Audit" | "Prediction"));
     let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
     let tabulated: usize = tables::constants(formulation.codes.iter()).values().map(|table| table.values.len()).sum();
     let size =
         instructions + tabulated + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
     limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
     let mut folder = Folder::new(&formulation.interface.name);
-    folder.add("src/kernels.rs", tokens::source(problem::kernels(formulation)));
-    folder.add("src/problem.rs", tokens::source(problem::problem(formulation)));
-    if let Some(matrices) = tables::matrices(formulation) {
+    let (kernels, problem, matrices) =
+        (problem::kernels(formulation), problem::problem(formulation), tables::matrices(formulation));
+    // What the spec means, and not how it is written: comments do not count, and the DSL gives what YAML does.
+    let (name, limit, parameters) =
+        (&formulation.interface.name, formulation.time_limit, library::parameters(formulation));
+    let meaning =
+        format!("{name} {limit:?} {} {parameters} {kernels} {problem} {matrices:?}", formulation.single_precision);
+    folder.add("src/kernels.rs", tokens::source(kernels));
+    folder.add("src/problem.rs", tokens::source(problem));
+    if let Some(matrices) = matrices {
         folder.add("src/matrices.rs", matrices);
     }
-    Ok(folder)
+    Ok((folder, folder::digest(meaning.as_bytes())))
+}
+
+/// The crate's `SPEC_DIGEST`.
+pub fn spec_digest(formulation: &Formulation) -> Result<String> {
+    Ok(sources(formulation)?.1)
 }
 
 /// The solver as a module, for a build script. It expects the runtime as its sibling.
 pub fn module(formulation: &Formulation) -> Result<Folder> {
-    let mut folder = sources(formulation)?;
-    let (allowances, items) = (library::allowances(), library::items(formulation));
+    let (mut folder, digest) = sources(formulation)?;
+    let (allowances, items) = (library::allowances(), library::items(formulation, &digest));
     folder.add("src/mod.rs", tokens::source(quote!(#allowances use super::solvesmith_runtime as runtime; #items)));
     Ok(folder)
 }
 
-/// The solver as a crate of its own.
-pub fn library(formulation: &Formulation) -> Result<Folder> {
-    let mut folder = sources(formulation)?;
-    let (allowances, items) = (library::allowances(), library::items(formulation));
+/// The solver as a crate of its own, with the `bindings` around it.
+pub fn library(formulation: &Formulation, bindings: Bindings) -> Result<Folder> {
+    let (mut folder, digest) = sources(formulation)?;
+    let (allowances, items) = (library::allowances(), library::items(formulation, &digest));
     let root = quote! {
         #![doc = include_str!("../README.md")]
         #![no_std]
@@ -83,6 +100,7 @@ pub fn library(formulation: &Formulation) -> Result<Folder> {
     folder.add("Cargo.toml", render(include_str!("../../templates/crate.toml"), &facts));
     folder.add("rustfmt.toml", format::SETTINGS.to_owned());
     folder.add("README.md", render(include_str!("../../templates/crate.md"), &facts));
+    bindings::add(&mut folder, formulation, &digest, bindings);
     Ok(folder)
 }
 

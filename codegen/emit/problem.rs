@@ -128,6 +128,15 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     } else {
         (quote!(solve), quote!((&self, _memory: &mut [Real], _start: Start) {}))
     };
+    let sensitivity = formulation.layouts.sensitivity.map(|_| {
+        quote! {
+            #[doc = " The derivative of the variables along a change of the parameters."]
+            #[inline]
+            pub fn sensitivity<'a>(&self, memory: &'a mut [Real], start: Start, change: sensitivity::Change<Real>) -> (Option<&'a [Real]>, model::Regularity) {
+                #engine.sensitivity::<#method, _>(self, start, change)
+            }
+        }
+    });
     let (implementations, step) = (seam::implementations(formulation), step::items(formulation));
     let (memory, projections) = (integer(formulation.memory), integer(interface.projections.len()));
     let [tolerance, feasibility] =
@@ -141,9 +150,10 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     let project = (!interface.projections.is_empty()).then(|| {
         quote! {
             fn project(&self, index: usize, point: &mut [Real]) {
-                match self.projections[index] {
-                    Some(project) => project(point),
-                    None => point.fill(Real::NAN),
+                match (self.projections.get(index), self.foreign_projections.get(index)) {
+                    (Some(Some(project)), _) => project(point),
+                    (_, Some(Some(project))) => project(point.as_mut_ptr(), point.len()),
+                    _ => point.fill(Real::NAN),
                 }
             }
         }
@@ -176,10 +186,14 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         #[doc = " A projection that the user writes."]
         pub type Projection = fn(&mut [Real]);
 
+        #[doc = " The same in C."]
+        pub type ForeignProjection = extern "C" fn(*mut Real, usize);
+
         #[doc = " The kernels, and the user's projections."]
         #[derive(Clone, Copy)]
         pub struct Problem {
             pub projections: [Option<Projection>; #projections],
+            pub foreign_projections: [Option<ForeignProjection>; #projections],
         }
 
         impl model::Model<Real> for Problem {
@@ -193,6 +207,9 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
     }
 
         impl Problem {
+            #[doc = " Without any projection."]
+            pub const NEW: Self = Self { projections: [None; #projections], foreign_projections: [None; #projections] };
+
             #[doc = " Solves for the parameters at the start of `memory`."]
             #[inline(never)]
             pub fn solve(&self, memory: &mut [Real], start: &mut Start, settings: Settings, observer: &mut dyn Observer<Real>) -> Report {
@@ -203,6 +220,7 @@ pub fn problem(formulation: &Formulation) -> TokenStream {
         pub fn prepare #prepare
 
         #navigate
+        #sensitivity
     }
 
     #configured

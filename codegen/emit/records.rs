@@ -45,6 +45,24 @@ impl<'a> Record<'a> {
         )
     }
 
+    /// Statements that `call` a function with the numbers of each of the fields of `record`, as a slice.
+    pub fn each_slice(&self, record: TokenStream, call: TokenStream) -> TokenStream {
+        let statement = |(name, field): &(Ident, &Field)| {
+            let slice = match field.dimensions().len() {
+                0 => quote!(&[#record.#name]),
+                1 => quote!(&#record.#name),
+                depth => (1..depth).fold(quote!(#record.#name), |nested, _| quote!(#nested.as_flattened())),
+            };
+            quote!(#call(#slice);)
+        };
+        self.fields.iter().map(statement).collect()
+    }
+
+    /// The identifier of the field with this name in the spec.
+    pub fn identifier(&self, name: &str) -> Option<&Ident> {
+        self.fields.iter().find(|(_, field)| field.name == name).map(|(identifier, _)| identifier)
+    }
+
     /// The length of each dimension, outermost first.
     fn lengths(&self, field: &Field) -> Vec<TokenStream> {
         let along = field

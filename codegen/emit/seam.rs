@@ -8,6 +8,7 @@ use super::tables;
 use super::tokens::integer;
 use crate::formulate::Formulation;
 use crate::formulate::code::{Code, PARAMETER_ARRAYS, SHARED};
+use crate::formulate::layouts::Sensitivity;
 use crate::formulate::seam::{Body, Kernel, Signature, Variant};
 use crate::model::Algorithm;
 use proc_macro2::{Ident, TokenStream};
@@ -40,7 +41,34 @@ pub fn implementations(formulation: &Formulation) -> TokenStream {
         }
     });
     let (setup, audited) = (kernels("Setup"), audited(formulation));
-    quote!(#setup #audited #(#own)* #second #navigable)
+    let (prediction, sensitive) =
+        (layouts.prediction.as_ref().map(|_| kernels("Prediction")), layouts.sensitivity.map(sensitive));
+    quote!(#setup #audited #(#own)* #second #navigable #prediction #sensitive)
+}
+
+fn sensitive(Sensitivity { is_rolled, is_linearized, is_exact, is_homogeneous }: Sensitivity) -> TokenStream {
+    let rolled = quote!(used(&mut sensitivity::Rolled::new(self, arena)));
+    let linearized = quote!(used(&mut sensitivity::Linearized::new(self, #is_exact, #is_homogeneous, arena)));
+    let (is_second, body) = match (is_rolled, is_linearized) {
+        (true, true) => (quote!(is_second), quote!(if is_second { #linearized } else { #rolled })),
+        (true, false) => (quote!(_is_second), rolled),
+        (false, _) => (quote!(_is_second), linearized),
+    };
+    quote! {
+        use super::runtime::solver::sensitivity;
+
+        impl sensitivity::Sensitive<Real> for Problem {
+            #[inline]
+            fn with_factors(
+                &self,
+                #is_second: bool,
+                arena: &mut super::runtime::linalg::Arena<Real>,
+                used: &mut dyn FnMut(&mut dyn sensitivity::Factors<Real, Self>),
+            ) {
+                #body
+            }
+        }
+    }
 }
 
 fn audited(formulation: &Formulation) -> TokenStream {
