@@ -3,15 +3,17 @@
 use super::arguments::{Binding, Generate};
 use super::load::Loaded;
 use super::print;
-use crate::emit;
 use crate::error::Result;
+use crate::{emit, pipeline};
 
 pub fn run(arguments: &Generate) -> Result<()> {
-    let formulation = Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation;
-    let mut library = emit::library(&formulation)?;
-    if !arguments.bindings.is_empty() {
-        emit::bindings::add(&mut library, &formulation, arguments.bindings.contains(&Binding::Python))?;
-    }
+    let formulation = pipeline::with_answer(Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation);
+    let bindings = match &arguments.bindings[..] {
+        [] => emit::Bindings::None,
+        asked if asked.contains(&Binding::Python) => emit::Bindings::Python,
+        _ => emit::Bindings::C,
+    };
+    let library = emit::library(&formulation, bindings)?;
     let [solver, runtime] =
         [&library.name, emit::runtime::NAME].map(|name| arguments.output.join(name).display().to_string());
     for kept in emit::write(&arguments.output, library)? {

@@ -3,18 +3,25 @@
 use super::folder::Folder;
 use super::names::{Language, Names};
 use super::records::describe;
-use super::tokens::{self, integer};
-use super::{facts, render};
-use crate::error::{Error, Result};
+use super::{control, exports, facts, field, render, tokens};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
-use crate::runtime::model::{Status, Step};
-use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use crate::runtime::model::{Regularity, Status, Step};
+use crate::runtime::strategies::navigation::{Guidance, Navigator};
 use serde_json::{Value, json};
 
-/// Room in a solver for all but its vectors: settings, the last report, and padding for alignment.
+/// Room in a solver for all but its vectors: settings, the last report, the clock, and padding for alignment.
 const OVERHEAD: usize = 512;
+/// And for the two pointers of each projection.
+const PROJECTION_BYTES: usize = 16;
+
+/// Python comes with C.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Bindings {
+    None,
+    C,
+    Python,
+}
 
 /// Fields as C or Python names them, with their shapes and their places in a struct of scalars.
 fn fields<'a>(
@@ -37,14 +44,55 @@ fn fields<'a>(
     names.all(fields.iter().map(|field| field.name.as_str())).into_iter().zip(&fields).map(describe).collect()
 }
 
-fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> Value {
+fn values(formulation: &Formulation, digest: &str, language: Language, reserved: &[&str]) -> Value {
     let (interface, mut values) = (&formulation.interface, facts(formulation));
     let names = || Names::new(language, reserved);
     let count = |fields: &mut dyn Iterator<Item = &Field>| fields.map(|field| field.places().count()).sum::<usize>();
     let variables = || interface.variables.iter().map(|(field, _)| field);
     let constraints = || interface.constraints.iter().filter(|(_, is_named)| *is_named).map(|(field, _)| field);
     let statuses: Vec<&str> = Status::ALL.iter().map(|status| status.name()).collect();
+    let step = control::step_fields(formulation);
+    let [states, inputs] = step.clone().unwrap_or_default();
+    let (record_bytes, navigator_bytes) = field::with_identity(formulation, digest, |identity| {
+        if formulation.single_precision {
+            (identity.bytes::<f32>(formulation.memory), size_of::<Navigator<f32>>())
+        } else {
+            (identity.bytes::<f64>(formulation.memory), size_of::<Navigator<f64>>())
+        }
+    });
+    // The parameters are keywords beside these arguments, and keep their own names.
+    let mut free = names();
+    let keywords = names().all(interface.parameters.iter().map(|field| field.name.as_str()));
+    keywords.iter().for_each(|keyword| drop(free.claim(keyword)));
+    let arguments =
+        ["state", "input", "expired", "navigator"].map(|name| (name.to_owned(), Value::from(free.claim(name))));
+    let (has_horizon, navigates) = (formulation.shape.states > 0, formulation.layouts.landmarks.is_some());
+    // Those that take the parameters.
+    let methods = [
+        ("solve", true),
+        ("solve_until", true),
+        ("prepare", has_horizon),
+        ("feedback", has_horizon),
+        ("navigate", navigates),
+        ("navigate_until", navigates),
+        ("predict", step.is_some()),
+        ("sensitivity", formulation.layouts.sensitivity.is_some()),
+        ("record", true),
+    ];
     let more = json!({
+        "digest": digest,
+        "methods": methods.iter().filter(|(_, exists)| *exists).map(|(name, _)| *name).collect::<Value>(),
+        "record_bytes": record_bytes,
+        "arguments": serde_json::Map::from_iter(arguments),
+        "predicts": step.is_some(),
+        "states": fields(formulation, &states, names(), 0),
+        "inputs": fields(formulation, &inputs, names(), 0),
+        "is_sensitive": formulation.layouts.sensitivity.is_some(),
+        "regularities": Regularity::ALL.iter().map(|own| json!({"name": own.name(), "message": own.to_string()})).collect::<Value>(),
+        "navigates": navigates,
+        "navigator_bytes": navigator_bytes + OVERHEAD,
+        "guidances": Guidance::ALL.iter().map(|own| format!("{own:?}").to_lowercase()).collect::<Value>(),
+        "projections": super::library::projection_names(formulation),
         "parameters": fields(formulation, &interface.parameters, names(), 0),
         "initial": fields(formulation, &interface.initial, names(), count(&mut interface.parameters.iter())),
         "variables": fields(formulation, variables(), names(), 0),
@@ -52,7 +100,7 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
         "parameter_count": interface.parameter_count(),
         "variable_count": count(&mut variables()),
         "constraint_count": count(&mut constraints()),
-        "solver_bytes": formulation.memory_bytes() + formulation.scalar_bytes() * count(&mut variables()) + OVERHEAD,
+        "solver_bytes": formulation.memory_bytes() + formulation.scalar_bytes() * count(&mut variables()) + OVERHEAD + PROJECTION_BYTES * interface.projections.len(),
         "real": if formulation.single_precision { "float" } else { "double" },
         "steps": formulation.shape.steps,
         "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.name.replace('-', "_")),
@@ -63,173 +111,32 @@ fn values(formulation: &Formulation, language: Language, reserved: &[&str]) -> V
     values
 }
 
-/// Adds the C library, and with `python` the package too.
-pub fn add(folder: &mut Folder, formulation: &Formulation, python: bool) -> Result<()> {
-    if let Some(name) = formulation.interface.projections.first() {
-        return Err(Error::new(format!("the set `projection({name})` is a Rust function, which bindings cannot take")));
+pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, bindings: Bindings) {
+    macro_rules! add {
+        ($path:expr, $template:literal, $values:expr) => {
+            folder.add($path, render(include_str!(concat!("../../templates/", $template)), $values))
+        };
     }
-    let for_c = values(formulation, Language::C, &[]);
+    if bindings == Bindings::None {
+        return;
+    }
+    let for_c = &values(formulation, digest, Language::C, &[]);
     let identifier = formulation.interface.name.replace('-', "_");
-    folder.add("c/Cargo.toml", render(include_str!("../../templates/c/manifest.toml"), &for_c));
-    folder.add("c/src/lib.rs", tokens::source(exports(formulation, &identifier, &for_c)));
-    folder.add(&format!("c/include/{identifier}.h"), render(include_str!("../../templates/c/header.h"), &for_c));
-    folder.add("CMakeLists.txt", render(include_str!("../../templates/c/CMakeLists.txt"), &for_c));
-    if python {
+    folder.add("c/src/lib.rs", tokens::source(exports::library(formulation, &identifier, for_c)));
+    add!("c/Cargo.toml", "c/manifest.toml", for_c);
+    add!("c/halt/Cargo.toml", "c/halt.toml", for_c);
+    add!("c/halt/src/lib.rs", "c/halt.rs.tera", for_c);
+    add!(&format!("c/include/{identifier}.h"), "c/header.h", for_c);
+    add!("CMakeLists.txt", "c/CMakeLists.txt", for_c);
+    if bindings == Bindings::Python {
         let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
-        let for_python =
-            values(formulation, Language::Python, &[reserved, &["property", "float", "Array", "_values"]].concat());
+        let reserved = [reserved, &["property", "float", "Array", "_values"]].concat();
+        let for_python = &values(formulation, digest, Language::Python, &reserved);
         let package = format!("python/{}", for_python["package"].as_str().unwrap_or_default());
-        folder.add("pyproject.toml", render(include_str!("../../templates/python/pyproject.toml.tera"), &for_python));
-        folder.add("setup.py", render(include_str!("../../templates/python/setup.py.tera"), &for_python));
-        folder.add(
-            &format!("{package}/__init__.py"),
-            render(include_str!("../../templates/python/package.py.tera"), &for_python),
-        );
+        add!("pyproject.toml", "python/pyproject.toml.tera", for_python);
+        add!("setup.py", "python/setup.py.tera", for_python);
+        add!(&format!("{package}/__init__.py"), "python/package.py.tera", for_python);
         folder.add(&format!("{package}/_native.py"), include_str!("../../templates/python/native.py").to_owned());
         folder.add(&format!("{package}/py.typed"), String::new());
-    }
-    Ok(())
-}
-
-fn exports(formulation: &Formulation, identifier: &str, values: &Value) -> TokenStream {
-    let export = |name: &str, arguments: TokenStream, result: TokenStream, body: TokenStream| {
-        let name = format_ident!("{identifier}_{name}");
-        quote!(#[unsafe(no_mangle)] pub unsafe extern "C" fn #name(#arguments) #result { #body })
-    };
-    // A method does nothing to memory that `init` has not set up where it now lies.
-    let method = |name: &str, arguments: TokenStream, body: TokenStream| {
-        export(
-            name,
-            quote!(memory: *mut u8, #arguments),
-            quote!(),
-            quote!(if let Some(Handle { solver, .. }) = unsafe { handle(memory) } { #body }),
-        )
-    };
-    let copy_out = |name: &str, record: &str| {
-        let (getter, record) = (format_ident!("{name}"), format_ident!("{record}"));
-        method(
-            name,
-            quote!(out: *mut solver::#record),
-            quote!(if !out.is_null() { unsafe { out.write(solver.#getter()) } }),
-        )
-    };
-    let mut functions = vec![
-        export(
-            "init",
-            quote!(memory: *mut u8),
-            quote!(),
-            quote! {
-                if !memory.is_null() {
-                    let place = aligned(memory);
-                    unsafe {
-                        Solver::init(&mut *(&raw mut (*place).solver).cast());
-                        (&raw mut (*place).last).write(None);
-                        (&raw mut (*place).seal).write(place.addr() ^ SEAL);
-                    }
-                }
-            },
-        ),
-        export(
-            "default_parameters",
-            quote!(out: *mut Parameters),
-            quote!(),
-            quote!(if !out.is_null() {
-                unsafe { out.write(Parameters::default()) }
-            }),
-        ),
-        export(
-            "solve",
-            quote!(memory: *mut u8, parameters: Option<&Parameters>),
-            quote!(-> Outcome),
-            quote!(unsafe { run(memory, parameters, time_limit()) }),
-        ),
-        export(
-            "solve_until",
-            quote!(memory: *mut u8, parameters: Option<&Parameters>, expired: Option<unsafe extern "C" fn(*mut c_void) -> c_int>, context: *mut c_void),
-            quote!(-> Outcome),
-            quote!(unsafe { run(memory, parameters, || expired.is_some_and(|expired| expired(context) != 0)) }),
-        ),
-        export(
-            "get_solution",
-            quote!(memory: *mut u8),
-            quote!(-> *const Solution),
-            quote! {
-                unsafe { handle(memory) }.map_or(core::ptr::null(), |handle| handle.solver.solution())
-            },
-        ),
-        export(
-            "message",
-            quote!(memory: *mut u8, buffer: *mut u8, size: usize),
-            quote!(),
-            quote! {
-                if !buffer.is_null() && size > 0 {
-                    let mut text = Text { room: unsafe { core::slice::from_raw_parts_mut(buffer, size) }, length: 0 };
-                    let _ = match unsafe { handle(memory) } {
-                        Some(Handle { solver, last: Some(report), .. }) => write!(text, "{}", solver.explain(report)),
-                        Some(_) => write!(text, "nothing has been solved"),
-                        None => write!(text, "the solver was not initialized at this address"),
-                    };
-                    text.room[text.length] = 0;
-                }
-            },
-        ),
-        method("shift", quote!(), quote!(solver.shift();)),
-        method("reset", quote!(), quote!(solver.reset();)),
-        method(
-            "set_guess",
-            quote!(guess: Option<&Solution>),
-            quote!(if let Some(guess) = guess.copied() {
-                solver.set_guess(&guess);
-            }),
-        ),
-        method(
-            "set_tolerances",
-            quote!(tolerance: Real, feasibility_tolerance: Real),
-            quote! {
-                solver.settings_mut().tolerance = tolerance;
-                solver.settings_mut().feasibility_tolerance = feasibility_tolerance;
-            },
-        ),
-        method("set_max_iterations", quote!(limit: u32), quote!(solver.settings_mut().max_iterations = limit;)),
-        copy_out("bound_multipliers", "Solution"),
-    ];
-    if formulation.shape.states > 0 {
-        functions.extend([
-            method(
-                "prepare",
-                quote!(parameters: Option<&Parameters>),
-                quote!(if let Some(parameters) = parameters {
-                    solver.prepare(parameters);
-                }),
-            ),
-            export(
-                "feedback",
-                quote!(memory: *mut u8, parameters: Option<&Parameters>),
-                quote!(-> Outcome),
-                quote!(unsafe { run(memory, parameters, time_limit()) }),
-            ),
-            export(
-                "last_step",
-                quote!(memory: *mut u8),
-                quote!(-> i32),
-                quote!(unsafe { handle(memory) }.and_then(|handle| handle.last).map_or(0, |report| report.step as i32)),
-            ),
-        ]);
-    }
-    if formulation.interface.constraints.iter().any(|(_, is_named)| *is_named) {
-        functions.extend(["multipliers", "violations"].map(|name| copy_out(name, "Constraints")));
-    }
-    let bytes = integer(values["solver_bytes"].as_u64().unwrap_or_default() as usize);
-    let support: TokenStream = include_str!("../../templates/c/support.rs").parse().expect("the template is Rust");
-    quote! {
-        #![doc = " The C interface. `include/` has its header, which states what each pointer must be."]
-        #![cfg_attr(target_os = "none", no_std)]
-        #![allow(clippy::missing_safety_doc, clippy::collapsible_if, non_snake_case)]
-
-        #support
-
-        const _: () = assert!(size_of::<Handle>() + align_of::<Handle>() <= #bytes);
-
-        #(#functions)*
     }
 }

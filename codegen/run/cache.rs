@@ -57,11 +57,14 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
 }
 
 /// The path of the program that serves this solver, built now if the cache lacks it.
-pub fn program(formulation: &Formulation, user_projections: Option<&str>) -> Result<PathBuf> {
-    let solver = Folder { name: "solver".to_owned(), ..emit::library(formulation)? };
-    let folders =
-        [emit::runtime::library(emit::runtime::UNPLACED, "cache"), solver, runner(formulation, user_projections)];
-    let (root, (target, features)) = (root(), processor());
+pub fn program(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Result<PathBuf> {
+    let solver = Folder { name: "solver".to_owned(), ..emit::library(formulation, emit::Bindings::None)? };
+    let folders = [
+        emit::runtime::library(emit::runtime::UNPLACED, "cache"),
+        solver,
+        runner(formulation, user_projections, build),
+    ];
+    let (root, (target, features)) = (root(), processor(build));
     let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
     let failed = |cause: io::Error| {
         Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to")
