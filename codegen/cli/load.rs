@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::formulate::{Formulation, Target};
 use crate::input::text;
 use crate::model::Model;
-use crate::run::session::{self, Process, Session};
+use crate::run::session::{Session, Source};
 use crate::run::{cache, params};
 use crate::spec::Spec;
 use crate::symengine::SymEngine;
@@ -32,6 +32,13 @@ pub fn check_output(path: &Path, inputs: &[PathBuf]) -> Result<()> {
 
 impl Loaded {
     pub fn new(path: &Path, overrides: &Overrides, generic: bool) -> Result<Self> {
+        let loaded = Self::quietly(path, overrides, generic)?;
+        loaded.formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        Ok(loaded)
+    }
+
+    /// Without printing its warnings.
+    pub fn quietly(path: &Path, overrides: &Overrides, generic: bool) -> Result<Self> {
         let mut spec = Spec::read(path)?;
         for assignment in &overrides.set {
             let malformed = || Error::new(format!("`--set {assignment}` has no `=`")).help("write `--set N=100`");
@@ -41,14 +48,17 @@ impl Loaded {
         let target = if generic { Target::Generic } else { Target::Generated };
         let symengine = (overrides.differentiator == Differentiator::Symengine).then(SymEngine::start).transpose()?;
         let (model, formulation) = pipeline::prepare(spec, target, symengine.map(|engine| Box::new(engine) as _))?;
-        formulation.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         Ok(Self { model, formulation, target })
     }
 
-    /// Every file that this run reads.
+    /// The spec's own file, and its data.
+    pub fn spec_files(&self, spec: &Path) -> Vec<PathBuf> {
+        self.model.iter().flat_map(|model| &model.files).cloned().chain([spec.to_owned()]).collect()
+    }
+
+    /// Those, and the files of the flags.
     pub fn input_files(&self, spec: &Path, running: &Running) -> Vec<PathBuf> {
-        let data = self.model.iter().flat_map(|model| &model.files);
-        data.chain(&running.params).chain(&running.projections).cloned().chain([spec.to_owned()]).collect()
+        running.params.iter().chain(&running.projections).cloned().chain(self.spec_files(spec)).collect()
     }
 
     /// What each line of `--params` sets; without the flag, one line that sets nothing.
@@ -57,19 +67,23 @@ impl Loaded {
     }
 
     pub fn session(&self, running: &Running) -> Result<Box<dyn Session + '_>> {
+        self.source(running.projections.as_deref(), cache::Build::default())?.start()
+    }
+
+    pub fn source(&self, projections: Option<&Path>, build: cache::Build) -> Result<Source<'_>> {
         let is_generic = self.target == Target::Generic;
         if let Some(name) =
-            self.formulation.interface.projections.first().filter(|_| is_generic || running.projections.is_none())
+            self.formulation.interface.projections.first().filter(|_| is_generic || projections.is_none())
         {
             let error =
                 Error::new(format!("the set `projection({name})` is Rust code of yours, so it must be compiled"));
             return Err(error.help("pass its file with `--projections FILE.rs`, without `--generic`"));
         }
         if is_generic {
-            return Ok(session::generic(&self.formulation));
+            return Ok(Source::Generic(&self.formulation));
         }
-        let projections = running.projections.as_ref().map(|path| text::read(path, limits::SPEC_BYTES)).transpose()?;
-        let program = cache::program(&self.formulation, projections.as_ref().map(|source| source.inner().as_str()))?;
-        Ok(Box::new(Process::start(&program)?))
+        let projections = projections.map(|path| text::read(path, limits::SPEC_BYTES)).transpose()?;
+        cache::program(&self.formulation, projections.as_ref().map(|source| source.inner().as_str()), build)
+            .map(Source::Program)
     }
 }

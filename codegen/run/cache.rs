@@ -23,15 +23,25 @@ fn root() -> PathBuf {
     std::path::absolute(&root).unwrap_or(root)
 }
 
+/// How a program is built.
+#[derive(Clone, Copy, Default)]
+pub struct Build {
+    /// In place of this machine's.
+    pub processor: Option<&'static str>,
+    /// It takes time to compile, so only a run that needs it has it.
+    pub has_sensitivity: bool,
+}
+
 /// The processor to build for, and what tells it from others that may share the cache.
-fn processor() -> (String, String) {
-    let target = std::env::var("SOLVESMITH_TARGET_CPU").unwrap_or_else(|_| "native".to_owned());
+fn processor(build: Build) -> (String, String) {
+    let target =
+        std::env::var("SOLVESMITH_TARGET_CPU").unwrap_or_else(|_| build.processor.unwrap_or("native").to_owned());
     let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let features = info.lines().find(|line| line.starts_with("flags") || line.starts_with("Features"));
     (target, format!("{} {}", std::env::consts::ARCH, features.unwrap_or_default()))
 }
 
-fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
+fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
     let mut folder = Folder::new("runner");
     let name = &formulation.interface.name;
     let facts = serde_json::json!({
@@ -39,6 +49,7 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>) -> Folder {
         "runtime": emit::runtime::UNPLACED,
         "packages": ["libm", emit::runtime::UNPLACED, name, "solvesmith-runner"],
         "has_navigation": formulation.layouts.landmarks.is_some(),
+        "has_sensitivity": build.has_sensitivity,
         "is_large": formulation.layouts.linear.large.is_some(),
         "is_optimized": cargo::variable("SOLVESMITH_UNOPTIMIZED").is_none_or(|value| value == "0"),
     });

@@ -2,20 +2,38 @@
 //! around a generated crate includes the same file, so both are driven and timed alike.
 
 use super::runtime::methods::{Figure, Log, Observer};
-use super::runtime::model::{Report, Shape, Status, Step};
+use super::runtime::model::{Regularity, Report, Settings, Shape, Status, Step};
 use super::runtime::scalar::Real;
-use super::runtime::solver::Engine;
-use super::runtime::solver::Start;
+use super::runtime::solver::sensitivity::Change;
+use super::runtime::solver::{Engine, Start};
 use super::runtime::strategies::navigation::{Guidance, Navigator};
 use std::time::{Duration, Instant};
 
 /// Where a solve starts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub enum Begin {
     Cold,
     Warm,
     /// From the last solution, one step on.
     Shifted,
+    Given(Given),
+}
+
+/// A guess, or what a program has recorded.
+#[derive(Clone, Debug)]
+pub struct Given {
+    pub start: Start,
+    /// Either of these may be empty.
+    pub memory: Vec<f64>,
+    pub variables: Vec<f64>,
+    /// A record's. Its solve has no deadline, and is prepared as far as its memory says.
+    pub settings: Option<Settings<f64>>,
+}
+
+/// The derivative of the variables along one change of the parameters.
+pub struct Sensitivity {
+    pub variables: Vec<f64>,
+    pub regularity: Regularity,
 }
 
 #[derive(Clone, Debug)]
@@ -71,22 +89,29 @@ pub trait Solver {
 
     fn shape(&self) -> &Shape;
 
+    fn settings(&self) -> Settings<Self::Real>;
+
     /// The half of a real-time step that comes before the measurement.
     fn prepare(&self, memory: &mut [Self::Real], start: Start);
     fn solve(
         &self,
-        memory: &mut [Self::Real],
-        start: &mut Start,
+        state: (&mut [Self::Real], &mut Start),
+        settings: Settings<Self::Real>,
         observer: &mut dyn Observer<Self::Real>,
     ) -> Report<Self::Real>;
     /// A tick of navigation around `solve`, if the problem has that.
     fn navigate(
         &self,
         navigator: &mut Navigator<Self::Real>,
-        memory: &mut [Self::Real],
-        start: &mut Start,
+        state: (&mut [Self::Real], &mut Start),
         observer: &mut dyn Observer<Self::Real>,
     ) -> (Report<Self::Real>, Guidance);
+    fn sensitivity<'a>(
+        &self,
+        memory: &'a mut [Self::Real],
+        start: Start,
+        change: Change<Self::Real>,
+    ) -> (Option<&'a [Self::Real]>, Regularity);
     fn explain(&self, report: Report<Self::Real>) -> String;
 }
 
@@ -149,6 +174,18 @@ fn aligned<T>(memory: &mut [T]) -> &mut [T] {
     &mut memory[offset..]
 }
 
+fn narrow<T: Real>(out: &mut [T], values: &[f64]) {
+    out.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value));
+}
+
+fn widen<T: Real>(values: &[T]) -> Vec<f64> {
+    values.iter().map(|value| value.to_f64()).collect()
+}
+
+pub fn in_precision<T: Real>(settings: Settings<f64>) -> Settings<T> {
+    Settings::new(T::of(settings.tolerance), T::of(settings.feasibility_tolerance), settings.max_iterations)
+}
+
 impl<T: Real, S: Solver<Real = T>> Server<S> {
     pub fn new(solver: S, scalars: usize, time_limit: Option<f64>) -> Self {
         let state = State { memory: vec![T::ZERO; scalars + 16], start: Start::Cold };
@@ -157,12 +194,18 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
 
     pub fn answer(&mut self, request: &Request) -> Reply {
         let shape = self.solver.shape();
-        match request.begin {
+        match &request.begin {
             Begin::Cold => self.state.start = Start::Cold,
             Begin::Warm => {}
             Begin::Shifted => Engine::new(shape, aligned(&mut self.state.memory)).shift(shape),
+            Begin::Given(given) => {
+                let memory = aligned(&mut self.state.memory);
+                narrow(memory, &given.memory);
+                narrow(Engine::new(shape, memory).variables, &given.variables);
+                self.state.start = given.start;
+            }
         }
-        let saved = (request.repeat > 1 && request.begin != Begin::Cold).then(|| self.state.clone());
+        let saved = (request.repeat > 1 && !matches!(request.begin, Begin::Cold)).then(|| self.state.clone());
         let mut best = self.timed(request);
         for _ in 1..request.repeat {
             self.state.start = Start::Cold;
@@ -175,7 +218,6 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         }
         let (report, [seconds, feedback_seconds], log) = best;
         let engine = Engine::new(self.solver.shape(), aligned(&mut self.state.memory));
-        let widen = |values: &[T]| values.iter().map(|value| value.to_f64()).collect();
         Reply {
             status: report.status,
             step: report.step,
@@ -201,29 +243,44 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
         }
     }
 
+    /// Of the last solution. The `change` is laid out like a request's parameters.
+    pub fn sensitivity(&mut self, change: &[f64]) -> Sensitivity {
+        let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
+        let write = |shared: &mut [T], own: &mut [T]| {
+            narrow(shared, change);
+            narrow(own, &change[shape.parameters..]);
+        };
+        let (variables, regularity) = self.solver.sensitivity(memory, self.state.start, &write);
+        Sensitivity { variables: variables.map_or_else(|| vec![f64::NAN; shape.variables()], widen), regularity }
+    }
+
     fn timed(&mut self, request: &Request) -> (Report<T>, [f64; 2], Vec<Row>) {
         let (shape, memory) = (self.solver.shape(), aligned(&mut self.state.memory));
         let began = Instant::now();
-        let deadline = self.time_limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
+        let recorded = if let Begin::Given(given) = &request.begin { given.settings } else { None };
+        let limit = self.time_limit.filter(|_| recorded.is_none());
+        let deadline = limit.and_then(|limit| began.checked_add(Duration::try_from_secs_f64(limit).ok()?));
         let mut watch = Watch { deadline, log: request.trace.then(Rows::default) };
         let write = |memory: &mut [T]| {
-            let (engine, (shared, own)) = (Engine::new(shape, memory), request.parameters.split_at(shape.parameters));
-            for (memory, values) in [(engine.parameters, shared), (engine.stage_parameters, own)] {
-                memory.iter_mut().zip(values).for_each(|(entry, &value)| *entry = T::of(value));
-            }
+            let ([shared, own], values) =
+                (Engine::new(shape, memory).into_parameters(), request.parameters.split_at(shape.parameters));
+            narrow(shared, values.0);
+            narrow(own, values.1);
         };
         let mut measured = began;
-        if shape.real_time {
+        if shape.real_time && recorded.is_none() {
             write(memory);
             self.solver.prepare(memory, self.state.start);
             measured = Instant::now();
         }
         write(memory);
+        let state = (memory, &mut self.state.start);
         let report;
         (report, self.guidance) = if request.navigate {
-            self.solver.navigate(&mut self.navigator, memory, &mut self.state.start, &mut watch)
+            self.solver.navigate(&mut self.navigator, state, &mut watch)
         } else {
-            (self.solver.solve(memory, &mut self.state.start, &mut watch), Guidance::Direct)
+            let settings = recorded.map_or(self.solver.settings(), in_precision);
+            (self.solver.solve(state, settings, &mut watch), Guidance::Direct)
         };
         let ended = Instant::now();
         if let Some(rows) = &mut watch.log {

@@ -1,27 +1,45 @@
 //! A running solver, generated or generic, behind one interface.
 
-use super::serve::{Reply, Request, Server, Solver};
+use super::serve::{Reply, Request, Sensitivity, Server, Solver, in_precision};
+use super::wire;
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::generic::{Chosen, Interpreter};
 use crate::runtime::methods::Observer;
-use crate::runtime::model::{Report, Settings, Shape};
+use crate::runtime::model::{Regularity, Report, Settings, Shape};
 use crate::runtime::scalar::Real;
-use crate::runtime::solver::Engine;
-use crate::runtime::solver::Start;
-use crate::runtime::solver::navigate;
 use crate::runtime::solver::report::Explanation;
+use crate::runtime::solver::sensitivity::Change;
+use crate::runtime::solver::{Engine, Start, navigate};
 use crate::runtime::strategies::navigation::{Guidance, Navigator};
-use std::io::BufReader;
-use std::path::Path;
+use std::io::{BufReader, BufWriter};
+use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 pub trait Session {
     fn solve(&mut self, request: &Request) -> Result<Reply>;
+
+    /// Of the last solution. The `change` is laid out like a request's parameters.
+    fn sensitivity(&mut self, change: &[f64]) -> Result<Sensitivity>;
+}
+
+/// What any number of sessions are started from.
+pub enum Source<'a> {
+    Generic(&'a Formulation),
+    Program(PathBuf),
+}
+
+impl<'a> Source<'a> {
+    pub fn start(&self) -> Result<Box<dyn Session + 'a>> {
+        Ok(match self {
+            Self::Generic(formulation) => generic(formulation),
+            Self::Program(program) => Box::new(Process::start(program)?),
+        })
+    }
 }
 
 /// Solves in this process.
-pub fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
+fn generic(formulation: &Formulation) -> Box<dyn Session + '_> {
     fn serve<T: Real + std::fmt::LowerExp>(formulation: &Formulation) -> Box<dyn Session + '_> {
         let solver = Generic::<T> { interpreter: Interpreter::new(formulation), formulation };
         let time_limit = formulation.time_limit.map(|limit| (limit - formulation.analysis_seconds).max(0.0));
@@ -38,13 +56,6 @@ struct Generic<'a, T: Real> {
     formulation: &'a Formulation,
 }
 
-impl<T: Real> Generic<'_, T> {
-    fn settings(&self) -> Settings<T> {
-        let Settings { tolerance, feasibility_tolerance, max_iterations, .. } = self.formulation.settings;
-        Settings::new(T::of(tolerance), T::of(feasibility_tolerance), max_iterations)
-    }
-}
-
 impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
     type Real = T;
 
@@ -52,12 +63,21 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
         &self.formulation.shape
     }
 
+    fn settings(&self) -> Settings<T> {
+        in_precision(self.formulation.settings)
+    }
+
     fn prepare(&self, memory: &mut [T], start: Start) {
         Engine::new(self.shape(), memory).prepare::<Chosen, _>(&self.interpreter, start);
     }
 
-    fn solve(&self, memory: &mut [T], start: &mut Start, observer: &mut dyn Observer<T>) -> Report<T> {
-        let (mut engine, settings) = (Engine::new(self.shape(), memory), self.settings());
+    fn solve(
+        &self,
+        (memory, start): (&mut [T], &mut Start),
+        settings: Settings<T>,
+        observer: &mut dyn Observer<T>,
+    ) -> Report<T> {
+        let mut engine = Engine::new(self.shape(), memory);
         if self.shape().real_time {
             return engine.feedback::<Chosen, _>(&self.interpreter, start, settings, observer);
         }
@@ -67,12 +87,15 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
     fn navigate(
         &self,
         navigator: &mut Navigator<T>,
-        memory: &mut [T],
-        start: &mut Start,
+        state: (&mut [T], &mut Start),
         observer: &mut dyn Observer<T>,
     ) -> (Report<T>, Guidance) {
-        let solve = |memory: &mut [T], start: &mut Start| self.solve(memory, start, observer);
-        navigate(navigator, &self.interpreter, (memory, start), self.settings().feasibility_tolerance, solve)
+        let solve = |memory: &mut [T], start: &mut Start| self.solve((memory, start), self.settings(), observer);
+        navigate(navigator, &self.interpreter, state, self.settings().feasibility_tolerance, solve)
+    }
+
+    fn sensitivity<'a>(&self, memory: &'a mut [T], start: Start, change: Change<T>) -> (Option<&'a [T]>, Regularity) {
+        Engine::new(self.shape(), memory).sensitivity::<Chosen, _>(&self.interpreter, start, change)
     }
 
     fn explain(&self, report: Report<T>) -> String {
@@ -92,29 +115,40 @@ impl<S: Solver> Session for InProcess<S> {
         let reply = self.server.answer(request);
         Ok(Reply { seconds: reply.seconds + self.analysis_seconds, ..reply })
     }
+
+    fn sensitivity(&mut self, change: &[f64]) -> Result<Sensitivity> {
+        Ok(self.server.sensitivity(change))
+    }
 }
 
 /// A built solver in a process of its own.
-pub struct Process {
+struct Process {
     child: Child,
-    requests: ChildStdin,
+    requests: BufWriter<ChildStdin>,
     replies: BufReader<ChildStdout>,
 }
 
 impl Process {
-    pub fn start(program: &Path) -> Result<Self> {
+    fn start(program: &Path) -> Result<Self> {
         let spawned = Command::new(program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
         let mut child =
             spawned.map_err(|cause| Error::io("run", program, cause).help("delete it, and it will be built again"))?;
         let (requests, replies) = child.stdin.take().zip(child.stdout.take()).expect("both pipes were asked for");
-        Ok(Self { child, requests, replies: BufReader::new(replies) })
+        Ok(Self { child, requests: BufWriter::new(requests), replies: BufReader::new(replies) })
     }
+}
+
+fn stopped(cause: std::io::Error) -> Error {
+    Error::new(format!("the generated solver stopped without an answer: {cause}"))
 }
 
 impl Session for Process {
     fn solve(&mut self, request: &Request) -> Result<Reply> {
-        let reply = request.write(&mut self.requests).and_then(|()| Reply::read(&mut self.replies));
-        reply.map_err(|cause| Error::new(format!("the generated solver stopped without an answer: {cause}")))
+        wire::solve(request, &mut self.requests, &mut self.replies).map_err(stopped)
+    }
+
+    fn sensitivity(&mut self, change: &[f64]) -> Result<Sensitivity> {
+        wire::sensitivity(change, &mut self.requests, &mut self.replies).map_err(stopped)
     }
 }
 

@@ -2,9 +2,10 @@
 //! file.
 
 use super::runtime::methods::Figure;
-use super::runtime::model::{Status, Step};
+use super::runtime::model::{Regularity, Settings, Status, Step};
+use super::runtime::solver::Start;
 use super::runtime::strategies::navigation::Guidance;
-use super::serve::{Begin, Reply, Request, Row};
+use super::serve::{Begin, Given, Reply, Request, Row, Sensitivity, Server, Solver};
 use std::io::{self, Read, Write};
 
 fn send(out: &mut impl Write, bytes: impl IntoIterator<Item = u8>) -> io::Result<()> {
@@ -57,27 +58,81 @@ fn receive_log(input: &mut impl Read) -> io::Result<Vec<Row>> {
     Ok(events.lines().zip(numbers.as_chunks().0.as_chunks().0).map(row).collect())
 }
 
-impl Request {
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let header = [f64::from(self.begin as u8), self.repeat as f64, f64::from(self.trace), f64::from(self.navigate)];
-        send_numbers(out, &[&header, &self.parameters])
+/// The byte that a question begins with.
+const SOLVE: u8 = 0;
+const DIFFERENTIATE: u8 = 1;
+
+/// Answers questions until there are no more.
+pub fn serve<S: Solver>(server: &mut Server<S>, input: &mut impl Read, out: &mut impl Write) -> io::Result<()> {
+    while let Ok(kind) = receive(input) {
+        if kind == [SOLVE] {
+            server.answer(&Request::read(input)?).write(out)?;
+        } else {
+            let Sensitivity { variables, regularity } = server.sensitivity(&receive_numbers(input)?);
+            send_numbers(out, &[&[f64::from(regularity as u8)], &variables])?;
+        }
+    }
+    Ok(())
+}
+
+pub fn solve(request: &Request, out: &mut impl Write, input: &mut impl Read) -> io::Result<Reply> {
+    send(out, [SOLVE])?;
+    request.write(out)?;
+    Reply::read(input)
+}
+
+pub fn sensitivity(change: &[f64], out: &mut impl Write, input: &mut impl Read) -> io::Result<Sensitivity> {
+    send(out, [DIFFERENTIATE])?;
+    send_numbers(out, &[change])?;
+    let [regularity] = receive_header(input)?;
+    Ok(Sensitivity { regularity: Regularity::ALL[regularity as usize], variables: receive_numbers(input)? })
+}
+
+impl Begin {
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        let Given { start, memory, variables, settings } = match self {
+            Self::Cold => return send(out, [0]),
+            Self::Warm => return send(out, [1]),
+            Self::Shifted => return send(out, [2]),
+            Self::Given(given) => given,
+        };
+        send(out, [3, *start as u8])?;
+        let settings = settings.map(|own| [own.tolerance, own.feasibility_tolerance, own.max_iterations.into()]);
+        send_numbers(out, &[memory, variables, settings.as_slice().as_flattened()])
     }
 
-    pub fn read(input: &mut impl Read) -> io::Result<Self> {
-        let [begin, repeat, trace, navigate] = receive_header(input)?;
-        let begin = [Begin::Cold, Begin::Warm, Begin::Shifted][begin as usize];
-        Ok(Self {
-            begin,
-            repeat: repeat as usize,
-            trace: trace != 0.0,
-            navigate: navigate != 0.0,
-            parameters: receive_numbers(input)?,
+    fn read(input: &mut impl Read) -> io::Result<Self> {
+        Ok(match receive(input)?[..] {
+            [0] => Self::Cold,
+            [1] => Self::Warm,
+            [_, start] => Self::Given(Given {
+                start: Start::ALL[usize::from(start)],
+                memory: receive_numbers(input)?,
+                variables: receive_numbers(input)?,
+                settings: receive_numbers(input)?
+                    .first_chunk()
+                    .map(|&[dual, primal, limit]| Settings::new(dual, primal, limit as u32)),
+            }),
+            _ => Self::Shifted,
         })
     }
 }
 
+impl Request {
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        self.begin.write(out)?;
+        send_numbers(out, &[&[self.repeat as f64, f64::from(self.trace), f64::from(self.navigate)], &self.parameters])
+    }
+
+    fn read(input: &mut impl Read) -> io::Result<Self> {
+        let (begin, [repeat, trace, navigate]) = (Begin::read(input)?, receive_header(input)?);
+        let parameters = receive_numbers(input)?;
+        Ok(Self { begin, repeat: repeat as usize, trace: trace != 0.0, navigate: navigate != 0.0, parameters })
+    }
+}
+
 impl Reply {
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+    fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let (status, iterations) = (f64::from(self.status as u8), f64::from(self.iterations));
         let header = [
             status,
@@ -98,7 +153,7 @@ impl Reply {
         )
     }
 
-    pub fn read(input: &mut impl Read) -> io::Result<Self> {
+    fn read(input: &mut impl Read) -> io::Result<Self> {
         let (message, log) = (receive_text(input)?, receive_log(input)?);
         let [status, guidance, objective, iterations, primal_residual, dual_residual, seconds, feedback_seconds, step] =
             receive_header(input)?;
