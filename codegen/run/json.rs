@@ -1,5 +1,6 @@
 //! Results as `--json` prints them.
 
+use super::sensitivity::Jacobian;
 use super::serve::Reply;
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
@@ -27,6 +28,16 @@ pub fn by_name<'a>(fields: impl Iterator<Item = &'a Field>, flat: &[f64]) -> Map
         object.insert(key, nested(&field.gather(flat), &field.dimensions()));
     }
     object
+}
+
+/// Shaped like a solution, with a last axis for the entries of the parameter.
+pub fn sensitivity(formulation: &Formulation, Jacobian { columns, .. }: &Jacobian) -> Value {
+    let of_field = |(field, _): &(Field, _)| {
+        let values: Vec<f64> =
+            field.places().flat_map(|place| columns.iter().map(move |column| column[place])).collect();
+        (field.name.clone(), nested(&values, &[field.dimensions(), vec![columns.len()]].concat()))
+    };
+    formulation.interface.variables.iter().map(of_field).collect()
 }
 
 pub fn result(formulation: &Formulation, reply: &Reply) -> Value {

@@ -11,7 +11,7 @@ use std::path::Path;
 pub type Overrides = Vec<(usize, f64)>;
 
 /// JSON that keeps repeated keys, so that they can be refused.
-enum Json {
+pub enum Json {
     Number(f64),
     List(Vec<Json>),
     Object(Vec<(String, Json)>),
@@ -81,26 +81,37 @@ fn strict(text: &str) -> String {
     text.split('"').enumerate().map(quote_words).collect::<Vec<_>>().join("\"")
 }
 
-pub fn read(path: &Path, interface: &Interface) -> Result<Vec<Overrides>> {
+/// Reads each of a file's values into some results. `help` says what they should be.
+pub fn each_value<V: de::DeserializeOwned, R>(
+    path: &Path,
+    help: &str,
+    read: impl Fn(V) -> Result<Vec<R>>,
+) -> Result<Vec<R>> {
     let source = text::read(path, limits::DATA_BYTES)?;
     let text = strict(source.inner());
-    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<Json>();
-    let mut lines = Vec::new();
+    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<V>();
+    let mut results = Vec::new();
     while let Some(value) = values.next() {
         let value = value.map_err(|cause| {
-            let error =
-                Place::line(&source, cause.line().saturating_sub(1)).error(format!("this is not valid JSON: {cause}"));
-            error.help("each line is one object, as in {\"goal\": [1, 2.5], \"initial\": {\"x\": 0.3}}")
+            Place::line(&source, cause.line().saturating_sub(1))
+                .error(format!("this is not valid JSON: {cause}"))
+                .help(help)
         })?;
         let place = || Place::line(&source, text[..values.byte_offset()].matches('\n').count());
-        let objects = if let Json::List(objects) = value { objects } else { vec![value] };
-        for object in objects {
-            let mut overrides = Overrides::new();
-            assign(&object, &interface.parameters, Some(&interface.initial), &mut overrides)
-                .map_err(|error| error.at(&place()))?;
-            lines.push(overrides);
-        }
+        results.extend(read(value).map_err(|error| error.at(&place()))?);
     }
+    Ok(results)
+}
+
+pub fn read(path: &Path, interface: &Interface) -> Result<Vec<Overrides>> {
+    let help = "each line is one object, as in {\"goal\": [1, 2.5], \"initial\": {\"x\": 0.3}}";
+    let of_object = |object: &Json| {
+        let mut overrides = Overrides::new();
+        assign(object, &interface.parameters, Some(&interface.initial), &mut overrides).map(|()| overrides)
+    };
+    let of_value =
+        |value| if let Json::List(objects) = value { objects } else { vec![value] }.iter().map(of_object).collect();
+    let lines = each_value(path, help, of_value)?;
     if lines.is_empty() {
         return Err(Error::io("use", path, "it has no line of parameters").help("`{}` stands for the defaults"));
     }
@@ -131,7 +142,7 @@ fn assign(object: &Json, fields: &[Field], initial: Option<&[Field]>, overrides:
 }
 
 /// The numbers in nested lists and the lengths of those lists, if they are regular.
-fn flatten(value: &Json) -> Option<(Vec<f64>, Vec<usize>)> {
+pub fn flatten(value: &Json) -> Option<(Vec<f64>, Vec<usize>)> {
     match value {
         Json::Number(number) => Some((vec![*number], vec![])),
         Json::Object(_) => None,
@@ -156,13 +167,22 @@ fn entries_of(field: &Field, value: &Json) -> Result<Vec<f64>> {
             return Ok(numbers.repeat(total / numbers.len()));
         }
     }
-    let shape = |dimensions: &[usize]| match dimensions {
-        [] => "a number".to_owned(),
-        [length] => format!("a list of {length}"),
-        _ => format!("lists of shape {dimensions:?}"),
-    };
-    let found = found.map_or("something else".to_owned(), |(_, dimensions)| shape(&dimensions));
-    Err(Error::new(format!("`{}` takes {}, but this is {found}", field.name, shape(&wanted))))
+    Err(Error::new(format!(
+        "`{}` takes {}, but this is {}",
+        field.name,
+        describe(Some(&wanted)),
+        describe(found.as_ref().map(|own| &own.1))
+    )))
+}
+
+/// Nested lists with these lengths, in words.
+pub fn describe(dimensions: Option<&Vec<usize>>) -> String {
+    match dimensions.map(Vec::as_slice) {
+        None => "something else".to_owned(),
+        Some([]) => "a number".to_owned(),
+        Some([length]) => format!("a list of {length}"),
+        Some(dimensions) => format!("lists of shape {dimensions:?}"),
+    }
 }
 
 /// The defaults with one line's values.
