@@ -19,6 +19,8 @@ pub enum Command {
     Generate(Generate),
     /// Generate, build for this processor and solve
     Solve(Solve),
+    /// Repeat a solve that a program has recorded
+    Replay(Replay),
     /// Run the controller in closed loop
     Simulate(Simulate),
     /// Time the generated solver beside the generic one
@@ -118,9 +120,50 @@ pub struct Solve {
     /// Run each solve R times from the same start, and report the shortest time
     #[arg(long, value_name = "R", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub repeat: u32,
+    /// Start from the output of an earlier `solve --json`, resampled if the horizon has other steps
+    #[arg(long, value_name = "RESULT.json")]
+    pub guess: Option<PathBuf>,
+    /// Add the solution's derivative in a parameter, or in `initial.x`
+    #[arg(long, value_name = "NAME")]
+    pub sensitivity: Option<String>,
+    /// Spread the lines of --params over J threads; the output keeps their order
+    #[arg(long, value_name = "J", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: u16,
+    #[command(flatten)]
+    pub showing: Showing,
+}
+
+/// Flags that look into a solve.
+#[derive(Args)]
+pub struct Showing {
+    /// Print a row for each iteration on standard error
+    #[arg(long)]
+    pub log: bool,
     /// Draw the last solve, as SVG or PNG
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    /// The spec that the program's solver was generated from
+    pub spec: PathBuf,
+    /// What its `record` wrote, once or several times
+    #[arg(value_name = "FILE")]
+    pub record: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// Rust source with a `pub fn name(point: &mut [f64])` for each `projection(name)` in the spec
+    #[arg(long, value_name = "FILE.rs")]
+    pub projections: Option<PathBuf>,
+    /// Interpret the kernels in this process; needs no compiler, but may round differently
+    #[arg(long)]
+    pub generic: bool,
+    /// Print JSON, one line for each record
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub showing: Showing,
 }
 
 #[derive(Args)]
