@@ -5,7 +5,10 @@ mod bench;
 mod check;
 mod generate;
 mod load;
+mod log;
 mod print;
+mod replay;
+mod results;
 mod scaling;
 mod simulate;
 mod solve;
@@ -20,6 +23,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments).map(|()| true),
         Command::Generate(arguments) => generate::run(&arguments).map(|()| true),
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Replay(arguments) => replay::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::New(arguments) => starters::run(&arguments).map(|()| true),
         Command::Schema => print::line(include_str!("../../templates/spec.schema.json").trim_end()).map(|()| true),

@@ -1,15 +1,19 @@
 //! Running solvers: building, sessions, parameters, closed loops and results.
 
+pub mod batch;
 pub mod cache;
 mod cargo;
 pub mod clearance;
 mod fastest_mode;
 pub mod function;
+pub mod guess;
 pub mod json;
 pub mod other_plant;
 pub mod params;
 mod plant;
 pub mod previous;
+pub mod records;
+pub mod sensitivity;
 pub mod serve;
 pub mod session;
 pub mod simulation;
