@@ -1,7 +1,8 @@
 //! Which panels fit a problem, and what they show.
 
+use super::Figure;
 use super::contour::{self, Point};
-use super::{Figure, Panel, Shade, Style};
+use super::panel::{Colour, Panel, Style};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
 use crate::graph::Node;
@@ -52,7 +53,7 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
         let active = switching.sequence.iter().zip(run.times.windows(2)).filter(|(_, span)| span[1] > span[0]);
         panel.add(
             "",
-            1,
+            Colour::Nth(1),
             Style::Line,
             active.flat_map(|(&mode, span)| [(span[0], mode as f64), (span[1], mode as f64)]),
         );
@@ -62,15 +63,15 @@ pub fn of_solves(model: Option<&Model>, formulation: &Formulation, replies: &[Re
     let last = [f64::from(reply.iterations), reply.primal_residual, reply.dual_residual];
     for (colour, name) in ["primal", "dual"].into_iter().enumerate() {
         let points = reply.trace.chunks(3).chain([&last[..]]).map(|entry| (entry[0], entry[colour + 1].max(1e-16)));
-        convergence.add(name, colour, Style::Line, points.clone());
-        convergence.add("", colour, Style::Dots(2), points);
+        convergence.add(name, Colour::Nth(colour), Style::Line, points.clone());
+        convergence.add("", Colour::Nth(colour), Style::Dots(2), points);
     }
     panels.push(convergence);
     if replies.len() > 1 {
         panels.push(solve_times("solve", replies.iter().map(|reply| reply.seconds), None));
     }
     let title = format!("{}: {}, objective {:.6}", formulation.interface.name, reply.status, reply.objective);
-    Figure { title, map: model.and_then(|model| map(model, formulation, &run)), panels }
+    Figure { title, notes: Vec::new(), map: model.and_then(|model| map(model, formulation, &run)), panels }
 }
 
 /// The variables and the times of a switched solution after each integration step, not only at the switches.
@@ -102,15 +103,20 @@ pub fn of_simulation(model: Option<&Model>, formulation: &Formulation, record: &
     let mut panels = variables(model, formulation, &run, &[]);
     panels.push(solve_times("tick", record.ticks.iter().map(|tick| tick.seconds), dt));
     let title = format!("{}: {} ticks in closed loop", formulation.interface.name, record.ticks.len());
-    Figure { title, map: model.and_then(|model| map(model, formulation, &run)), panels }
+    Figure { title, notes: Vec::new(), map: model.and_then(|model| map(model, formulation, &run)), panels }
 }
 
 fn solve_times(x_label: &str, seconds: impl ExactSizeIterator<Item = f64>, dt: Option<f64>) -> Panel {
     let (mut panel, last) =
         (Panel { logarithmic: (false, true), ..Panel::new("solve time, ms", x_label) }, seconds.len() as f64 - 1.0);
-    panel.add("", 0, Style::Dots(2), seconds.enumerate().map(|(index, seconds)| (index as f64, 1e3 * seconds)));
+    panel.add(
+        "",
+        Colour::Nth(0),
+        Style::Dots(2),
+        seconds.enumerate().map(|(index, seconds)| (index as f64, 1e3 * seconds)),
+    );
     if let Some(dt) = dt {
-        panel.add("dt", 0, Style::Bound, [(0.0, 1e3 * dt), (last, 1e3 * dt)]);
+        panel.add("dt", Colour::Grey, Style::Limit, [(0.0, 1e3 * dt), (last, 1e3 * dt)]);
     }
     panel
 }
@@ -144,19 +150,24 @@ fn by_index(field: &Field, run: &Run) -> Panel {
     let mut panel = Panel::new(&field.name, "index");
     let points = |values: &[f64]| (0..).map(f64::from).zip(field.gather(values)).collect::<Vec<_>>();
     for bounds in run.bounds {
-        panel.add("", 0, Style::Bound, points(bounds).into_iter().flat_map(|(x, y)| [(x - 0.01, y), (x, y)]));
+        panel.add(
+            "limit",
+            Colour::Grey,
+            Style::Limit,
+            points(bounds).into_iter().flat_map(|(x, y)| [(x - 0.01, y), (x, y)]),
+        );
     }
-    panel.add("", 0, Style::Dots(3), points(run.variables));
+    panel.add("", Colour::Nth(0), Style::Dots(3), points(run.variables));
     panel
 }
 
 fn by_time(field: &Field, role: Role, stride: usize, (run, soft_bounds): (&Run, &[f64])) -> Panel {
     let (mut panel, end) = (Panel::new(&field.name, run.time_label), run.times[run.times.len() - 1]);
-    soft_bounds.iter().for_each(|&bound| panel.add("", 0, Style::Bound, [(0.0, bound), (end, bound)]));
+    soft_bounds.iter().for_each(|&bound| panel.add("limit", Colour::Grey, Style::Limit, [(0.0, bound), (end, bound)]));
     for (index, (name, offset)) in field.entries().enumerate() {
         for bounds in run.bounds {
             let bound = bounds[offset + if role == Role::State { stride } else { 0 }];
-            panel.add("", 0, Style::Bound, [(0.0, bound), (end, bound)]);
+            panel.add("limit", Colour::Grey, Style::Limit, [(0.0, bound), (end, bound)]);
         }
         let values = run.variables[offset..].iter().step_by(stride).copied();
         let points: Vec<Point> = match role {
@@ -169,7 +180,12 @@ fn by_time(field: &Field, role: Role, stride: usize, (run, soft_bounds): (&Run, 
                 .collect(),
         };
         let is_labelled = (2..=6).contains(&field.shape.size());
-        panel.add(if is_labelled { &name } else { "" }, index + usize::from(role != Role::State), Style::Line, points);
+        panel.add(
+            if is_labelled { &name } else { "" },
+            Colour::Nth(index + usize::from(role != Role::State)),
+            Style::Line,
+            points,
+        );
     }
     panel
 }
@@ -199,7 +215,7 @@ fn map(model: &Model, formulation: &Formulation, run: &Run) -> Option<Panel> {
     let arguments: Vec<Node> =
         [&position[..2], &model.state_symbols(), &model.input_symbols(), &model.arrival_symbols()].concat();
     let mut regions = Vec::new();
-    for (layer, inside, around) in [(0, Shade::Margin, Shade::Clear), (1, Shade::Obstacle, Shade::Margin)] {
+    for (layer, inside, around) in [(0, Colour::Margin, Colour::Clear), (1, Colour::Obstacle, Colour::Margin)] {
         let Some(deepest) = depths(model).map(|(_, depths)| depths[layer]).reduce(|a, b| graph.max(a, b)) else {
             continue;
         };
@@ -217,19 +233,16 @@ fn map(model: &Model, formulation: &Formulation, run: &Run) -> Option<Panel> {
         );
     }
     regions.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let regions = regions.into_iter().map(|(_, shade, outline)| (outline, shade)).collect();
     let name =
         |axis: usize| graph.name(position[axis]).map_or(["x", "y"][axis].to_owned(), |name| name.replace("_next", ""));
-    let mut panel = Panel {
-        regions,
-        corners: Some(corners),
-        ..Panel::new(&format!("path: {} against {}", name(1), name(0)), &name(0))
-    };
-    panel.add("", 0, Style::Line, path.iter().copied().step_by(path.len().div_ceil(4000)));
-    panel.add("", 0, Style::Dots(3), path.iter().copied().take(if path.len() <= 150 { 150 } else { 0 }));
-    panel.add("start", 2, Style::Dots(6), path.first().copied());
+    let mut panel =
+        Panel { corners: Some(corners), ..Panel::new(&format!("path: {} against {}", name(1), name(0)), &name(0)) };
+    regions.into_iter().for_each(|(_, colour, outline)| panel.add("", colour, Style::Fill, outline));
+    panel.add("path", Colour::Nth(0), Style::Line, path.iter().copied().step_by(path.len().div_ceil(4000)));
+    panel.add("", Colour::Nth(0), Style::Dots(3), path.iter().copied().take(if path.len() <= 150 { 150 } else { 0 }));
+    panel.add("start", Colour::Nth(2), Style::Dots(6), path.first().copied());
     if let Some(goal) = goal {
-        panel.add("goal", 4, Style::Dots(6), [goal]);
+        panel.add("goal", Colour::Nth(4), Style::Dots(6), [goal]);
     }
     Some(panel)
 }
