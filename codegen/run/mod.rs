@@ -8,16 +8,20 @@ mod fastest_mode;
 pub mod function;
 pub mod guess;
 pub mod json;
+pub mod misses;
 pub mod other_plant;
 pub mod params;
 mod plant;
 pub mod previous;
 pub mod records;
+pub mod rows;
 pub mod sensitivity;
+#[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 pub mod serve;
 pub mod session;
 pub mod simulation;
 pub mod step_length;
+mod thinned;
 #[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 mod wire;
 
