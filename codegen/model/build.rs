@@ -60,6 +60,7 @@ pub struct Builder<'a> {
     pub carried: Vec<Node>,
     /// The `integral` part of the cost, over one step.
     pub integral: Node,
+    pub integrand: Node,
     pub constraints: Vec<Constraint>,
     pub constraint_names: HashSet<String>,
     pub projections: Vec<String>,
@@ -148,6 +149,7 @@ impl<'a> Builder<'a> {
             deferred: Vec::new(),
             carried: Vec::new(),
             integral: ZERO,
+            integrand: ZERO,
             constraints: Vec::new(),
             constraint_names: HashSet::new(),
             projections: Vec::new(),

@@ -41,12 +41,14 @@ impl<'a> Builder<'a> {
     pub fn read_integrand(&mut self) -> Result<Option<(Node, &'a Item)>> {
         let [_, _, Some(item), _] = self.cost_parts()? else { return Ok(None) };
         let integrand = self.total(item)?;
+        self.integrand = integrand;
         self.require_no_first(&[integrand], &item.place).map(|()| Some((integrand, item)))
     }
 
     pub fn read_cost(&mut self) -> Result<Cost> {
         let parts @ [initial, stage, _, terminal] = self.cost_parts()?;
         let (mut at_start, mut running, mut at_end) = (ZERO, self.integral, ZERO);
+        let mut as_written = [ZERO, self.integrand, ZERO];
         if let Some(item) = initial {
             let total = self.total(item)?;
             let total = self.scope.at_node(&[total])[0];
@@ -55,18 +57,28 @@ impl<'a> Builder<'a> {
         }
         if let Some(item) = stage {
             let total = self.total(item)?;
+            as_written[0] = total;
             running = self.scope.graph.add(self.at_step(&[total])[0], running);
         }
         if let Some(item) = terminal {
             let total = self.total(item)?;
+            as_written[2] = total;
             at_end = self.at_end(&[total], &item.place)?[0];
         }
         let (graph, maximize) = (&self.scope.graph, self.root.get("maximize").is_some());
         let [in_step, running, at_end] = [graph.add(at_start, running), running, at_end]
             .map(|total| if maximize { graph.neg(total) } else { total });
         let (terms, label) = ([in_step, at_end], "0".to_owned());
-        let mut cost =
-            Cost { terms, written: terms, running, maximize, label, summands: Vec::new(), stage_summands: 0 };
+        let mut cost = Cost {
+            terms,
+            written: terms,
+            running,
+            parts: as_written,
+            maximize,
+            label,
+            summands: Vec::new(),
+            stage_summands: 0,
+        };
         self.name_summands(&mut cost, parts).map(|()| cost)
     }
 

@@ -199,6 +199,8 @@ pub struct Cost {
     pub written: [Node; 2],
     /// The written cost of a step without the `initial` part, which a closed loop adds up.
     pub running: Node,
+    /// The stage cost, the integrand and the terminal cost as the spec has them, all at a step's first node.
+    pub parts: [Node; 3],
     pub maximize: bool,
     pub label: String,
     /// The summands as written, so that an error can name one.

@@ -60,6 +60,7 @@ pub fn build(qps: &Qps, (name, options, graph): (String, Options, Graph)) -> Res
         label: COST.to_owned(),
         summands: Vec::new(),
         stage_summands: 0,
+        parts: [ZERO; 3],
     };
     let row = |i: usize| {
         Piece::Range(Range { value: row_times(&qps.rows, i, None), lower: row_lower[i], upper: row_upper[i] })

@@ -2,9 +2,11 @@
 
 mod contour;
 mod draw;
+mod guides;
 mod legend;
 mod panel;
 mod panels;
+mod run;
 
 pub use panels::{of_simulation, of_solves};
 
