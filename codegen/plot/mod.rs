@@ -7,6 +7,8 @@ mod legend;
 mod panel;
 mod panels;
 mod run;
+mod variables;
+mod violations;
 
 pub use panels::{of_simulation, of_solves};
 
