@@ -4,6 +4,7 @@ mod contour;
 mod draw;
 mod guides;
 mod legend;
+mod map;
 mod panel;
 mod panels;
 mod run;
