@@ -40,6 +40,9 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
     if let Some(plant) = plant {
         simulation.replace_plant(plant);
     }
+    if arguments.plot.is_some() {
+        simulation.keep_history();
+    }
     let mut session = loaded.session(&arguments.running)?;
     let (progress, began) = (ProgressBar::new(steps as u64), std::time::Instant::now());
     for tick in 0..steps {

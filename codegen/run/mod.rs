@@ -7,6 +7,7 @@ pub mod clearance;
 mod fastest_mode;
 pub mod function;
 pub mod guess;
+pub mod history;
 pub mod json;
 pub mod misses;
 pub mod other_plant;

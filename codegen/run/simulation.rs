@@ -2,6 +2,7 @@
 
 use super::clearance::Clearance;
 use super::function::Function;
+use super::history::History;
 use super::other_plant::OtherPlant;
 use super::params::{self, Overrides};
 use super::plant::Plant;
@@ -42,7 +43,8 @@ pub struct Record {
     pub warnings: Vec<Error>,
     /// Those of the last tick.
     pub parameters: Vec<f64>,
-    pub bounds: [Vec<f64>; 2],
+    /// Only where it was asked for.
+    pub history: Option<History>,
 }
 
 impl Record {
@@ -75,6 +77,7 @@ pub fn running_total(terms: impl Iterator<Item = f64>) -> Vec<f64> {
 }
 
 pub struct Simulation<'a> {
+    model: &'a Model,
     formulation: &'a Formulation,
     plant: Plant,
     /// It takes the place of the spec's own.
@@ -109,6 +112,7 @@ impl<'a> Simulation<'a> {
         let (dt, clearance) = (model.dt.map(|dt| Function::of_window(model, &[dt])), Clearance::new(model));
         let step_length = StepLength::new(model, formulation);
         Ok(Self {
+            model,
             formulation,
             plant,
             other_plant: None,
@@ -121,6 +125,11 @@ impl<'a> Simulation<'a> {
             plan: Vec::new(),
             record: Record { stride: shape.stride(), ..Record::default() },
         })
+    }
+
+    /// Records what a plot needs, too.
+    pub fn keep_history(&mut self) {
+        self.record.history = Some(History::new(self.model, self.formulation));
     }
 
     pub fn replace_plant(&mut self, plant: OtherPlant) {
@@ -201,6 +210,9 @@ impl<'a> Simulation<'a> {
         );
         self.record.variables.truncate(number * shape.stride());
         self.record.variables.extend(&self.window);
+        if let Some(history) = &mut self.record.history {
+            history.add(number, &parameters, &self.window, &reply);
+        }
         let cost = self.stage_cost.call(&parameters, 0, &self.window)[0];
         self.record.cost += if shape.maximize { -cost } else { cost };
         let is_new = self.record.ticks.last().is_none_or(|tick| (tick.status, tick.step) != (reply.status, reply.step));
@@ -216,7 +228,7 @@ impl<'a> Simulation<'a> {
             iterations: reply.iterations,
             dt,
         });
-        (self.record.parameters, self.record.bounds) = (parameters, [reply.lower, reply.upper]);
+        self.record.parameters = parameters;
         Ok(())
     }
 

@@ -27,6 +27,7 @@ mod nothing_is_lost;
 mod open_limits;
 mod other_plant;
 mod plain;
+mod plots;
 mod promises;
 mod quadratic;
 mod random_problems;
