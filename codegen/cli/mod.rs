@@ -7,6 +7,7 @@ mod generate;
 mod load;
 mod log;
 mod print;
+mod progress;
 mod replay;
 mod results;
 mod scaling;

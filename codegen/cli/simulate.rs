@@ -3,6 +3,7 @@
 use super::arguments::{Overrides, Simulate};
 use super::load::Loaded;
 use super::print;
+use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use crate::formulate::interface::Field;
@@ -14,7 +15,6 @@ use crate::run::simulation::{Record, Simulation};
 use crate::runtime::model::Status;
 use crate::runtime::strategies::navigation::Guidance;
 use crate::spec::Spec;
-use indicatif::ProgressBar;
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -44,17 +44,14 @@ pub fn run(arguments: &Simulate) -> Result<bool> {
         simulation.keep_history();
     }
     let mut session = loaded.session(&arguments.running)?;
-    let (progress, began) = (ProgressBar::new(steps as u64), std::time::Instant::now());
+    let progress = Progress::new("tick", steps);
     for tick in 0..steps {
         simulation.tick(&mut *session, &lines[tick.min(lines.len() - 1)], tick >= lines.len())?;
-        progress.inc(1);
-        if progress.is_hidden() && (tick + 1) % steps.div_ceil(10) == 0 && began.elapsed().as_secs() >= 1 {
-            eprintln!("tick {} of {steps}", tick + 1);
-        }
+        simulation.record.warnings.drain(..).for_each(|warning| progress.warn(&warning));
+        progress.advance();
     }
-    progress.finish_and_clear();
+    drop(progress);
     let record = &simulation.record;
-    record.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     if arguments.running.json {
         print::line(as_json(&loaded.formulation, record))?;
     } else {
