@@ -126,11 +126,11 @@ impl Error {
 fn slip(written: &str, name: &str) -> Option<usize> {
     let (distance, [own, other]) =
         (strsim::osa_distance(written, name), [written, name].map(|text| text.chars().count()));
-    // A name of two letters is half lost by one slip, so its first must be right. `p` is no slip for `pi`, but for `p1`.
+    let same_start = written.chars().zip(name.chars()).take_while(|(a, b)| a == b).count();
     let is_numbered = [written, name].iter().any(|text| text.ends_with(|c: char| c.is_numeric() || c == '_'));
-    let is_short_slip =
-        own.max(other) == 2 && written.chars().next() == name.chars().next() && (own == other || is_numbered);
-    (distance <= own.div_ceil(3) && 2 * distance < own.max(other) || is_short_slip).then_some(distance)
+    // Half of a name is enough if it is the first half. One letter is no slip for `pi`, but it is for `p1`.
+    let keeps_half = 2 * same_start >= own.max(other) && (own.min(other) > 1 || is_numbered);
+    (distance <= own.div_ceil(3) && (2 * distance < own.max(other) || keeps_half)).then_some(distance)
 }
 
 /// Shows control characters instead of sending them to a terminal.
