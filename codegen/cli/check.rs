@@ -148,7 +148,12 @@ fn horizon(model: &Model) -> String {
             format!("up to {} intervals of {}", model.steps, modes.join(", "))
         }
         (_, Some(dt)) => format!("{steps} of {}, {} in all", print::number(dt), print::number(dt * model.steps as f64)),
-        (_, None) => steps,
+        (_, None) => {
+            let written = |key: &str| {
+                Some(format!(", with the {key} {}", model.written.get("horizon")?.get(key)?.syntax().ok()?.label()))
+            };
+            steps + &written("dt").or_else(|| written("duration")).unwrap_or_default()
+        }
     }
 }
 

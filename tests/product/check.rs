@@ -24,6 +24,11 @@ subject_to: {terminal: [{name: near, holds: p <= 3, soft: 5}]}";
     ] {
         assert!(report.contains(row), "{report}");
     }
+    let free = check(
+        "{variables: {T: {min: 1}}, horizon: {steps: 4, duration: T}, states: [x], dynamics: {ode: {x: 1}}}",
+        &[],
+    );
+    assert!(free.out.contains("4 steps, with the duration T"), "{}", free.out);
     assert!(!report.contains("slack") && !report.contains("operations"), "{report}");
     assert!(verbose.contains("operations") && verbose.contains("6 states and 6 inputs"), "{verbose}");
 }
