@@ -128,8 +128,8 @@ fn slip(written: &str, name: &str) -> Option<usize> {
         (strsim::osa_distance(written, name), [written, name].map(|text| text.chars().count()));
     let same_start = written.chars().zip(name.chars()).take_while(|(a, b)| a == b).count();
     let is_numbered = [written, name].iter().any(|text| text.ends_with(|c: char| c.is_numeric() || c == '_'));
-    // Half of a name is enough if it is the first half. One letter is no slip for `pi`, but it is for `p1`.
-    let keeps_half = 2 * same_start >= own.max(other) && (own.min(other) > 1 || is_numbered);
+    // The first half is enough where the length is right, or only a number is missing: `p` is `p1`, but not `pi`.
+    let keeps_half = 2 * same_start >= own.max(other) && (own == other || is_numbered);
     (distance <= own.div_ceil(3) && (2 * distance < own.max(other) || keeps_half)).then_some(distance)
 }
 
