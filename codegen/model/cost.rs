@@ -27,7 +27,8 @@ impl<'a> Builder<'a> {
         let parts = self.parts(section, ["initial", "stage", "integral", "terminal"])?;
         if let (Kind::Switched, Some(item)) = (self.kind, parts[..3].iter().flatten().next()) {
             let error = item.place.error("a switched spec has only a `terminal` cost");
-            return Err(error.help("write `{terminal: …}`; a running cost is one more state, which counts at the end"));
+            let help = "write `{terminal: …}`; a running cost is one more state, which counts at the end";
+            return Err(error.help(help));
         }
         Ok(parts)
     }

@@ -78,7 +78,12 @@ fn what_is_missed_is_named_with_its_time() {
 
 #[test]
 fn a_long_loop_shows_no_more_plans_than_a_short_one() {
-    let spec = "{horizon: {steps: 2, dt: 1}, states: {x: {initial: 1}}, inputs: [u], dynamics: {next: {x: x + u}}, minimize: x^2 + 1e4*u^2}";
+    let spec = "
+horizon: {steps: 2, dt: 1}
+states: {x: {initial: 1}}
+inputs: [u]
+dynamics: {next: {x: x + u}}
+minimize: x^2 + 1e4*u^2";
     // Only plans are drawn so pale.
     let plans = |steps: &str| svg(spec, "{}", &["simulate", steps]).matches("opacity=\"0.35\"").count();
     let (short, long) = (plans("--steps=20"), plans("--steps=2000"));

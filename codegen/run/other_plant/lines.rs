@@ -23,7 +23,7 @@ pub fn parameter_fields(model: &Model) -> (Vec<(Field, Source)>, Vec<f64>) {
 }
 
 impl OtherPlant {
-    /// Reads lines that may name what either spec declares. Returns each line's part for the controller, and for the plant.
+    /// Reads lines that may name what either spec declares. Returns the controller's part of each, and the plant's.
     pub fn read_lines(&self, path: &Path, controller: &Interface) -> Result<Vec<[Overrides; 2]>> {
         let (mut both, count) = (controller.clone(), controller.defaults.len());
         // For a place in a line: the plant's places that take its value, or else the name whose sizes differ.
