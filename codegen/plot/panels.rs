@@ -9,6 +9,7 @@ use crate::run::history::History;
 use crate::run::misses::Misses;
 use crate::run::serve::Reply;
 use crate::run::simulation::Record;
+use crate::runtime::methods as log;
 use crate::runtime::model::Status;
 
 /// At most this many of the plant's own states get a panel, and this many failures a note.
@@ -88,9 +89,12 @@ fn schedule(switching: &Switching, times: &[f64]) -> Panel {
 
 fn convergence(reply: &Reply) -> Panel {
     let mut convergence = Panel { logarithmic: (false, true), ..Panel::new("convergence", "iteration") };
-    let last = [f64::from(reply.iterations), reply.primal_residual, reply.dual_residual];
-    for (colour, name) in ["primal", "dual"].into_iter().enumerate() {
-        let points = reply.trace.chunks(3).chain([&last[..]]).map(|entry| (entry[0], entry[colour + 1].max(1e-16)));
+    let residuals =
+        [("primal", log::Figure::Primal, reply.primal_residual), ("dual", log::Figure::Dual, reply.dual_residual)];
+    for (colour, (name, figure, last)) in residuals.into_iter().enumerate() {
+        let logged =
+            (0..reply.iterations).zip(&reply.log).filter_map(|(k, row)| Some((k, row.figures[figure as usize]?)));
+        let points = logged.chain([(reply.iterations, last)]).map(|(k, value)| (f64::from(k), value.max(1e-16)));
         convergence.add(name, Colour::Nth(colour), Style::Line, points.clone());
         convergence.add(name, Colour::Nth(colour), Style::Dots(2), points);
     }

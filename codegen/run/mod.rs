@@ -17,7 +17,6 @@ pub mod previous;
 pub mod records;
 pub mod rows;
 pub mod sensitivity;
-#[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 pub mod serve;
 pub mod session;
 pub mod simulation;

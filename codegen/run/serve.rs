@@ -69,8 +69,6 @@ pub struct Reply {
     /// The bounds of the variables.
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    /// Triples of iteration, primal residual and dual residual.
-    pub trace: Vec<f64>,
     /// For the start, and then each iteration.
     pub log: Vec<Row>,
 }
@@ -234,11 +232,6 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             violations: widen(engine.violations),
             lower: widen(&engine.lower[..engine.variables.len()]),
             upper: widen(&engine.upper[..engine.variables.len()]),
-            trace: (0..)
-                .zip(&log)
-                .filter_map(|(k, row)| Some([f64::from(k), row.figures[1]?, row.figures[2]?]))
-                .flatten()
-                .collect(),
             log,
         }
     }

@@ -147,10 +147,7 @@ impl Reply {
         ];
         send(out, self.message.bytes())?;
         send_log(out, &self.log)?;
-        send_numbers(
-            out,
-            &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper, &self.trace],
-        )
+        send_numbers(out, &[&header, &self.variables, &self.multipliers, &self.violations, &self.lower, &self.upper])
     }
 
     fn read(input: &mut impl Read) -> io::Result<Self> {
@@ -173,7 +170,6 @@ impl Reply {
             violations: receive_numbers(input)?,
             lower: receive_numbers(input)?,
             upper: receive_numbers(input)?,
-            trace: receive_numbers(input)?,
             log,
         })
     }
