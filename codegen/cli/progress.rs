@@ -28,7 +28,8 @@ impl Progress {
         let write_pace = |state: &ProgressState, out: &mut dyn Write| {
             out.write_str(&pace(state.per_sec(), state.eta())).unwrap_or_default();
         };
-        let bar = ProgressBar::new(total as u64).with_prefix(noun).with_style(style.with_key("pace", write_pace));
+        let bar = if total > 1 { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
+        let bar = bar.with_prefix(noun).with_style(style.with_key("pace", write_pace));
         Self { bar, noun, total: total as u64 }
     }
 

@@ -2,6 +2,7 @@
 
 use super::arguments::Solve;
 use super::load::Loaded;
+use super::progress::Progress;
 use super::results::Presenter;
 use crate::error::{Error, Result};
 use crate::run::cache::Build;
@@ -41,8 +42,12 @@ pub fn run(arguments: &Solve) -> Result<bool> {
         let jacobian = varied.as_ref().map(|field| sensitivity::jacobian(session, field, request.parameters.len()));
         Ok((request.parameters, reply, jacobian.transpose()?))
     };
-    let show = |(parameters, reply, jacobian)| presenter.show(parameters, reply, jacobian);
+    let progress = Progress::new("solve", lines.len());
+    let show = |(parameters, reply, jacobian)| {
+        progress.aside(|| presenter.show(parameters, reply, jacobian)).map(|()| progress.advance())
+    };
     batch::run(&source, (lines.len(), arguments.jobs.into()), solve, show)?;
+    drop(progress);
     presenter.finish()
 }
 
