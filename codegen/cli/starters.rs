@@ -29,7 +29,8 @@ pub fn run(arguments: &New) -> Result<()> {
     let written =
         std::fs::File::create_new(&path).and_then(|mut file| file.write_all(starter(arguments.class).as_bytes()));
     written.map_err(|cause| {
-        Error::io("create", &path, cause).help("name a new file, as in `solvesmith new qp mine.yaml`")
+        let (is_taken, error) = (cause.kind() == std::io::ErrorKind::AlreadyExists, Error::io("create", &path, cause));
+        if is_taken { error.help("name a new file, as in `solvesmith new qp mine.yaml`") } else { error }
     })?;
     print::line(format!("wrote {0}; try `solvesmith solve {0}`", path.display()))
 }
