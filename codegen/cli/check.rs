@@ -3,6 +3,7 @@
 use super::arguments::Check;
 use super::load::Loaded;
 use super::{print, scaling};
+use crate::emit;
 use crate::error::Result;
 use crate::formulate::interface::Field;
 use crate::formulate::{Formulation, work};
@@ -28,6 +29,8 @@ pub fn run(arguments: &Check) -> Result<()> {
     let response_bytes = responses.map_or(0, |own| own.table.len() * formulation.scalar_bytes());
     let tick = work::of_tick(&formulation);
     let bound = |parts: [work::Part; 4]| parts.iter().map(|part| part.count * part.operations).sum::<usize>();
+    // A problem that is too large for a crate has none.
+    let digest = emit::spec_digest(&formulation).ok();
     if arguments.json {
         let tick = tick.map(|parts| {
             let each =
@@ -40,7 +43,7 @@ pub fn run(arguments: &Check) -> Result<()> {
             "second_algorithm": formulation.second.map(Algorithm::name), "reason": formulation.reason, "steps": (shape.states > 0).then_some(shape.steps), "variables": shape.variables(),
             "constraints": shape.all_rows(), "parameters": interface.parameter_count(), "precision": precision,
             "operations": operations, "memory_bytes": formulation.memory_bytes(), "tick_bound": tick,
-            "response_bytes": response_bytes,
+            "response_bytes": response_bytes, "digest": digest,
             "warnings": formulation.warnings.iter().chain(&advice).map(|warning| warning.message()).collect::<Value>(),
         }));
     }
@@ -70,6 +73,7 @@ pub fn run(arguments: &Check) -> Result<()> {
         ("tick bound", tick.map_or_else(String::new, |parts| format!("at most {} operations", bound(parts)))),
     ]);
     rows.retain(|(_, value)| !value.is_empty());
+    rows.insert(1, ("digest", digest.unwrap_or_else(|| "none, since it is too large for a crate".to_owned())));
     if arguments.verbose {
         rows.extend(tick.map(|parts| {
             let counts = parts[..3].iter().map(|part| format!("{} {}", part.count, part.name)).collect::<Vec<_>>();

@@ -27,6 +27,7 @@ use crate::model::Algorithm;
 
 pub use bindings::Bindings;
 use folder::Folder;
+use proc_macro2::TokenStream;
 use quote::quote;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -41,39 +42,54 @@ pub fn render(template: &str, values: &Value) -> String {
 }
 
 /// The files under `src` that a crate and a module have in common, and the digest of the spec.
-fn sources(formulation: &Formulation) -> Result<(Folder, String)> {
-    // These two kernels are no longer than the method's, and leave the problems that fit as they are.
-    let of_method =
-        formulation.codes.iter().filter(|code| !matches!(code.id.0.signature().owner, "Audit" | "Prediction"));
-    let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
-    let tabulated: usize = tables::constants(formulation.codes.iter()).values().map(|table| table.values.len()).sum();
-    let size =
-        instructions + tabulated + formulation.layouts.linear.entries() + formulation.layouts.structure.row_kinds.len();
-    limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
-    let mut folder = Folder::new(&formulation.interface.name);
-    let (kernels, problem, matrices) =
-        (problem::kernels(formulation), problem::problem(formulation), tables::matrices(formulation));
-    // What the spec means, and not how it is written: comments do not count, and the DSL gives what YAML does.
-    let (name, limit, parameters) =
-        (&formulation.interface.name, formulation.time_limit, library::parameters(formulation));
-    let meaning =
-        format!("{name} {limit:?} {} {parameters} {kernels} {problem} {matrices:?}", formulation.single_precision);
-    folder.add("src/kernels.rs", tokens::source(kernels));
-    folder.add("src/problem.rs", tokens::source(problem));
-    if let Some(matrices) = matrices {
-        folder.add("src/matrices.rs", matrices);
+struct Sources {
+    kernels: TokenStream,
+    problem: TokenStream,
+    matrices: Option<String>,
+    digest: String,
+}
+
+impl Sources {
+    fn new(formulation: &Formulation) -> Result<Self> {
+        // These two kernels are no longer than the method's, and leave the problems that fit as they are.
+        let of_method =
+            formulation.codes.iter().filter(|code| !matches!(code.id.0.signature().owner, "Audit" | "Prediction"));
+        let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
+        let tabulated: usize =
+            tables::constants(formulation.codes.iter()).values().map(|table| table.values.len()).sum();
+        let size = instructions
+            + tabulated
+            + formulation.layouts.linear.entries()
+            + formulation.layouts.structure.row_kinds.len();
+        limits::EMITTED.check(size).map_err(|error| error.help("`--generic` solves larger problems"))?;
+        let (kernels, problem, matrices) =
+            (problem::kernels(formulation), problem::problem(formulation), tables::matrices(formulation));
+        // What the spec means, and not how it is written: comments do not count, and the DSL gives what YAML does.
+        let Formulation { interface, time_limit, single_precision, .. } = formulation;
+        let (name, parameters) = (&interface.name, library::parameters(formulation));
+        let meaning = format!("{name} {time_limit:?} {single_precision} {parameters} {kernels} {problem} {matrices:?}");
+        Ok(Self { kernels, problem, matrices, digest: folder::digest(meaning.as_bytes()) })
     }
-    Ok((folder, folder::digest(meaning.as_bytes())))
+
+    fn into_folder(self, name: &str) -> (Folder, String) {
+        let mut folder = Folder::new(name);
+        folder.add("src/kernels.rs", tokens::source(self.kernels));
+        folder.add("src/problem.rs", tokens::source(self.problem));
+        if let Some(matrices) = self.matrices {
+            folder.add("src/matrices.rs", matrices);
+        }
+        (folder, self.digest)
+    }
 }
 
 /// The crate's `SPEC_DIGEST`.
 pub fn spec_digest(formulation: &Formulation) -> Result<String> {
-    Ok(sources(formulation)?.1)
+    Ok(Sources::new(formulation)?.digest)
 }
 
 /// The solver as a module, for a build script. It expects the runtime as its sibling.
 pub fn module(formulation: &Formulation) -> Result<Folder> {
-    let (mut folder, digest) = sources(formulation)?;
+    let (mut folder, digest) = Sources::new(formulation)?.into_folder(&formulation.interface.name);
     let (allowances, items) = (library::allowances(), library::items(formulation, &digest));
     folder.add("src/mod.rs", tokens::source(quote!(#allowances use super::solvesmith_runtime as runtime; #items)));
     Ok(folder)
@@ -81,7 +97,7 @@ pub fn module(formulation: &Formulation) -> Result<Folder> {
 
 /// The solver as a crate of its own, with the `bindings` around it.
 pub fn library(formulation: &Formulation, bindings: Bindings) -> Result<Folder> {
-    let (mut folder, digest) = sources(formulation)?;
+    let (mut folder, digest) = Sources::new(formulation)?.into_folder(&formulation.interface.name);
     let (allowances, items) = (library::allowances(), library::items(formulation, &digest));
     let root = quote! {
         #![doc = include_str!("../README.md")]
