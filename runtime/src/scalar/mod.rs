@@ -1,17 +1,23 @@
 //! The numbers of a solver: `f32` or `f64`, lanes of them, and vectors.
 
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+#[cfg(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_feature = "neon")
+))]
 mod elementary;
 mod fingerprint;
 pub mod functions;
 mod lanes;
 mod packed;
 mod primitive;
+#[cfg(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_feature = "neon")
+))]
+mod registers;
 pub mod tables;
 mod trig;
 pub mod vector;
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-mod x86;
 
 pub use fingerprint::Fingerprint;
 pub use lanes::Lanes;

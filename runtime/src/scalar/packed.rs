@@ -64,11 +64,20 @@ unsafe impl<T: Real, const WIDTH: usize> Packed for Lanes<T, WIDTH> {
     }
 }
 
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-pub use super::x86::{Doubles, Singles};
+#[cfg(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_feature = "neon")
+))]
+pub use super::registers::{Doubles, Singles};
 
 /// Elsewhere the compiler finds the instructions for 128 bits. Without SIMD, lanes would only cost flash.
-#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+#[cfg(not(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_feature = "neon")
+)))]
 pub type Doubles = Lanes<f64, { if super::vector::HAS_SIMD { 2 } else { 1 } }>;
-#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+#[cfg(not(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_feature = "neon")
+)))]
 pub type Singles = Lanes<f32, { if super::vector::HAS_SIMD { 4 } else { 1 } }>;

@@ -11,42 +11,6 @@ macro_rules! from_libm {
     )*};
 }
 
-/// Stable `core` has neither a fused multiply-add nor a square root, and `libm` reaches the instructions
-/// through a call that cannot be inlined or vectorized. See "Unsafe code" in docs/architecture.md.
-///
-/// `target_feature` also keeps these from being inlined before they are reduced to one instruction, which
-/// would make a large kernel take ten times as long to compile.
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-mod instructions {
-    use core::arch::x86_64::*;
-
-    #[inline]
-    #[target_feature(enable = "fma")]
-    #[cfg(target_feature = "fma")]
-    pub fn fma_f64(a: f64, b: f64, c: f64) -> f64 {
-        _mm_cvtsd_f64(_mm_fmadd_sd(_mm_set_sd(a), _mm_set_sd(b), _mm_set_sd(c)))
-    }
-
-    #[inline]
-    #[target_feature(enable = "fma")]
-    #[cfg(target_feature = "fma")]
-    pub fn fma_f32(a: f32, b: f32, c: f32) -> f32 {
-        _mm_cvtss_f32(_mm_fmadd_ss(_mm_set_ss(a), _mm_set_ss(b), _mm_set_ss(c)))
-    }
-
-    #[inline]
-    #[target_feature(enable = "sse2")]
-    pub fn sqrt_f64(a: f64) -> f64 {
-        _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set_sd(a)))
-    }
-
-    #[inline]
-    #[target_feature(enable = "sse2")]
-    pub fn sqrt_f32(a: f32) -> f32 {
-        _mm_cvtss_f32(_mm_sqrt_ps(_mm_set_ss(a)))
-    }
-}
-
 macro_rules! real {
     ($type:ident, $wide:ident, $fma:ident, $sqrt:ident) => {
         impl Number for $type {
@@ -87,20 +51,20 @@ macro_rules! real {
             #[inline(always)]
             #[allow(unsafe_code)]
             fn sqrt(self) -> Self {
-                #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+                #[cfg(any(all(target_arch = "x86_64", target_feature = "sse2"), all(target_arch = "aarch64", target_feature = "neon")))]
                 // SAFETY: the intrinsics touch no memory, and the `cfg` proves that the instructions exist.
-                return unsafe { instructions::$sqrt(self) };
-                #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+                return unsafe { super::registers::single::$sqrt(self) };
+                #[cfg(not(any(all(target_arch = "x86_64", target_feature = "sse2"), all(target_arch = "aarch64", target_feature = "neon"))))]
                 libm::Libm::<$type>::sqrt(self)
             }
 
             #[inline(always)]
             #[allow(unsafe_code)]
             fn fma(self, factor: Self, addend: Self) -> Self {
-                #[cfg(all(target_arch = "x86_64", target_feature = "fma"))]
+                #[cfg(any(all(target_arch = "x86_64", target_feature = "fma"), all(target_arch = "aarch64", target_feature = "neon")))]
                 // SAFETY: as for `sqrt`.
-                return unsafe { instructions::$fma(self, factor, addend) };
-                #[cfg(not(all(target_arch = "x86_64", target_feature = "fma")))]
+                return unsafe { super::registers::single::$fma(self, factor, addend) };
+                #[cfg(not(any(all(target_arch = "x86_64", target_feature = "fma"), all(target_arch = "aarch64", target_feature = "neon"))))]
                 return self * factor + addend;
             }
 

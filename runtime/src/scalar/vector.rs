@@ -10,7 +10,10 @@ pub const HAS_SIMD: bool =
     cfg!(any(target_arch = "x86", target_pointer_width = "64", target_feature = "neon", target_feature = "simd128"));
 
 /// Whether a multiply-add rounds only once.
-pub const HAS_FMA: bool = cfg!(all(target_arch = "x86_64", target_feature = "fma"));
+pub const HAS_FMA: bool = cfg!(any(
+    all(target_arch = "x86_64", target_feature = "fma"),
+    all(target_arch = "aarch64", target_feature = "neon")
+));
 
 /// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
 #[inline(always)]

@@ -1,12 +1,16 @@
-//! The widest registers of the x86 processor that the crate is built for. See "Unsafe code" in docs/architecture.md.
+//! The widest registers of the processor that the crate is built for. See "Unsafe code" in docs/architecture.md.
 //!
 //! SAFETY: a `cfg` proves that each instruction exists, and the two that touch memory are given a slice of their size.
 #![allow(unsafe_code)]
 
 use super::elementary::{self, Exponent};
 use super::{Number, Packed};
-use core::arch::x86_64::*;
 use core::ops::{Add, Div, Mul, Neg, Sub};
+
+/// The comparisons, as x86 numbers them.
+const EQUAL: i32 = 0;
+const LESS: i32 = 1;
+const LESS_EQUAL: i32 = 2;
 
 macro_rules! operators {
     ($type:ident: $($operator:ident $name:ident $instruction:ident)*) => {$(
@@ -103,9 +107,9 @@ macro_rules! register {
 
             #[inline(always)]
             fn fma(self, factor: Self, addend: Self) -> Self {
-                #[cfg(target_feature = "fma")]
+                #[cfg(any(target_feature = "fma", target_arch = "aarch64"))]
                 return Self(unsafe { $fma(self.0, factor.0, addend.0) });
-                #[cfg(not(target_feature = "fma"))]
+                #[cfg(not(any(target_feature = "fma", target_arch = "aarch64")))]
                 return self * factor + addend;
             }
 
@@ -127,22 +131,22 @@ macro_rules! register {
 
             #[inline(always)]
             fn less(self, other: Self) -> Self {
-                Self::blend::<_CMP_LT_OS>(self, other, Self::ONE, Self::ZERO)
+                Self::blend::<LESS>(self, other, Self::ONE, Self::ZERO)
             }
 
             #[inline(always)]
             fn less_equal(self, other: Self) -> Self {
-                Self::blend::<_CMP_LE_OS>(self, other, Self::ONE, Self::ZERO)
+                Self::blend::<LESS_EQUAL>(self, other, Self::ONE, Self::ZERO)
             }
 
             #[inline(always)]
             fn equal(self, other: Self) -> Self {
-                Self::blend::<_CMP_EQ_OQ>(self, other, Self::ONE, Self::ZERO)
+                Self::blend::<EQUAL>(self, other, Self::ONE, Self::ZERO)
             }
 
             #[inline(always)]
             fn select(self, yes: Self, no: Self) -> Self {
-                Self::blend::<_CMP_EQ_OQ>(self, Self::ZERO, no, yes)
+                Self::blend::<EQUAL>(self, Self::ZERO, no, yes)
             }
         }
 
@@ -174,80 +178,12 @@ macro_rules! register {
     };
 }
 
-#[cfg(target_feature = "avx512dq")]
-register! {
-    Doubles(__m512d) = [f64; 8]:
-    _mm512_add_pd _mm512_sub_pd _mm512_mul_pd _mm512_div_pd _mm512_sqrt_pd _mm512_fmadd_pd _mm512_max_pd _mm512_min_pd
-    _mm512_andnot_pd _mm512_or_pd _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd,
-    bits = _mm512_castpd_si512 _mm512_castsi512_pd _mm512_slli_epi64 _mm512_srli_epi64,
-    blend = |TEST, a, b, yes, no| _mm512_mask_blend_pd(_mm512_cmp_pd_mask::<TEST>(a, b), no, yes),
-    total = |all| _mm512_reduce_add_pd(all),
-}
+#[cfg(target_arch = "aarch64")]
+mod arm;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
-#[cfg(all(target_feature = "avx2", not(target_feature = "avx512dq")))]
-register! {
-    Doubles(__m256d) = [f64; 4]:
-    _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_max_pd _mm256_min_pd
-    _mm256_andnot_pd _mm256_or_pd _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd,
-    bits = _mm256_castpd_si256 _mm256_castsi256_pd _mm256_slli_epi64 _mm256_srli_epi64,
-    blend = |TEST, a, b, yes, no| _mm256_blendv_pd(no, yes, _mm256_cmp_pd::<TEST>(a, b)),
-    total = |all| sum_of_two(_mm_add_pd(_mm256_castpd256_pd128(all), _mm256_extractf128_pd::<1>(all))),
-}
-
-#[cfg(target_feature = "avx2")]
-register! {
-    Singles(__m256) = [f32; 8]:
-    _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_div_ps _mm256_sqrt_ps _mm256_fmadd_ps _mm256_max_ps _mm256_min_ps
-    _mm256_andnot_ps _mm256_or_ps _mm256_set1_ps _mm256_loadu_ps _mm256_storeu_ps,
-    bits = _mm256_castps_si256 _mm256_castsi256_ps _mm256_slli_epi32 _mm256_srli_epi32,
-    blend = |TEST, a, b, yes, no| _mm256_blendv_ps(no, yes, _mm256_cmp_ps::<TEST>(a, b)),
-    total = |all| sum_of_four(_mm_add_ps(_mm256_castps256_ps128(all), _mm256_extractf128_ps::<1>(all))),
-}
-
-#[cfg(not(target_feature = "avx2"))]
-register! {
-    Doubles(__m128d) = [f64; 2]:
-    _mm_add_pd _mm_sub_pd _mm_mul_pd _mm_div_pd _mm_sqrt_pd _mm_fmadd_pd _mm_max_pd _mm_min_pd
-    _mm_andnot_pd _mm_or_pd _mm_set1_pd _mm_loadu_pd _mm_storeu_pd,
-    bits = _mm_castpd_si128 _mm_castsi128_pd _mm_slli_epi64 _mm_srli_epi64,
-    blend = |TEST, a, b, yes, no| {
-        let holds = match TEST {
-            _CMP_LT_OS => _mm_cmplt_pd(a, b),
-            _CMP_LE_OS => _mm_cmple_pd(a, b),
-            _ => _mm_cmpeq_pd(a, b),
-        };
-        _mm_or_pd(_mm_and_pd(holds, yes), _mm_andnot_pd(holds, no))
-    },
-    total = |all| sum_of_two(all),
-}
-
-#[cfg(not(target_feature = "avx2"))]
-register! {
-    Singles(__m128) = [f32; 4]:
-    _mm_add_ps _mm_sub_ps _mm_mul_ps _mm_div_ps _mm_sqrt_ps _mm_fmadd_ps _mm_max_ps _mm_min_ps
-    _mm_andnot_ps _mm_or_ps _mm_set1_ps _mm_loadu_ps _mm_storeu_ps,
-    bits = _mm_castps_si128 _mm_castsi128_ps _mm_slli_epi32 _mm_srli_epi32,
-    blend = |TEST, a, b, yes, no| {
-        let holds = match TEST {
-            _CMP_LT_OS => _mm_cmplt_ps(a, b),
-            _CMP_LE_OS => _mm_cmple_ps(a, b),
-            _ => _mm_cmpeq_ps(a, b),
-        };
-        _mm_or_ps(_mm_and_ps(holds, yes), _mm_andnot_ps(holds, no))
-    },
-    total = |all| sum_of_four(all),
-}
-
-#[cfg(not(target_feature = "avx512dq"))]
-#[inline]
-#[target_feature(enable = "sse2")]
-fn sum_of_two(all: __m128d) -> f64 {
-    _mm_cvtsd_f64(_mm_add_sd(all, _mm_unpackhi_pd(all, all)))
-}
-
-#[inline]
-#[target_feature(enable = "sse2")]
-fn sum_of_four(all: __m128) -> f32 {
-    let pairs = _mm_add_ps(all, _mm_movehl_ps(all, all));
-    _mm_cvtss_f32(_mm_add_ss(pairs, _mm_shuffle_ps::<1>(pairs, pairs)))
-}
+#[cfg(target_arch = "aarch64")]
+pub use arm::{Doubles, Singles, single};
+#[cfg(target_arch = "x86_64")]
+pub use x86::{Doubles, Singles, single};
