@@ -64,6 +64,7 @@ impl<'a> Presenter<'a> {
             if let Some(jacobian) = &jacobian {
                 result["sensitivity"] = json::sensitivity(formulation, jacobian);
                 result["regularity"] = jacobian.regularity.name().into();
+                result["sensitivity_seconds"] = jacobian.seconds.as_slice().into();
             }
             print::line(result)?;
         } else {

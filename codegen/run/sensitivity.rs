@@ -15,6 +15,8 @@ pub struct Jacobian {
     pub columns: Vec<Vec<f64>>,
     /// The worst among the entries.
     pub regularity: Regularity,
+    /// What each entry took.
+    pub seconds: Vec<f64>,
 }
 
 /// The parameter with this name, if solutions can be differentiated in it.
@@ -51,7 +53,7 @@ pub fn parameter(formulation: &Formulation, name: &str) -> Result<Field> {
 
 /// Of the session's last solution. The solver has so many `parameters` in all.
 pub fn jacobian(session: &mut dyn Session, parameter: &Field, parameters: usize) -> Result<Jacobian> {
-    let (mut change, mut regularity) = (vec![0.0; parameters], Regularity::Regular);
+    let (mut change, mut regularity, mut seconds) = (vec![0.0; parameters], Regularity::Regular, Vec::new());
     let column = |place: usize| {
         change[place] = 1.0;
         let found = session.sensitivity(&change)?;
@@ -59,8 +61,9 @@ pub fn jacobian(session: &mut dyn Session, parameter: &Field, parameters: usize)
         if regularity == Regularity::Regular || regularity.has_values() && !found.regularity.has_values() {
             regularity = found.regularity;
         }
+        seconds.push(found.seconds);
         Ok(found.variables)
     };
     let columns = parameter.places().map(column).collect::<Result<_>>()?;
-    Ok(Jacobian { parameter: parameter.clone(), columns, regularity })
+    Ok(Jacobian { parameter: parameter.clone(), columns, regularity, seconds })
 }

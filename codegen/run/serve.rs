@@ -34,6 +34,7 @@ pub struct Given {
 pub struct Sensitivity {
     pub variables: Vec<f64>,
     pub regularity: Regularity,
+    pub seconds: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -243,8 +244,14 @@ impl<T: Real, S: Solver<Real = T>> Server<S> {
             narrow(shared, change);
             narrow(own, &change[shape.parameters..]);
         };
+        let began = Instant::now();
         let (variables, regularity) = self.solver.sensitivity(memory, self.state.start, &write);
-        Sensitivity { variables: variables.map_or_else(|| vec![f64::NAN; shape.variables()], widen), regularity }
+        let seconds = began.elapsed().as_secs_f64();
+        Sensitivity {
+            variables: variables.map_or_else(|| vec![f64::NAN; shape.variables()], widen),
+            regularity,
+            seconds,
+        }
     }
 
     fn timed(&mut self, request: &Request) -> (Report<T>, [f64; 2], Vec<Row>) {

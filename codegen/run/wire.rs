@@ -68,8 +68,8 @@ pub fn serve<S: Solver>(server: &mut Server<S>, input: &mut impl Read, out: &mut
         if kind == [SOLVE] {
             server.answer(&Request::read(input)?).write(out)?;
         } else {
-            let Sensitivity { variables, regularity } = server.sensitivity(&receive_numbers(input)?);
-            send_numbers(out, &[&[f64::from(regularity as u8)], &variables])?;
+            let Sensitivity { variables, regularity, seconds } = server.sensitivity(&receive_numbers(input)?);
+            send_numbers(out, &[&[f64::from(regularity as u8), seconds], &variables])?;
         }
     }
     Ok(())
@@ -84,8 +84,8 @@ pub fn solve(request: &Request, out: &mut impl Write, input: &mut impl Read) -> 
 pub fn sensitivity(change: &[f64], out: &mut impl Write, input: &mut impl Read) -> io::Result<Sensitivity> {
     send(out, [DIFFERENTIATE])?;
     send_numbers(out, &[change])?;
-    let [regularity] = receive_header(input)?;
-    Ok(Sensitivity { regularity: Regularity::ALL[regularity as usize], variables: receive_numbers(input)? })
+    let [regularity, seconds] = receive_header(input)?;
+    Ok(Sensitivity { regularity: Regularity::ALL[regularity as usize], seconds, variables: receive_numbers(input)? })
 }
 
 impl Begin {

@@ -49,6 +49,7 @@ fn agrees(
 ) {
     let run = differentiate(mode, spec, name, overrides);
     assert_eq!(run.json()["regularity"], "regular", "{overrides:?}: {}", run.err);
+    assert_eq!(run.json()["sensitivity_seconds"].as_array().unwrap().len(), defaults.len());
     let step = |entry: usize| 1e-4 * if defaults[entry] == 0.0 { 1.0 } else { defaults[entry].abs() };
     let moved = |(entry, sign): (usize, f64)| {
         let mut values = defaults.to_vec();
