@@ -12,30 +12,46 @@ use crate::runtime::strategies;
 
 pub struct Chosen;
 
-/// An algorithm's functions, on memory that is yet to be laid out.
-#[allow(clippy::type_complexity, reason = "these are the trait's own signatures")]
-struct Functions<T, M> {
+/// What an algorithm says of itself. Apart from [`Runs`], so that sizing a solver compiles no method.
+struct Facts<M> {
     size: fn(&M) -> usize,
     finds_certificates: fn(&M) -> bool,
     has_second: fn(&M) -> bool,
     lasting: fn(&M) -> Option<usize>,
     remembered: fn(&M) -> usize,
+}
+
+/// An algorithm's functions, on memory that is yet to be laid out.
+#[allow(clippy::type_complexity, reason = "these are the trait's own signatures")]
+struct Runs<T, M> {
     run: fn(&mut [T], &Problem<T, M>, &mut Point<T>, &mut Budget<T>) -> Outcome<T>,
     inspect: fn(&mut [T], &Problem<T, M>, &Point<T>, T, &mut [T]) -> Landscape,
 }
 
-impl<T: Real, M> Functions<T, M> {
+trait Table<T: Real, M> {
+    fn of<A: Algorithm<T, M>>() -> Self;
+}
+
+#[inline(never)]
+fn lay_out<'a, T: Real, M, A: Algorithm<T, M>>(model: &M, arena: &mut Arena<'a, T>) -> A::Workspace<'a> {
+    A::workspace(model, arena)
+}
+
+impl<T: Real, M> Table<T, M> for Facts<M> {
     fn of<A: Algorithm<T, M>>() -> Self {
-        #[inline(never)]
-        fn lay_out<'a, T: Real, M, A: Algorithm<T, M>>(model: &M, arena: &mut Arena<'a, T>) -> A::Workspace<'a> {
-            A::workspace(model, arena)
-        }
         Self {
             size: |model| Arena::count(|arena| lay_out::<T, M, A>(model, arena)),
             finds_certificates: A::finds_certificates,
             has_second: A::has_second,
             lasting: A::lasting,
             remembered: A::remembered,
+        }
+    }
+}
+
+impl<T: Real, M> Table<T, M> for Runs<T, M> {
+    fn of<A: Algorithm<T, M>>() -> Self {
+        Self {
             run: |memory, problem, point, budget| {
                 A::run(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, budget)
             },
@@ -47,38 +63,38 @@ impl<T: Real, M> Functions<T, M> {
 }
 
 #[inline(never)]
-fn chosen<'m, T: Real>(model: &Interpreter<'m, T>) -> Functions<T, Interpreter<'m, T>> {
-    macro_rules! functions {
+fn chosen<'m, T: Real, Found: Table<T, Interpreter<'m, T>>>(model: &Interpreter<'m, T>) -> Found {
+    macro_rules! table {
         ($($pattern:pat => $method:path [$($options:ident)*],)*) => {
             match (model.tuning.algorithm, model.tuning.is_plain, model.tuning.second) {
-                $($pattern => Functions::of::<$method>(),)*
+                $($pattern => Found::of::<$method>(),)*
             }
         };
     }
-    for_each_method!(functions)
+    for_each_method!(table)
 }
 
 impl<'m, T: Real> Algorithm<T, Interpreter<'m, T>> for Chosen {
     type Workspace<'a> = &'a mut [T];
 
     fn workspace<'a>(model: &Interpreter<'m, T>, arena: &mut Arena<'a, T>) -> &'a mut [T] {
-        arena.take((chosen(model).size)(model))
+        arena.take((chosen::<T, Facts<_>>(model).size)(model))
     }
 
     fn finds_certificates(model: &Interpreter<'m, T>) -> bool {
-        (chosen(model).finds_certificates)(model)
+        (chosen::<T, Facts<_>>(model).finds_certificates)(model)
     }
 
     fn has_second(model: &Interpreter<'m, T>) -> bool {
-        (chosen(model).has_second)(model)
+        (chosen::<T, Facts<_>>(model).has_second)(model)
     }
 
     fn lasting(model: &Interpreter<'m, T>) -> Option<usize> {
-        (chosen(model).lasting)(model)
+        (chosen::<T, Facts<_>>(model).lasting)(model)
     }
 
     fn remembered(model: &Interpreter<'m, T>) -> usize {
-        (chosen(model).remembered)(model)
+        (chosen::<T, Facts<_>>(model).remembered)(model)
     }
 
     fn run(
@@ -87,7 +103,7 @@ impl<'m, T: Real> Algorithm<T, Interpreter<'m, T>> for Chosen {
         point: &mut Point<T>,
         budget: &mut Budget<T>,
     ) -> Outcome<T> {
-        (chosen(problem.model).run)(memory, problem, point, budget)
+        (chosen::<T, Runs<T, _>>(problem.model).run)(memory, problem, point, budget)
     }
 
     fn inspect(
@@ -97,6 +113,6 @@ impl<'m, T: Real> Algorithm<T, Interpreter<'m, T>> for Chosen {
         flat: T,
         direction: &mut [T],
     ) -> Landscape {
-        (chosen(problem.model).inspect)(memory, problem, point, flat, direction)
+        (chosen::<T, Runs<T, _>>(problem.model).inspect)(memory, problem, point, flat, direction)
     }
 }

@@ -1,11 +1,12 @@
 //! The check of verdicts, handed right and wrong claims by a method that does nothing else.
 
-use super::{Chosen, Interpreter};
+use super::Interpreter;
 use crate::formulate::{Formulation, Target};
 use crate::runtime::linalg::Arena;
 use crate::runtime::methods::{Algorithm, Budget};
 use crate::runtime::model::{Outcome, Point, Problem, Report, Status};
 use crate::runtime::solver::{Engine, Start};
+use crate::runtime::strategies::{newton::GuardedIpm, qpalm::GuardedQpalm, shooting::RestartedPanoc};
 use crate::{Spec, pipeline};
 
 /// Claims the status with this place in [`Status::ALL`] for its start.
@@ -74,8 +75,12 @@ fn a_solution_is_refused_once_any_entry_is_wrong() {
     for (body, algorithm) in cases.iter().flat_map(|(body, names)| names.iter().map(move |name| (body, name))) {
         let case = Case::new(&format!("{body}, solver: {{algorithm: {algorithm}}}"));
         let (shape, settings) = (&case.0.shape, case.0.settings);
-        let (status, [variables, multipliers]) =
-            case.run(|mut engine, model| engine.solve::<Chosen, _>(model, &mut Start::Cold, settings, &mut || false));
+        let (start, never) = (&mut Start::Cold, &mut || false);
+        let (status, [variables, multipliers]) = case.run(|mut engine, model| match *algorithm {
+            "qpalm" => engine.solve::<GuardedQpalm, _>(model, start, settings, never),
+            "ipm" => engine.solve::<GuardedIpm, _>(model, start, settings, never),
+            _ => engine.solve::<RestartedPanoc, _>(model, start, settings, never),
+        });
         assert!(status == Status::Solved && case.accepts::<SOLVED>(&variables, &multipliers), "{algorithm}: {body}");
         let changed = |values: &[f64], place: usize, change: f64| {
             let size = values.iter().fold(1.0, |most: f64, value| most.max(value.abs()));
