@@ -93,6 +93,7 @@ impl Step {
     }
 
     /// What a log says of it.
+    #[cfg(feature = "sqp")]
     #[inline(always)]
     pub(crate) const fn event(self) -> &'static str {
         match self {
