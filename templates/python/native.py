@@ -91,6 +91,8 @@ class Native:
 
         self.sizes, self.real, self._report = sizes, sizes.real, Report
         self.lock = threading.Lock()
+        #: What a callback has raised. It cannot pass through C, so it waits for the call to return.
+        self._raised: list[BaseException] = []
         self._memory = ctypes.create_string_buffer(sizes.solver_bytes)
         self.call("init")
         #: The spec's, but for the inputs that were last applied.
@@ -104,8 +106,6 @@ class Native:
         self._time_limit: int | None = None
         #: Each with the C function around it, which must live as long as the solver may call it.
         self._projections: dict[str, tuple[Projection, Any]] = {}
-        #: What a callback has raised. It cannot pass through C, so it waits for the call to return.
-        self._raised: list[BaseException] = []
         #: The last step before the solver was pickled, until it solves again.
         self._earlier_step: int | None = None
 
