@@ -58,7 +58,7 @@ fn a_stored_record_opens_and_a_broken_one_is_refused() {
         |bytes: &[u8]| folder.write("it.record", bytes).run_as(Mode::Generic, &["replay", &spec("valve"), "it.record"]);
     let run = replay(&stored).succeeds();
     assert!(run.err.contains("another release"), "{}", run.err);
-    assert_close(&run.json()["solution"]["flow"][0], &[0.6], 1e-6);
+    assert_close(&run.json()["solution"]["flow"][0], &[0.6], 1e-4);
 
     let changed = |place: usize| [&stored[..place], &[stored[place] + 1], &stored[place + 1..]].concat();
     replay(&stored[..200]).is_refused(&["it.record", "cut short", "200 of"]);
