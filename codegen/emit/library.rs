@@ -244,6 +244,7 @@ fn solver(formulation: &Formulation) -> TokenStream {
                 }
             }
 
+            #[inline]
             fn engine(&mut self) -> Engine<'_, Real> {
                 Engine::new(&SHAPE, &mut self.memory.0)
             }

@@ -3,6 +3,8 @@
 //! What a stage computes is generated for its sparsity. Multiple shooting's linear system and single shooting's
 //! feedback steps both run on this sweep.
 
+use crate::scalar::vector::downwards;
+
 /// The stages of a linear-quadratic problem.
 pub trait Stages<T> {
     /// Writes the cost to go at the last node.
@@ -51,9 +53,9 @@ impl Recursion {
         if nodes > self.steps {
             stages.end(&mut memory[self.first(self.steps)..][..self.width]);
         }
-        for index in (0..nodes.min(self.steps)).rev() {
+        for index in downwards(nodes, self.steps) {
             let (own, later) = (self.first(index), self.first(index + 1));
-            let (low, high) = memory[own.min(later)..][..2 * self.width].split_at_mut(self.width);
+            let (low, high) = memory[if self.keeps_all { own } else { 0 }..][..2 * self.width].split_at_mut(self.width);
             let (own, later) = if own <= later { (low, high) } else { (high, low) };
             if !stages.step(index, later, own) {
                 return false;

@@ -103,7 +103,8 @@ impl<'a, T: Real, M: Model<T>> Problem<'a, T, M> {
     #[inline(always)]
     pub fn project_stage(&self, stage: Stage, rows: &mut [T]) {
         let first = self.shape().variables() + stage.first_row;
-        let bounds = [&self.lower[first..], &self.upper[first..]];
+        let own = vector::within(first, stage.row_count, self.shape().bounded());
+        let bounds = [&self.lower[own.clone()], &self.upper[own]];
         vector::update(&mut rows[..stage.row_count], bounds, |row, [lower, upper]| row.clamp(lower, upper));
         self.sets_of(
             stage,

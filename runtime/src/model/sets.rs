@@ -132,7 +132,7 @@ impl<'a, T: Real> Boxes<'a, T> {
     /// The lower and the upper corner of one box.
     #[inline(always)]
     pub fn corners(&self, index: usize) -> (&'a [T], &'a [T]) {
-        self.0[2 * self.1 * index..][..2 * self.1].split_at(self.1)
+        self.0[vector::within(2 * self.1 * index, 2 * self.1, self.0.len())].split_at(self.1)
     }
 
     /// The squared distance to one box; infinite if parameters have made it empty.

@@ -6,6 +6,7 @@
 
 use super::Units;
 use super::sets::SetLayout;
+use crate::scalar::vector::downwards;
 use core::ops::Range;
 
 /// A constant in generated code, so that every size folds into the algorithm.
@@ -176,7 +177,7 @@ impl Shape {
         if self.states > 0 {
             visit(self.end());
         }
-        for index in (0..self.steps).rev() {
+        for index in downwards(self.steps, self.steps) {
             visit(self.step(index));
         }
     }
@@ -208,8 +209,10 @@ impl Shape {
     /// Those variables, in order.
     #[inline(always)]
     pub fn each_unknown(&self) -> impl Iterator<Item = usize> {
-        let first = if self.single_shooting { self.stride() } else { self.variables() };
-        (0..first).chain((1..if self.single_shooting { self.steps } else { 0 }).flat_map(|step| self.inputs_of(step)))
+        let simulated = if self.single_shooting { self.states } else { 0 };
+        let place = move |k: usize| k + simulated * (k.saturating_sub(self.states) / self.inputs.max(1));
+        // The limit changes none of them, and shows the optimizer that each is a variable.
+        (0..self.unknowns()).map(move |k| place(k).min(self.variables() - 1))
     }
 
     /// The variables that are a step's inputs.

@@ -61,7 +61,9 @@ fn far_single(angle: f32) -> (f32, f32) {
     }
     // The angle is its 24 digits times 2 to the power of its exponent less 150, and a quarter turn is 2⁶² here.
     let (digits, first) = (angle.to_bits() & 0x7f_ffff | 0x80_0000, (angle.abs().to_bits() >> 23) as usize + 62 - 150);
-    let window = TWO_OVER_PI[first / 64] << (first % 64) | TWO_OVER_PI[first / 64 + 1] >> 1 >> (63 - first % 64);
+    // The remainder changes no index of a large angle, and shows the optimizer that.
+    let word = |index: usize| TWO_OVER_PI[index % TWO_OVER_PI.len()];
+    let window = word(first / 64) << (first % 64) | word(first / 64 + 1) >> 1 >> (63 - first % 64);
     let turns = window.wrapping_mul(u64::from(digits));
     let (sin, cos) = near_zero((turns >> 30) as i32 as f32 * (core::f32::consts::FRAC_PI_2 / 4_294_967_296.0));
     let (sin, cos) = [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][(turns.wrapping_add(1 << 61) >> 62) as usize];

@@ -1,6 +1,7 @@
 //! Vector arithmetic. Reductions run in several lanes, since only then may the compiler use SIMD.
 
 use crate::scalar::{Number, Packed, Real};
+use core::ops::Range;
 
 /// Independent accumulators in a reduction, and the multiple to which buffers are padded.
 pub const LANES: usize = 8;
@@ -18,7 +19,7 @@ pub const HAS_FMA: bool = cfg!(any(
 /// Folds `step(accumulator, i)` over `0..n` in lanes, and joins the lanes with `join`.
 #[inline(always)]
 pub fn reduce<T: Real, const K: usize, const S: usize>(
-    slices: [&[T]; S],
+    mut slices: [&[T]; S],
     step: impl Fn([T; K], [T; S]) -> [T; K],
     join: impl Fn(T, T) -> T,
 ) -> [T; K] {
@@ -47,6 +48,9 @@ pub fn reduce<T: Real, const K: usize, const S: usize>(
     let mut totals = [T::ZERO; K];
     for k in 0..if HAS_SIMD { K } else { 0 } {
         totals[k] = join_lanes(lanes[k], &join);
+    }
+    for s in 0..S {
+        slices[s] = &slices[s][..n];
     }
     for i in whole..n {
         let mut entries = [T::ZERO; S];
@@ -170,6 +174,30 @@ pub fn update<T: Real, const S: usize>(out: &mut [T], mut slices: [&[T]; S], ent
 #[inline(always)]
 pub fn assign<T: Real, const S: usize>(out: &mut [T], slices: [&[T]; S], entry: impl Fn([T; S]) -> T) {
     update(out, slices, |_, entries| entry(entries));
+}
+
+/// An entry whose index the optimizer cannot bound, read so that no panic is linked. Beyond the end it would be NaN, which
+/// no check accepts.
+#[inline(always)]
+pub fn entry<T: Real>(values: &[T], index: usize) -> T {
+    debug_assert!(index < values.len());
+    values.get(index).copied().unwrap_or(T::NAN)
+}
+
+/// `length` entries from `first`, among `all`. The limit changes nothing, and shows the optimizer that they exist. It is left
+/// out where loops are vectorized, which it would hinder.
+#[inline(always)]
+pub fn within(first: usize, length: usize, all: usize) -> Range<usize> {
+    debug_assert!(first + length <= all);
+    let first = if HAS_SIMD { first } else { first.min(all - length) };
+    first..first + length
+}
+
+/// The indices below `end` and below `limit`, from the last. The optimizer bounds these by a constant `limit`, as it does not
+/// those of a reversed range.
+#[inline(always)]
+pub fn downwards(end: usize, limit: usize) -> impl Iterator<Item = usize> {
+    (0..end.min(limit)).rev().map(move |index| if HAS_SIMD { index } else { index.min(limit - 1) })
 }
 
 /// `out += scale * a`
