@@ -140,7 +140,7 @@ impl<'a, T: Real, M: Audited<T>> Judge<'a, T, M> {
                 vector::excess(x, price.least(), price.upper)
             };
         };
-        if row < shape.all_rows() { self.violations[row] } else { self.work.here.values[row].abs() }
+        if row < shape.all_rows() { self.violations[row] } else { vector::entry(self.work.here.values, row).abs() }
     }
 
     /// The violation that is allowed there before rounding: the tolerance, in the spec's units and in the solver's.

@@ -104,13 +104,15 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         }
         self.findings.dual_residual = largest;
         let mut slack = self.normals_shortfall(claim);
-        for place in (0..shape.bounded()).filter(|&place| claim.multipliers[place] != T::ZERO) {
-            let value = if place < n { claim.variables[place] } else { self.work.here.values[place - n] };
+        for place in 0..shape.bounded() {
+            let value =
+                if place < n { claim.variables[place] } else { vector::entry(self.work.here.values, place - n) };
             let bounds = match problem.kind_at(place) {
+                _ if vector::entry(claim.multipliers, place) == T::ZERO => continue,
                 RowKind::Member | RowKind::Projected => continue,
                 // The limit of Scholtes's relaxation, in which each product is at most zero.
                 RowKind::Relaxed => [-T::INFINITY, T::ZERO],
-                _ => [problem.lower[place], problem.upper[place]],
+                _ => [problem.lower, problem.upper].map(|bounds| vector::entry(bounds, place)),
             };
             slack = slack.worst(self.slack_shortfall(claim, place, value, bounds));
         }
@@ -119,8 +121,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
 
     /// The lack of complementarity at a place, beside its limit in the solver's units and in the spec's.
     pub(super) fn slack_shortfall(&self, claim: Claim<T>, place: usize, value: T, [lower, upper]: [T; 2]) -> T {
-        let (entry, near) =
-            ([claim.multipliers[place], value, lower, upper], self.allowed_violation(claim.variables, place));
+        let (entry, near) = (
+            [vector::entry(claim.multipliers, place), value, lower, upper],
+            self.allowed_violation(claim.variables, place),
+        );
         let (tolerance, cost_unit) = (self.settings.tolerance, self.problem.cost_unit());
         // The product is a part of the cost, so the cost's rounding is its own.
         let rounding = (T::pick(IN_VARIABLES) * self.work.here.objective.abs() / cost_unit).min(tolerance.sqrt());

@@ -89,8 +89,8 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         auditor.evaluate(problem, claim.variables, Weights { cost: T::ZERO, multipliers, total_time: T::ZERO }, here);
         let (mut excess, mut terms, margin) = (T::ZERO, T::ZERO, T::of(MARGIN) * self.settings.feasibility_tolerance);
         for (place, &y) in multipliers.iter().enumerate().skip(n).filter(|(_, y)| **y != T::ZERO) {
-            excess += y * (here.values[place - n] - bound(place, y));
-            terms += y.abs() * rounding[place].max(margin / problem.unit(place).max(T::ONE));
+            excess += y * (vector::entry(here.values, place - n) - bound(place, y));
+            terms += y.abs() * vector::entry(rounding, place).max(margin / problem.unit(place).max(T::ONE));
         }
         self.probe(PROBES, &mut |seed, variables, multipliers| {
             variables.copy_from_slice(claim.variables);

@@ -55,9 +55,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
             [T::ONE + share, claim.time_multiplier]
         });
         let allowed = |tolerance: T, terms: T| (tolerance.sqrt() * terms).max(T::of(SMALLEST_UNIT) * tolerance);
-        let terms = |place: usize| self.work.rounding[place] / share;
+        let terms = |place: usize| vector::entry(self.work.rounding, place) / share;
         if of_cost && vector::norm(self.work.there.gradient).is_finite() {
-            let (tolerance, own) = (self.settings.tolerance, |i: usize| terms(i) + self.work.here.gradient[i].abs());
+            let (tolerance, own) =
+                (self.settings.tolerance, |i: usize| terms(i) + vector::entry(self.work.here.gradient, i).abs());
             let limit = allowed(tolerance, (0..n).fold(T::ZERO, |most, i| most.max(own(i) * size(i)))).min(tolerance);
             // Either the slope gains nothing over the variable's size, or it is what is left of terms that cancel.
             for i in 0..n {

@@ -62,6 +62,10 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
     /// What rounding may do to a variable, a row or a defect, by its place among the multipliers.
     pub(super) fn rounding_in_value(&self, variables: &[T], place: usize) -> T {
         let is_variable = place < self.problem.shape().variables();
-        if is_variable { T::pick(IN_VARIABLES) * variables[place].abs() } else { self.work.rounding[place] }
+        if is_variable {
+            T::pick(IN_VARIABLES) * vector::entry(variables, place).abs()
+        } else {
+            vector::entry(self.work.rounding, place)
+        }
     }
 }

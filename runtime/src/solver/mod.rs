@@ -372,8 +372,8 @@ impl<'a, T: Real> Engine<'a, T> {
         if !bounds().fold(false, |any, pair| any | empty(pair)) {
             return None;
         }
-        let index = bounds().position(empty)?;
-        let undefined = self.lower[index].is_nan() || self.upper[index].is_nan();
+        let (index, (lower, upper)) = bounds().enumerate().find(|&(_, pair)| empty(pair))?;
+        let undefined = lower.is_nan() || upper.is_nan();
         Some((if undefined { Status::NumericalError } else { Status::Infeasible }, Fault::EmptyBounds(index)))
     }
 }
