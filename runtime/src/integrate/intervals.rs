@@ -72,8 +72,8 @@ impl<'a, T: Real> Intervals<'a, T> {
         gradient: &mut [T],
     ) {
         let (shape, substeps, nx) = (problem.shape(), modes.sequence().substeps, problem.shape().states);
-        for interval in (0..shape.steps).rev() {
-            let (node, own) = ((interval + 1) * shape.stride(), interval * nx..(interval + 1) * nx);
+        for interval in vector::downwards(shape.steps, shape.steps) {
+            let (node, own) = ((interval + 1) * shape.stride(), vector::within(interval * nx, nx, shape.dynamics()));
             let multipliers = &mut multipliers[own.clone()];
             if linking == Linking::Joined {
                 vector::assign(multipliers, [&gradient[node..]], |[entry]| -entry);

@@ -181,7 +181,11 @@ impl<'a, T: Real> Workspace<'a, T> {
         if !resumes {
             self.course = Course::new(options, scale);
         }
-        self.state.forces.copy_from_slice(if resumes { self.state.estimates } else { self.multipliers });
+        vector::assign(
+            self.state.forces,
+            [self.state.estimates, self.multipliers],
+            |[estimate, y]| if resumes { estimate } else { y },
+        );
         loop {
             let Course { spent, number, mut mu, mut beta, mut eta, mut epsilon, mut stagnation, .. } = self.course;
             // Steps 5 to 7. The subproblem leaves ŷ in the forces.
@@ -266,7 +270,10 @@ impl<'a, T: Real> Workspace<'a, T> {
         // Later states are bounded by rows, since on a support they are no variables.
         lower.fill(-T::INFINITY);
         upper.fill(T::INFINITY);
-        for i in (0..shape.states).chain((0..shape.steps).flat_map(|step| shape.inputs_of(step))) {
+        for i in 0..shape.variables() {
+            if i >= shape.stride() && i % shape.stride() < shape.states {
+                continue;
+            }
             let is_given = problem.is_given(i);
             (lower[i], upper[i]) =
                 if is_given { (point.variables[i], point.variables[i]) } else { (problem.lower[i], problem.upper[i]) };
@@ -305,10 +312,10 @@ impl<'a, T: Real> Workspace<'a, T> {
         point.variables.copy_from_slice(state.variables);
         point.multipliers[n..].copy_from_slice(&state.forces[..count - 1]);
         self.multipliers[count - 1] = state.forces[count - 1];
-        for (i, &x) in state.variables.iter().enumerate() {
+        for (i, (&x, multiplier)) in state.variables.iter().zip(&mut *point.multipliers).enumerate() {
             let price = state.price(i);
-            let slope = price.slope(x, self.proximal.gradient()[i]);
-            point.multipliers[i] = vector::projected_gradient(x, slope, price.lower, price.upper) - slope;
+            let slope = price.slope(x, vector::entry(self.proximal.gradient(), i));
+            *multiplier = vector::projected_gradient(x, slope, price.lower, price.upper) - slope;
         }
         let outcome = Outcome::new(status, state.cost + state.paid(), self.proximal.residual);
         Outcome { time_multiplier: state.forces[count - 1], ..outcome }

@@ -66,7 +66,8 @@ impl<'a, T: Real> Subproblem<'a, T> {
     #[inline(always)]
     pub fn price(&self, i: usize) -> Price<T> {
         let [fixed, per_unit, dwell, lower, upper] = &self.prices;
-        Price { fixed: fixed[i], per_unit: per_unit[i], dwell: dwell[i], lower: lower[i], upper: upper[i] }
+        let at = |values: &[T]| vector::entry(values, i);
+        Price { fixed: at(fixed), per_unit: at(per_unit), dwell: at(dwell), lower: at(lower), upper: at(upper) }
     }
 
     /// Keeps the multipliers within β, and moves each variable as `prox` says. Returns the sum of their prices.

@@ -2,7 +2,7 @@
 
 use crate::linalg::Arena;
 use crate::model::{Model, Shape, Switched};
-use crate::scalar::Real;
+use crate::scalar::{Real, vector};
 
 /// The share of its host's time that an inserted interval takes.
 const INSERTED: f64 = 0.1;
@@ -52,19 +52,30 @@ impl<'a, T: Real> Schedule<'a, T> {
     }
 
     pub fn mode(&self, interval: usize) -> usize {
-        self.modes[interval].to_f64() as usize
+        vector::entry(self.modes, interval).to_f64() as usize
     }
 
     pub fn duration(&self, interval: usize) -> T {
-        self.durations[interval]
+        vector::entry(self.durations, interval)
+    }
+
+    /// There is room for every interval of the sequence and an insertion, which the optimizer cannot see.
+    fn put(&mut self, interval: usize, mode: usize, duration: T) {
+        debug_assert!(interval < self.modes.len());
+        if let (Some(own_mode), Some(own_duration)) = (self.modes.get_mut(interval), self.durations.get_mut(interval)) {
+            (*own_mode, *own_duration) = (T::of(mode as f64), duration);
+        }
+    }
+
+    fn lengthen(&mut self, interval: usize, by: T) {
+        self.put(interval, self.mode(interval), self.duration(interval) + by);
     }
 
     pub fn read(&mut self, model: &(impl Model<T> + Switched<T>), variables: &[T]) {
         let shape = model.shape();
 
-        for step in 0..shape.steps {
-            (self.modes[step], self.durations[step]) =
-                (T::of(f64::from(model.sequence().order[step])), variables[shape.inputs_of(step).start]);
+        for (step, &mode) in (0..shape.steps).zip(model.sequence().order) {
+            self.put(step, mode as usize, vector::entry(variables, shape.inputs_of(step).start));
         }
         self.length = shape.steps;
         self.merge();
@@ -74,11 +85,11 @@ impl<'a, T: Real> Schedule<'a, T> {
     fn merge(&mut self) {
         let mut kept = 0;
         for i in 0..self.length {
-            let (mode, duration) = (self.modes[i], self.durations[i]);
-            if kept > 0 && self.modes[kept - 1] == mode {
-                self.durations[kept - 1] += duration;
+            let (mode, duration) = (self.mode(i), self.duration(i));
+            if kept > 0 && self.mode(kept - 1) == mode {
+                self.lengthen(kept - 1, duration);
             } else if duration > T::ZERO {
-                (self.modes[kept], self.durations[kept]) = (mode, duration);
+                self.put(kept, mode, duration);
                 kept += 1;
             }
         }
@@ -92,32 +103,36 @@ impl<'a, T: Real> Schedule<'a, T> {
         let mut next = 0;
         for step in 0..shape.steps {
             let fits = next < self.length && self.mode(next) == model.sequence().order[step] as usize;
-            variables[shape.inputs_of(step).start] = if fits { self.durations[next] } else { T::ZERO };
+            variables[shape.inputs_of(step).start] = if fits { self.duration(next) } else { T::ZERO };
             next += usize::from(fits);
         }
         next == self.length
     }
 
-    fn insert(&mut self, at: usize, mode: T, duration: T) {
-        self.modes.copy_within(at..self.length, at + 1);
-        self.durations.copy_within(at..self.length, at + 1);
-        (self.modes[at], self.durations[at], self.length) = (mode, duration, self.length + 1);
+    fn insert(&mut self, at: usize, mode: usize, duration: T) {
+        (at..self.length).rev().for_each(|i| self.put(i + 1, self.mode(i), self.duration(i)));
+        self.put(at, mode, duration);
+        self.length += 1;
     }
 
     /// Applies a move, which keeps the total time. Says whether it is one worth trying.
     pub fn apply(&mut self, change: Move) -> bool {
         match change {
             Move::Drop(interval) => {
-                let freed = core::mem::replace(&mut self.durations[interval], T::ZERO);
-                let neighbours = [interval.wrapping_sub(1), interval + 1].into_iter().filter(|&i| i < self.length);
+                let (freed, length) = (self.duration(interval), self.length);
+                self.put(interval, self.mode(interval), T::ZERO);
+                let neighbours = [interval.wrapping_sub(1), interval + 1].into_iter().filter(|&i| i < length);
                 let share = freed / T::of(neighbours.clone().count() as f64);
-                neighbours.for_each(|i| self.durations[i] += share);
+                neighbours.for_each(|i| self.lengthen(i, share));
             }
             Move::Swap(interval) if interval + 1 < self.length => {
-                self.modes.swap(interval, interval + 1);
-                self.durations.swap(interval, interval + 1);
+                let (mode, duration) = (self.mode(interval), self.duration(interval));
+                self.put(interval, self.mode(interval + 1), self.duration(interval + 1));
+                self.put(interval + 1, mode, duration);
             }
-            Move::Recast { interval, mode } if mode != self.mode(interval) => self.modes[interval] = T::of(mode as f64),
+            Move::Recast { interval, mode } if mode != self.mode(interval) => {
+                self.put(interval, mode, self.duration(interval))
+            }
             // An interval's end is the next one's start, so only the last has an end of its own.
             Move::Insert { interval, mode, place }
                 if mode != self.mode(interval) && (place != Place::End || interval + 1 == self.length) =>
@@ -125,10 +140,10 @@ impl<'a, T: Real> Schedule<'a, T> {
                 if place == Place::Start && interval > 0 && self.mode(interval - 1) == mode {
                     return false;
                 }
-                let (host, whole) = (self.modes[interval], self.durations[interval]);
+                let (host, whole) = (self.mode(interval), self.duration(interval));
                 let (own, before) = (T::of(INSERTED) * whole, T::of((1.0 - INSERTED) * place.share_before()) * whole);
-                self.durations[interval] = if place == Place::End { T::ZERO } else { whole - own - before };
-                self.insert(interval, T::of(mode as f64), own);
+                self.put(interval, host, if place == Place::End { T::ZERO } else { whole - own - before });
+                self.insert(interval, mode, own);
                 self.insert(interval, host, before);
             }
             _ => return false,
