@@ -138,11 +138,13 @@ impl<'a, T: Real> Differences<'a, T> {
         let step = T::pick(NUDGE) * vector::norm(solution.variables).max(T::ONE) / vector::norm(direction);
         self.move_by(problem, solution, direction, step);
         let penalized = if shape.single_shooting { shape.bounded() } else { shape.multipliers() };
-        let active = (n..penalized).filter(|&place| is_active(problem, solution.multipliers, place, flat));
-        if stiffness > T::ZERO && active.clone().next().is_some() {
+        let holds = |place: usize| is_active(problem, solution.multipliers, place, flat);
+        if stiffness > T::ZERO && (n..penalized).any(holds) {
             self.point[n..].copy_from_slice(&solution.multipliers[n..]);
-            for place in active {
-                self.point[place] += stiffness * (self.there.values[place - n] - self.here.values[place - n]);
+            for (row, place) in (0..penalized - n).map(|row| (row, n + row)) {
+                if holds(place) {
+                    self.point[place] += stiffness * (self.there.values[row] - self.here.values[row]);
+                }
             }
             let total_time = stiffness.fma(self.there.overtime - self.here.overtime, solution.time_multiplier);
             let weights = Weights { cost: T::ONE, multipliers: self.point, total_time };

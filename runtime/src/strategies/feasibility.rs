@@ -132,7 +132,9 @@ impl<'a, T: Real> Search<'a, T> {
                     start
                 };
                 let unknowns = self.proximal.point().iter_mut().zip(shape.each_unknown()).enumerate();
-                unknowns.for_each(|(k, (x, i))| *x = from[if from.len() < shape.variables() { k } else { i }]);
+                unknowns.for_each(|(k, (x, i))| {
+                    *x = vector::entry(from, if from.len() < shape.variables() { k } else { i })
+                });
                 let Ok(is_proven) = self.descend(problem, &mut course, is_least, budget) else {
                     finding.end = Err(Status::TimeLimit);
                     break;

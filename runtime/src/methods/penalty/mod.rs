@@ -165,7 +165,7 @@ impl<'a, T: Real> Workspace<'a, T> {
         let shape = problem.shape();
         point.variables.copy_from_slice(self.path.variables);
         point.multipliers[..shape.variables()].fill(T::ZERO);
-        for i in (0..shape.states).chain((0..shape.steps).flat_map(|step| shape.inputs_of(step))) {
+        for i in shape.each_unknown() {
             let slope = self.gradient[i];
             point.multipliers[i] =
                 vector::projected_gradient(point.variables[i], slope, problem.lower[i], problem.upper[i]) - slope;

@@ -42,9 +42,11 @@ impl<'a, T: Real> Lbfgs<'a, T> {
     pub fn push(&mut self, write: impl FnOnce(&mut [T], &mut [T])) {
         self.next = (self.next + 1) % self.capacity();
         self.stored = (self.stored + 1).min(self.capacity());
-        let (n, (_, s, y)) = (self.free.len(), self.slot(0));
-        let (before, after) = self.pairs.split_at_mut(y);
-        write(&mut before[s..][..n], &mut after[..n]);
+        let (n, (_, s, _)) = (self.free.len(), self.slot(0));
+        let padded = n.next_multiple_of(LANES);
+        let pair = vector::within(s, 2 * padded, self.pairs.len());
+        let (s, y) = self.pairs[pair].split_at_mut(padded);
+        write(&mut s[..n], &mut y[..n]);
     }
 
     /// Writes the way from the forward-backward point to the quasi-Newton one, if there is curvature to use.

@@ -112,8 +112,9 @@ impl<T: Real> Qp<'_, T> {
             if expired() {
                 self.factorizations_left = 0;
             }
-            for changes in self.interior.slack_changes.iter_mut().chain(&mut self.interior.force_changes) {
-                changes[..bounded].fill(T::ZERO);
+            for side in 0..2 {
+                self.interior.slack_changes[side][..bounded].fill(T::ZERO);
+                self.interior.force_changes[side][..bounded].fill(T::ZERO);
             }
             let product = self.interior.mean_product(bounded, T::ZERO);
             self.interior_step(problem, T::ZERO, true)?;

@@ -7,6 +7,7 @@ use crate::linalg::Arena;
 use crate::model::kernels::{Derivatives, Parameters};
 use crate::model::{Problem, Shape, Stage};
 use crate::scalar::vector::LANES;
+use crate::scalar::vector::within;
 use crate::scalar::{Number, Real, pack};
 
 /// What a pass over the stages computes. Each is a kernel of [`Derivatives`].
@@ -116,7 +117,8 @@ impl Places {
     fn gather_few<T: Real>(self, vector: &[T], lanes: &mut [T]) {
         let width = T::Wide::WIDTH;
         for lane in 0..width {
-            let own = &vector[self.first + lane.min(self.stages - 1) * self.distance..][..self.length];
+            let own =
+                &vector[within(self.first + lane.min(self.stages - 1) * self.distance, self.length, vector.len())];
             lanes[..self.length * width].chunks_exact_mut(width).zip(own).for_each(|(all, &value)| all[lane] = value);
         }
     }
@@ -140,8 +142,8 @@ impl Places {
     fn scatter_few<T: Real>(self, lanes: &[T], vector: &mut [T], adds: bool) {
         let width = T::Wide::WIDTH;
         for lane in 0..self.stages.min(width) {
-            let own = &mut vector[self.first + lane * self.distance..][..self.length];
-            for (entry, all) in own.iter_mut().zip(lanes[..self.length * width].chunks_exact(width)) {
+            let own = within(self.first + lane * self.distance, self.length, vector.len());
+            for (entry, all) in vector[own].iter_mut().zip(lanes[..self.length * width].chunks_exact(width)) {
                 *entry = if adds { *entry + all[lane] } else { all[lane] };
             }
         }

@@ -80,8 +80,10 @@ impl<'a, T: Real> Elastic<'a, T> {
         entries.rev().all(|i| {
             let (above, row) = self.matrix.split_at_mut(triangle(i));
             let inverse = T::ONE / row[i];
-            for j in (0..i).filter(|&j| row[j] != T::ZERO) {
-                vector::add_scaled(&mut above[triangle(j)..][..=j], -row[j] * inverse, row);
+            for j in 0..i {
+                if row[j] != T::ZERO {
+                    vector::add_scaled(&mut above[triangle(j)..][..=j], -row[j] * inverse, row);
+                }
             }
             row[i] > T::ZERO && row[i].is_finite()
         })
@@ -89,7 +91,7 @@ impl<'a, T: Real> Elastic<'a, T> {
 
     /// An entry's row left of the diagonal, and its pivot.
     fn row(&self, i: usize) -> (&[T], T) {
-        (&self.matrix[triangle(i)..][..i], self.matrix[triangle(i) + i])
+        (self.matrix.get(triangle(i)..triangle(i) + i).unwrap_or(&[]), vector::entry(self.matrix, triangle(i) + i))
     }
 }
 
@@ -136,32 +138,42 @@ impl<T: Real> System<'_, T> {
             for i in 0..states {
                 vector::add_scaled(&mut dense.matrix[triangle(own + i) + own..][..=i], T::ONE, &later[triangle(i)..]);
             }
-            entries.clone().for_each(|i| dense.matrix[triangle(i) + i] += weights[stage.window + i]);
+            for i in 0..entries.end {
+                dense.matrix[triangle(i) + i] += if i < entries.start { T::ZERO } else { weights[stage.window + i] };
+            }
             for given in (0..states).filter(|&i| index == 0 && problem.is_given(i)) {
                 dense.matrix[triangle(given)..][..given].fill(T::ZERO);
-                (given..entries.end).for_each(|i| dense.matrix[triangle(i) + given] = T::from_bool(i == given));
+                for i in given..entries.end {
+                    dense
+                        .matrix
+                        .get_mut(triangle(i) + given)
+                        .into_iter()
+                        .for_each(|entry| *entry = T::from_bool(i == given));
+                }
             }
             dense.eliminate(entries.clone()).then_some(entries)
         };
 
         assemble(dense, shape.end());
         cost_to_go[node(shape.steps)].copy_from_slice(&dense.matrix[..triangle(states)]);
-        for index in (0..shape.steps).rev() {
+        for index in vector::downwards(shape.steps, shape.steps) {
             let Some(entries) = factor(dense, index, &cost_to_go[node(index + 1)]) else { return false };
             cost_to_go[node(index)].copy_from_slice(&dense.matrix[..triangle(states)]);
             let window = &mut image[shape.step(index).window..];
             for i in entries.rev() {
                 let (row, pivot) = dense.row(i);
-                let share = window[i] / pivot;
-                vector::add_scaled(&mut window[..i], -share, row);
+                let share = vector::entry(window, i) / pivot;
+                window.iter_mut().zip(row).for_each(|(x, &a)| *x = (-share).fma(a, *x));
             }
         }
         problem.mask_fixed(image);
         for index in 0..shape.steps {
             let window = &mut image[shape.step(index).window..];
-            for i in factor(dense, index, &cost_to_go[node(index + 1)]).into_iter().flatten() {
-                let (row, pivot) = dense.row(i);
-                window[i] = row.iter().zip(&*window).fold(window[i], |rest, (&a, &x)| (-a).fma(x, rest)) / pivot;
+            for i in factor(dense, index, &cost_to_go[node(index + 1)]).unwrap_or_default() {
+                let ((row, pivot), Some((earlier, [own, ..]))) = (dense.row(i), window.split_at_mut_checked(i)) else {
+                    return false;
+                };
+                *own = row.iter().zip(&*earlier).fold(*own, |rest, (&a, &x)| (-a).fma(x, rest)) / pivot;
             }
         }
         true

@@ -8,7 +8,7 @@ use crate::linalg::{Arena, riccati};
 use crate::methods::system::Linearization;
 use crate::model::kernels::StageAlgebra;
 use crate::model::{Problem, Shape};
-use crate::scalar::Real;
+use crate::scalar::{Real, vector};
 
 /// Weights that are compared at a time, without a branch.
 const BLOCK: usize = 16;
@@ -130,7 +130,7 @@ impl<'a, T: Real> StagedFactor<'a, T> {
             };
         }
         if let Sweep::Backward = sweep {
-            return sweep!(backward, backward_lean, (0..shape.steps).rev());
+            return sweep!(backward, backward_lean, vector::downwards(shape.steps, shape.steps));
         }
         if shape.free_start {
             kernels.forward_at_start(problem.at(shape.step(0)), &self.factors[shape.steps * sizes.step..], direction);

@@ -222,12 +222,20 @@ impl<T: Real> Workspace<'_, T> {
             };
             ceiling = flip.promise;
             self.save_bounds();
-            let (lower, upper) = (&mut self.qp.lower[flip.rows.clone()], &mut self.qp.upper[flip.rows]);
+            let (Some(lower), Some(upper)) =
+                (self.qp.lower.get_mut(flip.rows.clone()), self.qp.upper.get_mut(flip.rows))
+            else {
+                break;
+            };
             let is_union = flip.set.with_boxes(|boxes| {
-                lower.copy_from_slice(boxes.corners(flip.target).0);
-                upper.copy_from_slice(boxes.corners(flip.target).1);
+                let (least, most) = boxes.corners(flip.target);
+                lower
+                    .iter_mut()
+                    .zip(least)
+                    .chain(upper.iter_mut().zip(most))
+                    .for_each(|(bound, &corner)| *bound = corner);
             });
-            if is_union.is_none() {
+            if is_union.is_none() && flip.target < lower.len() && flip.weakest < lower.len() {
                 lower.swap(flip.target, flip.weakest);
                 upper.swap(flip.target, flip.weakest);
             }

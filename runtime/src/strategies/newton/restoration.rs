@@ -120,10 +120,11 @@ impl<T: Real> Workspace<'_, T> {
         let Self { trial: point, bounds, targets, .. } = self;
         let mut squares = T::ZERO;
         for side in 0..2 {
-            for i in (n..targets.len()).filter(|&i| bounds[side][i].is_finite()) {
-                (point.slacks[side][i], point.sides[side][i]) =
-                    softened(gap(side, point.image[i], bounds[side][i]), barrier);
-                squares = point.sides[side][i].fma(point.sides[side][i], squares);
+            let outputs = point.slacks[side].iter_mut().zip(&mut *point.sides[side]);
+            let places = outputs.zip(point.image.iter().zip(&*bounds[side])).take(targets.len()).skip(n);
+            for ((slack, force), (&value, &bound)) in places.filter(|(_, (_, bound))| bound.is_finite()) {
+                (*slack, *force) = softened(gap(side, value, bound), barrier);
+                squares = force.fma(*force, squares);
             }
         }
         point.equalities.copy_from_slice(point.image);
