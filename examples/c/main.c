@@ -20,7 +20,7 @@ int main(void) {
         const masses_solution *plan = masses_get_solution(&solver); /* a machine gets plan->u[0] */
         memcpy(p.initial.p, plan->p[1], sizeof p.initial.p);
         memcpy(p.initial.v, plan->v[1], sizeof p.initial.v);
-        masses_shift(&solver);
+        masses_advance(&solver, &p);
     }
     printf("the first mass stands at %.4f\n", p.initial.p[0]);
     return fabs(p.initial.p[0]) < 0.01 ? 0 : 1;

@@ -16,7 +16,7 @@ int main(void) {
         if (balance_last_step(&solver) != BALANCE_STEP_COMPLETE) return 1;
         balance_solution plan = *balance_get_solution(&solver);
         /* A machine would apply plan.push[0] here. */
-        balance_shift(&solver);
+        balance_advance(&solver, &p);
         balance_prepare(&solver, &p);
         /* The next measurement arrives: the prediction, with a little drag that the model lacks. */
         p.initial.x = plan.x[1];

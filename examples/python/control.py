@@ -10,5 +10,5 @@ for _ in range(100):
     if result.status != "solved":
         raise RuntimeError(result.message)
     p, v = result.solution.p[1], result.solution.v[1]  # a machine gets result.solution.u[0]
-    solver.shift()
+    solver.advance()
 print(f"the masses stand within {np.abs(p).max():.4f} of rest")

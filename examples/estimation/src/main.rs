@@ -33,8 +33,8 @@ fn main() {
         past.prior = [estimate.angle[1], estimate.rate[1], estimate.load];
         past.measured.rotate_left(1);
         past.torque.rotate_left(1);
-        estimator.shift();
-        controller.shift();
+        estimator.advance(&mut past);
+        controller.advance(&mut now);
     }
     println!("the angle is {:.4}, and the load is thought to be {:.4}", pendulum[0], now.load);
     assert!((pendulum[0] - now.target).abs() < 1e-3 && (now.load - LOAD).abs() < 1e-3);
