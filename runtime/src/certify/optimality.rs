@@ -105,8 +105,11 @@ impl<T: Real, M: Audited<T>> Judge<'_, T, M> {
         self.findings.dual_residual = largest;
         let mut slack = self.normals_shortfall(claim);
         for place in 0..shape.bounded() {
-            let value =
-                if place < n { claim.variables[place] } else { vector::entry(self.work.here.values, place - n) };
+            let value = if place < n {
+                vector::entry(claim.variables, place)
+            } else {
+                vector::entry(self.work.here.values, place - n)
+            };
             let bounds = match problem.kind_at(place) {
                 _ if vector::entry(claim.multipliers, place) == T::ZERO => continue,
                 RowKind::Member | RowKind::Projected => continue,

@@ -73,7 +73,7 @@ impl<'a, T: Real> Intervals<'a, T> {
     ) {
         let (shape, substeps, nx) = (problem.shape(), modes.sequence().substeps, problem.shape().states);
         for interval in vector::downwards(shape.steps, shape.steps) {
-            let (node, own) = ((interval + 1) * shape.stride(), vector::within(interval * nx, nx, shape.dynamics()));
+            let (node, own) = ((interval + 1) * shape.stride(), interval * nx..(interval + 1) * nx);
             let multipliers = &mut multipliers[own.clone()];
             if linking == Linking::Joined {
                 vector::assign(multipliers, [&gradient[node..]], |[entry]| -entry);

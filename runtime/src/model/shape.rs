@@ -6,7 +6,7 @@
 
 use super::Units;
 use super::sets::SetLayout;
-use crate::scalar::vector::downwards;
+use crate::scalar::vector::{below, downwards};
 use core::ops::Range;
 
 /// A constant in generated code, so that every size folds into the algorithm.
@@ -211,8 +211,7 @@ impl Shape {
     pub fn each_unknown(&self) -> impl Iterator<Item = usize> {
         let simulated = if self.single_shooting { self.states } else { 0 };
         let place = move |k: usize| k + simulated * (k.saturating_sub(self.states) / self.inputs.max(1));
-        // The limit changes none of them, and shows the optimizer that each is a variable.
-        (0..self.unknowns()).map(move |k| place(k).min(self.variables() - 1))
+        (0..self.unknowns()).map(move |k| below(place(k), self.variables()))
     }
 
     /// The variables that are a step's inputs.

@@ -193,11 +193,18 @@ pub fn within(first: usize, length: usize, all: usize) -> Range<usize> {
     first..first + length
 }
 
-/// The indices below `end` and below `limit`, from the last. The optimizer bounds these by a constant `limit`, as it does not
-/// those of a reversed range.
+/// An `index` that is below `limit`, in a form from which the optimizer sees that. It is hidden first, or the optimizer
+/// would drop the limit before it had used it. Like [`within`], it is only for targets without SIMD.
+#[inline(always)]
+pub fn below(index: usize, limit: usize) -> usize {
+    debug_assert!(index < limit);
+    if HAS_SIMD { index } else { core::hint::black_box(index).min(limit - 1) }
+}
+
+/// The indices below `end` and below `limit`, from the last. The optimizer does not bound those of a reversed range.
 #[inline(always)]
 pub fn downwards(end: usize, limit: usize) -> impl Iterator<Item = usize> {
-    (0..end.min(limit)).rev().map(move |index| if HAS_SIMD { index } else { index.min(limit - 1) })
+    (0..end.min(limit)).rev().map(move |index| below(index, limit))
 }
 
 /// `out += scale * a`

@@ -72,7 +72,7 @@ impl<T: Real> Workspace<'_, T> {
     /// Makes move number `turn`: drops from the shortest interval up, insertions from the longest down, the rest.
     fn change_schedule<M: Needs<T>>(&mut self, problem: &Problem<T, M>, turn: usize) -> bool {
         let (shape, schedule) = (problem.shape(), &mut self.schedule);
-        let (kind, rank) = (turn / schedule.length, turn % schedule.length);
+        let (kind, rank) = (turn / schedule.length.max(1), turn % schedule.length.max(1));
         let rank_of =
             |i: usize| (0..schedule.length).filter(|&j| (schedule.duration(j), j) < (schedule.duration(i), i)).count();
         let ranked = |rank: usize| (0..schedule.length).find(|&i| rank_of(i) == rank).unwrap_or(0);

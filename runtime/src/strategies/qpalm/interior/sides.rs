@@ -47,7 +47,7 @@ impl<'a, T: Real> Sides<'a, T> {
 
     /// Those among `places` in `bounds`, whose `opposite` ones show the equalities. `memory` begins at the first place.
     fn new(sign: T, places: Range<usize>, [bounds, opposite]: [&'a [T]; 2], memory: [&'a mut [T]; 3]) -> Self {
-        let is_side = |&i: &usize| is_inequality(bounds[i], opposite[i]);
+        let is_side = |&i: &usize| is_inequality(vector::entry(bounds, i), vector::entry(opposite, i));
         let first = places.clone().find(is_side).unwrap_or(places.end);
         let end = (first..places.end).rfind(is_side).map_or(first, |last| last + 1);
         let [slacks, multipliers, aims] = memory.map(|vector| &mut vector[first - places.start..end - places.start]);
