@@ -45,8 +45,18 @@ impl Default for Parameters {
 }
 
 impl Parameters {
+    /// All zeros.
+    pub const fn zero() -> Self {
+        Self {}
+    }
+
     #[inline]
-    fn write(&self, _engine: Engine<Real>) {}
+    fn write(&self, [shared, own]: [&mut [Real]; 2]) {
+        self.write_values([shared, own]);
+    }
+
+    #[inline]
+    fn write_values(&self, [_, _]: [&mut [Real]; 2]) {}
 }
 
 /// A value for every variable, in the spec's units.
@@ -105,7 +115,7 @@ impl Solver {
         Self {
             memory: Memory([0.0; MEMORY]),
             solution: Solution::zero(),
-            problem: Problem { projections: [None; 0] },
+            problem: Problem::NEW,
             start: Start::Cold,
             settings: Settings::new(0.0, 0.0, 0),
             has_settings: false,
@@ -121,6 +131,7 @@ impl Solver {
         }
     }
 
+    #[inline]
     fn engine(&mut self) -> Engine<'_, Real> {
         Engine::new(&SHAPE, &mut self.memory.0)
     }
@@ -133,7 +144,7 @@ impl Solver {
 
     /// Solves until `expired`, which is asked between iterations, returns true.
     pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
-        parameters.write(self.engine());
+        parameters.write(self.engine().into_parameters());
         let settings = self.settings();
         let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
         self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
@@ -186,5 +197,64 @@ impl Solver {
     pub fn settings_mut(&mut self) -> &mut Settings {
         (self.settings, self.has_settings) = (self.settings(), true);
         &mut self.settings
+    }
+}
+
+pub use runtime::model::Regularity;
+
+impl Solver {
+    /// The derivative of the last solution along a `change` of the parameters, which begins as
+    /// [`Parameters::zero`]. Call it before the solver is shifted or prepared.
+    #[inline]
+    pub fn sensitivity(&mut self, change: &Parameters) -> (Solution, Regularity) {
+        let write = |shared: &mut [Real], own: &mut [Real]| change.write_values([shared, own]);
+        let (values, regularity) = self.problem.sensitivity(&mut self.memory.0, self.start, &write);
+        (*Solution::zero().read(values.unwrap_or(&[Real::NAN; SHAPE.variables()])), regularity)
+    }
+}
+
+use runtime::solver::record;
+
+/// Names the spec that this crate came from. `solvesmith check` shows it too.
+pub const SPEC_DIGEST: &str = "8b6d7faad629391b6a60bb533ece9695";
+
+const IDENTITY: record::Identity = record::Identity {
+    name: "nonconvex_qp",
+    digest: SPEC_DIGEST,
+    interface: 292874744,
+    parameters: 0,
+    variables: &[[0, 4, 1]],
+};
+
+/// The length of what [`Solver::record`] writes.
+pub const RECORD_BYTES: usize = IDENTITY.bytes::<Real>(MEMORY);
+
+impl Solver {
+    /// Solves the spec's default problem with the spec's settings, and says whether the result agrees with the
+    /// generator's. The next solve is a cold one.
+    #[inline]
+    pub fn self_test(&mut self) -> bool {
+        let has_settings = core::mem::take(&mut self.has_settings);
+        self.reset();
+        let report = self.solve(&Parameters::default());
+        self.reset();
+        self.has_settings = has_settings;
+        runtime::solver::agrees(&report, Some((Status::Solved, -15.0)), problem::SETTINGS)
+    }
+
+    /// Writes all that the next solve with these parameters begins with, for `solvesmith replay`. Returns
+    /// [`RECORD_BYTES`], or `None` if `bytes` is shorter.
+    #[inline]
+    pub fn record(&mut self, _parameters: &Parameters, bytes: &mut [u8]) -> Option<usize> {
+        let (settings, write) = (self.settings(), |_out: &mut record::Writer| {});
+        record::write((&IDENTITY, &SHAPE), (&mut self.memory.0, self.start, settings), &write, bytes)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn restore(&mut self, bytes: &[u8]) -> Option<()> {
+        let (start, settings) = record::Record::read(bytes).ok()?.restore(&IDENTITY, &mut self.memory.0)?;
+        (self.start, self.settings, self.has_settings) = (start, settings, true);
+        Some(())
     }
 }

@@ -62,10 +62,14 @@ pub const MEMORY: usize = 528;
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
 
+/// The same in C.
+pub type ForeignProjection = extern "C" fn(*mut Real, usize);
+
 /// The kernels, and the user's projections.
 #[derive(Clone, Copy)]
 pub struct Problem {
     pub projections: [Option<Projection>; 0],
+    pub foreign_projections: [Option<ForeignProjection>; 0],
 }
 
 impl model::Model<Real> for Problem {
@@ -95,6 +99,9 @@ impl model::Model<Real> for Problem {
 }
 
 impl Problem {
+    /// Without any projection.
+    pub const NEW: Self = Self { projections: [None; 0], foreign_projections: [None; 0] };
+
     /// Solves for the parameters at the start of `memory`.
     #[inline(never)]
     pub fn solve(
@@ -110,6 +117,18 @@ impl Problem {
 
     /// Does what a real-time step can do before the measurement.
     pub fn prepare(&self, _memory: &mut [Real], _start: Start) {}
+
+    /// The derivative of the variables along a change of the parameters.
+    #[inline]
+    pub fn sensitivity<'a>(
+        &self,
+        memory: &'a mut [Real],
+        start: Start,
+        change: sensitivity::Change<Real>,
+    ) -> (Option<&'a [Real]>, model::Regularity) {
+        Engine::new(&SHAPE, &mut memory[..MEMORY])
+            .sensitivity::<strategies::qpalm::GuardedQpalm, _>(self, start, change)
+    }
 }
 
 impl model::kernels::Setup<Real> for Problem {
@@ -662,4 +681,18 @@ impl model::kernels::Scales<Real> for Problem {
 
     #[inline(always)]
     fn scales_at_start(&self, _parameters: Parameters<Real>, _data: &[Real], _variables: &mut [Real]) {}
+}
+
+use super::runtime::solver::sensitivity;
+
+impl sensitivity::Sensitive<Real> for Problem {
+    #[inline]
+    fn with_factors(
+        &self,
+        _is_second: bool,
+        arena: &mut super::runtime::linalg::Arena<Real>,
+        used: &mut dyn FnMut(&mut dyn sensitivity::Factors<Real, Self>),
+    ) {
+        used(&mut sensitivity::Linearized::new(self, true, true, arena))
+    }
 }

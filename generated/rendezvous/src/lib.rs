@@ -58,13 +58,23 @@ impl Default for Parameters {
 }
 
 impl Parameters {
+    /// All zeros.
+    pub const fn zero() -> Self {
+        Self { distance: 0.0, fuel_price: 0.0, initial: Initial { x: 0.0, v: 0.0, spent: 0.0 } }
+    }
+
     #[inline]
-    fn write(&self, engine: Engine<Real>) {
-        engine.parameters[0] = self.distance;
-        engine.parameters[1] = self.fuel_price;
-        engine.parameters[2] = self.initial.x;
-        engine.parameters[3] = self.initial.v;
-        engine.parameters[4] = self.initial.spent;
+    fn write(&self, [shared, own]: [&mut [Real]; 2]) {
+        self.write_values([shared, own]);
+    }
+
+    #[inline]
+    fn write_values(&self, [shared, _]: [&mut [Real]; 2]) {
+        shared[0] = self.distance;
+        shared[1] = self.fuel_price;
+        shared[2] = self.initial.x;
+        shared[3] = self.initial.v;
+        shared[4] = self.initial.spent;
     }
 }
 
@@ -160,7 +170,7 @@ impl Solver {
         Self {
             memory: Memory([0.0; MEMORY]),
             solution: Solution::zero(),
-            problem: Problem { projections: [None; 0] },
+            problem: Problem::NEW,
             start: Start::Cold,
             settings: Settings::new(0.0, 0.0, 0),
             has_settings: false,
@@ -176,6 +186,7 @@ impl Solver {
         }
     }
 
+    #[inline]
     fn engine(&mut self) -> Engine<'_, Real> {
         Engine::new(&SHAPE, &mut self.memory.0)
     }
@@ -188,7 +199,7 @@ impl Solver {
 
     /// Solves until `expired`, which is asked between iterations, returns true.
     pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
-        parameters.write(self.engine());
+        parameters.write(self.engine().into_parameters());
         let settings = self.settings();
         let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
         self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
@@ -256,18 +267,73 @@ impl Solver {
 }
 
 impl Solver {
-    /// With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it
-    /// after [`Solver::shift`]. Otherwise, and before the first solve, it does nothing.
+    /// Ends a tick: [`Solver::shift`], and the plan's first inputs become those that `prev` reads in `initial`.
     #[inline]
-    pub fn prepare(&mut self, parameters: &Parameters) {
-        parameters.write(self.engine());
-        self.problem.prepare(&mut self.memory.0, self.start);
+    pub fn advance(&mut self, _parameters: &mut Parameters) {
+        self.shift();
     }
+
+    /// With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it
+    /// after [`Solver::advance`]. Otherwise, and before the first solve, it does nothing.
+    #[inline]
+    pub fn prepare(&mut self, _parameters: &Parameters) {}
 
     /// Finishes the step for the measurement in `initial`. It does the first half too if [`Solver::prepare`]
     /// was not called, or another parameter has changed since.
     #[inline]
     pub fn feedback(&mut self, parameters: &Parameters) -> Report {
         self.solve(parameters)
+    }
+}
+
+use runtime::solver::record;
+
+/// Names the spec that this crate came from. `solvesmith check` shows it too.
+pub const SPEC_DIGEST: &str = "6cc2409f0a06ec7d1733fe06358914ae";
+
+const IDENTITY: record::Identity = record::Identity {
+    name: "rendezvous",
+    digest: SPEC_DIGEST,
+    interface: 2254326785,
+    parameters: 5,
+    variables: &[[0, 1, 10], [1, 1, 10], [2, 1, 10], [3, 1, 9]],
+};
+
+/// The length of what [`Solver::record`] writes.
+pub const RECORD_BYTES: usize = IDENTITY.bytes::<Real>(MEMORY);
+
+impl Solver {
+    /// Solves the spec's default problem with the spec's settings, and says whether the result agrees with the
+    /// generator's. The next solve is a cold one.
+    #[inline]
+    pub fn self_test(&mut self) -> bool {
+        let has_settings = core::mem::take(&mut self.has_settings);
+        self.reset();
+        let report = self.solve(&Parameters::default());
+        self.reset();
+        self.has_settings = has_settings;
+        runtime::solver::agrees(&report, Some((Status::Solved, 11.9352)), problem::SETTINGS)
+    }
+
+    /// Writes all that the next solve with these parameters begins with, for `solvesmith replay`. Returns
+    /// [`RECORD_BYTES`], or `None` if `bytes` is shorter.
+    #[inline]
+    pub fn record(&mut self, parameters: &Parameters, bytes: &mut [u8]) -> Option<usize> {
+        let (settings, write) = (self.settings(), |out: &mut record::Writer| {
+            out.numbers(&[parameters.distance]);
+            out.numbers(&[parameters.fuel_price]);
+            out.numbers(&[parameters.initial.x]);
+            out.numbers(&[parameters.initial.v]);
+            out.numbers(&[parameters.initial.spent]);
+        });
+        record::write((&IDENTITY, &SHAPE), (&mut self.memory.0, self.start, settings), &write, bytes)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn restore(&mut self, bytes: &[u8]) -> Option<()> {
+        let (start, settings) = record::Record::read(bytes).ok()?.restore(&IDENTITY, &mut self.memory.0)?;
+        (self.start, self.settings, self.has_settings) = (start, settings, true);
+        Some(())
     }
 }

@@ -61,10 +61,14 @@ pub const MEMORY: usize = 4112;
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);
 
+/// The same in C.
+pub type ForeignProjection = extern "C" fn(*mut Real, usize);
+
 /// The kernels, and the user's projections.
 #[derive(Clone, Copy)]
 pub struct Problem {
     pub projections: [Option<Projection>; 0],
+    pub foreign_projections: [Option<ForeignProjection>; 0],
 }
 
 impl model::Model<Real> for Problem {
@@ -87,6 +91,9 @@ impl model::Model<Real> for Problem {
 }
 
 impl Problem {
+    /// Without any projection.
+    pub const NEW: Self = Self { projections: [None; 0], foreign_projections: [None; 0] };
+
     /// Solves for the parameters at the start of `memory`.
     #[inline(never)]
     pub fn solve(

@@ -961,6 +961,30 @@ pub fn gains(
     slopes[3] = min(t1, t13);
 }
 
+/// One step in the spec's units, or the conditions that it meets: 47 operations.
+#[inline(always)]
+pub fn predict(x: Real, y: Real, theta: Real, vx: Real, vy: Real, values: &mut [Real; 3]) {
+    let (sin_theta, cos_theta) = sin_cos(theta);
+    let t3 = fma(-vx, sin_theta, vy * cos_theta);
+    let (t5, t6) = sin_cos(fma(0.03, t3, theta));
+    let t8 = fma(-vx, t5, vy * t6);
+    let (t10, t11) = sin_cos(fma(0.03, t8, theta));
+    let t13 = fma(-vx, t10, vy * t11);
+    let (t15, t16) = sin_cos(fma(0.06, t13, theta));
+    let t19 = 2.0 * fma(-vx, t15, vy * t16);
+    let turn = 2.0 * t3;
+    let t25 = 2.0 * t8;
+    let t28 = 2.0 * t13;
+    let t31 = fma(t25, 0.5 * t5, vx) + fma(t28, 0.5 * t10, vx);
+    let t33 = fma(t19, 0.5 * t15, vx) + fma(2.0, t31, fma(turn, 0.5 * sin_theta, vx));
+    values[0] = fma(0.004999999999999999, t33, x);
+    let t44 = fma(-t25, 0.5 * t6, vy) + fma(-t28, 0.5 * t11, vy);
+    let t46 = fma(-t19, 0.5 * t16, vy) + fma(2.0, t44, fma(-turn, 0.5 * cos_theta, vy));
+    values[1] = fma(0.004999999999999999, t46, y);
+    let t52 = fma(0.004999999999999999, t19 + fma(2.0, t25 + t28, turn), theta);
+    values[2] = t52;
+}
+
 /// For the check of a verdict: the objective, the rows, the defects and the Lagrangian's gradient: 172 operations.
 #[inline(always)]
 pub fn audit(

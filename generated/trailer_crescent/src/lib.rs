@@ -56,12 +56,22 @@ impl Default for Parameters {
 }
 
 impl Parameters {
+    /// All zeros.
+    pub const fn zero() -> Self {
+        Self { goal: [0.0; 2], initial: Initial { x: 0.0, y: 0.0, theta: 0.0 } }
+    }
+
     #[inline]
-    fn write(&self, engine: Engine<Real>) {
-        engine.parameters[0..][..2].copy_from_slice(&self.goal);
-        engine.parameters[2] = self.initial.x;
-        engine.parameters[3] = self.initial.y;
-        engine.parameters[4] = self.initial.theta;
+    fn write(&self, [shared, own]: [&mut [Real]; 2]) {
+        self.write_values([shared, own]);
+    }
+
+    #[inline]
+    fn write_values(&self, [shared, _]: [&mut [Real]; 2]) {
+        shared[0..][..2].copy_from_slice(&self.goal);
+        shared[2] = self.initial.x;
+        shared[3] = self.initial.y;
+        shared[4] = self.initial.theta;
     }
 }
 
@@ -162,7 +172,7 @@ impl Solver {
         Self {
             memory: Memory([0.0; MEMORY]),
             solution: Solution::zero(),
-            problem: Problem { projections: [None; 0] },
+            problem: Problem::NEW,
             start: Start::Cold,
             settings: Settings::new(0.0, 0.0, 0),
             has_settings: false,
@@ -178,6 +188,7 @@ impl Solver {
         }
     }
 
+    #[inline]
     fn engine(&mut self) -> Engine<'_, Real> {
         Engine::new(&SHAPE, &mut self.memory.0)
     }
@@ -190,7 +201,7 @@ impl Solver {
 
     /// Solves until `expired`, which is asked between iterations, returns true.
     pub fn solve_until(&mut self, parameters: &Parameters, mut expired: impl FnMut() -> bool) -> Report {
-        parameters.write(self.engine());
+        parameters.write(self.engine().into_parameters());
         let settings = self.settings();
         let report = self.problem.solve(&mut self.memory.0, &mut self.start, settings, &mut expired);
         self.solution.read(Engine::new(&SHAPE, &mut self.memory.0).variables);
@@ -261,18 +272,173 @@ impl Solver {
 }
 
 impl Solver {
-    /// With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it
-    /// after [`Solver::shift`]. Otherwise, and before the first solve, it does nothing.
+    /// Ends a tick: [`Solver::shift`], and the plan's first inputs become those that `prev` reads in `initial`.
     #[inline]
-    pub fn prepare(&mut self, parameters: &Parameters) {
-        parameters.write(self.engine());
-        self.problem.prepare(&mut self.memory.0, self.start);
+    pub fn advance(&mut self, _parameters: &mut Parameters) {
+        self.shift();
     }
+
+    /// With `real_time`, does the half of a step that needs no measurement, so it ignores `initial`. Call it
+    /// after [`Solver::advance`]. Otherwise, and before the first solve, it does nothing.
+    #[inline]
+    pub fn prepare(&mut self, _parameters: &Parameters) {}
 
     /// Finishes the step for the measurement in `initial`. It does the first half too if [`Solver::prepare`]
     /// was not called, or another parameter has changed since.
     #[inline]
     pub fn feedback(&mut self, parameters: &Parameters) -> Report {
         self.solve(parameters)
+    }
+}
+
+/// The states at one node, with the variables that all nodes share.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+pub struct State {
+    /// A scalar.
+    pub x: Real,
+    /// A scalar.
+    pub y: Real,
+    /// A scalar.
+    pub theta: Real,
+}
+
+impl Default for State {
+    #[inline]
+    fn default() -> Self {
+        Self::zero()
+    }
+}
+
+impl State {
+    const fn zero() -> Self {
+        Self { x: 0.0, y: 0.0, theta: 0.0 }
+    }
+
+    #[inline]
+    fn read(&mut self, flat: &[Real]) -> &Self {
+        self.x = flat[0];
+        self.y = flat[1];
+        self.theta = flat[2];
+        self
+    }
+}
+
+impl Initial {
+    /// Starts the horizon at `state`.
+    #[inline]
+    pub fn set_state(&mut self, state: State) {
+        self.x = state.x;
+        self.y = state.y;
+        self.theta = state.theta;
+    }
+}
+
+/// The inputs of one step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+pub struct Input {
+    /// A scalar.
+    pub vx: Real,
+    /// A scalar.
+    pub vy: Real,
+}
+
+impl Default for Input {
+    #[inline]
+    fn default() -> Self {
+        Self { vx: 0.0, vy: 0.0 }
+    }
+}
+
+impl Solution {
+    /// The inputs to apply now.
+    #[inline]
+    pub fn first_input(&self) -> Input {
+        Input { vx: self.vx[0], vy: self.vy[0] }
+    }
+}
+
+impl Solver {
+    /// The state one step on, as the first step of the horizon has it. It is NaN if an implicit step fails.
+    #[inline]
+    pub fn predict(&self, parameters: &Parameters, state: State, input: Input) -> State {
+        type Predictor<'a> = runtime::solver::Predictor<'a, Real>;
+
+        const UNKNOWNS: &[u32] = &[];
+        let mut memory = [0.0; Predictor::size(&SHAPE, UNKNOWNS)];
+        let mut predictor = Predictor::new(&SHAPE, UNKNOWNS, &mut memory);
+        parameters.write(predictor.parameters.each_mut().map(|own| &mut **own));
+        *State::zero().read(predictor.step(&self.problem, |window| {
+            window[0] = state.x;
+            window[1] = state.y;
+            window[2] = state.theta;
+            window[3] = input.vx;
+            window[4] = input.vy;
+        }))
+    }
+}
+
+pub use runtime::model::Regularity;
+
+impl Solver {
+    /// The derivative of the last solution along a `change` of the parameters, which begins as
+    /// [`Parameters::zero`]. Call it before the solver is shifted or prepared.
+    #[inline]
+    pub fn sensitivity(&mut self, change: &Parameters) -> (Solution, Regularity) {
+        let write = |shared: &mut [Real], own: &mut [Real]| change.write_values([shared, own]);
+        let (values, regularity) = self.problem.sensitivity(&mut self.memory.0, self.start, &write);
+        (*Solution::zero().read(values.unwrap_or(&[Real::NAN; SHAPE.variables()])), regularity)
+    }
+}
+
+use runtime::solver::record;
+
+/// Names the spec that this crate came from. `solvesmith check` shows it too.
+pub const SPEC_DIGEST: &str = "9657741328fbf329e2d5f2f0397b40c9";
+
+const IDENTITY: record::Identity = record::Identity {
+    name: "trailer_crescent",
+    digest: SPEC_DIGEST,
+    interface: 2692378398,
+    parameters: 5,
+    variables: &[[0, 1, 51], [1, 1, 51], [2, 1, 51], [3, 1, 50], [4, 1, 50]],
+};
+
+/// The length of what [`Solver::record`] writes.
+pub const RECORD_BYTES: usize = IDENTITY.bytes::<Real>(MEMORY);
+
+impl Solver {
+    /// Solves the spec's default problem with the spec's settings, and says whether the result agrees with the
+    /// generator's. The next solve is a cold one.
+    #[inline]
+    pub fn self_test(&mut self) -> bool {
+        let has_settings = core::mem::take(&mut self.has_settings);
+        self.reset();
+        let report = self.solve(&Parameters::default());
+        self.reset();
+        self.has_settings = has_settings;
+        runtime::solver::agrees(&report, Some((Status::Solved, 38.9622)), problem::SETTINGS)
+    }
+
+    /// Writes all that the next solve with these parameters begins with, for `solvesmith replay`. Returns
+    /// [`RECORD_BYTES`], or `None` if `bytes` is shorter.
+    #[inline]
+    pub fn record(&mut self, parameters: &Parameters, bytes: &mut [u8]) -> Option<usize> {
+        let (settings, write) = (self.settings(), |out: &mut record::Writer| {
+            out.numbers(&parameters.goal);
+            out.numbers(&[parameters.initial.x]);
+            out.numbers(&[parameters.initial.y]);
+            out.numbers(&[parameters.initial.theta]);
+        });
+        record::write((&IDENTITY, &SHAPE), (&mut self.memory.0, self.start, settings), &write, bytes)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn restore(&mut self, bytes: &[u8]) -> Option<()> {
+        let (start, settings) = record::Record::read(bytes).ok()?.restore(&IDENTITY, &mut self.memory.0)?;
+        (self.start, self.settings, self.has_settings) = (start, settings, true);
+        Some(())
     }
 }
