@@ -1,11 +1,12 @@
 //! One solve on a Cortex-M4F, or the same on the host to compare with.
 #![cfg_attr(target_os = "none", no_std)]
 
-/// Defines a program that solves a generated crate's default problem, and prints its objective in millionths.
+/// Defines a program that has a generated crate test itself, and prints the default problem's objective in millionths.
 #[macro_export]
 macro_rules! program {
     ($solver:ident) => {
         fn solve(solver: &mut $solver::Solver) -> Option<i32> {
+            solver.self_test().then_some(())?;
             let report = solver.solve(&$solver::Parameters::default());
             (report.status == $solver::Status::Solved).then_some((1e6 * report.objective) as i32)
         }
