@@ -14,3 +14,8 @@ target_link_libraries(from_cpp PRIVATE masses::masses names::names)
 add_subdirectory(../generated/balance balance)
 add_executable(in_real_time real_time.c)
 target_link_libraries(in_real_time PRIVATE balance::balance)
+
+add_subdirectory(../generated/ring ring)
+add_subdirectory(../generated/rover rover)
+add_executable(in_field field.c)
+target_link_libraries(in_field PRIVATE ring::ring rover::rover)
