@@ -1,0 +1,16 @@
+# Two solvers in one program for a Cortex-M4F, built with clang.
+cmake_minimum_required(VERSION 3.16)
+set(CMAKE_SYSTEM_NAME Generic)
+set(CMAKE_C_COMPILER clang)
+set(CMAKE_C_COMPILER_TARGET thumbv7em-none-eabihf)
+set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+set(CMAKE_C_LINK_EXECUTABLE "ld.lld --gc-sections -T ${CMAKE_CURRENT_SOURCE_DIR}/board.ld <OBJECTS> <LINK_LIBRARIES> -o <TARGET>")
+project(firmware C)
+add_compile_options(-mcpu=cortex-m4 -ffreestanding -Os -Wall -Wextra -Werror)
+
+set(ALLOCATION_RUST_TARGET thumbv7em-none-eabihf CACHE STRING "")
+set(RING_RUST_TARGET thumbv7em-none-eabihf CACHE STRING "")
+add_subdirectory(../generated/c_f32/allocation allocation)
+add_subdirectory(../generated/c_f32/ring ring)
+add_executable(firmware main.c)
+target_link_libraries(firmware PRIVATE allocation::allocation ring::ring)
