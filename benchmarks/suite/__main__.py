@@ -17,6 +17,7 @@ from .peak import peak
 from .real_time import real_time
 from .release import against
 from .scaling import scaling
+from .sensitivity import sensitivity
 from .twins import twins
 
 SECTIONS = {
@@ -34,6 +35,7 @@ SECTIONS = {
     "footprints": workloads.footprints,
     "generation": generation,
     "bindings": bindings,
+    "sensitivity": sensitivity,
     "twins": twins,
     "maros_meszaros": maros_meszaros,
     "cases": cases,
