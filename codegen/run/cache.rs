@@ -41,6 +41,19 @@ fn processor(build: Build) -> (String, String) {
     (target, format!("{} {}", std::env::consts::ARCH, features.unwrap_or_default()))
 }
 
+fn is_optimized() -> bool {
+    cargo::variable("SOLVESMITH_UNOPTIMIZED").is_none_or(|value| value == "0")
+}
+
+fn compiler_flags(processor: &str) -> Vec<String> {
+    let mut flags = vec![format!("-Ctarget-cpu={processor}")];
+    if !is_optimized() {
+        // Otherwise `inline(always)` is still obeyed, which takes a third of the build.
+        flags.push("-Cno-prepopulate-passes".to_owned());
+    }
+    flags
+}
+
 fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
     let mut folder = Folder::new("runner");
     let name = &formulation.interface.name;
@@ -51,7 +64,7 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Buil
         "has_navigation": formulation.layouts.landmarks.is_some(),
         "has_sensitivity": build.has_sensitivity,
         "is_large": formulation.layouts.linear.large.is_some(),
-        "is_optimized": cargo::variable("SOLVESMITH_UNOPTIMIZED").is_none_or(|value| value == "0"),
+        "is_optimized": is_optimized(),
     });
     folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
     folder.add(".cargo/config.toml", emit::render(include_str!("../../templates/runner.config.toml"), &facts));
@@ -114,7 +127,7 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>, build:
         eprintln!("{}", spinner.message());
     }
     spinner.enable_steady_tick(Duration::from_millis(100));
-    let built = compiler.build(&slot.join("runner"), &slot.join("target"), &target);
+    let built = compiler.build(&slot.join("runner"), &slot.join("target"), &compiler_flags(&target));
     spinner.finish_and_clear();
     fs::rename(built?, &program).map_err(failed)?;
     eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());

@@ -50,7 +50,7 @@ impl Compiler {
 
     /// Builds the program in `package` for this machine, and returns its path. The package's own config file sets the
     /// profile.
-    pub fn build(&self, package: &Path, target_folder: &Path, target_cpu: &str) -> Result<PathBuf> {
+    pub fn build(&self, package: &Path, target_folder: &Path, flags: &[String]) -> Result<PathBuf> {
         let cargo = |options: &[&str]| {
             let mut command = Command::new("cargo");
             command
@@ -65,7 +65,7 @@ impl Compiler {
                     command.env_remove(name);
                 }
             }
-            command.env("CARGO_ENCODED_RUSTFLAGS", format!("-Ctarget-cpu={target_cpu}"));
+            command.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
             command.env("CARGO_BUILD_BUILD_DIR", target_folder).env("CARGO_INCREMENTAL", "0");
             command.env("RUSTC", &self.program).env("RUSTC_WRAPPER", "").env("RUSTC_WORKSPACE_WRAPPER", "");
             run(command.envs(variable("CARGO_HOME").map(|home| ("CARGO_HOME", absolute(home)))))
