@@ -32,7 +32,7 @@ fn exercise(spec: Spec, target: Target) -> Result<()> {
     engine.parameters[..shared.len()].copy_from_slice(shared);
     engine.stage_parameters.copy_from_slice(own);
     let (model, settings) = (Interpreter::new(&formulation), Settings::new(1e-6, 1e-6, 30));
-    let report = engine.solve::<generic::Chosen, _>(&model, &mut Start::Cold, settings, &mut || false);
+    let report = generic::solve(&mut engine, &model, &mut Start::Cold, settings, &mut || false);
     assert!(!formulation.interface.with_labels(shape, |labels| Explanation { report, labels }.to_string()).is_empty());
     Ok(())
 }

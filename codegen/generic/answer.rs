@@ -1,6 +1,6 @@
 //! The generator's own solve of the default problem, which `self_test` compares with.
 
-use super::{Chosen, Interpreter};
+use super::Interpreter;
 use crate::formulate::Formulation;
 use crate::formulate::code::Code;
 use crate::runtime::model::{Settings, Status};
@@ -38,6 +38,6 @@ fn solve<T: Real>(formulation: &Formulation) -> (Status, f64) {
     engine.set_parameters(shape, interface.defaults.iter().map(|&value| T::of(value)));
     let settings =
         Settings::new(T::of(settings.tolerance), T::of(settings.feasibility_tolerance), settings.max_iterations);
-    let report = engine.solve::<Chosen, _>(&Interpreter::new(formulation), &mut Start::Cold, settings, &mut expired);
+    let report = super::solve(&mut engine, &Interpreter::new(formulation), &mut Start::Cold, settings, &mut expired);
     (report.status, report.objective.to_f64())
 }

@@ -5,12 +5,25 @@ use super::Interpreter;
 use crate::formulate::tuning::for_each_method;
 use crate::model::Algorithm::*;
 use crate::runtime::linalg::Arena;
-use crate::runtime::methods::{self, Algorithm, Budget};
-use crate::runtime::model::{Landscape, Outcome, Point, Problem};
+use crate::runtime::methods::{self, Algorithm, Budget, Observer};
+use crate::runtime::model::{Landscape, Outcome, Point, Problem, Report, Settings};
 use crate::runtime::scalar::Real;
+use crate::runtime::solver::{Engine, Start};
 use crate::runtime::strategies;
 
 pub struct Chosen;
+
+/// A whole solve. Each caller of the engine's own would get a copy of it, which takes seconds to compile.
+#[inline(never)]
+pub fn solve<T: Real>(
+    engine: &mut Engine<T>,
+    model: &Interpreter<T>,
+    start: &mut Start,
+    settings: Settings<T>,
+    observer: &mut dyn Observer<T>,
+) -> Report<T> {
+    engine.solve::<Chosen, _>(model, start, settings, observer)
+}
 
 /// What an algorithm says of itself. Apart from [`Runs`], so that sizing a solver compiles no method.
 struct Facts<M> {

@@ -15,7 +15,7 @@ pub mod tape;
 mod tests;
 
 pub use answer::answer;
-pub use chosen::Chosen;
+pub use chosen::{Chosen, solve};
 pub use interpreter::Interpreter;
 
 use crate::formulate::code::Code;

@@ -4,7 +4,7 @@ use super::serve::{Reply, Request, Sensitivity, Server, Solver, in_precision};
 use super::wire;
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
-use crate::generic::{Chosen, Interpreter};
+use crate::generic::{self, Chosen, Interpreter};
 use crate::runtime::methods::Observer;
 use crate::runtime::model::{Regularity, Report, Settings, Shape};
 use crate::runtime::scalar::Real;
@@ -81,7 +81,7 @@ impl<T: Real + std::fmt::LowerExp> Solver for Generic<'_, T> {
         if self.shape().real_time {
             return engine.feedback::<Chosen, _>(&self.interpreter, start, settings, observer);
         }
-        engine.solve::<Chosen, _>(&self.interpreter, start, settings, observer)
+        generic::solve(&mut engine, &self.interpreter, start, settings, observer)
     }
 
     fn navigate(
