@@ -9,11 +9,8 @@ fn spec(name: &str) -> String {
 
 #[test]
 fn what_a_program_has_recorded_is_repeated_exactly() {
-    let (folder, mut manifest) = (
-        Folder::new(),
-        "[package]\nname = \"field\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\ndebug = false\n[dependencies]\n"
-            .to_owned(),
-    );
+    let (folder, mut manifest) =
+        (Folder::new(), "[package]\nname = \"field\"\nedition = \"2024\"\n[workspace]\n[dependencies]\n".to_owned());
     for name in ["valve", "swing"] {
         folder.run(&["generate", &spec(name)]).succeeds();
         manifest += &format!("{name}.path = \"generated/{name}\"\n");

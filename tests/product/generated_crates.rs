@@ -6,7 +6,7 @@ use crate::support::*;
 fn a_program_runs_several_solvers_without_allocating() {
     let folder = Folder::new();
     let specs = ["trailer_trap", "masses", "swing_up", "relay", "afti16", "rendezvous"].map(example);
-    let mut manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\nopt-level = 1\ndebug = false\n[dependencies]\n".to_owned();
+    let mut manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n[dependencies]\n".to_owned();
     for spec in specs.iter().chain([&repository("tests/data/names.yaml").display().to_string()]) {
         let written = folder.run(&["generate", spec, "--json"]).json();
         let path = written["crate"].as_str().unwrap().replace('\\', "/");

@@ -5,7 +5,7 @@ use serde_json::json;
 
 #[track_caller]
 fn all_reach(spec: &str, algorithms: &[&str], expected: &[f64], tolerance: f64) {
-    for (label, results) in everywhere(spec, algorithms, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, algorithms, &[json!({})]) {
         assert!(reaches(&results[0], "x", expected, tolerance), "{label}");
     }
 }
@@ -48,7 +48,7 @@ fn a_box_inside_an_obstacle_is_never_solved() {
             "{{variables: {{x: {{size: 2, min: -1, max: 1}}}}, minimize: sumsq(x - 0.3), position: x, obstacles: [{}]}}",
             obstacles.join(", ")
         );
-        for (label, results) in everywhere(&spec, &NONLINEAR, &[json!({})]) {
+        for (label, results) in by_each_algorithm(&spec, &NONLINEAR, &[json!({})]) {
             assert!(results[0]["status"] != "solved" && message(&results[0]).contains("radius 2"), "{label}");
         }
     }
@@ -86,7 +86,7 @@ fn a_feasible_set_of_one_point_is_not_infeasible() {
 #[test]
 fn a_row_of_zeros_is_judged_by_its_limit() {
     let spec = "{parameters: {p: 0}, variables: [x], minimize: (x - 1)^2, subject_to: [0*x <= p]}";
-    for (label, results) in everywhere(spec, &ALGORITHMS, &[json!({"p": -1}), json!({"p": 0})]) {
+    for (label, results) in by_each_algorithm(spec, &ALGORITHMS, &[json!({"p": -1}), json!({"p": 0})]) {
         assert!(results[0]["status"] == "infeasible" && message(&results[0]).contains("0*x <= p"), "{label}");
         assert!(reaches(&results[1], "x", &[1.0], 1e-4), "{label}");
     }
@@ -134,7 +134,7 @@ minimize: weight*sumsq(x/size - (3, 1))
 subject_to: [sum(x)/size <= 2]";
     let scales = [(1.0, 1.0), (1e6, 1.0), (1e-6, 1.0), (1.0, 1e6), (1.0, 1e-6), (1e6, 1e6), (1e-6, 1e-6)];
     let lines = scales.map(|(weight, size)| json!({"weight": weight, "size": size}));
-    for (label, results) in everywhere(spec, &ALGORITHMS, &lines) {
+    for (label, results) in by_each_algorithm(spec, &ALGORITHMS, &lines) {
         for (index, (result, (_, size))) in results.iter().zip(scales).enumerate() {
             let x: Vec<f64> = numbers(&result["solution"]["x"]).iter().map(|x| x / size).collect();
             let is_honest_failure =
@@ -152,7 +152,7 @@ subject_to: [sum(x)/size <= 2]";
 fn a_flat_cost_is_not_taken_for_a_stationary_one() {
     let spec =
         "{parameters: {weight: 1, size: 1}, variables: [x], minimize: weight*((x/size - 2)^2 + (x/size - 2)^4 + 1)}";
-    for (label, results) in everywhere(spec, &NONLINEAR, &[json!({"size": 1e6}), json!({"weight": 1e-6})]) {
+    for (label, results) in by_each_algorithm(spec, &NONLINEAR, &[json!({"size": 1e6}), json!({"weight": 1e-6})]) {
         assert!(reaches(&results[0], "x", &[2e6], 1e-2) && reaches(&results[1], "x", &[2.0], 1e-2), "{label}");
     }
 }
@@ -160,7 +160,7 @@ fn a_flat_cost_is_not_taken_for_a_stationary_one() {
 #[test]
 fn an_impossible_problem_names_the_constraint() {
     let spec = "{variables: {x: {size: 2, min: 0, max: 1}}, minimize: sumsq(x), subject_to: [{name: enough, holds: sum(x) >= 3}]}";
-    for (label, results) in everywhere(spec, &ALGORITHMS, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &ALGORITHMS, &[json!({})]) {
         assert!(results[0]["status"] == "infeasible" && message(&results[0]).contains("`enough`"), "{label}");
     }
     let far = "

@@ -57,7 +57,7 @@ inputs: [u]
 dynamics: {next: {x: x + u}}
 minimize: u^2
 subject_to: [2*x <= 2]";
-    for (label, results) in everywhere(spec, &STAGED, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &STAGED, &[json!({})]) {
         assert!(reaches(&results[0], "x", &[1.2, 1.0, 1.0], 2e-3), "{label}");
     }
 }
@@ -71,7 +71,7 @@ states: [x]
 inputs: {u: {min: 0, max: 0}}
 dynamics: {next: {x: x + u}}
 minimize: {stage: (x - measured)^2, terminal: (x - measured)^2}";
-    for (label, results) in everywhere(spec, &STAGED, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &STAGED, &[json!({})]) {
         assert!(reaches(&results[0], "x", &[3.0; 3], 1e-3), "{label}");
     }
 }
@@ -87,7 +87,7 @@ dynamics: {ode: {x: T*v, v: T*force/1e4, T: 0}}
 minimize: {terminal: T}
 subject_to: {terminal: [x == 1, v == 0]}
 solver: {tolerance: 1e-7, feasibility_tolerance: 1e-7}";
-    for (label, results) in everywhere(spec, &["panoc", "ipm"], &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &["panoc", "ipm"], &[json!({})]) {
         assert!(reaches(&results[0], "T", &[2.0; 21], 1e-3), "{label}");
     }
 }
@@ -100,7 +100,7 @@ maximize: -(x - 3)^2 - (y - 3)^2
 subject_to:
   - {name: firm, holds: x <= 1}
   - {name: gentle, holds: y <= 1, soft: 2}";
-    for (label, results) in everywhere(spec, &ALGORITHMS, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &ALGORITHMS, &[json!({})]) {
         let result = &results[0];
         let found = [
             &result["objective"],
@@ -127,7 +127,7 @@ minimize: u^2
 subject_to:
   stage: [{name: low, holds: x <= 1.5, soft: 10}]
   terminal: [{name: home, holds: x == 0, soft: 10}]";
-    for (label, results) in everywhere(spec, &STAGED, &[json!({})]) {
+    for (label, results) in by_each_algorithm(spec, &STAGED, &[json!({})]) {
         let violations =
             [numbers(&results[0]["violations"]["low"]), numbers(&results[0]["violations"]["home"])].concat();
         assert!(

@@ -147,6 +147,8 @@ impl Folder {
     pub fn cargo(&self, arguments: &[&str]) -> Run {
         let mut command = Command::new(env!("CARGO"));
         command.current_dir(&self.0).env("CARGO_TARGET_DIR", scratch("target"));
+        // Forced inlining and debug information would be most of the build.
+        command.env("RUSTFLAGS", "-Cno-prepopulate-passes").env("CARGO_PROFILE_DEV_DEBUG", "false");
         Run::of(command.args(["--offline", "--quiet"]).args(arguments))
     }
 
@@ -185,12 +187,29 @@ pub fn solve_each(mode: Mode, spec: &str, overrides: &[&str], lines: &[Value]) -
 /// The result for each algorithm, generic and generated, with a label for failures. `alx` is only generic, since its
 /// crate differs from that of `pdalx` in one option. So is `sqp`, whose crates have tests of their own.
 pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
-    let pairs = algorithms.iter().flat_map(|algorithm| BOTH.map(|mode| (algorithm, mode)));
-    let run = |(algorithm, mode)| {
+    by_each(spec, algorithms, lines, |_| true)
+}
+
+/// The same with a crate for only one of the algorithms, which the spec's length picks, unless `EVERY_CRATE` is set.
+pub fn by_each_algorithm(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
+    let wants_all = std::env::var_os("EVERY_CRATE").is_some();
+    by_each(spec, algorithms, lines, |(place, count)| wants_all || place == spec.len() % count)
+}
+
+fn by_each(
+    spec: &str,
+    algorithms: &[&str],
+    lines: &[Value],
+    is_built: impl Fn((usize, usize)) -> bool,
+) -> Vec<(String, Vec<Value>)> {
+    let crates: Vec<_> = algorithms.iter().filter(|name| !["alx", "sqp"].contains(name)).collect();
+    let built = (0..crates.len()).filter(|&place| is_built((place, crates.len()))).map(|place| crates[place]);
+    let run = |algorithm, mode| {
         let results = solve_each(mode, spec, &[&format!("algorithm={algorithm}")], lines);
         (format!("{algorithm}, {mode:?}: {results:?}"), results)
     };
-    pairs.filter(|&(&algorithm, mode)| mode == Mode::Generic || !["alx", "sqp"].contains(&algorithm)).map(run).collect()
+    let generic = algorithms.iter().map(|algorithm| run(algorithm, Mode::Generic));
+    generic.chain(built.map(|algorithm| run(algorithm, Mode::Generated))).collect()
 }
 
 /// All numbers in nested lists; `null` is NaN.
