@@ -84,7 +84,7 @@ fn smooth_problems_reach_their_optima_by_each_algorithm_that_takes_them() {
         ("swing_up", &["ipm"], 49.547),
     ];
     for (name, algorithms, optimum) in cases {
-        let own = solve(Mode::Optimized, &example(name), &[]);
+        let own = solve(if wants_every_crate() { Mode::Optimized } else { Mode::Generated }, &example(name), &[]);
         let others = algorithms
             .iter()
             .map(|algorithm| solve(Mode::Generic, &example(name), &[&format!("algorithm={algorithm}")]));

@@ -17,8 +17,8 @@ fn each_method_solves_the_example_of_its_paper() {
         ("membrane", 0.0, 1e-3),
     ];
     for (name, best, share) in cases {
-        let quick = if ["bicycle_parking", "cart_pole_friction", "membrane"].contains(&name) { 1 } else { 2 };
-        for mode in &BOTH[..quick] {
+        let is_quick = !["bicycle_parking", "cart_pole_friction", "membrane"].contains(&name);
+        for mode in if is_quick && wants_every_crate() { &BOTH[..] } else { &BOTH[..1] } {
             let lecture = if name == "rosenbrock" { &["algorithm=ipm"][..] } else { &[] };
             let result = solve(*mode, &example(name), &[&[PLAIN], lecture].concat());
             assert!(close(&[objective(&result)], &[best], share), "{name}, {mode:?}: {}", result["objective"]);

@@ -20,6 +20,11 @@ pub enum Mode {
 
 pub const BOTH: [Mode; 2] = [Mode::Generic, Mode::Generated];
 
+/// Whether to build the crates that add little for their time, as `.ci/slow` asks.
+pub fn wants_every_crate() -> bool {
+    std::env::var_os("EVERY_CRATE").is_some()
+}
+
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -190,10 +195,9 @@ pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(Stri
     by_each(spec, algorithms, lines, |_| true)
 }
 
-/// The same with a crate for only one of the algorithms, which the spec's length picks, unless `EVERY_CRATE` is set.
+/// The same with a crate for only one of the algorithms, which the spec's length picks, unless all are wanted.
 pub fn by_each_algorithm(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
-    let wants_all = std::env::var_os("EVERY_CRATE").is_some();
-    by_each(spec, algorithms, lines, |(place, count)| wants_all || place == spec.len() % count)
+    by_each(spec, algorithms, lines, |(place, count)| wants_every_crate() || place == spec.len() % count)
 }
 
 fn by_each(
