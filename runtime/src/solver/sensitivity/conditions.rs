@@ -61,8 +61,10 @@ impl<T: Real, M: Audited<T>> Study<'_, '_, T, M> {
     /// The same if it is active, moved along the step.
     fn active_multiplier(&self, place: usize, along: T) -> T {
         let is_active = self.work.weights.get(place).is_none_or(|&weight| weight > T::ZERO);
-        let moved = along * self.work.forces.get(place).copied().unwrap_or(T::ZERO);
-        if is_active { self.multiplier(place) + moved } else { T::ZERO }
+        if !is_active {
+            return T::ZERO;
+        }
+        self.multiplier(place) + along * self.work.forces.get(place).copied().unwrap_or(T::ZERO)
     }
 
     /// Puts the solution's parameters in place, plus `length` times the change.
@@ -108,14 +110,17 @@ impl<T: Real, M: Audited<T>> Study<'_, '_, T, M> {
             sums[place] += factor * lack;
             signature += vector::scattered::<T>(place, seed) * lack;
         };
+        let scale = -T::ONE / self.known.size;
         for i in (0..n).filter(|&i| !problem.is_given(i)) {
-            let lack = -(self.work.at.gradient[i] + self.active_multiplier(i, along)) / self.known.size;
-            add(self.work.image, i, 0, lack);
+            add(self.work.image, i, 0, scale * (self.work.at.gradient[i] + self.active_multiplier(i, along)));
         }
         for place in 0..bounded {
             let (side, is_active) = (self.work.sides[place], self.work.weights[place] > T::ZERO);
+            if !is_active && side.abs() <= T::ONE {
+                continue;
+            }
             let lack = self.bounds(place)[usize::from(side > T::ZERO)] - self.value(place);
-            if lack.abs() != T::INFINITY && (is_active || side.abs() > T::ONE) {
+            if lack.abs() != T::INFINITY {
                 add(self.work.duals, place, 1, lack);
             }
         }
