@@ -67,8 +67,10 @@ pub fn module() -> Folder {
     let mut folder = Folder::new(NAME);
     for &(path, text) in FILES {
         // In a module, features would be those of the user's crate.
-        let text: String =
-            stamped(text).split_inclusive('\n').filter(|line| !line.starts_with("#[cfg(feature")).collect();
+        let text: String = stamped(text)
+            .split_inclusive('\n')
+            .filter(|line| !line.trim_start().starts_with("#[cfg(feature"))
+            .collect();
         let text = text.replace("cfg!(feature = \"log\")", "false");
         if path == "lib.rs" {
             folder.add("src/mod.rs", text.replace("#![no_std]\n", ""));
@@ -79,4 +81,14 @@ pub fn module() -> Folder {
         }
     }
     folder
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_module_depends_on_no_feature_of_the_users_crate() {
+        for (path, text) in &super::module().files {
+            assert!(!text.replace("target_feature", "").contains("feature = "), "{path}");
+        }
+    }
 }
