@@ -192,28 +192,23 @@ pub fn solve_each(mode: Mode, spec: &str, overrides: &[&str], lines: &[Value]) -
 /// The result for each algorithm, generic and generated, with a label for failures. `alx` is only generic, since its
 /// crate differs from that of `pdalx` in one option. So is `sqp`, whose crates have tests of their own.
 pub fn everywhere(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
-    by_each(spec, algorithms, lines, |_| true)
+    by_each(spec, algorithms, lines, true)
 }
 
 /// The same with a crate for only one of the algorithms, which the spec's length picks, unless all are wanted.
 pub fn by_each_algorithm(spec: &str, algorithms: &[&str], lines: &[Value]) -> Vec<(String, Vec<Value>)> {
-    by_each(spec, algorithms, lines, |(place, count)| wants_every_crate() || place == spec.len() % count)
+    by_each(spec, algorithms, lines, wants_every_crate())
 }
 
-fn by_each(
-    spec: &str,
-    algorithms: &[&str],
-    lines: &[Value],
-    is_built: impl Fn((usize, usize)) -> bool,
-) -> Vec<(String, Vec<Value>)> {
+fn by_each(spec: &str, algorithms: &[&str], lines: &[Value], builds_all: bool) -> Vec<(String, Vec<Value>)> {
     let crates: Vec<_> = algorithms.iter().filter(|name| !["alx", "sqp"].contains(name)).collect();
-    let built = (0..crates.len()).filter(|&place| is_built((place, crates.len()))).map(|place| crates[place]);
+    let built = crates.iter().enumerate().filter(|&(place, _)| builds_all || place == spec.len() % crates.len());
     let run = |algorithm, mode| {
         let results = solve_each(mode, spec, &[&format!("algorithm={algorithm}")], lines);
         (format!("{algorithm}, {mode:?}: {results:?}"), results)
     };
     let generic = algorithms.iter().map(|algorithm| run(algorithm, Mode::Generic));
-    generic.chain(built.map(|algorithm| run(algorithm, Mode::Generated))).collect()
+    generic.chain(built.map(|(_, &algorithm)| run(algorithm, Mode::Generated))).collect()
 }
 
 /// All numbers in nested lists; `null` is NaN.
