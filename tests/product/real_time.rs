@@ -147,7 +147,7 @@ fn what_cannot_run_in_real_time_is_refused() {
 fn a_program_gets_the_same_step_in_two_halves() {
     let folder = Folder::new();
     folder.run(&["generate", &example("balance")]).succeeds();
-    let manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\ndebug = false\n\
+    let manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n\
         [dependencies]\nbalance = { path = \"generated/balance\" }\n";
     folder.write("Cargo.toml", manifest).write("src/main.rs", include_str!("../data/real_time_user.rs"));
     assert_eq!(folder.cargo(&["run"]).succeeds().out, "all is well\n");
