@@ -16,6 +16,7 @@ macro_rules! by_element {
 }
 
 by_element!(sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs sign softplus wrap);
+by_element!(asinh acosh atanh log1p expm1 floor ceil);
 
 macro_rules! pairwise {
     ($($name:ident)*) => {$(
@@ -27,7 +28,7 @@ macro_rules! pairwise {
     )*};
 }
 
-pairwise!(atan2 min max hypot huber);
+pairwise!(atan2 min max hypot huber fmod);
 
 macro_rules! reductions {
     ($($(#[$doc:meta])* $name:ident)*) => {$(
@@ -74,6 +75,12 @@ pub fn diag(entries: impl Value<Shape = Vector>) -> Matrix {
 #[track_caller]
 pub fn transpose(matrix: Matrix) -> Matrix {
     Matrix(call("transpose", &[matrix.0]))
+}
+
+/// A matrix's columns, one after another.
+#[track_caller]
+pub fn vec(matrix: Matrix) -> Vector {
+    Vector(call("vec", &[matrix.0]))
 }
 
 /// The identity matrix.

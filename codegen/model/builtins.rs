@@ -1,10 +1,10 @@
 //! The functions of the language.
 
 use super::evaluate::Scope;
-use super::piecewise;
 use super::tensor::Tensor;
+use super::{composed, piecewise};
 use crate::error::{Error, Result};
-use crate::graph::{Binary, ONE, Unary, ZERO, class};
+use crate::graph::{Binary, Graph, Node, ONE, Unary, ZERO, class};
 use crate::limits;
 use crate::spec::syntax::{Form, Operator, Precedence, Syntax};
 
@@ -23,6 +23,18 @@ const BY_ELEMENT: [(&str, Unary); 12] = [
     ("abs", Unary::Abs),
 ];
 
+type Composition = fn(&Graph, Node) -> Node;
+
+const COMPOSED: [(&str, Composition); 7] = [
+    ("asinh", composed::asinh),
+    ("acosh", composed::acosh),
+    ("atanh", composed::atanh),
+    ("log1p", composed::log1p),
+    ("expm1", composed::expm1),
+    ("floor", composed::floor),
+    ("ceil", composed::ceil),
+];
+
 /// The other functions, as they are called.
 const OTHERS: &[&str] = &[
     "tan(x)",
@@ -33,6 +45,7 @@ const OTHERS: &[&str] = &[
     "wrap(angle)",
     "huber(x, d)",
     "atan2(y, x)",
+    "fmod(a, b)",
     "min(a, b)",
     "max(a, b)",
     "if(a < b, then, else)",
@@ -45,6 +58,7 @@ const OTHERS: &[&str] = &[
     "quad(x, Q)",
     "diag(v)",
     "transpose(A)",
+    "vec(A)",
     "eye(n)",
     "solve(A, b)",
     "inv(A)",
@@ -63,7 +77,8 @@ fn name_of(usage: &str) -> &str {
 }
 
 fn builtins() -> impl Iterator<Item = &'static str> {
-    BY_ELEMENT.iter().map(|(name, _)| *name).chain(OTHERS.iter().map(|usage| name_of(usage)))
+    let of_one_value = BY_ELEMENT.iter().map(|(name, _)| *name).chain(COMPOSED.iter().map(|(name, _)| *name));
+    of_one_value.chain(OTHERS.iter().map(|usage| name_of(usage)))
 }
 
 /// How a function of the language is called.
@@ -122,7 +137,12 @@ impl Scope {
         if let (Some((_, op)), [x]) = (by_element, values) {
             return Ok(x.map(|node| graph.unary(*op, node)));
         }
+        if let (Some((_, compose)), [x]) = (COMPOSED.iter().find(|(known, _)| *known == name), values) {
+            return Ok(x.map(|node| compose(graph, node)));
+        }
         Ok(match (name, values) {
+            ("fmod", [_, b]) if b.nodes.contains(&ZERO) => return Err(Error::new("this divides by zero")),
+            ("fmod", [a, b]) => Tensor::broadcast([a, b], |both| composed::fmod(graph, both))?,
             ("tan", [x]) => x.map(|node| graph.div(graph.unary(Unary::Sin, node), graph.unary(Unary::Cos, node))),
             ("atan2", [y, x]) => Tensor::broadcast([y, x], |[y, x]| graph.binary(Binary::Atan2, y, x))?,
             ("sign", [x]) => x.map(|node| piecewise::sign(graph, node)),
@@ -165,6 +185,7 @@ impl Scope {
             }
             ("diag", [a]) if a.rows == a.columns => Tensor::vector((0..a.rows).map(|i| a.at(i, i)).collect()),
             ("transpose", [a]) => a.transposed()?,
+            ("vec", [a]) => Tensor::vector(a.transposed()?.nodes.to_vec()),
             _ => return Err(self.misuse(name)),
         })
     }

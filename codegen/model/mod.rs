@@ -8,6 +8,7 @@ mod algebraic;
 mod build;
 mod builtins;
 mod carried;
+mod composed;
 mod constraints;
 mod cost;
 mod declare;

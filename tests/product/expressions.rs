@@ -19,7 +19,7 @@ fn expression(random: &mut Random, depth: usize) -> (String, Function) {
         };
     }
     // Each form is finite everywhere. A and B stand for operands in brackets.
-    let forms: [(&str, Operation); 32] = [
+    let forms: [(&str, Operation); 36] = [
         ("A + B", |a, b| a + b),
         ("A - B", |a, b| a - b),
         ("A*B", |a, b| a * b),
@@ -44,6 +44,10 @@ fn expression(random: &mut Random, depth: usize) -> (String, Function) {
         ("max(0.01, A)*B", |a, b| a.max(0.01) * b),
         ("if(A > 0.01, log(A), B)", |a, b| if a > 0.01 { a.ln() } else { b }),
         ("hypot(A, 1) + softplus(B)", |a, b| a.hypot(1.0) + b.exp().ln_1p()),
+        ("asinh(A) + acosh(2 + B^2)", |a, b| a.asinh() + (2.0 + b * b).acosh()),
+        ("atanh(sin(A)/2)*log1p(B^2)", |a, b| (a.sin() / 2.0).atanh() * (b * b).ln_1p()),
+        ("expm1(sin(A)) + floor(B + 0.01)", |a, b| a.sin().exp_m1() + (b + 0.01).floor()),
+        ("fmod(A + 0.01, 2 + sin(B)) - ceil(B + 0.01)", |a, b| (a + 0.01) % (2.0 + b.sin()) - (b + 0.01).ceil()),
         ("clamp(A, -0.31, 0.41)*sign(B - 0.01)", |a, b| a.clamp(-0.31, 0.41) * (b - 0.01).signum()),
         ("huber(A, 0.4) + sin(wrap(5*B))", |a, b| {
             (if a.abs() < 0.4 { a * a / 2.0 } else { 0.4 * (a.abs() - 0.2) }) + (5.0 * b).sin()
