@@ -242,9 +242,10 @@ impl<'a> Builder<'a> {
             let Some(item) = entry.value.get(key) else { continue };
             *nodes = match key {
                 "guess" if variable.role == Role::Shared => self.scope.given(item, size)?,
-                "guess" => self.scope.guess(item, size)?,
+                "guess" => self.scope.guess(item, size, variable.role)?,
                 _ => {
-                    let (bound, relation) = (self.scope.filled(item, size)?, if key == "min" { ">=" } else { "<=" });
+                    let bound = self.scope.filled_by_node(item, size, variable.role)?;
+                    let relation = if key == "min" { ">=" } else { "<=" };
                     let help = || format!("write it under `subject_to`, as `{} {relation} …`", entry.key);
                     self.scope.require_given(&bound, &item.place).map_err(|error| error.help(help()))?;
                     self.scope.at_node(&bound)

@@ -11,8 +11,8 @@ use crate::spec::document::Item;
 
 impl Scope {
     /// A guess may use the time and the shared variables, for which their own guesses will stand.
-    pub fn guess(&mut self, item: &Item, size: usize) -> Result<Vec<Node>> {
-        let nodes = self.filled(item, size)?;
+    pub fn guess(&mut self, item: &Item, size: usize, role: Role) -> Result<Vec<Node>> {
+        let nodes = self.filled_by_node(item, size, role)?;
         let mut variables = self.graph.variables_in(&nodes);
         if let Some(timeline) = &self.timeline {
             variables.retain(|symbol| !timeline.shared.contains(symbol) && timeline.clock != Some(*symbol));

@@ -1,11 +1,12 @@
 //! Indices: those that are known when the solver is generated, and those that follow the node's index `k`.
 
-use super::Model;
 use super::evaluate::Scope;
 use super::tensor::Tensor;
 use super::timeline::{OWN_LENGTH, Timeline};
+use super::{Model, Role};
 use crate::error::{Error, Place, Result};
 use crate::graph::{Graph, Node, NodeMap, Op, Unary, ZERO, class};
+use crate::spec::document::Item;
 use crate::spec::syntax::{Form, Operator, Syntax};
 
 /// An index such as `0.1*k*10` may miss a whole number by this much.
@@ -64,6 +65,25 @@ impl Scope {
             }
         };
         self.pick(&value, [rows, columns])
+    }
+
+    /// As [`Self::filled`]; or, from a row for each of the nodes where a variable lives, the row of node `k`.
+    pub fn filled_by_node(&mut self, item: &Item, size: usize, role: Role) -> Result<Vec<Node>> {
+        let value = self.item(item)?;
+        let refusal = match value.filled(size) {
+            Ok(nodes) => return Ok(nodes),
+            Err(refusal) => refusal.at(&item.place),
+        };
+        let Some(timeline) = self.timeline.as_ref().filter(|_| role != Role::Shared) else { return Err(refusal) };
+        let (steps, moving) = (timeline.steps, timeline.index[0]);
+        let (rows, noun) = if role == Role::State { (steps + 1, "nodes") } else { (steps, "steps") };
+        if (value.rows, value.columns) != (rows, size) {
+            return Err(refusal.help(format!("it may also have a row for each of the {rows} {noun}")));
+        }
+        // The last node holds on to the last step's inputs.
+        let padded = Tensor::from_fn(steps + 1, size, |i, j| value.at(i.min(rows - 1), j))?;
+        let spans = [Span { first: 0, moving, count: 1 }, Span { first: 0, moving: ZERO, count: size }];
+        Ok(self.pick(&padded, spans)?.nodes.to_vec())
     }
 
     fn pick(&mut self, value: &Tensor, [rows, columns]: [Span; 2]) -> Result<Tensor> {

@@ -26,6 +26,17 @@ fn integrator(horizon: &str, rest: &str) -> String {
 }
 
 #[test]
+fn bounds_and_guesses_may_have_a_row_for_each_node() {
+    let rest = "states: {x: {initial: 0, max: [9, 9, 2.5, 9]}}\nmaximize: {stage: x + u/10, terminal: x}";
+    let spec = integrator("steps: 3, dt: 1", rest).replace("[u]", "{u: {min: 0, max: [1, 2, 3], guess: [0.5, 1, 2]}}");
+    all_find(&LINEAR, &spec, "u", &[1.0, 1.5, 3.0]);
+    let unmoved = solve(Mode::Generic, &spec, &["algorithm=panoc", "max_iterations=0"]);
+    assert_close(&unmoved["solution"]["u"], &[0.5, 1.0, 2.0], 1e-12);
+    let short = Folder::with_spec(&spec.replace("[9, 9, 2.5, 9]", "[9, 9, 9]"));
+    short.run(&["check", "spec.yaml"]).is_refused(&["each of the 4 nodes"]);
+}
+
+#[test]
 fn a_free_final_time_is_found() {
     let spec = "
 variables: {T: {min: 0.1}}
