@@ -21,7 +21,11 @@ pub enum Bindings {
     None,
     C,
     Python,
+    /// Only what `solvesmith.load` needs: the C functions, and a module that builds on its own.
+    Loaded,
 }
+
+pub const LOADED_SOURCE: &str = "loaded.py";
 
 /// Fields as C or Python names them, with their shapes and their places in a struct of scalars.
 fn fields<'a>(
@@ -38,7 +42,8 @@ fn fields<'a>(
         let tuple: String = dimensions.iter().map(|length| format!("{length},")).collect();
         json!({
             "name": name, "key": field.name, "summary": describe(field, formulation.shape.steps), "brackets": brackets,
-            "shape": format!("({tuple})"), "is_scalar": dimensions.is_empty(), "start": offset - size, "end": offset,
+            "shape": format!("({tuple})"), "is_scalar": dimensions.is_empty(), "is_vector": dimensions.len() == 1,
+            "start": offset - size, "end": offset,
         })
     };
     names.all(fields.iter().map(|field| field.name.as_str())).into_iter().zip(&fields).map(describe).collect()
@@ -79,7 +84,9 @@ fn values(formulation: &Formulation, digest: &str, language: Language, reserved:
         ("sensitivity", formulation.layouts.sensitivity.is_some()),
         ("record", true),
     ];
+    let pairs: Vec<String> = keywords.iter().map(|keyword| format!("\"{keyword}\": {keyword}")).collect();
     let more = json!({
+        "given": format!("{{{}}}, {}", pairs.join(", "), if interface.initial.is_empty() { "None" } else { "initial" }),
         "digest": digest,
         "methods": methods.iter().filter(|(_, exists)| *exists).map(|(name, _)| *name).collect::<Value>(),
         "record_bytes": record_bytes,
@@ -123,20 +130,24 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, binding
     let for_c = &values(formulation, digest, Language::C, &[]);
     let identifier = formulation.interface.name.replace('-', "_");
     folder.add("c/src/lib.rs", tokens::source(exports::library(formulation, &identifier, for_c)));
+    let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
+    let reserved = [reserved, &["property", "float", "Array", "_values"]].concat();
+    let for_python = &mut values(formulation, digest, Language::Python, &reserved);
+    for_python["is_loaded"] = (bindings == Bindings::Loaded).into();
+    if bindings == Bindings::Loaded {
+        return add!(LOADED_SOURCE, "python/package.py.tera", for_python);
+    }
     add!("c/Cargo.toml", "c/manifest.toml", for_c);
     add!("c/halt/Cargo.toml", "c/halt.toml", for_c);
     add!("c/halt/src/lib.rs", "c/halt.rs.tera", for_c);
     add!(&format!("c/include/{identifier}.h"), "c/header.h", for_c);
     add!("CMakeLists.txt", "c/CMakeLists.txt", for_c);
     if bindings == Bindings::Python {
-        let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
-        let reserved = [reserved, &["property", "float", "Array", "_values"]].concat();
-        let for_python = &values(formulation, digest, Language::Python, &reserved);
         let package = format!("python/{}", for_python["package"].as_str().unwrap_or_default());
         add!("pyproject.toml", "python/pyproject.toml.tera", for_python);
         add!("setup.py", "python/setup.py.tera", for_python);
         add!(&format!("{package}/__init__.py"), "python/package.py.tera", for_python);
-        folder.add(&format!("{package}/_native.py"), include_str!("../../templates/python/native.py").to_owned());
+        folder.add(&format!("{package}/_native.py"), include_str!("../../python/solvesmith/_native.py").to_owned());
         folder.add(&format!("{package}/py.typed"), String::new());
     }
 }

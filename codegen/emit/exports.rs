@@ -80,6 +80,7 @@ impl Exports<'_> {
         self.function("init", init);
         self.function("default_parameters", quote!((out: Out<Parameters>) { put(out, Parameters::default()); }));
         self.solves("solve", quote!(), quote!(own.solver.solve_until(parameters, expired)));
+        self.batches();
         let pointer = [quote!(*const Solution), quote!(core::ptr::null())];
         self.query("get_solution", quote!(), pointer, quote!(Some(&raw const *own.solver.solution())));
         let message = quote! {
@@ -105,6 +106,30 @@ impl Exports<'_> {
             }),
         );
         self.copy_out("bound_multipliers", quote!(Solution));
+    }
+
+    /// Cold solves of `count` rows, up to the first that has a message. Python's threads run this without the
+    /// interpreter's lock, so the header leaves it out.
+    fn batches(&mut self) {
+        let [reset, set_guess, solve, get_solution] =
+            ["reset", "set_guess", "solve", "get_solution"].map(|name| format_ident!("{}_{name}", self.prefix));
+        let rest = quote! {
+            (memory: *mut u8, guess: Option<&Solution>, count: usize, rows: *const Parameters, outcomes: *mut Outcome, solutions: *mut Solution) -> usize {
+                for row in 0..count {
+                    unsafe {
+                        #reset(memory);
+                        #set_guess(memory, guess);
+                        outcomes.add(row).write(#solve(memory, rows.add(row).as_ref()));
+                        solutions.add(row).copy_from(#get_solution(memory), 1);
+                        if (*outcomes.add(row)).status != Status::Solved as i32 {
+                            return row + 1;
+                        }
+                    }
+                }
+                count
+            }
+        };
+        self.function("solve_rows", rest);
     }
 
     fn settings(&mut self) {

@@ -25,7 +25,7 @@ use crate::formulate::interface::Field;
 use crate::limits;
 use crate::model::Algorithm;
 
-pub use bindings::Bindings;
+pub use bindings::{Bindings, LOADED_SOURCE};
 use folder::Folder;
 use proc_macro2::TokenStream;
 use quote::quote;

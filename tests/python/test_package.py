@@ -58,3 +58,24 @@ def test_the_two_halves_of_a_step_are_one_solve():
     assert np.array_equal(one.solution.push, other.solution.push)
     assert "infeasible" in halves.feedback(initial={"v": 3}).message
     assert halves.last_step() == "infeasible"
+
+
+def test_a_batch_gives_each_cold_solve_in_order():
+    solver, batch = masses.Solver(), [{"initial": {"p": start}} for start in (1, np.nan, 0.5, -1, 0, 2)] * 4
+    solver.solve()
+    before = solver.record()
+    singles = [masses.Solver().solve(**item) for item in batch]
+    for threads in (1, 3, None):
+        for one, other in zip(solver.solve_many(iter(batch), threads), singles, strict=True):
+            assert (one.status, one.message, one.iterations) == (other.status, other.message, other.iterations)
+            assert np.array_equal(one.solution.u, other.solution.u, equal_nan=True)
+    assert solver.record() == before and solver.solve_many([]) == []
+    with pytest.raises(ValueError, match="item 1 of the batch: `initial.p`"):
+        solver.solve_many([{}, {"initial": {"p": [1, 2]}}])
+
+
+def test_a_batch_keeps_the_settings_and_the_guess():
+    solver = masses.Solver()
+    solver.set_max_iterations(0)
+    solver.set_guess({"u": 0.25})
+    assert all(np.all(result.solution.u == 0.25) for result in solver.solve_many([{}] * 40, 2))
