@@ -1,9 +1,11 @@
 //! Specs as they are written, with the place of each part.
 
+pub(crate) mod bundle;
 pub(crate) mod document;
 pub(crate) mod name;
 pub(crate) mod parser;
 pub(crate) mod syntax;
+mod writer;
 mod yaml;
 
 use crate::error::{Error, Place, Result, Source, source};
