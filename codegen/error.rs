@@ -101,6 +101,12 @@ impl Error {
         self
     }
 
+    /// Adds another way out to the help.
+    pub(crate) fn or_else(mut self, advice: &str) -> Self {
+        self.0.help = Some(self.0.help.take().map_or_else(|| advice.to_owned(), |help| format!("{help}; or {advice}")));
+        self
+    }
+
     /// Suggests the closest of `known` to a name that is not among them.
     pub(crate) fn suggest<'a>(self, written: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<&str> = known.into_iter().collect();

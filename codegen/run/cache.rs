@@ -1,4 +1,4 @@
-//! Builds a generated crate into a program for this processor, and keeps it under the digest of its source.
+//! Builds a generated crate into a program or a shared library for this processor, and keeps it under the digest of its source.
 
 use super::cargo::{self, Compiler};
 use crate::emit::folder::{Folder, digest};
@@ -7,6 +7,8 @@ use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use indicatif::ProgressBar;
 use quote::quote;
+use serde_json::Value;
+use std::env::consts::{DLL_SUFFIX, EXE_SUFFIX};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -54,7 +56,8 @@ fn compiler_flags(processor: &str) -> Vec<String> {
     flags
 }
 
-fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
+/// The package around a solver, without its source.
+fn package(formulation: &Formulation, build: Build, is_library: bool) -> (Folder, Value) {
     let mut folder = Folder::new("runner");
     let name = &formulation.interface.name;
     let facts = serde_json::json!({
@@ -65,9 +68,15 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Buil
         "has_sensitivity": build.has_sensitivity,
         "is_large": formulation.layouts.linear.large.is_some(),
         "is_optimized": is_optimized(),
+        "is_library": is_library,
     });
     folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
     folder.add(".cargo/config.toml", emit::render(include_str!("../../templates/runner.config.toml"), &facts));
+    (folder, facts)
+}
+
+fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
+    let (mut folder, facts) = package(formulation, build, false);
     folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
     folder.add("src/wire.rs", include_str!("wire.rs").to_owned());
@@ -82,32 +91,50 @@ fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Buil
 
 /// The path of the program that serves this solver, built now if the cache lacks it.
 pub fn program(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Result<PathBuf> {
-    let solver = Folder { name: "solver".to_owned(), ..emit::library(formulation, emit::Bindings::None)? };
-    let folders = [
-        emit::runtime::library(emit::runtime::UNPLACED, "cache"),
-        solver,
-        runner(formulation, user_projections, build),
-    ];
+    let (solver, runner) =
+        (emit::library(formulation, emit::Bindings::None)?, runner(formulation, user_projections, build));
+    let built = built([solver, runner], build, EXE_SUFFIX);
+    built.map(|(_, path)| path).map_err(|error| error.or_else("add `--generic` to solve without a compiler"))
+}
+
+/// The same for a `solver` with its C functions, as a shared library. Before the path comes the stem that [`find`] takes.
+pub fn shared_library(formulation: &Formulation, solver: Folder) -> Result<(String, PathBuf)> {
+    built([solver, package(formulation, Build::default(), true).0], Build::default(), DLL_SUFFIX)
+}
+
+/// A library that has been built before.
+pub fn find(stem: &str) -> Option<PathBuf> {
+    locate(&root(), stem, DLL_SUFFIX).ok().map(|(path, _)| path).filter(|path| path.is_file())
+}
+
+/// Where a build lies or will lie, and the compiler if there is one.
+fn locate(root: &Path, stem: &str, suffix: &str) -> Result<(PathBuf, Option<Compiler>)> {
+    let programs = root.join("programs");
+    match Compiler::find(root) {
+        Ok(compiler) => {
+            Ok((programs.join(format!("{stem}-{}{suffix}", digest(compiler.version.as_bytes()))), Some(compiler)))
+        }
+        // A machine without Rust may run what another has left in a shared cache.
+        Err(error) => by_any_compiler(&programs, stem).map(|path| (path, None)).ok_or(error),
+    }
+}
+
+fn built([solver, package]: [Folder; 2], build: Build, suffix: &str) -> Result<(String, PathBuf)> {
+    let name = solver.name.clone();
+    let runtime = emit::runtime::library(emit::runtime::UNPLACED, "cache");
+    let folders = [runtime, Folder { name: "solver".to_owned(), ..solver }, package];
     let (root, (target, features)) = (root(), processor(build));
     let key = digest((folders.iter().map(Folder::marker).collect::<String>() + &target + &features).as_bytes());
     let failed = |cause: io::Error| {
         Error::io("use the build cache", &root, cause).help("set SOLVESMITH_CACHE to a folder that you can write to")
     };
-    let (programs, stem) = (root.join("programs"), format!("{}-{key}", formulation.interface.name));
-    fs::create_dir_all(&programs).map_err(failed)?;
-    let compiler = match Compiler::find(&root) {
-        Ok(compiler) => compiler,
-        // A machine without Rust may run what another has left in a shared cache.
-        Err(error) => return by_any_compiler(&programs, &stem).ok_or(error),
-    };
-    let program =
-        programs.join(format!("{stem}-{}{}", digest(compiler.version.as_bytes()), std::env::consts::EXE_SUFFIX));
-    if program.is_file() {
-        return Ok(program);
-    }
+    let stem = format!("{name}-{key}");
+    fs::create_dir_all(root.join("programs")).map_err(failed)?;
+    let (program, compiler) = locate(&root, &stem, suffix)?;
+    let Some(compiler) = compiler.filter(|_| !program.is_file()) else { return Ok((stem, program)) };
     let (slot, _lock) = claim_slot(&root).map_err(failed)?;
     if program.is_file() {
-        return Ok(program);
+        return Ok((stem, program));
     }
     for folder in &folders {
         remove_obsolete(&slot.join(&folder.name), Path::new("src"), folder).map_err(failed)?;
@@ -122,7 +149,7 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>, build:
         }
     }
     let began = Instant::now();
-    let spinner = ProgressBar::new_spinner().with_message(format!("building {}", formulation.interface.name));
+    let spinner = ProgressBar::new_spinner().with_message(format!("building {name}"));
     if spinner.is_hidden() {
         eprintln!("{}", spinner.message());
     }
@@ -130,8 +157,30 @@ pub fn program(formulation: &Formulation, user_projections: Option<&str>, build:
     let built = compiler.build(&slot.join("runner"), &slot.join("target"), &compiler_flags(&target));
     spinner.finish_and_clear();
     fs::rename(built?, &program).map_err(failed)?;
-    eprintln!("built {} in {:.1} s", formulation.interface.name, began.elapsed().as_secs_f64());
-    Ok(program)
+    eprintln!("built {name} in {:.1} s", began.elapsed().as_secs_f64());
+    Ok((stem, program))
+}
+
+/// What was found out about a text before, by this very program and for the same kind of build.
+pub struct Note(Option<PathBuf>);
+
+impl Note {
+    pub fn about(text: &str) -> Self {
+        let program = std::env::current_exe().and_then(fs::metadata).and_then(|own| Ok((own.len(), own.modified()?)));
+        let key = |program| format!("{program:?} {:?} {} {text}", processor(Build::default()), is_optimized());
+        Self(program.ok().map(|program| root().join("notes").join(digest(key(program).as_bytes()))))
+    }
+
+    /// One that is still being written is no JSON yet, and counts as missing.
+    pub fn read(&self) -> Option<Value> {
+        serde_json::from_slice(&fs::read(self.0.as_ref()?).ok()?).ok()
+    }
+
+    /// A note only saves time, so a failure to keep it is none.
+    pub fn write(&self, value: &Value) {
+        let Some(path) = &self.0 else { return };
+        let _ = fs::create_dir_all(root().join("notes")).and_then(|()| fs::write(path, value.to_string()));
+    }
 }
 
 fn by_any_compiler(programs: &Path, stem: &str) -> Option<PathBuf> {

@@ -1,6 +1,8 @@
 //! Runs cargo so that the user's settings decide where crates come from, but not what is built.
 
 use crate::error::{Error, Result};
+use serde_json::Value;
+use std::env::consts::DLL_SUFFIX;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -27,13 +29,13 @@ fn run(command: &mut Command) -> Result<Output> {
     command.stdin(Stdio::null()).output().map_err(|cause| {
         let program = command.get_program().display();
         Error::new(format!("cannot run `{program}`, which the generated solver needs: {cause}"))
-            .help("install Rust with cargo, or add `--generic` to solve without a compiler")
+            .help("install Rust with cargo from https://rustup.rs, and have `cargo` and `rustc` on the PATH")
     })
 }
 
 fn failure(what: &str, output: &Output) -> Error {
     let log: String = String::from_utf8_lossy(&output.stderr).chars().take(LONGEST_LOG).collect();
-    Error::new(format!("{what}:\n{log}")).help("`--generic` solves without a compiler")
+    Error::new(format!("{what}:\n{log}"))
 }
 
 impl Compiler {
@@ -48,7 +50,7 @@ impl Compiler {
         Ok(Self { program, version: String::from_utf8_lossy(&output.stdout).into_owned() })
     }
 
-    /// Builds the program in `package` for this machine, and returns its path. The package's own config file sets the
+    /// Builds the program or the shared library in `package` for this machine, and returns its path. The package's own config file sets the
     /// profile.
     pub fn build(&self, package: &Path, target_folder: &Path, flags: &[String]) -> Result<PathBuf> {
         let cargo = |options: &[&str]| {
@@ -75,10 +77,13 @@ impl Compiler {
         if !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("offline") {
             output = cargo(&[])?;
         }
-        let executable = |line: &str| {
-            Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?))
+        let product = |line: &str| {
+            let message: Value = serde_json::from_str(line).ok()?;
+            let is_library = |name: &&Value| name.as_str().is_some_and(|name| name.ends_with(DLL_SUFFIX));
+            let library = message["filenames"].as_array()?.iter().find(is_library);
+            Some(PathBuf::from(library.unwrap_or(&message["executable"]).as_str()?))
         };
-        let found = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(executable);
+        let found = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(product);
         found
             .filter(|_| output.status.success())
             .ok_or_else(|| failure("cargo could not build the generated solver", &output))

@@ -155,7 +155,7 @@ fn a_missing_compiler_or_python_is_explained() {
                 .args(arguments),
         )
     };
-    without_tools(&["solve", "spec.yaml"]).is_refused(&["cargo", "--generic"]);
+    without_tools(&["solve", "spec.yaml"]).is_refused(&["cargo", "https://rustup.rs", "--generic"]);
     without_tools(&["check", "spec.yaml", "--differentiator=symengine"]).is_refused(&["pip install symengine"]);
     without_tools(&["solve", "spec.yaml", "--generic"]).succeeds();
 }
