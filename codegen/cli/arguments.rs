@@ -31,6 +31,19 @@ pub enum Command {
     Schema,
     /// Print a script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
+    #[command(hide = true)]
+    ForPython(ForPython),
+}
+
+/// Without a spec, the request has a mapping. Without an output, the solver is built in the cache.
+#[derive(Args)]
+pub struct ForPython {
+    #[arg(long)]
+    pub spec: Option<PathBuf>,
+    #[arg(long)]
+    pub output: Option<PathBuf>,
+    #[arg(long, value_enum)]
+    pub bindings: Vec<Binding>,
 }
 
 /// Flags that every command with a spec takes.

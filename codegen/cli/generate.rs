@@ -5,19 +5,27 @@ use super::load::Loaded;
 use super::print;
 use crate::error::Result;
 use crate::{emit, pipeline};
+use std::path::Path;
+
+pub fn bindings(asked: &[Binding]) -> emit::Bindings {
+    match asked {
+        [] => emit::Bindings::None,
+        _ if asked.contains(&Binding::Python) => emit::Bindings::Python,
+        _ => emit::Bindings::C,
+    }
+}
+
+pub fn kept(path: &Path) -> String {
+    format!("a file had been edited; your version is now `{}`", path.display())
+}
 
 pub fn run(arguments: &Generate) -> Result<()> {
     let formulation = pipeline::with_answer(Loaded::new(&arguments.spec, &arguments.overrides, false)?.formulation);
-    let bindings = match &arguments.bindings[..] {
-        [] => emit::Bindings::None,
-        asked if asked.contains(&Binding::Python) => emit::Bindings::Python,
-        _ => emit::Bindings::C,
-    };
-    let library = emit::library(&formulation, bindings)?;
+    let library = emit::library(&formulation, bindings(&arguments.bindings))?;
     let [solver, runtime] =
         [&library.name, emit::runtime::NAME].map(|name| arguments.output.join(name).display().to_string());
-    for kept in emit::write(&arguments.output, library)? {
-        eprintln!("warning: a file had been edited; your version is now `{}`", kept.display());
+    for path in emit::write(&arguments.output, library)? {
+        eprintln!("warning: {}", kept(&path));
     }
     if arguments.json {
         return print::line(serde_json::json!({"crate": solver, "runtime": runtime}));

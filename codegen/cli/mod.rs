@@ -8,6 +8,7 @@ mod load;
 mod log;
 mod print;
 mod progress;
+mod python;
 mod replay;
 mod results;
 mod scaling;
@@ -33,6 +34,7 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Arguments::command(), "solvesmith", &mut script);
             print::line(String::from_utf8_lossy(&script)).map(|()| true)
         }
+        Command::ForPython(arguments) => python::run(&arguments).map(|()| true),
         Command::Bench(arguments) => bench::run(&arguments),
     };
     match all_solved {

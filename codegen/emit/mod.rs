@@ -15,6 +15,8 @@ mod problem;
 mod records;
 pub mod runtime;
 mod seam;
+#[cfg(feature = "cli")]
+pub mod signed;
 mod step;
 mod tables;
 pub mod tokens;

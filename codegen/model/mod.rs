@@ -34,7 +34,7 @@ mod timeline;
 mod vanished;
 pub mod written;
 
-pub use build::build;
+pub use build::{build, crate_name};
 pub use constraints::nodes_of;
 pub use dynamics::Integrator;
 pub use kinks::Kinks;
