@@ -7,7 +7,7 @@ import solvesmith
 
 #: The weight that the demonstrations were made with, and the noise on their forces.
 HIDDEN, NOISE = 0.05, 0.02
-#: The loss curves by about 3 near its minimum, so a longer step would overshoot.
+#: With this rate, the weight settles within about twenty steps.
 RATE, STEPS = 0.2, 30
 
 solver, random = solvesmith.load(Path(__file__).with_name("cart.yaml")), np.random.default_rng(0)
@@ -17,7 +17,7 @@ shown = [result.solution.force + random.normal(0, NOISE, 20) for result in exper
 
 
 def loss_and_slope(effort: float) -> tuple[float, float]:
-    """The mean squared miss of a plan, and its derivative in the weight's logarithm, which keeps the weight positive."""
+    """The mean squared miss, and its derivative in the weight's logarithm, which keeps the weight positive."""
     loss, slope = 0.0, 0.0
     for start, forces in zip(starts, shown, strict=True):
         result = solver.solve(effort=effort, initial=start)

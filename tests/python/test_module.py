@@ -32,9 +32,8 @@ def test_each_load_is_a_solver_of_its_own_and_only_the_first_builds(capfd):
 
 
 def test_constants_and_data_reach_the_solver_and_its_pickle(tmp_path):
-    (tmp_path / "fit.yaml").write_text(
-        "constants: {goal: {file: goal.csv}, scale: [1, 1]}\nvariables: {x: {size: 2}}\nminimize: sumsq(x - scale.*goal)"
-    )
+    constants = "constants: {goal: {file: goal.csv}, scale: [1, 1]}\n"
+    (tmp_path / "fit.yaml").write_text(constants + "variables: {x: {size: 2}}\nminimize: sumsq(x - scale.*goal)")
     (tmp_path / "goal.csv").write_text("1\n2\n")
     solver = solvesmith.load(tmp_path / "fit.yaml", scale=np.array([3, 4]))
     (tmp_path / "goal.csv").write_text("5\n6\n")
