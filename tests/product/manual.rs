@@ -50,6 +50,9 @@ fn other_code_is_quoted_from_the_examples_that_run() {
         "c/real_time.c",
         "c/CMakeLists.txt",
         "python/control.py",
+        "python/from_casadi.py",
+        "python/learn_weight.py",
+        "python/monte_carlo.py",
     ];
     let squeeze = |text: &str| text.split_whitespace().collect::<String>();
     let sources =
