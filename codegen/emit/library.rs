@@ -10,6 +10,9 @@ use crate::model::Role;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
+/// Kernels with more instructions keep their first layout, since `rustfmt` would double the time to generate them.
+const LONGEST_FORMATTED: usize = 30_000;
+
 /// Lints that a user's names, or arithmetic on generated offsets, would set off.
 pub fn allowances() -> TokenStream {
     quote! {
@@ -45,7 +48,9 @@ pub fn items(formulation: &Formulation, digest: &str) -> TokenStream {
             mod matrices;
         )
     });
+    let layout = (formulation.instruction_count() > LONGEST_FORMATTED).then(|| quote!(#[rustfmt::skip]));
     quote! {
+        #layout
         mod kernels;
         #matrices
         #[doc(hidden)]

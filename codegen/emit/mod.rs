@@ -53,13 +53,9 @@ struct Sources {
 
 impl Sources {
     fn new(formulation: &Formulation) -> Result<Self> {
-        // These two kernels are no longer than the method's, and leave the problems that fit as they are.
-        let of_method =
-            formulation.codes.iter().filter(|code| !matches!(code.id.0.signature().owner, "Audit" | "Prediction"));
-        let instructions: usize = of_method.map(|code| code.instructions.len()).sum();
         let tabulated: usize =
             tables::constants(formulation.codes.iter()).values().map(|table| table.values.len()).sum();
-        let size = instructions
+        let size = formulation.instruction_count()
             + tabulated
             + formulation.layouts.linear.entries()
             + formulation.layouts.structure.row_kinds.len();

@@ -92,6 +92,12 @@ pub struct Formulation {
 }
 
 impl Formulation {
+    /// In the method's kernels. The two that are left out are no longer, and so leave the problems that fit as they are.
+    pub fn instruction_count(&self) -> usize {
+        let of_method = self.codes.iter().filter(|code| !matches!(code.id.0.signature().owner, "Audit" | "Prediction"));
+        of_method.map(|code| code.instructions.len()).sum()
+    }
+
     pub fn scalar_bytes(&self) -> usize {
         if self.single_precision { 4 } else { 8 }
     }
