@@ -31,6 +31,10 @@ impl Limit {
         Error::new(format!("this exceeds the limit of {} {}", self.0, self.1))
     }
 
+    pub fn is_cause_of(self, error: &Error) -> bool {
+        error.message() == self.error().message()
+    }
+
     pub fn check(self, amount: usize) -> Result<()> {
         if amount > self.0 { Err(self.error()) } else { Ok(()) }
     }

@@ -41,9 +41,11 @@ fn formulate(
     differentiator: Option<Box<dyn Differentiator>>,
     warnings: &mut Vec<Error>,
 ) -> Result<(Option<Model>, Formulation)> {
-    let graph = Graph::new(differentiator);
+    let (has_own_rules, graph) = (differentiator.is_none(), Graph::new(differentiator));
     let Some(mut qps) = spec.qps.take().map(|source| qps::parse(&source, warnings)).transpose()? else {
-        return formulate_spec(&spec, graph, target).map(|(model, formulation)| (Some(model), formulation));
+        let outcome = formulate_spec(&spec, graph, target);
+        let smaller = (has_own_rules && is_too_large(&outcome, target)).then(|| of_first_order(spec, target));
+        return smaller.flatten().map_or(outcome, Ok).map(|(model, formulation)| (Some(model), formulation));
     };
     let heading = model::qps::heading(&spec, graph)?;
     if target == Target::Generic && formulate::qps::takes(&heading.1) {
@@ -53,6 +55,29 @@ fn formulate(
     let mut formulation = formulate::formulate(&model, target, generic::analyse)?;
     formulate::qps::name_parts(&mut formulation.interface, &mut qps);
     Ok((Some(model), formulation))
+}
+
+fn is_too_large(outcome: &Result<(Model, Formulation)>, target: Target) -> bool {
+    match outcome {
+        Ok((_, formulation)) => target == Target::Generated && formulation.instruction_count() > limits::EMITTED.0,
+        Err(error) => limits::GRAPH_NODES.is_cause_of(error) || limits::DERIVATIVE_ENTRIES.is_cause_of(error),
+    }
+}
+
+/// A gradient takes a few times a model's operations, and a Hessian that much again for each variable. So a nonlinear
+/// model that leaves the method open may still fit without one.
+fn of_first_order(spec: Spec, target: Target) -> Option<(Model, Formulation)> {
+    let is_set = |key: &str| spec.root.get("solver").is_some_and(|settings| settings.get(key).is_some());
+    if is_set("algorithm") || is_set("direction") {
+        return None;
+    }
+    let spec = spec.set("solver.algorithm", "panoc").and_then(|spec| spec.set("solver.direction", "lbfgs")).ok()?;
+    let (model, mut formulation) = formulate_spec(&spec, Graph::new(None), target).ok()?;
+    formulation.reason = "its second derivatives exceed the limits".to_owned();
+    let warning =
+        Error::new("the second derivatives exceed the limits, so this solver is the slower `panoc` with L-BFGS");
+    formulation.warnings.push(warning.help("`solver: {algorithm: panoc, direction: lbfgs}` asks for that"));
+    (!formulate::choose(&model).ok()?.is_quadratic).then_some((model, formulation))
 }
 
 fn formulate_spec(spec: &Spec, graph: Graph, target: Target) -> Result<(Model, Formulation)> {

@@ -95,3 +95,12 @@ fn an_explicit_step_that_is_too_long() {
         assert!(warnings(&stepping(fast, settings), "", "solve").is_empty(), "{fast}, {settings}");
     }
 }
+
+#[test]
+fn a_model_too_large_for_its_hessian_is_solved_without_one() {
+    let layers = (0..6000).map(|i| format!("  a{}: sin(a{i} + x[{}])/2\n", i + 1, i % 30));
+    let heading = "variables: {x: {size: 30}}\nminimize: sumsq(x - 1) + a6000/1000\nlet:\n  a0: sumsq(x)\n";
+    let folder = Folder::with_spec(&layers.fold(heading.to_owned(), |spec, layer| spec + &layer));
+    let run = folder.run_as(Mode::Generic, &["solve", "spec.yaml"]);
+    assert!(run.err.contains("L-BFGS") && reaches(&run.json(), "x", &[1.0; 30], 1e-3), "{}", run.err);
+}
