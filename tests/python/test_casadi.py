@@ -159,8 +159,10 @@ def test_an_operation_without_a_counterpart_is_named(tmp_path, operation):
 def test_what_casadi_cannot_expand_is_named(tmp_path):
     a = ca.MX.sym("a")
     table = ca.interpolant("lift", "bspline", [[0, 1, 2, 3, 4]], [0, 1, 4, 9, 16])
-    with pytest.raises(solvesmith.SpecError, match="`call` of `lift`"):
-        solvesmith.generate(pinned(2 * table(ca.sin(a)), {"a": 1}), tmp_path)
+    solved = ca.solve(ca.blockcat([[2, a], [a, 3]]), ca.vertcat(a, 1))
+    for values, words in [(2 * table(ca.sin(a)), "`call` of `lift`"), (table(a), "`lift`"), (solved - 1, "`solve`")]:
+        with pytest.raises(solvesmith.SpecError, match=words):
+            solvesmith.generate(pinned(values, {"a": 1}), tmp_path)
 
 
 def test_symbols_must_be_declared_and_distinct(tmp_path):

@@ -59,7 +59,9 @@ def _fails(graphs: list[Any]) -> bool:
 def _explain(own: Symbolic) -> SpecError:
     """Finds the first operation that CasADi cannot expand, which its own message does not name."""
     function = casadi.Function("model", casadi.symvar(own.value), [own.value])
-    steps = [step for step in range(function.n_instructions()) if function.instruction_id(step) != casadi.OP_OUTPUT]
+    # These two belong to the function, and CasADi crashes if they stand in another.
+    ends = (casadi.OP_INPUT, casadi.OP_OUTPUT)
+    steps = [step for step in range(function.n_instructions()) if function.instruction_id(step) not in ends]
     nodes = [function.instruction_MX(step) for step in steps]
     results = [node.get_output(0) if node.has_output() else node for node in nodes]
     first = bisect.bisect_left(range(len(nodes) - 1), True, key=lambda last: _fails(results[: last + 1]))
