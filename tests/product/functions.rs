@@ -39,7 +39,7 @@ fn each_has_its_value() {
         ("hypot(a, 1.5)*sign(-a)", -2.5),
         ("softplus(500*a) + softplus(-500*a) + softplus(a - 2)", 1000.0 + 2f64.ln()),
         ("1e20*(log1p(a*1e-20) + expm1(a*1e-20) + asinh(a*1e-20) + atanh(a*1e-20))", 8.0),
-        ("asinh(-a*1e8) + acosh(a - 1)", (-2e8f64).asinh()),
+        ("asinh(-a*1e8) + acosh(a)", 2f64.acosh() - 2e8f64.asinh()),
         ("floor(-a/4) + 10*ceil(a/4)", 9.0),
         ("floor((a + 47)/49) + floor((a + 96)/(a + 47))", 3.0),
         ("fmod(a + 47, 49) + fmod(-a - 5, a) + fmod(a + 0.5, -2)", -0.5),
