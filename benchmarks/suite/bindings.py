@@ -1,5 +1,7 @@
-"""What a call through each binding costs, on a problem that takes almost no time to solve."""
+"""What a call through each binding costs, on a problem that takes almost no time to solve, and what the module adds."""
 
+import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,11 +25,6 @@ int main(void) {
     printf("%g", 1e-6 * (double)(clock() - began) / CLOCKS_PER_SEC);
 }
 """
-FROM_PYTHON = """
-import timeit, numpy, tiny
-solver, goal = tiny.Solver(), numpy.array([1.0, 2.0])
-print(timeit.timeit(lambda: solver.solve(goal=goal).solution.x, number=100000) / 100000)
-"""
 
 
 def bindings(_: Path | None) -> None:
@@ -38,12 +35,11 @@ def bindings(_: Path | None) -> None:
 
         Path(folder, "tiny.yaml").write_text(SPEC)
         Path(folder, "main.c").write_text(FROM_C)
-        run(ours.PROGRAM, "generate", "tiny.yaml", "--bindings=c,python", "--output=out")
+        run(ours.PROGRAM, "generate", "tiny.yaml", "--bindings=c", "--output=out")
         run("cargo", "build", "--release", "--manifest-path=out/tiny/c/Cargo.toml", "--target-dir=target")
         run("cc", "-O2", "-Iout/tiny/c/include", "main.c", "target/release/libtiny_c.a", "-lm", "-o", "main")
-        run(sys.executable, "-m", "pip", "install", "--no-deps", "--target=.", "out/tiny")
-        rows = [
-            ["C", duration(float(run("./main")))],
-            ["Python", duration(float(run(sys.executable, "-c", FROM_PYTHON)))],
-        ]
-    table("Bindings", "From, A whole call with its solve", rows)
+        run(sys.executable, "-m", "pip", "install", "--no-deps", "--target=.", str(ours.ROOT))
+        shutil.copy(Path(__file__).with_name("from_python.py"), folder)
+        seconds = {"A call from C, with its solve": float(run("./main"))}
+        seconds |= json.loads(run(sys.executable, "from_python.py", str(ours.ROOT / "specs")))
+    table("Bindings", "Work, Time", [[work, duration(time)] for work, time in seconds.items()])
