@@ -109,7 +109,8 @@ fn ipm_reaches_the_published_hock_schittkowski_optima() {
     for (index, spec) in specs.iter().enumerate() {
         let text = std::fs::read_to_string(spec).unwrap();
         let optimum = text.lines().find_map(|line| line.strip_prefix("# Optimum: ")).unwrap().parse().unwrap();
-        let result = solve(if index % 5 == 0 { Mode::Generated } else { Mode::Generic }, spec, &[]);
+        let is_built = index == 0 || index % 5 == 0 && wants_every_crate();
+        let result = solve(if is_built { Mode::Generated } else { Mode::Generic }, spec, &[]);
         assert!(close(&[objective(&result)], &[optimum], 1e-5), "{spec}: {}", result["objective"]);
     }
 }
@@ -201,7 +202,9 @@ fn single_precision_serves_every_algorithm() {
         ("fishing", 1.3443, 2e-2),
     ];
     for (name, optimum, tolerance) in cases {
-        for mode in if name == "fishing" { &BOTH[..1] } else { &BOTH[..] } {
+        // The small problem below has a crate for each algorithm.
+        let is_built = name == "trailer_crescent" || name != "fishing" && wants_every_crate();
+        for mode in if is_built { &BOTH[..] } else { &BOTH[..1] } {
             let result =
                 solve(*mode, &example(name), &["precision=f32", "tolerance=1e-2", "feasibility_tolerance=1e-2"]);
             assert!(

@@ -27,7 +27,11 @@ fn solvers_find_the_nearest_point_of_each_set() {
                 "variables: {{x: {{size: 2, guess: [{a}, {b}]}}, y: {{min: 0, max: 0}}}}\nminimize: sumsq(x - ({a}, {b}))\nsubject_to:\n  - {member} in {set}"
             );
             let result = solve(
-                if form == index % 5 { Mode::Generated } else { Mode::Generic },
+                if form == index % 5 && (index % 3 == 0 || wants_every_crate()) {
+                    Mode::Generated
+                } else {
+                    Mode::Generic
+                },
                 &spec,
                 &[&format!("algorithm={algorithm}")],
             );
