@@ -48,7 +48,7 @@ fn the_bicycles_reach_their_best_known_costs() {
     let corridor = starts(&[("x", -3.0, -1.0), ("y", 1.5, 4.5), ("theta", -0.5, 0.5), ("v", 0.0, 2.0)]);
     let parking = starts(&[("x", -0.5, 0.5), ("y", -0.5, 1.5), ("theta", -0.5, 0.5)]);
     for (name, lines, best) in [("bicycle_corridor", corridor, 86.62), ("bicycle_parking", parking, 67.2)] {
-        for mode in REAL {
+        for mode in REAL.into_iter().filter(|&mode| mode == Mode::Generic || wants_every_crate()) {
             let results = solve_each(mode, &example(name), &[], &lines);
             assert!(close(&[objective(&results[0])], &[best], 0.02), "{name}: {}", results[0]["objective"]);
             assert!(solved(&results).count() >= 40, "{name}");

@@ -97,7 +97,9 @@ fn zero_defaults_are_not_structural_and_a_nan_does_not_last() {
     let folder = Folder::with_spec("{parameters: {a: 0, b: 0}, variables: [x], minimize: a*x^2/2 - b*x}");
     let good = json!({"a": 2, "b": 4});
     let lines = [json!({}), good.clone(), json!({"a": 2, "b": null}), good.clone(), json!({"a": "inf"}), good];
-    for (algorithm, mode) in ALGORITHMS.into_iter().flat_map(|algorithm| BOTH.map(|mode| (algorithm, mode))) {
+    let built = ALGORITHMS.into_iter().filter(|&algorithm| algorithm == "qpalm" || wants_every_crate());
+    let generic = ALGORITHMS.map(|algorithm| (algorithm, Mode::Generic));
+    for (algorithm, mode) in built.map(|algorithm| (algorithm, Mode::Generated)).chain(generic) {
         let results =
             folder.solve_each(mode, "spec.yaml", &lines, &["--warm", &format!("--set=solver.algorithm={algorithm}")]);
         let label = format!("{algorithm}, {mode:?}: {results:?}");

@@ -38,9 +38,9 @@ fn alx_and_pdalx_solve_the_fishing_problem_as_well_as_their_paper() {
 const SMALL: &str = "{variables: [x, y], minimize: (x - 2)^2 + 3*(y - 1)^2, subject_to: [x + y <= 1]}";
 
 #[test]
-fn every_method_builds_and_reaches_a_known_answer() {
+fn every_method_reaches_a_known_answer() {
     let spec = SMALL.replace("]}", "], solver: {plain: true}}");
-    for (label, results) in everywhere(&spec, &ALGORITHMS, &[serde_json::json!({})]) {
+    for (label, results) in by_each_algorithm(&spec, &ALGORITHMS, &[serde_json::json!({})]) {
         assert!(reaches(&results[0], "x", &[0.5], 1e-4) && reaches(&results[0], "y", &[0.5], 1e-4), "{label}");
     }
 }
