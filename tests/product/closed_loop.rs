@@ -71,7 +71,7 @@ fn lines_move_the_goal() {
 #[test]
 fn afti16_settles_and_recovers_with_one_input_at_a_time() {
     let lines = [vec![json!({}); 80], vec![json!({"initial": {"x": 10}}), json!({})]].concat();
-    for mode in [Mode::Generic, Mode::Optimized] {
+    for mode in seldom_optimized() {
         let (record, _) = simulate(mode, &text_of("afti16"), 160, &lines);
         let x = numbers(&record["trajectory"]["x"]);
         let outputs = |tick: usize| largest([x[4 * tick + 1], x[4 * tick + 3]]);

@@ -48,7 +48,7 @@ fn the_bicycles_reach_their_best_known_costs() {
     let corridor = starts(&[("x", -3.0, -1.0), ("y", 1.5, 4.5), ("theta", -0.5, 0.5), ("v", 0.0, 2.0)]);
     let parking = starts(&[("x", -0.5, 0.5), ("y", -0.5, 1.5), ("theta", -0.5, 0.5)]);
     for (name, lines, best) in [("bicycle_corridor", corridor, 86.62), ("bicycle_parking", parking, 67.2)] {
-        for mode in REAL.into_iter().filter(|&mode| mode == Mode::Generic || wants_every_crate()) {
+        for mode in seldom_optimized() {
             let results = solve_each(mode, &example(name), &[], &lines);
             assert!(close(&[objective(&results[0])], &[best], 0.02), "{name}: {}", results[0]["objective"]);
             assert!(solved(&results).count() >= 40, "{name}");
@@ -117,7 +117,7 @@ fn ipm_reaches_the_published_hock_schittkowski_optima() {
 
 #[test]
 fn the_pole_ends_upright_against_friction() {
-    for mode in REAL {
+    for mode in seldom_optimized() {
         let result = solve(mode, &example("cart_pole_friction"), &[]);
         assert!(close(&[objective(&result)], &[617.775], 0.01), "{}", result["objective"]);
         let [theta, v, friction] = ["theta", "v", "friction"].map(|name| numbers(&result["solution"][name]));
@@ -164,7 +164,7 @@ fn complementarity_problems_reach_their_global_optima_at_every_size() {
 
 #[test]
 fn afti16_finds_the_best_pattern_with_exact_zeros() {
-    for mode in REAL {
+    for mode in seldom_optimized() {
         let result = solve(mode, &example("afti16"), &[]);
         assert!(close(&[objective(&result)], &[1669.975], 0.02));
         assert!(

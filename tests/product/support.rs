@@ -25,6 +25,11 @@ pub fn wants_every_crate() -> bool {
     std::env::var_os("EVERY_CRATE").is_some()
 }
 
+/// For a solver that takes long to optimize, and whose algorithm other tests build.
+pub fn seldom_optimized() -> impl Iterator<Item = Mode> {
+    [Mode::Generic].into_iter().chain(wants_every_crate().then_some(Mode::Optimized))
+}
+
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
