@@ -29,8 +29,9 @@ _NO_TIME_LIMIT = 2**64 - 1
 _LONGEST_MESSAGE = 1024
 #: A thread takes a batch in about so many parts, so that slow solves even out. An interrupt waits for one part.
 _PARTS_FOR_A_THREAD, _LARGEST_PART = 8, 256
-#: It skips a `NamedTuple`'s own constructor, which takes a tenth of a call.
+#: These skip constructors that are written in Python, and so are slow.
 _new_tuple: Any = tuple.__new__
+_new_object = object.__new__
 
 
 class Values:
@@ -56,13 +57,13 @@ class Fields:
     def assign(self, values: Named) -> None:
         """A scalar fills an array, and one row fills all rows."""
         for name, value in values.items():
+            if value is None and name in self._places:
+                continue
             try:
                 start, shape, place = self._places[name]
             except KeyError:
                 choices = ", ".join(self._places)
                 raise TypeError(f"unknown name `{self._prefix}{name}`; the choices are: {choices}") from None
-            if value is None:
-                continue
             if not shape and isinstance(value, (float, int)):
                 self._scalars[start] = value
             elif type(value) is np.ndarray and value.dtype is self._dtype and value.shape == shape:
@@ -156,7 +157,7 @@ class Native(Generic[R]):
         self._parameter_bytes, self._default_bytes = flat.data.cast("B"), self._defaults.data.cast("B")
         # ctypes passes these on without converting them.
         self._arguments = ctypes.byref(self._memory), ctypes.byref(ctypes.c_char.from_buffer(self._parameter_bytes))
-        self._solve = interface.function("solve", self._report)
+        self._solve = functools.partial(interface.function("solve", self._report), *self._arguments)
         # Every real-time step has a message, so that is as much in the loop as the solve.
         self._text = ctypes.create_string_buffer(_LONGEST_MESSAGE)
         room = ctypes.byref(self._text), ctypes.c_size_t(_LONGEST_MESSAGE)
@@ -250,24 +251,30 @@ class Native(Generic[R]):
     def solve(
         self, parameters: Named, initial: Named | None, expired: Callable[[], bool] | None = None, navigator: Any = None
     ) -> R:
-        with self.lock:
+        # This is quicker than `with`.
+        self.lock.acquire()
+        try:
             self._parameter_bytes[:] = self._default_bytes
-            self._parameters.assign(parameters)
+            if parameters:
+                self._parameters.assign(parameters)
             if initial:
                 self._initial.assign(initial)
             if expired is None and navigator is None:
-                report = self._solve(*self._arguments)
+                report = self._solve()
             else:
                 report = self._solve_in_another_way(expired, navigator)
             self._earlier_step = self._guess = None
             if self._raised:
                 self._raise()
             return self._result(self._report_format.unpack(report), self._solution.copy())
+        finally:
+            self.lock.release()
 
     def _result(self, report: tuple[Any, ...], values: Array) -> R:
         """Unless it is solved, this must be the last solve's."""
         status, iterations, objective, primal, dual = report
-        message, solution = self._message() if status else "", self._solution_class(values)
+        message, solution = self._message() if status else "", _new_object(self._solution_class)
+        solution._values = values
         fields = self._statuses[status], message, objective, solution, iterations, primal, dual
         result: R = _new_tuple(self._result_class, fields)
         return result
