@@ -24,10 +24,12 @@ pub fn check_output(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
         return Err(Error::io("write", path, "its folder does not exist"));
     }
-    let is_input = path
-        .canonicalize()
-        .is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)));
-    if is_input { Err(Error::io("write", path, "this run reads it")) } else { Ok(()) }
+    if is_among(path, inputs) { Err(Error::io("write", path, "this run reads it")) } else { Ok(()) }
+}
+
+/// Whether a file exists and is one of `files`, under whatever name.
+pub fn is_among(path: &Path, files: &[PathBuf]) -> bool {
+    path.canonicalize().is_ok_and(|path| files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == path)))
 }
 
 impl Loaded {

@@ -2,6 +2,7 @@
 //! installed together, so neither form is public.
 
 use super::arguments::ForPython;
+use super::load::is_among;
 use super::{generate, print};
 use crate::emit::folder::{self, Folder, digest};
 use crate::emit::signed::Signed;
@@ -45,21 +46,19 @@ fn formulate(spec: Spec) -> Result<(Formulation, Vec<String>)> {
 
 fn write(spec: Spec, bundle: Bundle, output: &Path, bindings: emit::Bindings) -> Result<Value> {
     let target = output.join(&bundle.file);
-    let is_own_file = spec.path.as_ref().is_some_and(|path| {
-        path.canonicalize().is_ok_and(|path| target.canonicalize().is_ok_and(|target| target == path))
-    });
+    let is_own_file = is_among(&target, spec.path.as_slice());
     let (formulation, mut warnings) = formulate(spec)?;
     let library = emit::library(&formulation, bindings)?;
     let comment = if bundle.is_qps { '*' } else { '#' };
     let copy = (!is_own_file).then(|| Signed::new(target, comment, &bundle.text)).transpose()?;
-    let (path, mut kept) = (output.join(&library.name), emit::write(output, library)?);
+    let (name, mut kept) = (library.name.clone(), emit::write(output, library)?);
     if let Some(copy) = copy {
         let data = Folder { name: bundle.data_folder, files: bundle.data };
         kept.extend(folder::write(output, || Vec::from_iter((!data.files.is_empty()).then_some(data)))?);
         kept.extend(copy.write()?);
     }
     warnings.extend(kept.iter().map(|path| generate::kept(path)));
-    Ok(json!({"crate": path.file_name().map(|name| name.to_string_lossy()), "warnings": warnings}))
+    Ok(json!({"crate": name, "warnings": warnings}))
 }
 
 fn load(spec: Spec, bundle: Bundle) -> Result<Value> {
