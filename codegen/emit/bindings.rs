@@ -130,12 +130,15 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, binding
     let for_c = &values(formulation, digest, Language::C, &[]);
     let identifier = formulation.interface.name.replace('-', "_");
     folder.add("c/src/lib.rs", tokens::source(exports::library(formulation, &identifier, for_c)));
-    let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
-    let reserved = [reserved, &["property", "float", "Array", "_values"]].concat();
-    let for_python = &mut values(formulation, digest, Language::Python, &reserved);
-    for_python["is_loaded"] = (bindings == Bindings::Loaded).into();
+    let for_python = || {
+        let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };
+        let reserved = [reserved, &["property", "float", "Array", "_values"]].concat();
+        let mut values = values(formulation, digest, Language::Python, &reserved);
+        values["is_loaded"] = (bindings == Bindings::Loaded).into();
+        values
+    };
     if bindings == Bindings::Loaded {
-        return add!(LOADED_SOURCE, "python/package.py.tera", for_python);
+        return add!(LOADED_SOURCE, "python/package.py.tera", &for_python());
     }
     add!("c/Cargo.toml", "c/manifest.toml", for_c);
     add!("c/halt/Cargo.toml", "c/halt.toml", for_c);
@@ -143,6 +146,7 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, binding
     add!(&format!("c/include/{identifier}.h"), "c/header.h", for_c);
     add!("CMakeLists.txt", "c/CMakeLists.txt", for_c);
     if bindings == Bindings::Python {
+        let for_python = &for_python();
         let package = format!("python/{}", for_python["package"].as_str().unwrap_or_default());
         add!("pyproject.toml", "python/pyproject.toml.tera", for_python);
         add!("setup.py", "python/setup.py.tera", for_python);
