@@ -33,7 +33,7 @@ pub struct Subproblem<'a, T> {
     pub values: &'a mut [T],
     pub forces: &'a mut [T],
     pub cost: T,
-    intervals: Intervals<'a, T>,
+    pub intervals: Intervals<'a, T>,
     stash: &'a mut [T],
     /// A stage's own gradient.
     local: &'a mut [T],
