@@ -22,11 +22,12 @@ fn fished(durations: &[f64]) -> [f64; 3] {
 
 #[test]
 fn fishing_schedules_are_good_and_survive_a_finer_integration() {
-    for (shortest, price, target) in [(0.0, 0.0, 1.358), (0.1, 0.0, 1.359), (0.0, 0.2, 2.25)] {
+    for (shortest, price, target) in [(0.0, 0.0, 1.3455), (0.1, 0.0, 1.3455), (0.0, 0.2, 1.99)] {
         let mode = if shortest > 0.0 { Mode::Optimized } else { Mode::Generic };
         let result = fishing(mode, &[&format!("--set=shortest={shortest}"), &format!("--set=price={price}")]);
         let durations = numbers(&result["solution"]["durations"]);
         assert!(objective(&result) <= target, "{}", result["objective"]);
+        assert!(result["iterations"].as_u64().unwrap() < 2300, "{}", result["iterations"]);
         assert!(durations.iter().all(|&duration| duration == 0.0 || duration >= shortest));
         assert!((durations.iter().sum::<f64>() - 12.0).abs() <= 1e-6);
         let ([prey, predators, deviation], used) =

@@ -9,7 +9,6 @@ pub mod ldl;
 pub mod lu;
 #[cfg(feature = "system")]
 pub mod ordered;
-#[cfg(feature = "system")]
 pub mod pivots;
 pub mod riccati;
 #[cfg(feature = "qpalm")]

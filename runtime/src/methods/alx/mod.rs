@@ -95,7 +95,7 @@ pub trait Conduct<T: Real> {
     /// Step 6: solves (P4) from the subsolver's point.
     #[inline(always)]
     fn minimize<M: Needs<T>>(
-        &self,
+        &mut self,
         work: &mut Workspace<T>,
         problem: &Problem<T, M>,
         goal: Goal<T>,
@@ -147,7 +147,7 @@ impl<T: Real, M: Needs<T> + Configured<Options>> Algorithm<T, M> for Alx {
             return work.refuse(problem, point);
         }
         (work.state.linking, work.state.primal_dual) = (Linking::Apart, problem.model.form().primal_dual);
-        let result = work.iterate(problem, (problem.model.options(), &Published), budget.settings, budget);
+        let result = work.iterate(problem, (problem.model.options(), &mut Published), budget.settings, budget);
         work.finish(problem, point, result.err().unwrap_or(Status::Solved))
     }
 }
@@ -171,7 +171,7 @@ impl<'a, T: Real> Workspace<'a, T> {
     pub fn iterate<M: Needs<T>>(
         &mut self,
         problem: &Problem<T, M>,
-        (options, conduct): (&Options, &impl Conduct<T>),
+        (options, conduct): (&Options, &mut impl Conduct<T>),
         Settings { tolerance, feasibility_tolerance: feasibility, .. }: Settings<T>,
         budget: &mut Budget<T>,
     ) -> Result<T, Status> {

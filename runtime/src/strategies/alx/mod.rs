@@ -1,5 +1,6 @@
 //! `algorithm: alx` and `pdalx`: a rough run of the method, a bounded search over supports, and a full run on the best.
 
+mod newton;
 mod schedule;
 mod search;
 mod support;
@@ -7,11 +8,12 @@ mod support;
 use crate::integrate::Linking;
 use crate::linalg::Arena;
 use crate::methods::alx::{self, Conduct, Evaluator, Round};
-use crate::methods::proximal::{Composite, Goal, Stop};
+use crate::methods::proximal::{Composite, Goal, Stop, Subsolver};
 use crate::methods::{Algorithm, Budget, Configured, Notes};
 use crate::model::{Outcome, Point, Problem, Status};
 use crate::scalar::Real;
 use crate::strategies::{FreeEntries, strictness};
+use newton::{Curvature, Newton};
 use schedule::Schedule;
 use search::Ring;
 use support::Restricted;
@@ -31,6 +33,8 @@ const OPTIONS: alx::Options = alx::Options {
 const PATIENCE: u32 = 10;
 /// The tolerance to which candidates of the search are compared.
 const ROUGH_TOLERANCE: f64 = 1e-3;
+/// A rough run integrates in longer steps than the spec's, if each interval then ends within this of where it would.
+const ROUGH_ACCURACY: f64 = 3e-4;
 /// The limits on a rough run: for one subproblem on a support and off it, and on outer iterations without a gain.
 const ROUGH_ITERATIONS: [u32; 2] = [40, 100];
 const ROUGH_PATIENCE: u32 = 3;
@@ -83,6 +87,7 @@ pub struct Workspace<'a, T> {
     /// Its first multipliers are those of the best point.
     core: alx::Workspace<'a, T>,
     schedule: Schedule<'a, T>,
+    curvature: Curvature<'a, T>,
     support: &'a mut [T],
     on_support: bool,
     /// The best feasible point so far, and its cost corrected to first order for its violation.
@@ -105,6 +110,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
         Workspace {
             core: alx::Workspace::new(model, arena),
             schedule: Schedule::new(model.shape(), arena),
+            curvature: Curvature::new(model, arena),
             support: arena.take(model.shape().variables()),
             on_support: false,
             best: arena.take(model.shape().variables()),
@@ -148,7 +154,10 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for SearchingAlx {
 }
 
 /// One run of the method.
-struct Run<'a, T> {
+struct Run<'a, 'w, T> {
+    curvature: &'a mut Curvature<'w, T>,
+    /// The μ for which that was measured.
+    penalty: T,
     effort: Effort,
     support: Option<&'a [T]>,
     best_cost: T,
@@ -156,17 +165,31 @@ struct Run<'a, T> {
     units: [T; 2],
 }
 
-impl<T: Real> Conduct<T> for Run<'_, T> {
+impl<T: Real> Conduct<T> for Run<'_, '_, T> {
     #[inline(always)]
     fn minimize<M: alx::Needs<T>>(
-        &self,
+        &mut self,
         work: &mut alx::Workspace<T>,
         problem: &Problem<T, M>,
         goal: Goal<T>,
         budget: &mut Budget<T>,
     ) -> Stop {
-        let subproblem =
-            &mut Restricted { whole: Evaluator { problem, state: &mut work.state }, support: self.support };
+        let mut whole = Evaluator { problem, state: &mut work.state };
+        if self.effort == Effort::Rough && problem.model.sequence().modes > 0 {
+            whole.state.intervals.long_step = T::ZERO;
+            whole.value(work.proximal.point());
+            let alx::Subproblem { intervals, variables, .. } = whole.state;
+            intervals.lengthen_steps((problem, problem.model), variables, T::of(ROUGH_ACCURACY));
+        }
+        let subproblem = &mut Restricted { whole, support: self.support };
+        if self.support.is_some() && newton::decisions(problem.model) > 0 {
+            if self.penalty != subproblem.whole.state.penalty {
+                self.curvature.measure(subproblem, work.proximal.point());
+                self.penalty = subproblem.whole.state.penalty;
+            }
+            let direction = &mut Newton { model: problem.model, curvature: self.curvature };
+            return work.proximal.minimize((Subsolver::PanocPlus, direction), subproblem, goal, budget);
+        }
         work.proximal.minimize(
             (problem.model.form().subsolver, &mut FreeEntries::new(&mut work.lbfgs)),
             subproblem,
@@ -330,7 +353,27 @@ impl<T: Real> Workspace<'_, T> {
         self.core.state.linking = if self.on_support { Linking::Joined } else { Linking::Apart };
         self.core.state.primal_dual = problem.model.form().primal_dual && !self.on_support;
         let (support, feasibility) = (self.on_support.then_some(&*self.support), settings.feasibility_tolerance);
-        let run = Run { effort, support, best_cost: self.best_cost, feasibility, units: self.units };
-        self.core.iterate(problem, (&options, &run), settings, budget)
+        let run = &mut Run {
+            curvature: &mut self.curvature,
+            penalty: T::NAN,
+            effort,
+            support,
+            best_cost: self.best_cost,
+            feasibility,
+            units: self.units,
+        };
+        let cost = self.core.iterate(problem, (&options, run), settings, budget);
+        let alx::Workspace { state, proximal, .. } = &mut self.core;
+        let long_step = core::mem::replace(&mut state.intervals.long_step, T::ZERO);
+        if long_step == T::ZERO {
+            return cost;
+        }
+        // The Lagrangian's change is that of the least cost, to first order. The rough one comes last, for its multipliers.
+        let mut whole = Evaluator { problem, state };
+        let exact = whole.value(proximal.point());
+        whole.state.intervals.long_step = long_step;
+        let rough = whole.value(proximal.point());
+        whole.state.intervals.long_step = T::ZERO;
+        cost.map(|cost| cost + exact - rough)
     }
 }

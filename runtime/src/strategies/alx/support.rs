@@ -15,7 +15,7 @@ pub struct Restricted<'a, 'w, T, M> {
 
 impl<T: Real, M> Restricted<'_, '_, T, M> {
     #[inline(always)]
-    fn is_off(&self, i: usize) -> bool {
+    pub fn is_off(&self, i: usize) -> bool {
         self.support.is_some_and(|support| support.get(i) == Some(&T::ZERO))
     }
 }
