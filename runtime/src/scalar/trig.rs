@@ -3,12 +3,13 @@
 //! The angle is reduced to |r| ≤ π/4 with π/2 split in three parts (Cody and Waite), then Taylor
 //! polynomials are summed in Estrin's order. Adding `ROUND` leaves the quadrant in the lowest bits.
 
+use super::vector::HAS_FMA;
 use super::{Number, Real};
 
 macro_rules! sin_cos {
-    ($type:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr, far = $far:path) => {
+    ($type:ident as $bits:ident, limit = $limit:expr, round = $round:expr, half_pi = $half_pi:expr, far = $far:path) => {
         pub mod $type {
-            use super::Number;
+            use super::{HAS_FMA, Number};
 
             pub const LIMIT: $type = $limit;
             pub const ROUND: $type = $round;
@@ -23,28 +24,37 @@ macro_rules! sin_cos {
                 }
                 let shifted = angle.fma(core::$type::consts::FRAC_2_PI, ROUND);
                 let turns = shifted - ROUND;
-                let r = turns.fma(-HALF_PI[2], turns.fma(-HALF_PI[1], turns.fma(-HALF_PI[0], angle)));
-                let (sin, cos) = super::near_zero(r);
-                let (sin, cos, quadrant) = (sin.to_bits(), cos.to_bits(), shifted.to_bits());
-                let swap = (sin ^ cos) & (quadrant & 1).wrapping_neg();
-                let to_sign = 8 * size_of::<$type>() - 2;
-                (
-                    $type::from_bits(sin ^ swap ^ ((quadrant & 2) << to_sign)),
-                    $type::from_bits(cos ^ swap ^ ((quadrant.wrapping_add(1) & 2) << to_sign)),
-                )
+                // A fused product is exact, so π/2 may then begin with all the digits that fit.
+                let r = if HAS_FMA {
+                    const WHOLE: $type = core::$type::consts::FRAC_PI_2;
+                    turns.fma(-(HALF_PI[0] - WHOLE + HALF_PI[1] + HALF_PI[2]), turns.fma(-WHOLE, angle))
+                } else {
+                    turns.fma(-HALF_PI[2], turns.fma(-HALF_PI[1], turns.fma(-HALF_PI[0], angle)))
+                };
+                // The signs are ready long before the polynomials are, so they go in as factors.
+                let (quadrant, to_sign) = (shifted.to_bits(), 8 * size_of::<$type>() - 2);
+                let sign = |quadrant: $bits| $type::from_bits($type::ONE.to_bits() | (quadrant & 2) << to_sign);
+                let (sin, cos) = super::signed_near_zero(r, [sign(quadrant.wrapping_add(1)), sign(quadrant)]);
+                if quadrant & 1 == 0 { (sin, cos) } else { (cos, sin) }
             }
         }
     };
 }
 
 sin_cos!(
-    f64,
+    f64 as u64,
     limit = 1e5,
     round = 6755399441055744.0,
     half_pi = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21],
     far = super::far_double
 );
-sin_cos!(f32, limit = 4e3, round = 12582912.0, half_pi = [1.5703125, 4.837513e-4, 7.54979e-8], far = super::far_single);
+sin_cos!(
+    f32 as u32,
+    limit = 4e3,
+    round = 12582912.0,
+    half_pi = [1.5703125, 4.837513e-4, 7.54979e-8],
+    far = super::far_single
+);
 
 #[cold]
 fn far_double(angle: f64) -> (f64, f64) {
@@ -82,6 +92,12 @@ const fn coefficient(power: u32) -> f64 {
 
 #[inline(always)]
 pub fn near_zero<T: Number>(r: T) -> (T, T) {
+    signed_near_zero(r, [T::ONE; 2])
+}
+
+/// The sine and the cosine, each times its sign.
+#[inline(always)]
+fn signed_near_zero<T: Number>(r: T, [of_sin, of_cos]: [T; 2]) -> (T, T) {
     let r2 = r * r;
     let r4 = r2 * r2;
     macro_rules! pair {
@@ -96,7 +112,7 @@ pub fn near_zero<T: Number>(r: T) -> (T, T) {
         sin = (r4 * r4).fma(r4.fma(pair!(15), pair!(11)), sin);
         cos = (r4 * r4).fma(r4.fma(pair!(14), pair!(10)), cos);
     }
-    ((r * r2).fma(sin, r), r2.fma(cos, T::ONE))
+    ((of_sin * r * r2).fma(sin, of_sin * r), (of_cos * r2).fma(cos, of_cos))
 }
 
 #[cfg(test)]
