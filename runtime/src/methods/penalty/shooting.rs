@@ -16,6 +16,8 @@ pub struct Trajectory<'a, T> {
     pub cost: T,
     /// The cost with penalties.
     pub merit: T,
+    /// Whether it has been rolled out at all in this run.
+    pub is_known: bool,
 }
 
 impl<'a, T: Real> Trajectory<'a, T> {
@@ -29,6 +31,7 @@ impl<'a, T: Real> Trajectory<'a, T> {
             stash: arena.take(model.stash().total(shape)),
             cost: T::ZERO,
             merit: T::ZERO,
+            is_known: false,
         }
     }
 }
@@ -61,7 +64,17 @@ impl<T: Real, M: Simulated<T>> Penalized<'_, T, M> {
                 penalty += self.penalize(stage, rows, &mut path.forces[stage.rows()]);
             },
         );
-        (path.cost, path.merit) = (cost, T::HALF.fma(penalty, cost));
+        (path.cost, path.merit, path.is_known) = (cost, T::HALF.fma(penalty, cost), true);
+    }
+
+    /// Renews the forces and the merit of a path that was rolled out under other penalties.
+    pub fn reprice(&self, path: &mut Trajectory<T>) {
+        let mut penalty = T::ZERO;
+        self.problem.shape().forwards(
+            #[inline(always)]
+            |stage| penalty += self.penalize(stage, &path.rows[stage.rows()], &mut path.forces[stage.rows()]),
+        );
+        path.merit = T::HALF.fma(penalty, path.cost);
     }
 
     /// Writes a stage's forces, and returns twice its penalty.
@@ -134,6 +147,17 @@ pub struct Shooting<'a, 'w, T, M> {
 impl<T: Real, M: Simulated<T>> Shooting<'_, '_, T, M> {
     fn has_projected_rows(&self) -> bool {
         self.penalized.problem.has(RowKind::Projected)
+    }
+
+    /// The value at the start of a subproblem, which is mostly where the last one has left the path.
+    pub fn first_value(&mut self, x: &[T]) -> T {
+        let (shape, variables) = (self.penalized.problem.shape(), &*self.path.variables);
+        let is_same = |same: bool, (i, &x): (usize, &T)| same & (vector::entry(variables, i) == x);
+        if !(self.path.is_known && shape.each_unknown().zip(x).fold(true, is_same)) {
+            return self.value(x);
+        }
+        self.penalized.reprice(self.path);
+        self.path.merit
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Needs, Workspace};
 use crate::methods::penalty;
 use crate::methods::penalty::shooting::{Penalized, Shooting, gather};
-use crate::methods::proximal::{Composite, Goal, Stop, Subsolver};
+use crate::methods::proximal::{Goal, Stop, Subsolver};
 use crate::methods::{Budget, Figure, MAX_MULTIPLIER, Notes, Rule, Stagnation};
 use crate::model::{Problem, RowKind, Settings, Status};
 use crate::scalar::{Real, vector};
@@ -192,7 +192,10 @@ impl<T: Real> Workspace<'_, T> {
         if let Some(expansion) = problem.model.expansion()
             && let Some(feedback) = &mut self.feedback
         {
-            if !(Shooting { penalized, path, gradient, lower, upper, scratch }).value(proximal.point()).is_finite() {
+            if !(Shooting { penalized, path, gradient, lower, upper, scratch })
+                .first_value(proximal.point())
+                .is_finite()
+            {
                 *residual = T::NAN;
                 return Stop::Failed(Status::NumericalError);
             }
