@@ -18,7 +18,7 @@ const TRIALS: usize = 6;
 const PATIENCE: u32 = 10;
 
 /// Gauss-Newton finds the better minima, but where this many steps are short or slow it lacks curvature that matters.
-const POOR_STEPS_BEFORE_EXACT: u32 = 5;
+const POOR_STEPS_BEFORE_EXACT: u32 = 2;
 /// A whole step that leaves more than this share of the residual is slow.
 const SLOW: f64 = 0.3;
 /// Armijo's share of the decrease that the model promises.
