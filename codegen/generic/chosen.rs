@@ -9,7 +9,6 @@ use crate::runtime::methods::{self, Algorithm, Budget, Observer};
 use crate::runtime::model::{Landscape, Outcome, Point, Problem, Report, Settings};
 use crate::runtime::scalar::Real;
 use crate::runtime::solver::{Engine, Start};
-use crate::runtime::strategies;
 
 pub struct Chosen;
 
@@ -50,6 +49,41 @@ fn lay_out<'a, T: Real, M, A: Algorithm<T, M>>(model: &M, arena: &mut Arena<'a, 
     A::workspace(model, arena)
 }
 
+/// An algorithm that is compiled once, although several pairs of methods have it. It passes on only what a pair asks for.
+pub struct Once<A>(A);
+
+impl<T: Real, M, A: Algorithm<T, M>> Algorithm<T, M> for Once<A> {
+    type Workspace<'a> = &'a mut [T];
+
+    #[inline(never)]
+    fn workspace<'a>(model: &M, arena: &mut Arena<'a, T>) -> &'a mut [T] {
+        arena.take(Arena::count(|arena| lay_out::<T, M, A>(model, arena)))
+    }
+
+    #[inline(never)]
+    fn remembered(model: &M) -> usize {
+        A::remembered(model)
+    }
+
+    #[inline(never)]
+    fn run(memory: &mut [T], problem: &Problem<T, M>, point: &mut Point<T>, budget: &mut Budget<T>) -> Outcome<T> {
+        A::run(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, budget)
+    }
+
+    #[inline(never)]
+    fn inspect(memory: &mut [T], problem: &Problem<T, M>, point: &Point<T>, flat: T, direction: &mut [T]) -> Landscape {
+        A::inspect(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, flat, direction)
+    }
+}
+
+/// The runtime's, with pairs that share their methods' code.
+mod strategies {
+    use super::Once;
+    pub use crate::runtime::strategies::*;
+
+    pub type Then<First, Second> = crate::runtime::strategies::Then<Once<First>, Once<Second>>;
+}
+
 impl<T: Real, M> Table<T, M> for Facts<M> {
     fn of<A: Algorithm<T, M>>() -> Self {
         Self {
@@ -64,14 +98,7 @@ impl<T: Real, M> Table<T, M> for Facts<M> {
 
 impl<T: Real, M> Table<T, M> for Runs<T, M> {
     fn of<A: Algorithm<T, M>>() -> Self {
-        Self {
-            run: |memory, problem, point, budget| {
-                A::run(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, budget)
-            },
-            inspect: |memory, problem, point, flat, direction| {
-                A::inspect(lay_out::<T, M, A>(problem.model, &mut Arena::new(memory)), problem, point, flat, direction)
-            },
-        }
+        Self { run: Once::<A>::run, inspect: Once::<A>::inspect }
     }
 }
 
