@@ -85,13 +85,15 @@ impl<T: Real> Level<T> {
     /// Newton's equation, if it removes `share` of the residual and follows σ to `next_smoothing`.
     #[inline(always)]
     fn equation(self, [gap, multiplier]: [T; 2], share: T, next_smoothing: T) -> (T, T) {
-        let (residual, root) = self.fischer_burmeister(multiplier, gap);
-        let square = self.smoothing * self.smoothing;
+        let (root, square) = (self.fischer_burmeister(multiplier, gap).1, self.smoothing * self.smoothing);
         // root − own, again without cancellation. Each derivative of ψ is minus this over the root.
         let short = |own: T, other: T| if own > T::ZERO { other.fma(other, square) / (root + own) } else { root - own };
-        let inverse = T::ONE / self.regularization.fma(root, short(multiplier, gap));
+        let (of_gap, of_multiplier) = (short(gap, multiplier), short(multiplier, gap));
+        // ψ follows from the larger one's, without a division of its own.
+        let residual = if gap > multiplier { of_gap - multiplier } else { of_multiplier - gap };
+        let inverse = T::ONE / self.regularization.fma(root, of_multiplier);
         let predicted = self.smoothing * (next_smoothing - self.smoothing);
-        (short(gap, multiplier) * inverse, (share * residual).fma(root, predicted) * inverse)
+        (of_gap * inverse, (share * residual).fma(root, predicted) * inverse)
     }
 
     /// Whether s or σ is still above that of `last`.
