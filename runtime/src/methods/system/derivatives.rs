@@ -8,7 +8,7 @@ use crate::model::kernels::{Derivatives, Parameters};
 use crate::model::{Problem, Shape, Stage};
 use crate::scalar::vector::LANES;
 use crate::scalar::vector::within;
-use crate::scalar::{Number, Real, pack};
+use crate::scalar::{Number, Packed, Real, pack};
 
 /// What a pass over the stages computes. Each is a kernel of [`Derivatives`].
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -135,7 +135,17 @@ impl Places {
 
     #[inline(never)]
     fn scatter_many<T: Real>(self, lanes: &[T], vector: &mut [T], adds: bool) {
-        self.scatter_few(lanes, vector, adds);
+        let width = T::Wide::WIDTH;
+        if adds || width == 1 || self.stages < width {
+            return self.scatter_few(lanes, vector, adds);
+        }
+        // In squares of registers, of which the last overlaps the one before.
+        for entry in (0..self.length.div_ceil(width)).map(|square| (square * width).min(self.length - width)) {
+            let (mut square, lanes) = ([T::Wide::ZERO; LANES], &lanes[entry * width..][..width * width]);
+            (0..width).for_each(|i| square[i] = T::Wide::load(&lanes[i * width..]));
+            Packed::transpose(&mut square);
+            (0..width).for_each(|lane| square[lane].store(&mut vector[self.first + lane * self.distance + entry..]));
+        }
     }
 
     #[inline(always)]
