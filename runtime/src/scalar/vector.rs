@@ -46,7 +46,7 @@ pub fn reduce<T: Real, const K: usize, const S: usize>(
         }
     }
     let mut totals = [T::ZERO; K];
-    for k in 0..if HAS_SIMD { K } else { 0 } {
+    for k in 0..if whole > 0 { K } else { 0 } {
         totals[k] = join_lanes(lanes[k], &join);
     }
     for s in 0..S {
