@@ -10,13 +10,18 @@ pub struct Notes<'a, T> {
 
 impl<'a, T: Real> Notes<'a, T> {
     #[inline(always)]
+    pub fn new(slots: &'a mut [T], writes: bool) -> Self {
+        Self { slots: slots.iter_mut(), writes }
+    }
+
+    #[inline(always)]
     pub fn reading(slots: &'a mut [T]) -> Self {
-        Self { slots: slots.iter_mut(), writes: false }
+        Self::new(slots, false)
     }
 
     #[inline(always)]
     pub fn writing(slots: &'a mut [T]) -> Self {
-        Self { slots: slots.iter_mut(), writes: true }
+        Self::new(slots, true)
     }
 
     #[inline(always)]

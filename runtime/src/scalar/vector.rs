@@ -237,12 +237,6 @@ pub fn scattered<T: Real>(index: usize, seed: u32) -> T {
     if bits >> 31 == 0 { size } else { -size }
 }
 
-/// The index of the largest magnitude; NaN counts as largest.
-pub fn index_of_largest<T: Real>(values: &[T]) -> Option<usize> {
-    let larger = |best: usize, i: usize| if values[i].abs() > values[best].abs() { i } else { best };
-    values.iter().position(|value| value.is_nan()).or_else(|| (0..values.len()).reduce(larger))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

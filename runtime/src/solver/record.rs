@@ -1,4 +1,4 @@
-//! What a solve begins with, as bytes. It is a stored format, which `docs/records.md` describes.
+//! What a solve begins with, as bytes. It is a stored format, which `docs/looking-in.md` describes.
 
 use super::{Engine, Start};
 use crate::model::{Settings, Shape};

@@ -33,10 +33,8 @@ impl<'a> Labels<'a> {
     }
 
     fn write_constraint(&self, index: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stride = self.shape.states + self.shape.inputs;
-        let first_row = self.shape.states + self.shape.steps * stride;
-        let first_terminal = first_row + self.shape.steps * self.shape.rows;
-        let first_dynamics = first_terminal + self.shape.terminal_rows;
+        let (stride, first_row, first_dynamics) = (self.shape.stride(), self.shape.variables(), self.shape.bounded());
+        let first_terminal = first_dynamics - self.shape.terminal_rows;
         let (what, names, place, step) = if index < first_row {
             ("the bounds of ", self.variable_names, index % stride, index / stride)
         } else if index < first_terminal {

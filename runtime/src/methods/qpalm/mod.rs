@@ -209,7 +209,7 @@ impl<'a, T: Real> Workspace<'a, T> {
     /// Reads or writes all that is no vector.
     #[cold]
     pub fn exchange(&mut self, writes: bool, course: &mut Course<T>, rules: &mut impl Rules<T>) {
-        let notes = &mut if writes { Notes::writing(self.notes) } else { Notes::reading(self.notes) };
+        let notes = &mut Notes::new(self.notes, writes);
         notes.flags([&mut course.is_cut_off, &mut course.is_preliminary, &mut self.carries_forces]);
         notes.reals([&mut course.inner_slack, &mut course.center_slack]);
         notes.reals([&mut self.cost_scale, &mut self.cost_unit, &mut self.proximal]);

@@ -28,8 +28,7 @@ pub struct Residuals<T> {
 
 impl<T: Real> Workspace<'_, T> {
     fn exchange(&mut self, writes: bool, residuals: &mut Residuals<T>) {
-        let (mut notes, qp) =
-            (if writes { Notes::writing(self.notes) } else { Notes::reading(self.notes) }, &mut self.qp);
+        let (mut notes, qp) = (Notes::new(self.notes, writes), &mut self.qp);
         notes.reals([
             &mut qp.scale,
             &mut qp.shift,

@@ -221,8 +221,7 @@ impl<T: Real> Conduct<T> for Run<'_, '_, T> {
 impl<T: Real> Workspace<'_, T> {
     /// Reads or writes all that is no vector.
     fn exchange(&mut self, writes: bool) {
-        let (notes, mut phase) =
-            (&mut if writes { Notes::writing(self.notes) } else { Notes::reading(self.notes) }, self.phase as u32);
+        let (notes, mut phase) = (&mut Notes::new(self.notes, writes), self.phase as u32);
         let [scale, strictness] = &mut self.units;
         notes.reals([scale, strictness, &mut self.best_cost]);
         notes.count(&mut phase);

@@ -99,7 +99,7 @@ impl<'a, T: Real> Guarded<'a, T> {
     /// Reads or writes all that is no vector. `own` adds what the method knows.
     fn exchange(&mut self, writes: bool, own: impl FnOnce(&mut Notes<T>)) {
         let Self { core, search, course, notes, .. } = self;
-        let notes = &mut if writes { Notes::writing(notes) } else { Notes::reading(notes) };
+        let notes = &mut Notes::new(notes, writes);
         let Workspace { scale, cost_unit, strictness, equality_weight, damping, regularization, constant, .. } = core;
         notes.reals([scale, cost_unit, strictness, equality_weight, damping, regularization, constant]);
         notes.counts([&mut course.restorations, &mut course.steps, &mut course.jammed_steps]);

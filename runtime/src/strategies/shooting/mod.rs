@@ -209,7 +209,7 @@ impl<T: Real, M: Needs<T>> Algorithm<T, M> for RestartedPanoc {
 impl<T: Real> Workspace<'_, T> {
     /// Reads or writes all that is no vector.
     fn exchange(&mut self, writes: bool) {
-        let notes = &mut if writes { Notes::writing(self.kept.notes) } else { Notes::reading(self.kept.notes) };
+        let notes = &mut Notes::new(self.kept.notes, writes);
         let Course { scale, strictness, best_score, starts_feasible, count, had_verdict, patience, round, is_cut_off } =
             &mut self.course;
         notes.reals([scale, strictness, &mut best_score.0, &mut best_score.1]);
