@@ -5,6 +5,7 @@
 
 mod claim;
 pub mod kernels;
+mod outcome;
 mod price;
 mod problem;
 pub mod sets;
@@ -14,11 +15,12 @@ mod verdict;
 
 pub use claim::{Claim, Referee, Shortfall};
 pub(crate) use claim::{IN_MULTIPLIERS, IN_VARIABLES};
+pub use outcome::{Landscape, Outcome, Point, is_rounding};
 pub use price::Price;
 pub use problem::Problem;
 pub use shape::{Part, RowKind, Shape, Stage, Structure};
 pub use units::Units;
-pub use verdict::{Fault, Landscape, Outcome, Point, Regularity, Report, Settings, Status, Step, is_rounding};
+pub use verdict::{Fault, Regularity, Report, Settings, Status, Step};
 
 use crate::model::kernels::{Modes, Rollout, Setup, Surroundings};
 use crate::scalar::Real;
