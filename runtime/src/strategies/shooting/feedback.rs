@@ -3,13 +3,14 @@
 //! Without the feedback a change in an early input can be amplified so much that only tiny steps succeed.
 
 use super::stage_qp::StageQp;
+use super::sweep::{Sweep, gains_per_step};
+use crate::linalg::Arena;
 use crate::linalg::riccati::{Recursion, triangle};
-use crate::linalg::{Arena, riccati};
-use crate::methods::penalty::shooting::{Penalized, Trajectory, is_lean};
+use crate::methods::penalty::shooting::{Penalized, Trajectory};
 use crate::methods::proximal::{Goal, Stop};
 use crate::methods::{Budget, Figure, Notes, Progress, diverged, noise};
 use crate::model::kernels::Expansion;
-use crate::model::{Shape, Simulated, Stage, Status};
+use crate::model::{Shape, Simulated, Status};
 use crate::scalar::{Real, vector};
 
 /// Trial steps of one line search.
@@ -80,11 +81,6 @@ pub struct Feedback<'a, T> {
     slow_steps: u32,
     /// The last sweep showed no curvature below minus this.
     pub convex_above: T,
-}
-
-#[inline(always)]
-fn gains_per_step(shape: &Shape) -> usize {
-    shape.inputs * (1 + shape.states)
 }
 
 #[inline(always)]
@@ -299,114 +295,6 @@ impl<'a, T: Real> Feedback<'a, T> {
             share *= if minimum.is_finite() { minimum.clamp(T::of(DEEPEST_CUT), T::HALF) } else { T::of(DEEPEST_CUT) };
         }
         None
-    }
-}
-
-/// One backward sweep along a rollout, with what it has gathered so far.
-struct Sweep<'a, 'w, T: Real, M: Expanded<T>> {
-    penalized: &'a Penalized<'a, T, M>,
-    kernels: &'a M::Expansion,
-    path: &'a Trajectory<'a, T>,
-    gradient: &'a mut [T],
-    gains: &'a mut [T],
-    weights: &'a mut [T],
-    caution: &'a [T],
-    qp: &'a mut StageQp<'w, T>,
-    damping: T,
-    is_exact: bool,
-    residual: T,
-    slope: T,
-}
-
-impl<T: Real, M: Expanded<T>> Sweep<'_, '_, T, M> {
-    /// Writes the gradient, and the quadratic model of the cost from this stage on: into `model`, or else the QP.
-    #[inline(always)]
-    fn expand(&mut self, stage: Stage, later: &[T], model: Option<&mut [T]>) {
-        let (problem, path, model) = (self.penalized.problem, self.path, model.unwrap_or(self.qp.model));
-        let (at, window, forces) = (problem.at(stage), &path.variables[stage.window..], &path.forces[stage.rows()]);
-        let (stash, gradient) = (&path.stash[problem.model.stash().first(stage)..], &mut self.gradient[stage.window..]);
-        let caution = &self.caution[stage.rows()];
-        if !self.is_exact && is_lean(stage, forces) && is_lean(stage, caution) {
-            return self.kernels.expand_lean(at, window, stash, later, gradient, model);
-        }
-        let (first, penalties) = (problem.shape().variables() + stage.first_row, self.penalized.penalties);
-        let entries = [forces, &penalties[stage.pattern..], &problem.lower[first..], &problem.upper[first..], caution];
-        vector::assign(&mut self.weights[..stage.row_count], entries, |[force, penalty, lower, upper, caution]| {
-            if (force != T::ZERO) | (lower == upper) { penalty } else { caution * penalty }
-        });
-        if self.is_exact {
-            self.kernels.curve(stage.part, at, window, stash, forces, self.weights, later, gradient, model)
-        } else {
-            self.kernels.expand(stage.part, at, window, stash, forces, self.weights, later, gradient, model)
-        }
-    }
-
-    #[inline(always)]
-    fn measure(&mut self, variables: core::ops::Range<usize>) {
-        let problem = self.penalized.problem;
-        for i in variables {
-            let entry = vector::projected_gradient(
-                self.path.variables[i],
-                self.gradient[i],
-                problem.lower[i],
-                problem.upper[i],
-            );
-            self.residual = self.residual.worst(entry.abs());
-        }
-    }
-}
-
-/// A stage that is not convex leaves NaN in the slope, and the sweep goes on for the sake of the gradient.
-impl<T: Real, M: Expanded<T>> riccati::Stages<T> for Sweep<'_, '_, T, M> {
-    #[inline(always)]
-    fn end(&mut self, cost_to_go: &mut [T]) {
-        let shape = self.penalized.problem.shape();
-        if shape.states > 0 {
-            self.expand(shape.end(), &[], Some(cost_to_go));
-        }
-    }
-
-    #[inline(always)]
-    fn step(&mut self, index: usize, later: &[T], cost_to_go: &mut [T]) -> bool {
-        let (problem, kernels, shape) = (self.penalized.problem, self.kernels, self.penalized.problem.shape());
-        let (stage, inputs) = (shape.step(index), shape.inputs_of(index));
-        self.expand(stage, later, None);
-        self.measure(inputs.clone());
-        let gains = &mut self.gains[index * gains_per_step(shape)..];
-        self.slope += self.qp.solve(
-            problem,
-            (inputs.start, shape.inputs),
-            self.path.variables,
-            self.damping,
-            gains,
-            #[inline(always)]
-            |[model, free, held, damping], gains, slopes| {
-                kernels.gains(problem.at(stage), model, free, held, damping, gains, cost_to_go, slopes)
-            },
-        );
-        true
-    }
-
-    #[inline(always)]
-    fn start(&mut self, cost_to_go: &[T]) -> bool {
-        let (problem, kernels, shape) = (self.penalized.problem, self.kernels, self.penalized.problem.shape());
-        if shape.free_start {
-            problem.mask_fixed(self.gradient);
-            self.measure(0..shape.states);
-            self.qp.model[..cost_to_go.len()].copy_from_slice(cost_to_go);
-            let (at, gains) = (problem.at(shape.step(0)), &mut self.gains[shape.steps * gains_per_step(shape)..]);
-            self.slope += self.qp.solve(
-                problem,
-                (0, shape.states),
-                self.path.variables,
-                self.damping,
-                gains,
-                |[model, free, held, damping], gains, slopes| {
-                    kernels.gains_at_start(at, model, free, held, damping, gains, slopes)
-                },
-            );
-        }
-        true
     }
 }
 

@@ -6,6 +6,7 @@
 mod feedback;
 mod multipliers;
 mod stage_qp;
+mod sweep;
 
 pub use feedback::{Expanded, Models};
 
