@@ -7,7 +7,7 @@ mod search;
 mod support;
 
 use crate::linalg::Arena;
-use crate::methods::alx::{self, Conduct, Evaluator};
+use crate::methods::alx::{self, Evaluator};
 use crate::methods::proximal::Composite;
 use crate::methods::{Algorithm, Budget, Configured, Notes};
 use crate::model::{Outcome, Point, Problem, Status};

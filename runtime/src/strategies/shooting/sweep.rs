@@ -5,7 +5,7 @@ use super::stage_qp::StageQp;
 use crate::linalg::riccati;
 use crate::methods::penalty::shooting::{Penalized, Trajectory, is_lean};
 use crate::model::kernels::Expansion;
-use crate::model::{Shape, Simulated, Stage};
+use crate::model::{Shape, Stage};
 use crate::scalar::{Real, vector};
 
 #[inline(always)]
