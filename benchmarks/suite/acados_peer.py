@@ -81,12 +81,27 @@ def fingerprint(spec: Spec) -> str:
     return hashlib.sha256(repr((spec.text, spec.constants, WHEEL)).encode()).hexdigest()[:16]
 
 
-@cache
-def interface() -> Any:
-    """Installs the wheel if need be, and imports only its `acados_template`."""
+def install() -> None:
     if not PACKAGE.is_dir():
         pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
         subprocess.run([*pip, f"--target={PACKAGE.parent}", WHEEL], check=True)
+
+
+@cache
+def lend_blasfeo() -> None:
+    """CasADi's BLASFEO has no vector instructions, which halves fatrop's speed. This puts acados's in its place."""
+    install()
+    libraries, stand_in = INSTALL / "lib", HOME / "blasfeo_for_casadi.so"
+    if not stand_in.is_file():
+        flags = [f"-Wl,-soname,libblasfeo.so.0,--no-as-needed,-rpath,{libraries}", f"-L{libraries}", "-lblasfeo"]
+        subprocess.run(["cc", "-shared", "-xc", os.devnull, *flags, "-o", stand_in], check=True)
+    ctypes.CDLL(str(stand_in), mode=ctypes.RTLD_GLOBAL)
+
+
+@cache
+def interface() -> Any:
+    """Only the wheel's `acados_template`."""
+    install()
     os.environ.update(
         ACADOS_SOURCE_DIR=str(INSTALL),
         ACADOS_PYTHON_INTERFACE_PATH=str(PACKAGE / "acados_template"),

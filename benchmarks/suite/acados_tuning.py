@@ -11,8 +11,8 @@ import numpy as np
 
 from . import acados_peer
 from .acados_peer import EXACT, FULL, GAUSS_NEWTON, PARTIAL, QPOASES, Acados, Settings, TooLarge
-from .contest import duration
 from .mpc import Problem, Run
+from .report import duration
 from .spec import Array, Spec
 
 #: Runs of which the shortest counts. A cold solve is much shorter than a loop, so it gets more.

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 SPEC = "{name: tiny, parameters: {goal: [1, 2]}, variables: {x: {size: 2}}, minimize: sumsq(x - goal)}"
 FROM_C = """

@@ -8,7 +8,9 @@ import shutil
 import statistics
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +18,21 @@ import numpy as np
 import yaml
 
 from . import ours
-from .contest import duration, table, times
+from .interior_peers import Ipopt
 from .programs import Answer, Judge
-from .spec import Spec
-from .tuned_ipopt import fastest_ipopt
+from .report import Findings, duration, is_clearly_lower, table, times
+from .spec import Array, Spec
+from .tuning import remembered, trial
 
 #: Each folder, and whether its solvers are generated. Building one for each problem of CUTEst would take hours.
 FOLDERS = {"control": True, "cutest": False, "equilibrium": True, "loops": False}
 #: Seconds for a case, without and with a build.
 TIME_LIMITS = {False: 60, True: 600}
-#: An answer may cost this much more than the reference, and miss a constraint by this much: absolute, and relative.
-COST_ROOM = (1e-5, 1e-2)
+#: An answer may miss a constraint by this much: absolute, and relative.
 VIOLATION_ROOM = (1e-4, 1e-8)
+#: Solves, of which the shortest counts.
+REPEAT = 3
+TITLES = {"control": "classic control problems", "cutest": "problems from CUTEst, with `--generic`"}
 
 Case = dict[str, Any]
 
@@ -69,25 +74,40 @@ def tolerances(path: Path) -> tuple[float, float] | None:
     return (float(found[1]), float(found[2])) if found else None
 
 
+def fastest_ipopt(ipopt: Ipopt) -> Answer | None:
+    """From the spec's guess, with the fastest of the variants whose answer holds."""
+    spec, variants = ipopt.program.spec, ipopt.variants()
+    p = spec.parameters({})
+
+    def search() -> list[str]:
+        tried = {name: trial(partial(create(), p, False)) for name, create in variants.items()}
+        return sorted((name for name in tried if tried[name].solved), key=lambda name: tried[name].seconds)[:1]
+
+    peers = [variants[name]() for name in remembered(spec, list(variants), search)]
+    answers = [peer(p, False) for peer in peers for _ in range(REPEAT)]
+    return min((answer for answer in answers if answer.solved), key=lambda answer: answer.seconds, default=None)
+
+
 def compare(path: Path, best: float, result: dict[str, Any]) -> Outcome:
     judge = Judge(Spec(path))
 
-    def is_accepted(answer: Answer) -> bool:
-        cost, violation = judge(answer.point, {})
+    def is_accepted(answer: Answer, p: Array) -> bool:
+        cost, violation = judge.at(answer.point, p)
         is_feasible = violation <= VIOLATION_ROOM[0] + VIOLATION_ROOM[1] * np.max(abs(answer.point))
-        return bool(answer.solved and is_feasible and cost <= best + COST_ROOM[0] + COST_ROOM[1] * abs(best))
+        return bool(answer.solved and is_feasible and np.isfinite(cost) and not is_clearly_lower(best, cost))
 
     asked = tolerances(path)
-    peer = fastest_ipopt(judge.spec, asked, is_accepted) if asked else None
+    peer = fastest_ipopt(Ipopt(judge.spec, asked, is_accepted)) if asked else None
     if result.get("status") != "solved":
         return Outcome(False, None, peer)
-    answer = Answer(True, result["solve_seconds"], judge.point(result["solution"], {}), result["iterations"])
-    return Outcome(is_accepted(answer), answer, peer)
+    answer = judge.answer(result, {})
+    return Outcome(is_accepted(answer, judge.spec.parameters({})), answer, peer)
 
 
 def attempt(folder: Path, name: str, case: Case) -> Outcome:
     is_generated = FOLDERS[folder.name]
-    usual = ["solve", f"{name}.yaml", "--json", *["--generic"] * (not is_generated), *["--repeat=3"] * ("best" in case)]
+    usual = ["solve", f"{name}.yaml", "--json", f"--repeat={REPEAT if 'best' in case else 1}"]
+    usual += [] if is_generated else ["--generic"]
     seen = run(folder, shlex.split(case["run"]) if "run" in case else usual, TIME_LIMITS[is_generated])
     outcome = compare(folder / f"{name}.yaml", float(case["best"]), seen["r"]) if "best" in case else Outcome(True)
     outcome.holds &= meets(case, seen)
@@ -102,28 +122,35 @@ def cells(outcome: Outcome) -> list[str]:
     return [*row, times(ratio) if ratio else "–"]
 
 
-def summary(folder: str, outcomes: dict[str, Outcome]) -> list[object]:
+def summary(folder: str, outcomes: dict[str, Outcome], findings: Findings) -> list[object]:
     missed = [name for name, outcome in outcomes.items() if not outcome.holds]
-    ratios = [ratio for outcome in outcomes.values() if (ratio := outcome.ratio())]
-    by_ipopt = sum(outcome.ipopt is not None for outcome in outcomes.values())
-    return [
-        f"`{folder}`",
-        "generated" if FOLDERS[folder] else "`--generic`",
-        f"{len(outcomes) - len(missed)}/{len(outcomes)}",
-        f"{by_ipopt}/{len(outcomes)}" if by_ipopt else "–",
-        f"{times(statistics.geometric_mean(ratios))} on {len(ratios)}" if ratios else "–",
-        " ".join(missed),
-    ]
+    ratios = {name: ratio for name, outcome in outcomes.items() if (ratio := outcome.ratio())}
+    count, by_ipopt = len(outcomes), sum(outcome.ipopt is not None for outcome in outcomes.values())
+    row: list[object] = [f"`{folder}`", "generated" if FOLDERS[folder] else "`--generic`"]
+    row.append(own := f"{count - len(missed)}/{count}")
+    if not ratios:
+        return [*row, "–", "–", "–", " ".join(missed)]
+    mean, least = times(statistics.geometric_mean(ratios.values())), min(ratios, key=ratios.__getitem__)
+    if folder in TITLES:
+        findings.rows.append((f"{count} {TITLES[folder]}", f"solves {own}", f"IPOPT {mean} ({by_ipopt}/{count})"))
+    if only := [name for name in missed if outcomes[name].ipopt]:
+        findings.losses.append((f"`{folder}`", "IPOPT", f"reaches the reference cost on {', '.join(only)}"))
+    for name, ratio in ratios.items():
+        findings.compare_times(f"`{folder}`: {name}", "IPOPT", ratio)
+    return [*row, f"{by_ipopt}/{count}", mean, f"{times(ratios[least])} on {least}", " ".join(missed)]
 
 
-def cases(data: Path | None) -> None:
+def cases(data: Path | None) -> Findings:
+    findings, rows = Findings(), []
     if not data:
-        return
-    outcomes = {}
-    for folder in FOLDERS:
+        return findings
+    for folder, is_generated in FOLDERS.items():
         expected = yaml.safe_load((data / folder / "expected.yaml").read_text())
-        outcomes[folder] = {name: attempt(data / folder, name, case) for name, case in expected.items()}
-    header = "Folder, Solver, Holds, IPOPT holds, IPOPT's time over ours where both hold, Missed"
-    table("Other people's problems", header, [summary(folder, own) for folder, own in outcomes.items()])
-    rows = [[name, *cells(outcome)] for name, outcome in outcomes["control"].items()]
-    table("Optimal control", "Problem, Generated, Iterations, IPOPT, Iterations, Ratio", rows)
+        # Nothing is timed yet, so the builds may take every core.
+        with ThreadPoolExecutor(os.cpu_count()) as builders:
+            for name in expected if is_generated else ():
+                builders.submit(run, data / folder, ["solve", f"{name}.yaml"], TIME_LIMITS[True])
+        outcomes = {name: attempt(data / folder, name, case) for name, case in expected.items()}
+        rows.append(summary(folder, outcomes, findings))
+    table("Other people's problems", "Folder, Solver, Holds, IPOPT holds, Mean ratio, Least, Missed", rows)
+    return findings

@@ -1,135 +1,194 @@
-"""Runs solvers on the same lines, has each answer judged, and reports a table."""
+"""Runs solvers on the same lines, has each answer judged, and compares them on the lines that both solve."""
 
-import platform
 import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from . import ours
-from .nonlinear_peers import Peer
-from .programs import Answer, Judge
-from .spec import Line, Spec
+from .programs import Answer, Judge, Peer, Variants, named
+from .report import Findings, duration, is_clearly_lower, table, times
+from .spec import Array, Line, Spec
+from .tuning import remembered, trial
+
+#: The lines on which a search tries all of a peer's variants.
+TRIAL_LINES = 8
+#: A peer is shown with its fastest variant among those that solve this share of what its most reliable one does.
+RELIABLE = 0.9
+#: A peer's solve that takes longer is timed once.
+LONG = 0.05
 
 
-def duration(seconds: float) -> str:
-    unit, scale = ("µs", 1e6) if seconds < 1e-3 else ("ms", 1e3) if seconds < 1 else ("s", 1)
-    return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
+@dataclass
+class Results:
+    """A solver's seconds and costs on some lines. The cost is NaN where it has not solved one."""
 
+    seconds: Array
+    costs: Array
 
-def times(ratio: float) -> str:
-    return f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
+    @property
+    def solved(self) -> int:
+        return int(np.isfinite(self.costs).sum())
 
+    def shared(self, other: "Results") -> "Results":
+        """On the lines that both solve."""
+        both = np.isfinite(self.costs + other.costs)
+        return Results(self.seconds[both], self.costs[both])
 
-def table(title: str, header: str, rows: Sequence[Sequence[object]]) -> None:
-    """Prints Markdown, and adds it to the report."""
-    lines = [header.split(", "), ["---"] * len(header.split(", ")), *rows]
-    text = f"### {title}\n\n" + "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
-    print(text, flush=True)
-    with (ours.OUTPUT / "report.md").open("a") as report:
-        print(text, file=report)
+    def ratio(self, own: "Results") -> float | None:
+        """This median time over ours, on the lines that both solve."""
+        theirs, our = self.shared(own).seconds, own.shared(self).seconds
+        return float(np.median(theirs) / np.median(our)) if len(our) else None
+
+    def cheaper(self, other: "Results") -> int:
+        """The lines on which this cost is clearly the lower."""
+        return sum(map(is_clearly_lower, self.costs, other.costs))
 
 
 @dataclass
 class Standing:
-    name: str
-    accepted: int
-    cost: float
-    median: float
-    worst: float
+    variant: str
+    cold: Results
+    #: The solves along the walk after the first.
+    warm: Results
     iterations: float
-    #: NaN without warm solves.
-    warm: float
-    warm_failures: int
-
-    def describe_warm(self) -> str:
-        failures = f", {self.warm_failures} failed" if self.warm_failures else ""
-        return "" if np.isnan(self.warm) else duration(self.warm) + failures
 
 
+def best(results: dict[str, Results], own: Results) -> str:
+    enough = RELIABLE * max(found.solved for found in results.values())
+    reliable = [name for name, found in results.items() if found.solved >= enough]
+    return min(reliable, key=lambda name: results[name].ratio(own) or np.inf)
+
+
+def shown(ratio: float | None) -> str:
+    return "–" if ratio is None else times(ratio)
+
+
+@dataclass
 class Contest:
     """A cold time is the shortest of `repeat` runs. Warm solves follow `drift`, each from the one before."""
 
-    def __init__(self, spec: Spec, lines: list[Line], drift: list[Line] | None = None, repeat: int = 3) -> None:
-        self.spec, self.lines, self.drift, self.repeat = spec, lines, drift or [], repeat
-        self.judge = Judge(spec)
-        self.standings: list[Standing] = []
-        #: Stopping tests of QP solvers are relative, so their room grows with the size of Ax.
-        self.is_relative = False
-        #: Solves of a few microseconds follow `drift` several times, and each has its shortest time.
-        self.walks = 1
+    spec: Spec
+    lines: list[Line]
+    drift: list[Line] = field(default_factory=list)
+    repeat: int = 3
+    #: Solves of a few microseconds follow `drift` several times, and each has its shortest time.
+    walks: int = 1
+    #: Stopping tests of QP solvers are relative, so their room grows with the size of Ax.
+    is_relative: bool = False
 
-    def shortest(self, warm: list[Answer]) -> list[Answer]:
-        steps = len(self.drift)
-        return [min(warm[step::steps], key=lambda answer: answer.seconds) for step in range(steps)]
+    def __post_init__(self) -> None:
+        self.judge, self.peers = Judge(self.spec), dict[str, dict[str, Standing]]()
+        self.name = ", ".join([self.spec.text["name"], *(f"{k} = {v}" for k, v in self.spec.constants.items())])
 
-    def costs(self, answers: list[Answer], lines: list[Line], allowed: float) -> list[float]:
-        """The costs of the answers that claim to be solved, and are feasible."""
-        found = []
+    def judged(self, answers: list[Answer], lines: list[Line]) -> Results:
+        """An answer counts if its solver claims it, and it is feasible to the spec's tolerance."""
+        costs = []
         for answer, line in zip(answers, lines, strict=True):
             cost, violation = self.judge(answer.point, line)
-            room = 1.01 * allowed * (1 + (self.judge.size(answer.point, line) if self.is_relative else 0))
-            found += [cost] if answer.solved and violation <= room else []
-        return found
+            room = self.spec.feasibility * (1 + (self.judge.size(answer.point, line) if self.is_relative else 0))
+            costs.append(cost if answer.solved and violation <= Judge.ROOM * room else np.nan)
+        return Results(np.array([answer.seconds for answer in answers]), np.array(costs))
 
-    def record(self, name: str, cold: list[Answer], warm: list[Answer], allowed: float | None = None) -> Standing:
-        allowed = allowed or self.spec.feasibility
-        costs, seconds = self.costs(cold, self.lines, allowed), [answer.seconds for answer in cold]
-        following = float(np.median([answer.seconds for answer in warm[1:]] or [np.nan]))
-        failed = len(warm) - len(self.costs(warm, self.drift, allowed)) if warm else 0
-        cost, iterations = np.median(costs or [np.nan]), np.median([answer.iterations for answer in cold])
-        median = float(np.median(seconds))
-        standing = Standing(name, len(costs), cost, median, max(seconds), iterations, following, failed)
-        print(f"{self.spec.text['name']}: {standing}", file=sys.stderr)
-        self.standings.append(standing)
-        return standing
+    def standing(self, variant: str, cold: list[Answer], walks: list[Answer]) -> Standing:
+        steps = len(self.drift)
+        warm = [min(walks[step::steps], key=lambda answer: answer.seconds) for step in range(1, steps)]
+        iterations = float(np.median([answer.iterations for answer in cold]))
+        return Standing(variant, self.judged(cold, self.lines), self.judged(warm, self.drift[1:]), iterations)
 
-    def enter_ours(self, name: str, *flags: str, cpu: str = "native") -> Standing:
+    def run_ours(self, *flags: str, cpu: str = "native") -> Standing:
         def answers(lines: list[Line], *more: str) -> list[Answer]:
             results = ours.solve(self.spec, lines, *flags, *more, cpu=cpu) if lines else []
-            return [
-                Answer(
-                    r["status"] == "solved", r["solve_seconds"], self.judge.point(r["solution"], line), r["iterations"]
-                )
-                for r, line in zip(results, lines, strict=True)
-            ]
+            return [self.judge.answer(result, line) for result, line in zip(results, lines, strict=True)]
 
-        warm = self.shortest(answers(self.drift * self.walks, "--warm"))
-        return self.record(name, answers(self.lines, f"--repeat={self.repeat}"), warm)
+        warm = answers(self.drift * self.walks, "--warm")
+        return self.standing("", answers(self.lines, f"--repeat={self.repeat}"), warm)
 
-    def enter_all_of_ours(self) -> None:
-        self.enter_ours("**generated**")
-        if platform.machine() == "x86_64":
-            self.enter_ours("generated, baseline x86-64", cpu="x86-64")
-        self.enter_ours("generic", "--generic")
-
-    def enter(
-        self, name: str, create: Callable[[], Peer], once: bool = False, allowed: float | None = None
-    ) -> Standing:
-        """`once` is for a peer that takes seconds, and has no warm start."""
-        peer, cold = create(), []
+    def run_peer(self, variant: str, peer: Peer) -> Standing:
+        cold = []
         for p in map(self.spec.parameters, self.lines):
             runs = [peer(p, False)]
-            runs += [peer(p, False) for _ in range(0 if once or runs[0].seconds > 0.05 else self.repeat - 1)]
+            runs += [peer(p, False) for _ in range(self.repeat - 1 if runs[0].seconds < LONG else 0)]
             cold.append(min(runs, key=lambda answer: answer.seconds))
-        walk = [self.spec.parameters(line) for line in self.drift] * self.walks
-        warm = [] if once else self.shortest([peer(p, k > 0) for k, p in enumerate(walk)])
-        return self.record(name, cold, warm, allowed)
+        walks = list[Answer]()
+        for p in [self.spec.parameters(line) for line in self.drift] * self.walks:
+            # As we do, it starts cold after a failure.
+            walks.append(peer(p, bool(walks) and walks[-1].solved))
+        return self.standing(variant, cold, walks)
 
-    def report(self, title: str = "") -> None:
-        rows = [
-            [
-                s.name,
-                f"{s.accepted}/{len(self.lines)}",
-                f"{s.cost:.6g}",
-                duration(s.median),
-                times(s.median / self.standings[0].median),
-                duration(s.worst),
-                f"{s.iterations:.0f}",
-                s.describe_warm(),
-            ]
-            for s in self.standings
-        ]
-        title = title or ", ".join([self.spec.text["name"], *(f"{k} = {v}" for k, v in self.spec.constants.items())])
-        table(title, "Solver, Solved, Cost, Median, Ratio, Worst, Iterations, Warm", rows)
+    def finalists(self, name: str, variants: Variants) -> Variants:
+        """The fastest of the reliable variants, and the one that is clearly cheaper than it most often, if any is."""
+
+        def search() -> list[str]:
+            lines, results = self.lines[:TRIAL_LINES], {}
+            for variant, create in variants.items():
+                peer = create()
+                answers = [trial(partial(peer, p, False)) for p in map(self.spec.parameters, lines)]
+                found = results[variant] = self.judged(answers, lines)
+                facts = duration(float(np.median(found.seconds))), np.round(found.costs, 3)
+                print(f"{self.name}: {named(name, variant)}:", *facts, file=sys.stderr)
+            # Our times vary less between lines than a search could tell, so the variants are ranked without them.
+            fastest = best(results, Results(np.ones(len(lines)), np.zeros(len(lines))))
+            lead = {v: r.cheaper(results[fastest]) - results[fastest].cheaper(r) for v, r in results.items()}
+            cheapest = max(lead, key=lambda v: (lead[v], -np.median(results[v].seconds)))
+            return [fastest, cheapest] if lead[cheapest] > 0 else [fastest]
+
+        return {variant: variants[variant] for variant in remembered(self.spec, (name, list(variants)), search)}
+
+    def enter(self, name: str, variants: Variants) -> None:
+        self.peers[name] = {variant: self.run_peer(variant, create()) for variant, create in variants.items()}
+
+    def enter_tuned(self, name: str, variants: Variants) -> None:
+        self.enter(name, self.finalists(name, variants))
+
+    def rows(self, findings: Findings, title: str = "") -> list[list[object]]:
+        """Ours, and each peer's best variant. A loss counts against any variant."""
+        own, count = self.run_ours(), len(self.lines)
+
+        def row(solver: str, standing: Standing) -> list[object]:
+            cold, warm = standing.cold.shared(own.cold), standing.warm.shared(own.warm)
+            cells = [solver, f"{standing.cold.solved}/{count}"]
+            figures = [duration(np.median(cold.seconds)), duration(max(cold.seconds))] if cold.solved else ["–"] * 2
+            cost = f"{np.median(cold.costs):.5g}" if cold.solved else "–"
+            failed = f", {missed} failed" if (missed := len(standing.warm.costs) - standing.warm.solved) else ""
+            if standing is own:
+                following = duration(np.median(warm.seconds)) if warm.solved else "–"
+                return [self.name, *cells, *figures, "", following + failed, cost, "", ""]
+            ratios = shown(standing.cold.ratio(own.cold)), shown(standing.warm.ratio(own.warm)) + failed
+            cheaper = f"{own.cold.cheaper(standing.cold)} : {standing.cold.cheaper(own.cold)}"
+            return ["", *cells, *figures, *ratios, cost, cheaper, standing.variant]
+
+        rows, ranking = [row("**solvesmith**", own)], []
+        for name, standings in self.peers.items():
+            chosen = standings[best({variant: found.cold for variant, found in standings.items()}, own.cold)]
+            rows.append(row(name, chosen))
+            ratio = chosen.cold.ratio(own.cold)
+            costlier = own.cold.cheaper(chosen.cold)
+            remark = f", at a higher cost on {costlier}" if costlier > chosen.cold.solved / 2 else ""
+            ranking.append((ratio or np.inf, f"{name} {shown(ratio)} ({chosen.cold.solved}/{count}{remark})"))
+            self.find_losses(findings, name, own, list(standings.values()))
+        if title:
+            figures = f"{rows[0][3]} ({own.cold.solved}/{count})"
+            findings.rows.append((title, figures, ", ".join(text for _, text in sorted(ranking))))
+        return rows
+
+    def find_losses(self, findings: Findings, peer: str, own: Standing, variants: list[Standing]) -> None:
+        for kind in ("cold", "warm"):
+            our, theirs = getattr(own, kind), [getattr(standing, kind) for standing in variants]
+            least = min(filter(None, (results.ratio(our) for results in theirs)), default=None)
+            findings.compare_times(self.name, peer, least, kind)
+            findings.compare_counts(self.name, peer, our.solved, max(r.solved for r in theirs), f"{kind}: solves")
+        leads = [(own.cold.cheaper(standing.cold), standing.cold.cheaper(own.cold)) for standing in variants]
+        counts = max(leads, key=lambda pair: pair[1] - pair[0])
+        findings.compare_counts(self.name, peer, *counts, "starts with a clearly lower cost: it has")
+
+
+def report(title: str, contests: Sequence[tuple[str, Contest]]) -> Findings:
+    """One table for the contests. Those with a description have a row in the headline."""
+    findings = Findings()
+    rows = [row for description, contest in contests for row in contest.rows(findings, description)]
+    header = "Problem, Solver, Solved, Median, Worst, Ratio, Warm, Cost, Cheaper (we : it), Variant"
+    table(title, header, rows)
+    return findings

@@ -1,13 +1,13 @@
 """Dense QPs in which only the linear cost changes, beside DAQP."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from . import ours
 from . import quadratic_peers as quadratic
-from .contest import Contest, duration, table, times
+from .contest import Contest, shown
+from .report import Findings, duration, table
 from .spec import Array, Line, Spec
 from .workloads import WALKS
 
@@ -42,28 +42,29 @@ def lines(directions: Array, hessian: Array, rows: Array, reach: tuple[int, floa
     return [{"q": (-hessian @ x * value / np.sort(rows @ x)[-rank]).tolist()} for x in directions]
 
 
-def dense(_: Path | None) -> None:
-    random, report = np.random.default_rng(2026), []
+def dense(_: Path | None) -> Findings:
+    random, report, findings = np.random.default_rng(2026), [], Findings()
     for size in SIZES:
         spec, hessian, rows = write(size, random)
         points = random.normal(size=(DRAWS, size))
         walk = points[0] + np.cumsum(random.normal(0, 0.02, (DRAWS, size)), axis=0)
         for name, reach in REACHES.items():
             cold, warm = (lines(each, hessian, rows, reach) for each in (points, walk))
-            contest = Contest(spec, cold, warm, repeat=10)
-            contest.walks = WALKS
-            own = contest.enter_ours("generated")
-            peer = contest.enter("DAQP", partial(quadratic.on_spec, spec, quadratic.daqp))
+            contest = Contest(spec, cold, warm, repeat=10, walks=WALKS)
+            own, peer = contest.run_ours(), contest.run_peer("", quadratic.on_spec(spec, quadratic.daqp))
+            contest.name = f"dense QP of {size} variables, active rows: {name}"
+            contest.find_losses(findings, "DAQP", own, [peer])
             active = [np.count_nonzero(result["multipliers"]["rows"]) for result in ours.solve(spec, contest.lines)]
             report.append(
                 [
                     size,
                     f"{name}: {np.median(active):.0f}",
-                    f"{own.accepted - own.warm_failures}, {peer.accepted - peer.warm_failures}",
-                    duration(own.median),
-                    times(peer.median / own.median),
-                    duration(own.warm),
-                    times(peer.warm / own.warm),
+                    f"{own.cold.solved}, {peer.cold.solved}",
+                    duration(np.median(own.cold.seconds)),
+                    shown(peer.cold.ratio(own.cold)),
+                    duration(np.median(own.warm.seconds)),
+                    shown(peer.warm.ratio(own.warm)),
                 ]
             )
     table("Dense QPs", f"Variables, Active rows, Solved of {DRAWS}, Cold, DAQP's, Warm, DAQP's", report)
+    return findings

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 
 def generation(_: Path | None) -> None:

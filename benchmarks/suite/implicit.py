@@ -13,9 +13,9 @@ import yaml
 
 from . import ours
 from .acados_peer import COMPILE, INSTALL, compiled, defaults, fingerprint, interface, silence
-from .contest import duration, table, times
 from .mpc import label, problems
 from .peak import MANIFEST
+from .report import duration, table, times
 from .spec import Array, Spec, column
 
 FOLDER = ours.OUTPUT / "implicit"

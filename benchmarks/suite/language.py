@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 STARTERS = ours.ROOT / "templates" / "starters"
 #: Solves, of which the shortest counts, and builds, of which the median does.

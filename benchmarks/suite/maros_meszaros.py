@@ -4,29 +4,34 @@ import csv
 import gzip
 import math
 import multiprocessing
+import statistics
 import sys
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from . import ours
 from . import quadratic_peers as peers
-from .contest import table
 from .programs import Answer
 from .quadratic_peers import Qp
+from .report import Findings, table, times
 
 TIME_LIMIT = 10
 TOLERANCE = 1e-6
 #: A solve that takes fewer seconds than `LONG` is timed so many times.
 RUNS, LONG = 3, 0.3
-OURS: dict[str, list[str]] = {
-    "**solvesmith**": [],
-    **{f"`{name}` alone": [f"--set=solver.algorithm={name}"] for name in ("qpalm", "ipm")},
-}
+#: We run in a new process, which pages the program in. PIQP is timed both so and without that.
+OURS, FRESH, LOADED = "**solvesmith**", "PIQP in a new process", "PIQP"
+
+
+def sparse(entries: dict[tuple[int, int], float], *shape: int) -> Any:
+    kept = {place: value for place, value in entries.items() if value}
+    return sp.csr_matrix((list(kept.values()), tuple(np.array(list(kept), int).reshape(-1, 2).T)), shape)
 
 
 def read(path: Path) -> tuple[Qp, float]:
@@ -47,11 +52,9 @@ def read(path: Path) -> tuple[Qp, float]:
                 entries[section] += [(kind, name, key, float(value or 0)) for key, value in pairs if key]
     n, rows = len(places), {name: i for i, name in enumerate(kinds)}
     cost = list(kinds.values()).index("N")
-    matrix, triangle = sp.lil_matrix((len(rows), n)), sp.lil_matrix((n, n))
-    for _, name, row, value in entries["COLUMNS"]:
-        matrix[rows[row], places[name]] = value
-    for _, name, other, value in entries["QUADOBJ"]:
-        triangle[places[name], places[other]] = triangle[places[other], places[name]] = value
+    linear = {(rows[row], places[name]): value for _, name, row, value in entries["COLUMNS"]}
+    square = {(places[name], places[other]): value for _, name, other, value in entries["QUADOBJ"]}
+    matrix, hessian = sparse(linear, len(rows), n), sparse(square | {(j, i): v for (i, j), v in square.items()}, n, n)
     sides, widths = ({row: value for _, _, row, value in entries[section]} for section in ("RHS", "RANGES"))
     bounds = [[0.0, math.inf] for _ in places]
     for kind, _, name, value in entries["BOUNDS"]:
@@ -63,8 +66,8 @@ def read(path: Path) -> tuple[Qp, float]:
         far = side + {"E": width, "G": abs(width), "L": -abs(width), "N": 0}[kind]
         bounds += [] if kind == "N" else [sorted([side, far])]
     lowers, uppers = np.array(bounds).T
-    constraints = matrix.tocsr()[[kind != "N" for kind in kinds.values()]]
-    qp = Qp(triangle.tocsc(), matrix[cost].toarray().ravel(), constraints, lowers, uppers)
+    constraints = matrix[[kind != "N" for kind in kinds.values()]]
+    qp = Qp(hessian.tocsc(), matrix[cost].toarray().ravel(), constraints, lowers, uppers)
     return qp, -sides.get(list(kinds)[cost], 0.0)
 
 
@@ -101,24 +104,23 @@ def fork_piqp(qp: Qp, is_loaded: bool) -> Answer:
             return Answer(False, TIME_LIMIT, 0 * qp.slope)
 
 
-def run_ours(path: Path, name: str) -> Answer:
-    (result,) = ours.run("solve", path, "--generic", f"--set=solver.time_limit={TIME_LIMIT}", *OURS[name])
+def run_ours(path: Path) -> Answer:
+    (result,) = ours.run("solve", path, "--generic", f"--set=solver.time_limit={TIME_LIMIT}")
     if result["status"] in ("infeasible", "unbounded"):
-        print(f"{name} wrongly calls {path.name} {result['status']}")
+        print(f"solvesmith wrongly calls {path.name} {result['status']}")
     return Answer(result["status"] == "solved", result["solve_seconds"], np.array(result["solution"]["x"], float))
 
 
 def answers(path: Path, qp: Qp) -> dict[str, Answer]:
-    found = {name: shortest(partial(run_ours, path, name)) for name in OURS}
-    found["QPALM"] = shortest(lambda: peers.qpalm(qp, TOLERANCE, TIME_LIMIT, with_set_up=True)(qp, False))
-    found["PIQP"] = shortest(lambda: fork_piqp(qp, False))
-    found["PIQP, loaded"] = fork_piqp(qp, True) if found["PIQP"].seconds < LONG else found["PIQP"]
+    found = {OURS: shortest(partial(run_ours, path)), FRESH: shortest(partial(fork_piqp, qp, False))}
+    found[LOADED] = fork_piqp(qp, True) if found[FRESH].seconds < LONG else found[FRESH]
     return found
 
 
-def maros_meszaros(data: Path | None) -> None:
+def maros_meszaros(data: Path | None) -> Findings:
+    findings = Findings()
     if not data:
-        return
+        return findings
     accepted: dict[str, dict[str, float]] = defaultdict(dict)
     wrong: dict[str, int] = defaultdict(int)
     with (data / "maros_meszaros" / "optima.csv").open() as file:
@@ -132,17 +134,18 @@ def maros_meszaros(data: Path | None) -> None:
             else:
                 wrong[solver] += answer.solved and answer.seconds <= TIME_LIMIT
         print(name, {solver: seconds.get(name) for solver, seconds in accepted.items()}, file=sys.stderr)
-    rows, reference = [], accepted["**solvesmith**"]
+    rows, cells, own, count = [], [], accepted[OURS], len(optima)
     for solver, seconds in accepted.items():
-        ratio = np.exp(np.mean([math.log(seconds[name] / reference[name]) for name in seconds if name in reference]))
-        missed = sorted(optima.keys() - seconds.keys())
-        rows.append(
-            [
-                solver,
-                f"{len(seconds)}/{len(optima)}",
-                wrong[solver],
-                f"{ratio:.2f}×",
-                " ".join(missed[:12]) + " …" * (len(missed) > 12),
-            ]
-        )
-    table("Maros–Meszaros", "Solver, Accepted, Wrongly solved, Time where both solve, Missed", rows)
+        ratios = [seconds[name] / own[name] for name in seconds if name in own]
+        mean, faster = statistics.geometric_mean(ratios), sum(ratio < 1 for ratio in ratios)
+        missed = " ".join(sorted(optima.keys() - seconds.keys()))
+        rows.append([solver, f"{len(seconds)}/{count}", wrong[solver], f"{mean:.2f}×", faster or "", missed])
+        cells += [f"{solver} {times(mean)} ({len(seconds)}/{count})"] if solver != OURS else []
+        findings.compare_counts("Maros–Meszaros", solver, len(own), len(seconds))
+        if faster:
+            loss = f"is faster on {faster} of {len(ratios)}, and at best takes {min(ratios):.2f} of our time"
+            findings.losses.append(("Maros–Meszaros", solver, loss))
+    title = f"{count} Maros–Meszaros QPs, with `--generic`"
+    findings.rows.append((title, f"solves {len(own)}/{count}", ", ".join(reversed(cells))))
+    table("Maros–Meszaros", "Solver, Accepted, Wrongly solved, Time where both solve, Faster on, Missed", rows)
+    return findings

@@ -27,8 +27,6 @@ TICKS = 100
 NOISE, SEED = 0.01, 0
 #: As in `simulate`: the plant's RK4 steps for each of the model's.
 PLANT_STEPS = 10
-#: The Judge rounds differently from a solver that stops right at its tolerance.
-VIOLATION_ROOM = 1.01
 
 
 @dataclass
@@ -61,7 +59,7 @@ class Problem:
 
     def judged(self, answer: Answer) -> Run:
         cost, violation = self.judge(answer.point, {})
-        is_accepted = answer.solved and violation <= VIOLATION_ROOM * self.spec.feasibility
+        is_accepted = answer.solved and violation <= Judge.ROOM * self.spec.feasibility
         return Run(np.array([answer.seconds]), int(not is_accepted), cost, violation, answer.iterations)
 
     def quality(self, states: Array, inputs: Array, failures: int) -> Run:

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +31,3 @@ def solve(spec: Spec, lines: list[Line], *flags: str, cpu: str = "native") -> li
         file = Path(folder, "lines.jsonl")
         file.write_text("".join(json.dumps(line) + "\n" for line in lines))
         return run("solve", *naming(spec), "--params", file, *flags, SOLVESMITH_TARGET_CPU=cpu)
-
-
-def footprint(spec: Spec) -> tuple[float, float, float, float]:
-    """Bytes of workspace, of source and of machine code, and the seconds from the spec to a first answer."""
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        seconds = run("solve", *naming(spec), SOLVESMITH_CACHE=folder)[0]["solve_seconds"]
-        seconds = time.perf_counter() - began - seconds
-        (program,) = Path(folder, "programs").iterdir()
-        symbols = subprocess.check_output(["nm", "--print-size", "--demangle", program], text=True).splitlines()
-        own = ("solvesmith_runtime", f"{spec.text['name']}::", "libm::")
-        code = sum(int(line.split()[1], 16) for line in symbols if line[17:18] == "0" and any(o in line for o in own))
-        source = sum(file.stat().st_size for file in Path(folder).glob("build-0/solver/src/*.rs"))
-    return run("check", *naming(spec))[0]["memory_bytes"], source, code, seconds

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 # The method, the spec, what is set in it, and what the paper reports.
 EXAMPLES = (

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from . import ours
 from .acados_peer import defaults
-from .contest import duration, table
 from .mpc import label, problems
+from .report import duration, table
 from .spec import Spec
 
 FOLDER = ours.OUTPUT / "peak"

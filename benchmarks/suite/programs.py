@@ -1,6 +1,7 @@
 """A whole spec as one program, by multiple or by single shooting, and the judge of answers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,19 @@ class Answer:
     iterations: float = math.nan
 
 
+#: Solves for some parameters; if the flag is set, from its last solution.
+Peer = Callable[[Array, bool], Answer]
+#: The ways to set a peer up, by name.
+Variants = dict[str, Callable[[], Peer]]
+#: A peer's row for an obstacle ends at this share of the tolerance on ψ, and its own stopping test may use the rest.
+CUT = 0.9
+
+
+def named(*parts: str) -> str:
+    """A variant's name."""
+    return ", ".join(filter(None, parts))
+
+
 def joined(variables: list[Variable], attribute: str) -> Array:
     return np.concatenate([[], *(getattr(item, attribute) for item in variables)])
 
@@ -27,22 +41,22 @@ def joined(variables: list[Variable], attribute: str) -> Array:
 class Program:
     """Multiple shooting, with the constraints in the stage-by-stage order that structured solvers need.
 
-    With `ca.MX` each stage stays a function call, which keeps compiled code small. `obstacles` chooses their rows:
-    "squared" is ψ² ≤ tolerance², "depth" is least side ≤ 0, and "" leaves them out.
+    `obstacles` chooses their rows, and "" leaves them out. "measure" allows ψ what it allows us. "signed measure" does
+    too, and has a slope outside the obstacle. "depth" keeps the least side at or below 0.
     """
 
-    def __init__(self, spec: Spec, kind: Any = ca.SX, obstacles: str = "", single: bool = False) -> None:
+    def __init__(self, spec: Spec, obstacles: str = "", single: bool = False) -> None:
         self.spec, self.nx, self.nu = spec, spec.x.numel(), spec.u.numel()
-        self.p = kind.sym("p", len(spec.parameters({})))
-        inputs = [kind.sym(f"u{k}", self.nu) for k in range(spec.steps)]
-        nodes = [self.p[: self.nx] if single else kind.sym("x0", self.nx)]
-        self.cost = kind(0)
+        self.p = ca.SX.sym("p", len(spec.parameters({})))
+        inputs = [ca.SX.sym(f"u{k}", self.nu) for k in range(spec.steps)]
+        nodes = [self.p[: self.nx] if single else ca.SX.sym("x0", self.nx)]
+        self.cost = ca.SX(0)
         rows: list[tuple[Any, list[float]]] = []
         measures, self.members, self.equilibria = [], [], []
         for k in range(spec.steps + 1):
             if k < spec.steps:
                 u = inputs[k]
-                nodes.append(spec.flows[k](nodes[k], u, *self.given(k)) if single else kind.sym(f"x{k + 1}", self.nx))
+                nodes.append(spec.flows[k](nodes[k], u, *self.given(k)) if single else ca.SX.sym(f"x{k + 1}", self.nx))
                 at = k + spec.is_implicit
                 reached = spec.flows[k](nodes[at], u, *self.given(at)) + (nodes[k] if spec.is_implicit else 0)
                 rows += [] if single else [(nodes[k + 1] - reached, [0.0] * self.nx)]
@@ -57,12 +71,14 @@ class Program:
             if k > 0:
                 own, measure, depth = spec.node(nodes[k], *self.given(k))
                 measures.append(measure)
-                kept_out = {"squared": spec.feasibility**2 - measure**2, "depth": -depth, "": measure[:0]}[obstacles]
+                room = CUT * spec.feasibility - measure
+                forms = {"measure": room, "signed measure": room - ca.fmin(depth, 0), "depth": -depth, "": room[:0]}
+                kept_out = forms[obstacles]
                 rows += [(own, spec.at_node.ceilings), (kept_out, [math.inf] * kept_out.numel())]
                 rows += self.state_bounds(nodes[k]) if single else []
         self.point = ca.vertcat(*(part for pair in zip(nodes, inputs, strict=False) for part in pair), nodes[-1])
         self.w = ca.vertcat(*inputs) if single else self.point
-        self.g = ca.vertcat(kind(0, 1), *(row for row, ceilings in rows if ceilings))
+        self.g = ca.vertcat(ca.SX(0, 1), *(row for row, ceilings in rows if ceilings))
         self.ceilings = np.array([ceiling for _, ceilings in rows for ceiling in ceilings])
         self.measures, self.is_single = ca.vertcat(*measures), single
         self.expand = ca.Function("expand", [self.w, self.p], [self.point])
@@ -109,6 +125,9 @@ class Program:
 class Judge:
     """Recomputes an answer's cost and its worst violation."""
 
+    #: It rounds differently from a solver that stops right at its tolerance.
+    ROOM = 1.01
+
     def __init__(self, spec: Spec) -> None:
         self.spec, self.program = spec, Program(spec)
         program = self.program
@@ -137,8 +156,15 @@ class Judge:
         decisions = np.hstack([np.array(solution[item.name], float).reshape(steps, -1) for item in spec.decisions])
         return np.concatenate([nodes[0], np.hstack([decisions, nodes[1:]]).ravel()])
 
+    def answer(self, result: dict[str, Any], line: Line) -> Answer:
+        """What solvesmith printed."""
+        point = self.point(result["solution"], line)
+        return Answer(result["status"] == "solved", result["solve_seconds"], point, result["iterations"])
+
     def __call__(self, point: Array, line: Line) -> tuple[float, float]:
-        p = self.spec.parameters(line)
+        return self.at(point, self.spec.parameters(line))
+
+    def at(self, point: Array, p: Array) -> tuple[float, float]:
         (objective, misses), (lower, upper) = self.measure(point, p), self.program.bounds(p)
         cost, worst = float(objective), [np.max(misses.full()), np.max(lower - point), np.max(point - upper)]
         switching, durations = self.spec.switching, point[self.program.nx :: self.program.nx + 1]

@@ -3,15 +3,16 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from .nonlinear_peers import Peer
-from .programs import Answer, Program
+from .acados_peer import Acados, Settings, silence
+from .programs import Answer, Peer, Program, Variants, named
 from .spec import Array, Spec
 
 
@@ -35,11 +36,11 @@ class Qp:
 QpSolver = Callable[[Qp, bool], Answer]
 
 
-def qpalm(first: Qp, tolerance: float, time_limit: float = 60, with_set_up: bool = False) -> QpSolver:
+def qpalm(first: Qp, tolerance: float) -> QpSolver:
     import qpalm as library
 
     (rows, kept), settings = first.stacked(), library.Settings()
-    settings.verbose, settings.max_iter, settings.time_limit = 0, 10**9, time_limit
+    settings.verbose, settings.max_iter = 0, 10**6
     settings.eps_abs = settings.eps_rel = tolerance
     last: list[Array] = []
 
@@ -52,16 +53,18 @@ def qpalm(first: Qp, tolerance: float, time_limit: float = 60, with_set_up: bool
             solver.warm_start(*last)
         solver.solve()
         last[:], info = [solver.solution.x.copy(), solver.solution.y.copy()], solver.info
-        return Answer(info.status == "solved", info.solve_time + with_set_up * info.setup_time, last[0], info.iter)
+        return Answer(info.status == "solved", info.solve_time, last[0], info.iter)
 
     return solve
 
 
 def osqp(first: Qp, tolerance: float) -> QpSolver:
+    """It keeps its factors and its ρ even for a cold solve. By default it would test only every 25th iterate."""
     import osqp as library
 
     (rows, kept), solver = first.stacked(), library.OSQP()
     options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 10**6, "verbose": False}
+    options |= {"check_termination": 5, "check_dualgap": False}
     solver.setup(
         sp.triu(first.hessian, format="csc"), first.slope, rows, first.lower[kept], first.upper[kept], **options
     )
@@ -133,17 +136,17 @@ def daqp(first: Qp, tolerance: float) -> QpSolver:
     return solve
 
 
-def hpipm(first: Qp, tolerance: float) -> QpSolver:
-    """HPIPM through CasADi, which finds the stages by itself."""
-    n, hessian, rows = len(first.slope), ca.DM(first.hessian), ca.DM(-first.rows)
-    limits = dict.fromkeys(("res_g_max", "res_b_max", "res_d_max", "res_m_max"), tolerance)
-    options = {"hpipm": limits | {"mode": "speed", "iter_max": 100}, "error_on_fail": False, "print_time": False}
-    solver = ca.conic("hpipm", "hpipm", {"h": hessian.sparsity(), "a": rows.sparsity()}, options)
+def hpipm(spec: Spec, settings: Settings) -> Peer:
+    """HPIPM inside acados, whose one real-time iteration solves a QP. The time is the QP's, with its condensing."""
+    with silence():
+        solver, program = Acados(spec, settings, real_time=True), Program(spec)
 
-    def solve(qp: Qp, _: bool) -> Answer:
-        sides = {"lbx": qp.lower[:n], "ubx": qp.upper[:n], "lba": -qp.upper[n:], "uba": -qp.lower[n:]}
-        x, facts = solver(h=hessian, g=qp.slope, a=rows, **sides)["x"], solver.stats()
-        return Answer(facts["success"], facts["t_wall_solver"], x.full().ravel(), facts["iter_count"])
+    def solve(p: Array, warm: bool) -> Answer:
+        with silence():
+            if not warm:
+                solver.start(program.guess(p))
+            answer = solver.solve(p[: program.nx])
+        return replace(answer, seconds=float(solver.solver.get_stats("time_qp")[0]))
 
     return solve
 
@@ -167,3 +170,25 @@ def on_spec(spec: Spec, create: Callable[[Qp, float], QpSolver], condensed: bool
         return program.answer(found.solved, found.seconds, found.point, p, found.iterations)
 
     return solve
+
+
+def peers(spec: Spec) -> dict[str, Variants]:
+    """Each peer's variants. Over a horizon, each may also have the states eliminated, which is not timed."""
+
+    def forms(create: Callable[[Qp, float], QpSolver], name: str = "") -> Variants:
+        choices = {"with states": False, "condensed": True} if spec.states else {"": False}
+        return {named(name, form): partial(on_spec, spec, create, choices[form]) for form in choices}
+
+    backends = ("sparse_ldlt", "dense_cholesky", *["sparse_multistage"] * bool(spec.states))
+    found = {"DAQP": forms(daqp), "OSQP": forms(osqp), "QPALM": forms(qpalm)}
+    found["PIQP"] = {k: v for name in backends for k, v in forms(partial(piqp, backend=name), name).items()}
+    if spec.states:
+        found["HPIPM"] = {
+            f"blocks of {block}, {mode}, warm start {warm}": partial(
+                hpipm, spec, Settings(integrator="DISCRETE", block=block, mode=mode, warm_qp=warm)
+            )
+            for block in (1, 3, 6, 10)
+            for mode in ("SPEED", "SPEED_ABS")
+            for warm in (0, 1, 2)
+        }
+    return found

@@ -2,6 +2,7 @@
 
 import json
 import statistics
+import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +15,13 @@ import yaml
 from . import ours
 from .acados_peer import Settings, silence
 from .acados_tuning import COLD_REPEAT, GOALS, LOOP_REPEAT, tuned
-from .contest import duration, table, times
 from .mpc import TICKS, Problem, Run, problems
-from .programs import Answer
+from .report import Findings, duration, is_clearly_lower, table, times
 
 REAL_TIME = {"algorithm": "sqp", "real_time": True}
 #: A machine's speed drifts for seconds at a time, so rivals take this many turns at their runs.
 ROUNDS = 4
+NAMES = {"cold": "cold solve", "median": "median tick", "worst": "worst tick"}
 
 
 @dataclass
@@ -55,8 +56,7 @@ def failed(statuses: list[str]) -> int:
 def measure_ours(problem: Problem) -> Results:
     spec = problem.spec
     (result,) = ours.run("solve", *ours.naming(spec), f"--repeat={COLD_REPEAT}")
-    point = problem.judge.point(result["solution"], {})
-    cold = problem.judged(Answer(result["status"] == "solved", result["solve_seconds"], point, result["iterations"]))
+    cold = problem.judged(problem.judge.answer(result, {}))
 
     text = yaml.safe_load(spec.path.read_text())
     text["solver"] = text.get("solver", {}) | REAL_TIME
@@ -90,13 +90,40 @@ class Comparison:
     name: str
     generated: Results
     acados: Results
-    settings: dict[str, Settings]
 
     def ratio(self, goal: str) -> float | None:
         """acados's time over ours. A cold solve that failed has none."""
         if goal == "cold" and (self.generated.cold.failures or self.acados.cold.failures):
             return None
         return self.acados.seconds(goal) / self.generated.seconds(goal)
+
+    def failures(self) -> list[int]:
+        """Ours and acados's: of the cold solve, the replayed ticks and the closed loop."""
+        both = self.generated, self.acados
+        return [r.cold.failures + max(r.median.failures, r.worst.failures) + r.loop.failures for r in both]
+
+    def row(self) -> list[str]:
+        own, cells = self.generated, [self.name]
+        for goal in GOALS:
+            cells += [duration(own.seconds(goal)), mean_ratio([self], goal)]
+        return [
+            *cells,
+            f"{np.median(own.feedback.seconds) / own.seconds('median'):.0%}",
+            f"{self.acados.loop.cost / own.loop.cost:.4f}",
+            f"{own.loop.violation:.0e} / {self.acados.loop.violation:.0e}".replace("0e+00", "0"),
+            " / ".join(map(str, self.failures())),
+        ]
+
+    def find_losses(self, findings: Findings) -> None:
+        for goal in GOALS:
+            findings.compare_times(self.name, "acados", self.ratio(goal), NAMES[goal])
+        own, other = self.failures()
+        if other < own:
+            findings.losses.append((self.name, "acados", f"fails {other} times, and we {own}"))
+        for name, run in (("cold solve", "cold"), ("closed loop", "loop")):
+            our, theirs = getattr(self.generated, run), getattr(self.acados, run)
+            if not theirs.failures and is_clearly_lower(theirs.cost, our.cost):
+                findings.losses.append((self.name, "acados", f"{name}: costs {theirs.cost:.5g}, not {our.cost:.5g}"))
 
 
 def mean_ratio(comparisons: Sequence[Comparison], goal: str) -> str:
@@ -105,43 +132,38 @@ def mean_ratio(comparisons: Sequence[Comparison], goal: str) -> str:
     return times(statistics.geometric_mean(ratios)) + some if ratios else "–"
 
 
-def report(title: str, comparisons: list[Comparison]) -> None:
-    cold, ticks, loops, settings = (list[list[str]]() for _ in range(4))
-    for c in comparisons:
-        both = c.generated, c.acados
-        cold.append([c.name])
-        ticks.append([c.name])
-        loops.append([c.name])
-        for results in both:
-            time = duration(results.seconds("cold")) + ", failed" * results.cold.failures
-            cold[-1] += [time, f"{results.cold.iterations:.0f}", f"{results.cold.cost:.6g}"]
-            loops[-1] += [f"{results.loop.cost:.6g}", f"{results.loop.violation:.1e}", str(results.loop.failures)]
-        for goal in ("median", "worst"):
-            ticks[-1] += [*(duration(results.seconds(goal)) for results in both), mean_ratio([c], goal)]
-        cold[-1].append(mean_ratio([c], "cold"))
-        ticks[-1].append(f"{np.median(c.generated.feedback.seconds) / c.generated.seconds('median'):.0%}")
-        ticks[-1] += [str(max(results.median.failures, results.worst.failures)) for results in both]
-        loops[-1].append(f"{c.acados.loop.cost / c.generated.loop.cost:.4f}")
-        settings += [[c.name, goal, str(chosen)] for goal, chosen in c.settings.items()]
-    mean, means = "Geometric mean", {goal: mean_ratio(comparisons, goal) for goal in GOALS}
-    costs = np.exp(np.mean(np.log([c.acados.loop.cost / c.generated.loop.cost for c in comparisons])))
-    header = "Problem, Generated, Iterations, Cost, acados, Iterations, Cost, Ratio"
-    table(f"{title}: cold solve", header, [*cold, [mean, *[""] * 6, means["cold"]]])
-    header = "Problem, Median, acados, Ratio, Worst, acados, Ratio, Feedback's share, Failed, acados failed"
-    table(f"{title}: ticks", header, [*ticks, [mean, "", "", means["median"], "", "", means["worst"], "", "", ""]])
-    header = "Problem, Cost, Violation, Failed, acados's cost, Violation, Failed, Ratio of costs"
-    table(f"{title}: closed loop", header, [*loops, [mean, *[""] * 6, f"{costs:.4f}"]])
-    table(f"{title}: acados's settings", "Problem, Tuned for, Settings", settings)
+def headline(title: str, comparisons: list[Comparison], goal: str) -> tuple[str, str, str]:
+    seconds = [comparison.generated.seconds(goal) for comparison in comparisons]
+    own, peer = f"{duration(min(seconds))} to {duration(max(seconds))}", f"acados {mean_ratio(comparisons, goal)}"
+    least = min(comparisons, key=lambda comparison: comparison.ratio(goal) or np.inf)
+    peer += f", and at least {mean_ratio([least], goal)}"
+    if goal == "cold":
+        count = len(comparisons)
+        own += f" ({count - sum(c.generated.cold.failures for c in comparisons)}/{count})"
+        peer += f" ({count - sum(c.acados.cold.failures for c in comparisons)}/{count})"
+    return f"{title}: {NAMES[goal]}", own, peer
 
 
 def compare(problem: Problem) -> Comparison:
     with silence():
         chosen = tuned(problem)
         rounds = [(measure_ours(problem), measure_acados(problem, chosen)) for _ in range(ROUNDS)]
+    for goal, settings in chosen.items():
+        print(f"{problem.name}: acados's settings for the {NAMES[goal]}: {settings}", file=sys.stderr)
     generated, peer = (reduce(Results.shortest, turns) for turns in zip(*rounds, strict=True))
-    return Comparison(problem.name, generated, peer, chosen)
+    return Comparison(problem.name, generated, peer)
 
 
-def real_time(data: Path | None) -> None:
+def real_time(data: Path | None) -> Findings:
+    findings, rows = Findings(), []
     for title, group in problems(data).items():
-        report(title, [compare(Problem(path, size)) for path, size in group])
+        comparisons = [compare(Problem(path, size)) for path, size in group]
+        means = [cell for goal in GOALS for cell in ("", mean_ratio(comparisons, goal))]
+        rows += [*(comparison.row() for comparison in comparisons), [f"**{title}**", *means, *[""] * 4]]
+        # The headline has the first group: other people's problems, if there are any.
+        findings.rows = findings.rows or [headline(title, comparisons, goal) for goal in GOALS]
+        for comparison in comparisons:
+            comparison.find_losses(findings)
+    header = "Problem, Cold, Ratio, Median tick, Ratio, Worst tick, Ratio, Feedback's share"
+    table("Real time beside acados", f"{header}, Loop's cost ratio, Violation (we / it), Failed (we / it)", rows)
+    return findings

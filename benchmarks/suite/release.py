@@ -8,7 +8,7 @@ from statistics import geometric_mean, median
 from typing import Any
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 BUILDS = 3
 ROUNDS = 60
@@ -39,10 +39,10 @@ def ratio(turns: list[list[float]]) -> float:
     return median(own / other for other, own in turns)
 
 
-def against(program: Path) -> None:
+def against(program: Path, specs: list[Path]) -> None:
     builds = [Build(str(program), ours.OUTPUT / "cache-other"), Build(ours.PROGRAM, ours.OUTPUT / "cache-own")]
     rows, ratios = [], []
-    for spec in sorted((ours.ROOT / "specs").glob("*.yaml")):
+    for spec in specs:
         first, later = (
             [[build.seconds_to_build(spec, from_nothing=from_nothing) for build in builds] for _ in range(BUILDS)]
             for from_nothing in (True, False)

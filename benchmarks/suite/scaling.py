@@ -5,7 +5,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from . import ours
-from .contest import Contest, duration, table
+from .contest import Contest
+from .report import duration, table
 from .workloads import example
 
 SIZES = {
@@ -23,14 +24,13 @@ def scaling(_: Path | None) -> None:
     for name, sizes in SIZES.items():
         standings = []
         for size in sizes:
-            contest = Contest(example(name, N=size), [{}])
-            contest.is_relative = name == "masses"
-            standings.append(found := contest.enter_ours("generated", "--set=solver.time_limit=10"))
+            contest = Contest(example(name, N=size), [{}], is_relative=name == "masses")
+            standings.append(found := contest.run_ours("--set=solver.time_limit=10"))
             memory = ours.run("check", *ours.naming(contest.spec))[0]["memory_bytes"]
-            timings = duration(found.median), duration(found.median / found.iterations / size)
-            rows.append([name, size, "yes" if found.accepted else "no", *timings, f"{memory / size:.0f}"])
-        whole.loglog(sizes, [found.median for found in standings], "o-", label=name)
-        each.loglog(sizes, [found.median / found.iterations for found in standings], "o-")
+            timings = duration(found.cold.seconds[0]), duration(found.cold.seconds[0] / found.iterations / size)
+            rows.append([name, size, "yes" if found.cold.solved else "no", *timings, f"{memory / size:.0f}"])
+        whole.loglog(sizes, [found.cold.seconds[0] for found in standings], "o-", label=name)
+        each.loglog(sizes, [found.cold.seconds[0] / found.iterations for found in standings], "o-")
     whole.set(xlabel="N", ylabel="seconds for a cold solve")
     each.set(xlabel="N", ylabel="seconds for an iteration")
     figure.legend(loc="outside right upper")

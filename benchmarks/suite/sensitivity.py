@@ -4,7 +4,7 @@ from pathlib import Path
 from statistics import median
 
 from . import ours
-from .contest import duration, table
+from .report import duration, table
 
 #: An example, its algorithm, and a parameter with several entries.
 PROBLEMS = [

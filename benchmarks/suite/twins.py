@@ -17,8 +17,8 @@ import yaml
 from scipy.optimize import minimize
 
 from . import ours
-from .contest import table
 from .programs import Program
+from .report import table
 from .spec import Spec
 
 FACTOR = 1e6

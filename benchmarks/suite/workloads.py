@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from . import nonlinear_peers as nonlinear
+from . import interior_peers as interior
 from . import ours
+from . import proximal_peers as proximal
 from . import quadratic_peers as quadratic
-from .contest import Contest, duration, table, times
+from .contest import Contest, Standing, report
+from .report import Findings, duration, table, times
 from .spec import Array, Line, Spec
 
 DRAWS = 40
@@ -36,105 +37,110 @@ def starts(**ranges: tuple[float, float]) -> tuple[list[Line], list[Line]]:
     return sample(len(ranges), line)
 
 
-def vehicles(_: Path | None) -> None:
-    for name, lines in {
-        "trailer_crescent": starts(x=(-1.5, 1.5), y=(1.3, 2.5), theta=(-3.14, 3.14)),
-        "bicycle_corridor": starts(x=(-3, -1), y=(1.5, 4.5), theta=(-0.5, 0.5), v=(0, 2)),
-        "bicycle_parking": starts(x=(-0.5, 0.5), y=(-0.5, 1.5), theta=(-0.5, 0.5)),
-    }.items():
+def enter_fatrop(contest: Contest) -> None:
+    """Compiling a form of the obstacles takes a minute, so a search without that chooses among the forms."""
+    trials, compiled = (interior.fatrop(contest.spec, is_compiled) for is_compiled in (False, True))
+    forms = {name.rpartition(", ")[0] for name in contest.finalists("fatrop", trials)}
+    contest.enter("fatrop", {name: create for name, create in compiled.items() if name.rpartition(", ")[0] in forms})
+
+
+def vehicles(_: Path | None) -> Findings:
+    contests = []
+    for title, name, lines in (
+        ("Trailer around a crescent", "trailer_crescent", starts(x=(-1.5, 1.5), y=(1.3, 2.5), theta=(-3.14, 3.14))),
+        ("Bicycle in a corridor", "bicycle_corridor", starts(x=(-3, -1), y=(1.5, 4.5), theta=(-0.5, 0.5), v=(0, 2))),
+        ("Bicycle that parks", "bicycle_parking", starts(x=(-0.5, 0.5), y=(-0.5, 1.5), theta=(-0.5, 0.5))),
+    ):
         contest = Contest(example(name), *lines)
-        contest.enter_all_of_ours()
-        for title, peer in (("OpEn", nonlinear.open_engine), ("alpaqa", nonlinear.alpaqa)):
-            for penalty in (0.1, 1.0):
-                contest.enter(f"{title}, first penalty {penalty:g}", partial(peer, contest.spec, penalty))
-        for form in ("squared", "depth"):
-            contest.enter(f"fatrop, {form}", partial(nonlinear.interior_point, contest.spec, "fatrop", form))
-        contest.report()
+        enter_fatrop(contest)
+        contest.enter_tuned("OpEn", proximal.open_engine(contest.spec))
+        contest.enter_tuned("alpaqa", proximal.alpaqa(contest.spec))
+        contests.append((title, contest))
+    return report("Control among obstacles", contests)
 
 
-def smooth(_: Path | None) -> None:
+def smooth(_: Path | None) -> Findings:
+    contests = []
     for name, lines in {
         "drone": sample(3, lambda point: {"initial": {"p": (point + [-0.5, -0.2, 0.5]).tolist()}}),
         "swing_up": starts(x=(-0.5, 0.5), theta=(-0.3, 0.3)),
         "rosenbrock": sample(1, lambda point: {"steepness": 10 + 90 * point[0]}),
     }.items():
         contest = Contest(example(name), *lines)
-        contest.enter_all_of_ours()
-        contest.enter("IPOPT", partial(nonlinear.interior_point, contest.spec, "ipopt"))
         if contest.spec.states:
-            contest.enter("fatrop", partial(nonlinear.interior_point, contest.spec, "fatrop"))
-        contest.report()
+            enter_fatrop(contest)
+        contest.enter_tuned("IPOPT", interior.ipopt(contest.spec))
+        contests.append(("", contest))
+    return report("Smooth problems", contests)
 
 
-def quadratic_programs(data: Path | None) -> None:
-    contests = [
-        Contest(example("masses"), *sample(6, lambda point: {"initial": {"p": (4 * point - 2).tolist()}}), repeat=10),
-        Contest(example("portfolio"), *sample(1, lambda point: {"aversion": 10 ** (2 * point[0] - 1)}), repeat=10),
+def quadratic_programs(data: Path | None) -> Findings:
+    problems = [
+        (
+            "Linear MPC of six masses",
+            example("masses"),
+            sample(6, lambda t: {"initial": {"p": list(4 * t - 2)}}),
+        ),
+        ("QP of a portfolio", example("portfolio"), sample(1, lambda t: {"aversion": 10 ** (2 * t[0] - 1)})),
     ]
     if data:
-        lines = [json.loads(line) for line in (data / "walking" / "instants.jsonl").read_text().splitlines()]
-        contests.append(Contest(Spec(data / "walking" / "walking.yaml"), lines, lines, repeat=10))
-    for contest in contests:
-        contest.is_relative, contest.walks, on_spec = True, WALKS, partial(quadratic.on_spec, contest.spec)
-        contest.enter_all_of_ours()
-        contest.enter("QPALM", partial(on_spec, quadratic.qpalm))
-        contest.enter("OSQP", partial(on_spec, quadratic.osqp))
-        for backend in ("sparse_ldlt", "sparse_multistage" if contest.spec.states else "dense_cholesky"):
-            contest.enter(f"PIQP, {backend}", partial(on_spec, partial(quadratic.piqp, backend=backend)))
-        contest.enter("DAQP", partial(on_spec, quadratic.daqp))
-        if contest.spec.states:
-            contest.enter("DAQP, condensed", partial(on_spec, quadratic.daqp, condensed=True))
-            contest.enter("HPIPM", partial(on_spec, quadratic.hpipm))
-        contest.report()
-    contest = Contest(example("nonconvex_qp"), [{}], repeat=10)
-    contest.is_relative = True
-    contest.enter_all_of_ours()
-    contest.enter("IPOPT", partial(nonlinear.interior_point, contest.spec, "ipopt"))
-    contest.report()
+        instants = [json.loads(line) for line in (data / "walking" / "instants.jsonl").read_text().splitlines()]
+        problems.append(("QP of a walking humanoid", Spec(data / "walking" / "walking.yaml"), (instants, instants)))
+    contests = []
+    for title, spec, lines in problems:
+        contest = Contest(spec, *lines, repeat=10, walks=WALKS, is_relative=True)
+        for peer, variants in quadratic.peers(spec).items():
+            contest.enter_tuned(peer, variants)
+        contests.append((title, contest))
+    contest = Contest(example("nonconvex_qp"), [{}], repeat=10, is_relative=True)
+    contest.enter_tuned("IPOPT", interior.ipopt(contest.spec))
+    return report("Quadratic programs", [*contests, ("", contest)])
 
 
-def equilibria(_: Path | None) -> None:
-    for name, state, start in (("cart_pole_friction", "x", 1.0), ("pushing", "cart", 0.0), ("relay", "x", -1.0)):
+def equilibria(_: Path | None) -> Findings:
+    contests = []
+    for title, name, state, start in (
+        ("Cart-pole with friction, 300 stages", "cart_pole_friction", "x", 1.0),
+        ("", "pushing", "cart", 0.0),
+        ("", "relay", "x", -1.0),
+    ):
         contest = Contest(example(name), [{}], [{"initial": {state: start + 0.002 * k}} for k in range(10)])
-        contest.enter_all_of_ours()
-        contest.enter("IPOPT continuation", partial(nonlinear.ipopt_continuation, contest.spec), True, 2e-4)
-        contest.report()
+        contest.enter_tuned("IPOPT", interior.ipopt(contest.spec))
+        contests.append((title, contest))
+    return report("Equilibrium constraints", contests)
 
 
-def sets(_: Path | None) -> None:
-    for spec in (example("afti16"), example("sliding_start", N=256), example("membrane", N=256)):
-        is_aircraft = not spec.constants
-        contest = Contest(
-            spec, *(sample(4, lambda t: {"initial": {"x": (20 * t - 10).tolist()}}) if is_aircraft else ([{}], []))
-        )
-        contest.enter_all_of_ours()
-        if not is_aircraft:
-            # A product below 1e-8 leaves each factor up to 1e-4 from zero.
-            contest.enter("IPOPT, relaxed", partial(nonlinear.ipopt_continuation, spec), True, 2e-4)
-        contest.report()
+def sets(_: Path | None) -> Findings:
+    contests = [Contest(example("afti16"), *sample(4, lambda t: {"initial": {"x": (20 * t - 10).tolist()}}))]
+    for name in ("sliding_start", "membrane"):
+        contests.append(contest := Contest(example(name, N=256), [{}]))
+        contest.enter_tuned("IPOPT", interior.ipopt(contest.spec))
+    return report("Geometric constraints", [("", contest) for contest in contests])
+
+
+def cost_and_time(standing: Standing) -> str:
+    """Of a contest with one line."""
+    cost = f"{standing.cold.costs[0]:.6g}" if standing.cold.solved else "not solved"
+    return f"{cost} in {duration(standing.cold.seconds[0])}"
 
 
 def configurations(_: Path | None) -> None:
-    for spec in (example("afti16"), example("sliding_start"), example("membrane")):
-        contest = Contest(spec, [{}])
-        for subsolver in ("panoc", "nmpg"):
-            for form in ("equalities=hard", "equalities=soft", "formulation=extended"):
-                flags = (f"--set=solver.{setting}" for setting in (f"subsolver={subsolver}", form, "time_limit=10"))
-                contest.enter_ours(f"{subsolver}, {form.split('=')[1]}", *flags)
-        contest.report(f"{spec.text['name']}: the six configurations of `condensed`")
+    contests, rows = [Contest(example(name), [{}]) for name in ("afti16", "sliding_start", "membrane")], []
+    for subsolver in ("panoc", "nmpg"):
+        for form in ("equalities=hard", "equalities=soft", "formulation=extended"):
+            flags = [f"--set=solver.{setting}" for setting in (f"subsolver={subsolver}", form, "time_limit=10")]
+            rows.append([subsolver, form.split("=")[1], *(cost_and_time(c.run_ours(*flags)) for c in contests)])
+    table("The configurations of `condensed`", ", ".join(["Subsolver, Form", *(c.name for c in contests)]), rows)
 
 
 def switching(_: Path | None) -> None:
-    for spec in (
-        example("fishing"),
-        example("fishing", shortest=0.1),
-        example("fishing", price=0.2),
-        example("rendezvous"),
-    ):
+    rows, fishing = [], (example("fishing"), example("fishing", shortest=0.1), example("fishing", price=0.2))
+    for spec in (*fishing, example("rendezvous")):
         contest = Contest(spec, [{}], [{"initial": {spec.states[0].name: 0.5 + 0.002 * k}} for k in range(5)])
-        contest.enter_all_of_ours()
-        contest.enter_ours("generated, `alx`", "--set=solver.algorithm=alx")
-        contest.report()
+        default, primal = contest.run_ours(), contest.run_ours("--set=solver.algorithm=alx")
+        warm = duration(np.median(default.warm.seconds))
+        rows.append([contest.name, cost_and_time(default), warm, cost_and_time(primal)])
+    table("Switching times", "Problem, Cost and time, Warm, With `alx`", rows)
 
 
 def closed_loop(_: Path | None) -> None:
@@ -158,11 +164,3 @@ def closed_loop(_: Path | None) -> None:
         ]
         rows.append([spec.text["name"], f"{solved}/400", *timings])
     table("Closed loop", "Spec, Solved, Cold median, Warm median, Gain, Worst tick, dt", rows)
-
-
-def footprints(_: Path | None) -> None:
-    rows = []
-    for path in sorted((ours.ROOT / "specs").glob("*.yaml")):
-        *sizes, seconds = ours.footprint(Spec(path))
-        rows.append([path.stem, *(f"{size / 1024:.0f}" for size in sizes), f"{seconds:.1f} s"])
-    table("Size and build time", "Spec, Workspace KiB, Source KiB, Machine code KiB, Generate and build", rows)
