@@ -62,6 +62,13 @@ def best(results: dict[str, Results], own: Results) -> str:
     return min(reliable, key=lambda name: results[name].ratio(own) or np.inf)
 
 
+def cheapest(results: dict[str, Results], other: str) -> str:
+    """The variant whose cost is clearly below the other's most often, or else the other."""
+    leads = {name: found.cheaper(results[other]) - results[other].cheaper(found) for name, found in results.items()}
+    name = max(leads, key=lambda name: (leads[name], -np.median(results[name].seconds)))
+    return name if leads[name] > 0 else other
+
+
 def shown(ratio: float | None) -> str:
     return "–" if ratio is None else times(ratio)
 
@@ -131,9 +138,7 @@ class Contest:
                 print(f"{self.name}: {named(name, variant)}:", *facts, file=sys.stderr)
             # Our times vary less between lines than a search could tell, so the variants are ranked without them.
             fastest = best(results, Results(np.ones(len(lines)), np.zeros(len(lines))))
-            lead = {v: r.cheaper(results[fastest]) - results[fastest].cheaper(r) for v, r in results.items()}
-            cheapest = max(lead, key=lambda v: (lead[v], -np.median(results[v].seconds)))
-            return [fastest, cheapest] if lead[cheapest] > 0 else [fastest]
+            return list(dict.fromkeys([fastest, cheapest(results, fastest)]))
 
         return {variant: variants[variant] for variant in remembered(self.spec, (name, list(variants)), search)}
 
@@ -144,7 +149,7 @@ class Contest:
         self.enter(name, self.finalists(name, variants))
 
     def rows(self, findings: Findings, title: str = "") -> list[list[object]]:
-        """Ours, and each peer's best variant. A loss counts against any variant."""
+        """Ours, each peer's best variant, and one that is cheaper. A loss counts against any variant."""
         own, count = self.run_ours(), len(self.lines)
 
         def row(solver: str, standing: Standing) -> list[object]:
@@ -162,8 +167,10 @@ class Contest:
 
         rows, ranking = [row("**solvesmith**", own)], []
         for name, standings in self.peers.items():
-            chosen = standings[best({variant: found.cold for variant, found in standings.items()}, own.cold)]
-            rows.append(row(name, chosen))
+            results = {variant: found.cold for variant, found in standings.items()}
+            chosen = standings[best(results, own.cold)]
+            both = dict.fromkeys([chosen.variant, cheapest(results, chosen.variant)])
+            rows += [row(name, standings[variant]) for variant in both]
             ratio = chosen.cold.ratio(own.cold)
             costlier = own.cold.cheaper(chosen.cold)
             remark = f", at a higher cost on {costlier}" if costlier > chosen.cold.solved / 2 else ""

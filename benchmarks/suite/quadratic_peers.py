@@ -58,13 +58,13 @@ def qpalm(first: Qp, tolerance: float) -> QpSolver:
     return solve
 
 
-def osqp(first: Qp, tolerance: float) -> QpSolver:
-    """It keeps its factors and its ρ even for a cold solve. By default it would test only every 25th iterate."""
+def osqp(first: Qp, tolerance: float, is_eager: bool) -> QpSolver:
+    """It keeps its factors and its ρ even for a cold solve. An eager one tests more often, and not the gap."""
     import osqp as library
 
     (rows, kept), solver = first.stacked(), library.OSQP()
     options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 10**6, "verbose": False}
-    options |= {"check_termination": 5, "check_dualgap": False}
+    options |= {"check_termination": 5, "check_dualgap": False} if is_eager else {}
     solver.setup(
         sp.triu(first.hessian, format="csc"), first.slope, rows, first.lower[kept], first.upper[kept], **options
     )
@@ -180,7 +180,8 @@ def peers(spec: Spec) -> dict[str, Variants]:
         return {named(name, form): partial(on_spec, spec, create, choices[form]) for form in choices}
 
     backends = ("sparse_ldlt", "dense_cholesky", *["sparse_multistage"] * bool(spec.states))
-    found = {"DAQP": forms(daqp), "OSQP": forms(osqp), "QPALM": forms(qpalm)}
+    found = {"DAQP": forms(daqp), "QPALM": forms(qpalm)}
+    found["OSQP"] = forms(partial(osqp, is_eager=False)) | forms(partial(osqp, is_eager=True), "eager test")
     found["PIQP"] = {k: v for name in backends for k, v in forms(partial(piqp, backend=name), name).items()}
     if spec.states:
         found["HPIPM"] = {
