@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import acados_peer
-from .acados_peer import EXACT, FULL, GAUSS_NEWTON, PARTIAL, QPOASES, Acados, Settings, TooLarge
+from .acados_peer import EXACT, FULL, GAUSS_NEWTON, PARTIAL, QPOASES, Settings, TooLarge
 from .mpc import Problem, Run
 from .report import duration
 from .spec import Array, Spec
@@ -72,7 +72,8 @@ class Search:
 
     def attempt(self, settings: Settings) -> Run | None:
         try:
-            run = self.problem.once(Acados(self.problem.spec, settings, self.real_time))
+            # A loop's median outlasts an interruption, and a single cold solve would not.
+            (run,) = self.problem.race([settings], self.real_time, 1 if self.real_time else LOOP_REPEAT)
         except TooLarge:
             print(f"{self.problem.name}: too large to compile: {settings}", file=sys.stderr)
             return None
