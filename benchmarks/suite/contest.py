@@ -69,6 +69,12 @@ def cheapest(results: dict[str, Results], other: str) -> str:
     return name if leads[name] > 0 else other
 
 
+def converged(results: dict[str, Results]) -> dict[str, Results]:
+    """The variants that on most lines come within the room of the lowest cost that any of them finds."""
+    lowest = Results(np.empty(0), np.fmin.reduce([found.costs for found in results.values()]))
+    return {name: found for name, found in results.items() if lowest.cheaper(found) < found.solved / 2} or results
+
+
 def shown(ratio: float | None) -> str:
     return "–" if ratio is None else times(ratio)
 
@@ -125,8 +131,11 @@ class Contest:
             walks.append(peer(p, bool(walks) and walks[-1].solved))
         return self.standing(variant, cold, walks)
 
-    def finalists(self, name: str, variants: Variants) -> Variants:
-        """The fastest of the reliable variants, and the one that is clearly cheaper than it most often, if any is."""
+    def finalists(self, name: str, variants: Variants, stops_early: bool = False) -> Variants:
+        """The fastest of the reliable variants, and the one that is clearly cheaper than it most often, if any is.
+
+        A peer that `stops_early` can claim a point far from a minimum, so the cost must show a variant's accuracy.
+        """
 
         def search() -> list[str]:
             lines, results = self.lines[:TRIAL_LINES], {}
@@ -136,6 +145,7 @@ class Contest:
                 found = results[variant] = self.judged(answers, lines)
                 facts = duration(float(np.median(found.seconds))), np.round(found.costs, 3)
                 print(f"{self.name}: {named(name, variant)}:", *facts, file=sys.stderr)
+            results = converged(results) if stops_early else results
             # Our times vary less between lines than a search could tell, so the variants are ranked without them.
             fastest = best(results, Results(np.ones(len(lines)), np.zeros(len(lines))))
             return list(dict.fromkeys([fastest, cheapest(results, fastest)]))
@@ -145,8 +155,8 @@ class Contest:
     def enter(self, name: str, variants: Variants) -> None:
         self.peers[name] = {variant: self.run_peer(variant, create()) for variant, create in variants.items()}
 
-    def enter_tuned(self, name: str, variants: Variants) -> None:
-        self.enter(name, self.finalists(name, variants))
+    def enter_tuned(self, name: str, variants: Variants, stops_early: bool = False) -> None:
+        self.enter(name, self.finalists(name, variants, stops_early))
 
     def rows(self, findings: Findings, title: str = "") -> list[list[object]]:
         """Ours, each peer's best variant, and one that is cheaper. A loss counts against any variant."""

@@ -113,7 +113,7 @@ def open_engine_peer(spec: Spec, tolerance: float, penalty: float) -> Peer:
 
 
 def open_engine(spec: Spec) -> Variants:
-    """Its tolerance is on the residual times the step, so these are looser than ours at any step below 0.01."""
+    """Its tolerance is on the residual times the step, so a high penalty, with its short steps, ends a solve early."""
     return {
         f"tolerance {tolerance:g}, first penalty {penalty:g}": partial(open_engine_peer, spec, tolerance, penalty)
         for tolerance in (spec.tolerance / 10, spec.tolerance / 100)

@@ -53,7 +53,7 @@ def vehicles(_: Path | None) -> Findings:
     ):
         contest = Contest(example(name), *lines)
         enter_fatrop(contest)
-        contest.enter_tuned("OpEn", proximal.open_engine(contest.spec))
+        contest.enter_tuned("OpEn", proximal.open_engine(contest.spec), stops_early=True)
         contest.enter_tuned("alpaqa", proximal.alpaqa(contest.spec))
         contests.append((title, contest))
     return report("Control among obstacles", contests)
