@@ -95,7 +95,10 @@ impl<'a, T: Real> Curvature<'a, T> {
         // The first step is then about as long as the longest interval, at most.
         self.damping = slope / if time > T::ZERO { time } else { T::ONE };
         self.hessian[..n * width].fill(T::ZERO);
-        for k in (0..n).filter(|&k| self.lower[k] < self.upper[k]) {
+        for k in 0..n {
+            if self.lower[k] == self.upper[k] {
+                continue;
+            }
             let (i, before) = (place(shape, k), point[place(shape, k)]);
             point[i] += T::pick(NUDGE) * before.abs().max(T::ONE);
             subproblem.gradient(point, gradient);
