@@ -56,10 +56,14 @@ class Standing:
     iterations: float
 
 
+def rank(results: Results, own: Results) -> float:
+    return results.ratio(own) or np.inf
+
+
 def best(results: dict[str, Results], own: Results) -> str:
     enough = RELIABLE * max(found.solved for found in results.values())
     reliable = [name for name, found in results.items() if found.solved >= enough]
-    return min(reliable, key=lambda name: results[name].ratio(own) or np.inf)
+    return min(reliable, key=lambda name: rank(results[name], own))
 
 
 def cheapest(results: dict[str, Results], other: str) -> str:
@@ -194,8 +198,9 @@ class Contest:
     def find_losses(self, findings: Findings, peer: str, own: Standing, variants: list[Standing]) -> None:
         for kind in ("cold", "warm"):
             our, theirs = getattr(own, kind), [getattr(standing, kind) for standing in variants]
-            least = min(filter(None, (results.ratio(our) for results in theirs)), default=None)
-            findings.compare_times(self.name, peer, least, kind)
+            fastest = min(theirs, key=partial(rank, own=our))
+            what = kind + (f", at a higher cost on {count}" if (count := our.cheaper(fastest)) else "")
+            findings.compare_times(self.name, peer, fastest.ratio(our), what)
             findings.compare_counts(self.name, peer, our.solved, max(r.solved for r in theirs), f"{kind}: solves")
         leads = [(own.cold.cheaper(standing.cold), standing.cold.cheaper(own.cold)) for standing in variants]
         counts = max(leads, key=lambda pair: pair[1] - pair[0])
