@@ -138,19 +138,19 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, binding
         values
     };
     if bindings == Bindings::Loaded {
-        return add!(LOADED_SOURCE, "python/package.py.tera", &for_python());
+        return add!(LOADED_SOURCE, "python/package.py.jinja", &for_python());
     }
     add!("c/Cargo.toml", "c/manifest.toml", for_c);
     add!("c/halt/Cargo.toml", "c/halt.toml", for_c);
-    add!("c/halt/src/lib.rs", "c/halt.rs.tera", for_c);
+    add!("c/halt/src/lib.rs", "c/halt.rs.jinja", for_c);
     add!(&format!("c/include/{identifier}.h"), "c/header.h", for_c);
     add!("CMakeLists.txt", "c/CMakeLists.txt", for_c);
     if bindings == Bindings::Python {
         let for_python = &for_python();
         let package = format!("python/{}", for_python["package"].as_str().unwrap_or_default());
-        add!("pyproject.toml", "python/pyproject.toml.tera", for_python);
-        add!("setup.py", "python/setup.py.tera", for_python);
-        add!(&format!("{package}/__init__.py"), "python/package.py.tera", for_python);
+        add!("pyproject.toml", "python/pyproject.toml.jinja", for_python);
+        add!("setup.py", "python/setup.py.jinja", for_python);
+        add!(&format!("{package}/__init__.py"), "python/package.py.jinja", for_python);
         folder.add(&format!("{package}/_native.py"), include_str!("../../python/solvesmith/_native.py").to_owned());
         folder.add(&format!("{package}/py.typed"), String::new());
     }

@@ -19,6 +19,7 @@ mod seam;
 pub mod signed;
 mod step;
 mod tables;
+mod template;
 pub mod tokens;
 
 use crate::error::Result;
@@ -34,14 +35,7 @@ use quote::quote;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-
-/// Renders a template. Values are inserted as they are, so only identifiers and numbers may reach it.
-pub fn render(template: &str, values: &Value) -> String {
-    let mut context = tera::Context::from_value(values.clone()).expect("template values are a mapping");
-    context.insert("header", tokens::HEADER);
-    context.insert("version", env!("CARGO_PKG_VERSION"));
-    tera::Tera::one_off(template, &context, false).expect("the built-in templates are valid")
-}
+pub use template::render;
 
 /// The files under `src` that a crate and a module have in common, and the digest of the spec.
 struct Sources {

@@ -77,7 +77,7 @@ fn package(formulation: &Formulation, build: Build, is_library: bool) -> (Folder
 
 fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
     let (mut folder, facts) = package(formulation, build, false);
-    folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.tera"), &facts));
+    folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.jinja"), &facts));
     folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
     folder.add("src/wire.rs", include_str!("wire.rs").to_owned());
     folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
