@@ -1,6 +1,6 @@
 //! Errors that name a cause and a place.
 
-use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use std::fmt;
 use std::ops::Range;
 use std::panic::Location;
@@ -14,11 +14,20 @@ const MOST_CHOICES: usize = 72;
 /// Of names that are equally near, as `vx`, `vy` and `vz` are to `vw`.
 const MOST_GUESSES: usize = 3;
 
+/// Lines longer than this are not worth showing.
+const LONGEST_LINE: usize = 400;
+
 /// A text that errors can point into.
-pub(crate) type Source = Arc<NamedSource<String>>;
+pub(crate) type Source = Arc<NamedText>;
+
+#[derive(Debug)]
+pub(crate) struct NamedText {
+    pub name: String,
+    pub text: String,
+}
 
 pub(crate) fn source(name: &str, text: String) -> Source {
-    Arc::new(NamedSource::new(name, text))
+    Arc::new(NamedText { name: name.to_owned(), text })
 }
 
 /// Where something was written.
@@ -39,7 +48,7 @@ impl Place {
 
     /// The line with this index, counted from 0.
     pub fn line(source: &Source, index: usize) -> Self {
-        let mut lines = source.inner().split_inclusive('\n');
+        let mut lines = source.text.split_inclusive('\n');
         let start: usize = lines.by_ref().take(index).map(str::len).sum();
         Self::Text(source.clone(), start..start + lines.next().map_or(0, |line| line.trim_end().len()))
     }
@@ -71,7 +80,7 @@ impl Place {
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Details {
     message: String,
     help: Option<String>,
@@ -144,33 +153,41 @@ pub(crate) fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() && !matches!(c, '\n' | '\t' | '\r') { '?' } else { c }).collect()
 }
 
+/// The lines around the one with this index, in which the bytes of the `span` are underlined.
+fn excerpt(text: &str, row: usize, span: Range<usize>) -> Option<String> {
+    let first = row.saturating_sub(1);
+    let lines: Vec<&str> = text.split('\n').skip(first).take(row + 2 - first).collect();
+    lines.iter().all(|line| line.len() <= LONGEST_LINE).then_some(())?;
+    let before = if row > first { lines[0].len() + 1 } else { 0 };
+    let line = lines[row - first];
+    let end = span.end.clamp(span.start, line.len());
+    line.is_char_boundary(end).then_some(())?;
+    let shown = lines.join("\n");
+    let snippet = Snippet::source(shown.strip_suffix('\n').filter(|rest| before + end <= rest.len()).unwrap_or(&shown))
+        .line_start(first + 1)
+        .fold(false)
+        .annotation(AnnotationKind::Primary.span(before + span.start..before + end));
+    // A tab takes four columns.
+    let renderer = Renderer::plain().term_width(4 * LONGEST_LINE);
+    Some(renderer.render(&[Group::with_level(Level::ERROR).element(snippet)]))
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        /// Lines longer than this are not worth showing.
-        const LONGEST_LINE: usize = 400;
-        let mut details = (*self.0).clone();
-        match &self.0.place {
-            Place::Nowhere => {}
-            Place::Caller(location) => details.message = format!("{location}: {}", details.message),
+        let Details { message, help, place } = &*self.0;
+        let mut parts = match place {
+            Place::Nowhere => vec![message.clone()],
+            Place::Caller(location) => vec![format!("{location}: {message}")],
             Place::Text(source, span) => {
-                let text = source.inner();
+                let NamedText { name, text } = &**source;
                 let start = (0..=span.start.min(text.len())).rfind(|&i| text.is_char_boundary(i)).unwrap_or(0);
                 let (line, row) = (text[..start].rfind('\n').map_or(0, |i| i + 1), text[..start].matches('\n').count());
-                let end = text[start..].find(['\r', '\n']).map_or(text.len(), |i| start + i);
-                let column = text[line..start].chars().count();
-                details.message = format!("{}:{}:{}: {}", source.name(), row + 1, column + 1, details.message);
-                let mut around = text[..line].lines().next_back().into_iter().chain(text[line..].lines().take(2));
-                let shown =
-                    around.all(|line| line.len() <= LONGEST_LINE) && text.is_char_boundary(span.end.clamp(start, end));
-                let span = start..span.end.clamp(start, end);
-                details.place = if shown { Place::Text(source.clone(), span) } else { Place::Nowhere };
+                let heading = format!("{name}:{}:{}: {message}", row + 1, text[line..start].chars().count() + 1);
+                [heading].into_iter().chain(excerpt(text, row, start - line..span.end.saturating_sub(line))).collect()
             }
-        }
-        let mut text = String::new();
-        let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none());
-        handler.with_wrap_lines(false).with_context_lines(1).render_report(&mut text, &details)?;
-        let text = text.trim();
-        f.write_str(&printable(text.strip_prefix("x ").unwrap_or(text)))
+        };
+        parts.extend(help.iter().map(|help| format!("  help: {help}")));
+        f.write_str(&printable(parts.join("\n").trim()))
     }
 }
 
@@ -183,25 +200,24 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
-impl fmt::Display for Details {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl std::error::Error for Details {}
-
-impl Diagnostic for Details {
-    fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
-        self.help.as_ref().map(|help| Box::new(help) as _)
-    }
-
-    fn source_code(&self) -> Option<&dyn SourceCode> {
-        if let Place::Text(source, _) = &self.place { Some(&**source) } else { None }
+    #[test]
+    fn any_span_of_any_text_can_be_shown() {
+        for text in ["", "\n", "a", "a\n\n", "\tθ = 1\r\n\u{202e}漢\n\x1b[0m\n"] {
+            for (start, end) in (0..text.len() + 2).flat_map(|start| (0..text.len() + 2).map(move |end| (start, end))) {
+                let shown = Place::Text(source("it", text.to_owned()), start..end).error("cause").to_string();
+                assert!(shown.starts_with("it:") && shown.contains(": cause") && !shown.contains('\x1b'), "{shown}");
+            }
+        }
     }
 
-    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        let Place::Text(_, span) = &self.place else { return None };
-        Some(Box::new(std::iter::once(LabeledSpan::underline(span.clone()))))
+    #[test]
+    fn a_place_is_underlined_between_its_neighbours() {
+        let place = Place::Text(source("it", "one\ntwo\nθ three\nfour\nfive\n".to_owned()), 11..16);
+        let expected = "it:3:3: cause\n  |\n2 | two\n3 | θ three\n  |   ^^^^^\n4 | four\n  |\n  help: advice";
+        assert_eq!(place.error("cause").help("advice").to_string(), expected);
     }
 }

@@ -44,8 +44,8 @@ pub fn expression(bytes: &[u8]) {
     for key in ["minimize", "subject_to"] {
         with_text(bytes, |text| {
             let mut spec = Spec::parse(FRAME)?;
-            let place = crate::error::Place::Text(text.clone(), 0..text.inner().len());
-            spec.root.slot(key, &place).content = crate::spec::document::Content::Text(text.inner().clone());
+            let place = crate::error::Place::Text(text.clone(), 0..text.text.len());
+            spec.root.slot(key, &place).content = crate::spec::document::Content::Text(text.text.clone());
             exercise(spec, Target::Generated)
         });
     }
@@ -54,7 +54,7 @@ pub fn expression(bytes: &[u8]) {
 /// The bytes as a YAML spec. One that names a file is skipped, so that a run reads nothing but its input.
 pub fn spec(bytes: &[u8]) {
     with_text(bytes, |text| {
-        let spec = Spec::parse(text.inner())?;
+        let spec = Spec::parse(text.text)?;
         if format!("{:?}", spec.root).contains("key: \"file\"") { Ok(()) } else { exercise(spec, Target::Generated) }
     });
 }

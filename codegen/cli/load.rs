@@ -85,7 +85,7 @@ impl Loaded {
             return Ok(Source::Generic(&self.formulation));
         }
         let projections = projections.map(|path| text::read(path, limits::SPEC_BYTES)).transpose()?;
-        cache::program(&self.formulation, projections.as_ref().map(|source| source.inner().as_str()), build)
+        cache::program(&self.formulation, projections.as_ref().map(|source| source.text.as_str()), build)
             .map(Source::Program)
     }
 }

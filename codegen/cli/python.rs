@@ -64,7 +64,7 @@ fn write(spec: Spec, bundle: Bundle, output: &Path, bindings: emit::Bindings) ->
 fn load(spec: Spec, bundle: Bundle) -> Result<Value> {
     // A warning quotes the text that it is about, which the bundle does not keep.
     let written = match &spec.root.place {
-        Place::Text(source, _) => digest(format!("{} {}", source.name(), source.inner()).as_bytes()),
+        Place::Text(source, _) => digest(format!("{} {}", source.name, source.text).as_bytes()),
         _ => String::new(),
     };
     let mut files = Folder::new("spec");

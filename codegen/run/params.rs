@@ -88,7 +88,7 @@ pub fn each_value<V: de::DeserializeOwned, R>(
     read: impl Fn(V) -> Result<Vec<R>>,
 ) -> Result<Vec<R>> {
     let source = text::read(path, limits::DATA_BYTES)?;
-    let text = strict(source.inner());
+    let text = strict(&source.text);
     let mut values = serde_json::Deserializer::from_str(&text).into_iter::<V>();
     let mut results = Vec::new();
     while let Some(value) = values.next() {

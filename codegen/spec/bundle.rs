@@ -36,7 +36,7 @@ impl Spec {
         if let Some(source) = &self.qps {
             return Ok(Bundle {
                 file: format!("{name}.qps"),
-                text: source.inner().clone(),
+                text: source.text.clone(),
                 data_folder,
                 data,
                 is_qps: true,
@@ -53,7 +53,7 @@ impl Spec {
                     // The number keeps `A` and `a` apart where a file system would not.
                     let file = format!("{}-{}.csv", data.len() + 1, super::name::of_file(&entry.key));
                     item.content = Content::Text(format!("{data_folder}/{file}"));
-                    data.insert(file, source.map_err(|error| error.at(&item.place))?.inner().clone());
+                    data.insert(file, source.map_err(|error| error.at(&item.place))?.text.clone());
                 }
             }
         }

@@ -60,13 +60,13 @@ impl Spec {
 
     /// Overrides a constant, as in `set("N", "100")`, or a setting, as in `set("solver.algorithm", "ipm")`.
     pub fn set(mut self, key: &str, value: &str) -> Result<Self, Error> {
-        let text = source("--set", format!("{key}={value}"));
-        let place = Place::Text(text.clone(), 0..key.len());
+        let flag = source("--set", format!("{key}={value}"));
+        let place = Place::Text(flag.clone(), 0..key.len());
         let value = if value.trim_start().starts_with(['[', '{']) {
             yaml::parse(&source("--set", value.to_owned()))?
         } else {
-            let span = key.len() + 1..text.inner().len();
-            Item::new(Content::Text(value.trim().to_owned()), &Place::Text(text, span))
+            let span = key.len() + 1..flag.text.len();
+            Item::new(Content::Text(value.trim().to_owned()), &Place::Text(flag, span))
         };
         let constants = self.root.get("constants").map_or(Ok(&[][..]), Item::entries)?;
         let is_constant = constants.iter().any(|entry| entry.key == key);

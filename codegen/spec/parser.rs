@@ -47,9 +47,7 @@ pub fn is_name(text: &str) -> bool {
 pub fn parse(text: &str, place: &Place) -> Result<Syntax> {
     // Quotes, escapes and folded lines can make the text differ from its source; then errors mark all of it.
     let offset = match place {
-        Place::Text(source, span) => {
-            source.inner().get(span.clone()).and_then(|raw| Some(span.start + raw.find(text)?))
-        }
+        Place::Text(source, span) => source.text.get(span.clone()).and_then(|raw| Some(span.start + raw.find(text)?)),
         _ => None,
     };
     let mut parser = Parser { text, position: 0, place, offset, depth: 0 };

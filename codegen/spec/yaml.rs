@@ -35,7 +35,7 @@ pub fn parse(source: &Source) -> Result<Item> {
     let mut open: Vec<Open> = Vec::new();
     let mut anchors: HashMap<usize, (Item, Size)> = HashMap::new();
     let (mut total, mut root) = (Size::default(), None);
-    for next in Parser::new_from_str(source.inner()) {
+    for next in Parser::new_from_str(&source.text) {
         let (event, span) = next.map_err(|error| explain(source, &error))?;
         let place = Place::Text(source.clone(), offset(&span.start)..offset(&span.end));
         let mut before = total;
@@ -110,7 +110,7 @@ fn pair_up(items: Vec<Item>) -> Result<Vec<Entry>> {
 
 /// Adds a hint for the traps that YAML sets for mathematics.
 fn explain(source: &Source, error: &ScanError) -> Error {
-    let (text, info) = (source.inner(), error.info());
+    let (text, info) = (&source.text, error.info());
     let start = error.marker().byte_offset().unwrap_or(0).min(text.len());
     let place = Place::Text(source.clone(), start..start + 1);
     if info.contains("limit") {

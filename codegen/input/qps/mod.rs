@@ -40,8 +40,8 @@ pub struct Qps {
 pub fn parse(source: &Source, warnings: &mut Vec<Error>) -> Result<Qps> {
     // Only the fixed format allows spaces in names, and a free file need not keep to its columns.
     let mut reached = [0; 2];
-    let outcome = sections::read(source.inner(), false, &mut reached[0]).or_else(|free| {
-        let fixed = sections::read(source.inner(), true, &mut reached[1]);
+    let outcome = sections::read(&source.text, false, &mut reached[0]).or_else(|free| {
+        let fixed = sections::read(&source.text, true, &mut reached[1]);
         fixed.map_err(|fixed| if reached[1] > reached[0] { fixed } else { free })
     });
     let (qps, doubts) = outcome.map_err(|(index, error)| error.at(&Place::line(source, index)))?;

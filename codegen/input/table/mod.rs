@@ -72,7 +72,7 @@ fn widest(rows: &[Row]) -> usize {
 pub fn parse(source: &Source, options: &Options, warnings: &mut Vec<Error>) -> Result<Table> {
     let mut doubts = Warnings::default();
     let table =
-        read(source.inner(), options, &mut doubts).map_err(|(line, error)| error.at(&Place::line(source, line)))?;
+        read(&source.text, options, &mut doubts).map_err(|(line, error)| error.at(&Place::line(source, line)))?;
     warnings.extend(doubts.place(source));
     Ok(table)
 }
