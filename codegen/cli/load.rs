@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::formulate::{Formulation, Target};
 use crate::input::text;
 use crate::model::Model;
+use crate::run::build::Build;
 use crate::run::session::{Session, Source};
 use crate::run::{cache, params};
 use crate::spec::Spec;
@@ -69,10 +70,10 @@ impl Loaded {
     }
 
     pub fn session(&self, running: &Running) -> Result<Box<dyn Session + '_>> {
-        self.source(running.projections.as_deref(), cache::Build::default())?.start()
+        self.source(running.projections.as_deref(), Build::default())?.start()
     }
 
-    pub fn source(&self, projections: Option<&Path>, build: cache::Build) -> Result<Source<'_>> {
+    pub fn source(&self, projections: Option<&Path>, build: Build) -> Result<Source<'_>> {
         let is_generic = self.target == Target::Generic;
         if let Some(name) =
             self.formulation.interface.projections.first().filter(|_| is_generic || projections.is_none())

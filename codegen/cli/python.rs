@@ -9,6 +9,7 @@ use crate::emit::signed::Signed;
 use crate::error::{Error, Place, Result};
 use crate::formulate::{Formulation, Target};
 use crate::run::cache;
+use crate::run::note::Note;
 use crate::spec::Spec;
 use crate::spec::bundle::Bundle;
 use crate::spec::document::Item;
@@ -70,7 +71,7 @@ fn load(spec: Spec, bundle: Bundle) -> Result<Value> {
     let mut files = Folder::new("spec");
     files.add(&bundle.file, bundle.text);
     bundle.data.into_iter().for_each(|(file, text)| files.add(&format!("{}/{file}", bundle.data_folder), text));
-    let note = cache::Note::about(&(files.marker() + &if bundle.is_qps { spec.root.to_yaml() } else { String::new() }));
+    let note = Note::about(&(files.marker() + &if bundle.is_qps { spec.root.to_yaml() } else { String::new() }));
     let known = note.read().filter(|known| known["written"] == written || known["warnings"] == json!([]));
     let (mut reply, library) = match known.and_then(|known| Some((cache::find(known["stem"].as_str()?)?, known))) {
         Some((library, known)) => (known, library),

@@ -6,7 +6,7 @@ use super::results::Presenter;
 use crate::emit;
 use crate::error::{Error, Result, printable};
 use crate::formulate::Formulation;
-use crate::run::cache::Build;
+use crate::run::build::Build;
 use crate::run::guess::Completer;
 use crate::run::records;
 use crate::run::serve::{Begin, Given};

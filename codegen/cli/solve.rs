@@ -5,7 +5,7 @@ use super::load::Loaded;
 use super::progress::Progress;
 use super::results::Presenter;
 use crate::error::{Error, Result};
-use crate::run::cache::Build;
+use crate::run::build::Build;
 use crate::run::guess::{self, Completer};
 use crate::run::serve::{Begin, Given, Request};
 use crate::run::session::Session;

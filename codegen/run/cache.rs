@@ -1,13 +1,13 @@
 //! Builds a generated crate into a program or a shared library for this processor, and keeps it under the digest of its source.
 
+use super::build::{Build, compiler_flags, processor};
 use super::cargo::{self, Compiler};
+use super::wrapper;
+use crate::emit;
 use crate::emit::folder::{Folder, digest};
-use crate::emit::{self, library, names, tokens};
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
 use indicatif::ProgressBar;
-use quote::quote;
-use serde_json::Value;
 use std::env::consts::{DLL_SUFFIX, EXE_SUFFIX};
 use std::fs::{self, File};
 use std::io;
@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 /// Builds that may run at once, each in a folder of its own.
 const SLOTS: usize = 4;
 
-fn root() -> PathBuf {
+pub(super) fn root() -> PathBuf {
     let variable = |name: &str| cargo::variable(name).map(PathBuf::from);
     let base = || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
     let root =
@@ -25,81 +25,17 @@ fn root() -> PathBuf {
     std::path::absolute(&root).unwrap_or(root)
 }
 
-/// How a program is built.
-#[derive(Clone, Copy, Default)]
-pub struct Build {
-    /// In place of this machine's.
-    pub processor: Option<&'static str>,
-    /// It takes time to compile, so only a run that needs it has it.
-    pub has_sensitivity: bool,
-}
-
-/// The processor to build for, and what tells it from others that may share the cache.
-fn processor(build: Build) -> (String, String) {
-    let target =
-        std::env::var("SOLVESMITH_TARGET_CPU").unwrap_or_else(|_| build.processor.unwrap_or("native").to_owned());
-    let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let features = info.lines().find(|line| line.starts_with("flags") || line.starts_with("Features"));
-    (target, format!("{} {}", std::env::consts::ARCH, features.unwrap_or_default()))
-}
-
-fn is_optimized() -> bool {
-    cargo::variable("SOLVESMITH_UNOPTIMIZED").is_none_or(|value| value == "0")
-}
-
-fn compiler_flags(processor: &str) -> Vec<String> {
-    let mut flags = vec![format!("-Ctarget-cpu={processor}")];
-    if !is_optimized() {
-        // Otherwise `inline(always)` is still obeyed, which takes a third of the build.
-        flags.push("-Cno-prepopulate-passes".to_owned());
-    }
-    flags
-}
-
-/// The package around a solver, without its source.
-fn package(formulation: &Formulation, build: Build, is_library: bool) -> (Folder, Value) {
-    let mut folder = Folder::new("runner");
-    let name = &formulation.interface.name;
-    let facts = serde_json::json!({
-        "name": name,
-        "runtime": emit::runtime::UNPLACED,
-        "packages": ["libm", emit::runtime::UNPLACED, name, "solvesmith-runner"],
-        "has_navigation": formulation.layouts.landmarks.is_some(),
-        "has_sensitivity": build.has_sensitivity,
-        "is_large": formulation.layouts.linear.large.is_some(),
-        "is_optimized": is_optimized(),
-        "is_library": is_library,
-    });
-    folder.add("Cargo.toml", emit::render(include_str!("../../templates/runner.toml"), &facts));
-    folder.add(".cargo/config.toml", emit::render(include_str!("../../templates/runner.config.toml"), &facts));
-    (folder, facts)
-}
-
-fn runner(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Folder {
-    let (mut folder, facts) = package(formulation, build, false);
-    folder.add("src/main.rs", emit::render(include_str!("../../templates/runner.rs.jinja"), &facts));
-    folder.add("src/serve.rs", include_str!("serve.rs").to_owned());
-    folder.add("src/wire.rs", include_str!("wire.rs").to_owned());
-    folder.add("src/projections/user.rs", user_projections.unwrap_or_default().to_owned());
-    let functions: Vec<_> = library::projection_names(formulation).iter().map(|name| names::ident(name)).collect();
-    let count = tokens::integer(functions.len());
-    let all =
-        quote!(mod user; pub const ALL: [Option<solver::problem::Projection>; #count] = [#(Some(user::#functions)),*];);
-    folder.add("src/projections/mod.rs", tokens::source(all));
-    folder
-}
-
 /// The path of the program that serves this solver, built now if the cache lacks it.
 pub fn program(formulation: &Formulation, user_projections: Option<&str>, build: Build) -> Result<PathBuf> {
     let (solver, runner) =
-        (emit::library(formulation, emit::Bindings::None)?, runner(formulation, user_projections, build));
+        (emit::library(formulation, emit::Bindings::None)?, wrapper::program(formulation, user_projections, build));
     let built = built([solver, runner], build, EXE_SUFFIX);
     built.map(|(_, path)| path).map_err(|error| error.or_else("add `--generic` to solve without a compiler"))
 }
 
 /// The same for a `solver` with its C functions, as a shared library. Before the path comes the stem that [`find`] takes.
 pub fn shared_library(formulation: &Formulation, solver: Folder) -> Result<(String, PathBuf)> {
-    built([solver, package(formulation, Build::default(), true).0], Build::default(), DLL_SUFFIX)
+    built([solver, wrapper::shared_library(formulation)], Build::default(), DLL_SUFFIX)
 }
 
 /// A library that has been built before.
@@ -159,28 +95,6 @@ fn built([solver, package]: [Folder; 2], build: Build, suffix: &str) -> Result<(
     fs::rename(built?, &program).map_err(failed)?;
     eprintln!("built {name} in {:.1} s", began.elapsed().as_secs_f64());
     Ok((stem, program))
-}
-
-/// What was found out about a text before, by this very program and for the same kind of build.
-pub struct Note(Option<PathBuf>);
-
-impl Note {
-    pub fn about(text: &str) -> Self {
-        let program = std::env::current_exe().and_then(fs::metadata).and_then(|own| Ok((own.len(), own.modified()?)));
-        let key = |program| format!("{program:?} {:?} {} {text}", processor(Build::default()), is_optimized());
-        Self(program.ok().map(|program| root().join("notes").join(digest(key(program).as_bytes()))))
-    }
-
-    /// One that is still being written is no JSON yet, and counts as missing.
-    pub fn read(&self) -> Option<Value> {
-        serde_json::from_slice(&fs::read(self.0.as_ref()?).ok()?).ok()
-    }
-
-    /// A note only saves time, so a failure to keep it is none.
-    pub fn write(&self, value: &Value) {
-        let Some(path) = &self.0 else { return };
-        let _ = fs::create_dir_all(root().join("notes")).and_then(|()| fs::write(path, value.to_string()));
-    }
 }
 
 fn by_any_compiler(programs: &Path, stem: &str) -> Option<PathBuf> {

@@ -1,6 +1,7 @@
 //! Running solvers: building, sessions, parameters, closed loops and results.
 
 pub mod batch;
+pub mod build;
 pub mod cache;
 mod cargo;
 pub mod clearance;
@@ -10,6 +11,7 @@ pub mod guess;
 pub mod history;
 pub mod json;
 pub mod misses;
+pub mod note;
 pub mod other_plant;
 pub mod params;
 mod plant;
@@ -24,5 +26,6 @@ pub mod step_length;
 mod thinned;
 #[allow(dead_code, reason = "the program around a generated crate uses the other half of the protocol")]
 mod wire;
+mod wrapper;
 
 use crate::runtime;
