@@ -1,7 +1,7 @@
 //! `--guess`: an earlier result as the start of a solve.
 
 use super::function::Function;
-use super::params::{self, Json};
+use super::json_file::{self, Json};
 use super::serve::Given;
 use crate::error::{Error, Result};
 use crate::formulate::Formulation;
@@ -20,7 +20,7 @@ pub type Guess = Vec<(usize, f64)>;
 /// One for each result in the file.
 pub fn read(path: &Path, formulation: &Formulation) -> Result<Vec<Guess>> {
     let help = "write it with `solvesmith solve SPEC --json > FILE`";
-    let guesses = params::each_value(path, help, |result: Value| {
+    let guesses = json_file::each_value(path, help, |result: Value| {
         let solution = result.get("solution").or(result.get("trajectory"));
         let Some(Value::Object(entries)) = solution else {
             return Err(Error::new("this result has no `solution`").help(help));
@@ -44,9 +44,9 @@ fn resampled(field: &Field, role: Role, value: &Value) -> Result<Vec<f64>> {
     let (own, repeats) = (field.shape.dimensions(), usize::from(field.repeats.is_some()));
     let fits =
         |(numbers, dimensions): &(Vec<f64>, Vec<usize>)| !numbers.is_empty() && dimensions.get(repeats..) == Some(&own);
-    let found = Json::deserialize(value).ok().and_then(|value| params::flatten(&value));
+    let found = Json::deserialize(value).ok().and_then(|value| json_file::flatten(&value));
     let Some((numbers, _)) = found.clone().filter(fits) else {
-        let [shape, found] = [Some(&own), found.as_ref().map(|own| &own.1)].map(params::describe);
+        let [shape, found] = [Some(&own), found.as_ref().map(|own| &own.1)].map(json_file::describe);
         let each = if repeats > 0 { " for each node or step" } else { "" };
         return Err(Error::new(format!("`{}` takes {shape}{each}, but this is {found}", field.name)));
     };

@@ -10,6 +10,7 @@ pub mod function;
 pub mod guess;
 pub mod history;
 pub mod json;
+mod json_file;
 pub mod misses;
 pub mod note;
 pub mod other_plant;
