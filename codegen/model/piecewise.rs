@@ -1,10 +1,8 @@
 //! Functions of scalars that are made of pieces. At a joint each takes a piece that has the function's own slope.
 
-use crate::graph::{Binary, Graph, Node, ONE, Op, Unary, ZERO};
+use super::composed::log1p;
+use crate::graph::{Binary, Graph, Node, Op, Unary, ZERO};
 use std::f64::consts::{PI, TAU};
-
-/// Below this, four terms of a series give log(1 + e) to more digits than the sum 1 + e keeps.
-const SERIES_BELOW: f64 = 1e-3;
 
 /// NaN if `node` is, for a comparison not to hide that. A parameter or a variable that is NaN is noticed by itself.
 pub fn poison(graph: &Graph, node: Node) -> Node {
@@ -24,11 +22,7 @@ pub fn clamp(graph: &Graph, [x, lower, upper]: [Node; 3]) -> Node {
 pub fn softplus(graph: &Graph, x: Node) -> Node {
     let is_positive = graph.less(ZERO, x);
     let small = graph.unary(Unary::Exp, graph.select(is_positive, graph.neg(x), x));
-    let term = |later: Node, power: f64| graph.mul(small, graph.sub(graph.constant(1.0 / power), later));
-    let series = [4.0, 3.0, 2.0, 1.0].into_iter().fold(ZERO, term);
-    let logarithm = graph.unary(Unary::Ln, graph.add(ONE, small));
-    let rest = graph.select(graph.less(small, graph.constant(SERIES_BELOW)), series, logarithm);
-    graph.add(graph.select(is_positive, x, ZERO), rest)
+    graph.add(graph.select(is_positive, x, ZERO), log1p(graph, small))
 }
 
 /// The angle in (−π, π].
