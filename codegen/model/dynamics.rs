@@ -1,115 +1,13 @@
-//! `horizon`, `dynamics` and `switching`.
+//! `dynamics`: from an `ode` or `next` to a step of the horizon.
 
 use super::build::{Builder, Kind};
+use super::integrators::{INTEGRATORS, Integrator};
 use super::tensor::Shape;
-use super::{Constraint, Dynamics, Mode, Model, Ode, Piece, Range, Role, Switching, Variable, flatten};
+use super::{Constraint, Dynamics, Model, Ode, Piece, Range, Role, Variable, flatten};
 use crate::error::{Place, Result};
-use crate::graph::{Binary, Collocation, Graph, Node, ONE, ZERO, class};
+use crate::graph::{Binary, Graph, Node, ZERO};
 use crate::limits;
 use crate::spec::document::Item;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Integrator {
-    Rk4,
-    Euler,
-    ImplicitEuler,
-    Radau,
-    Gauss,
-}
-
-const INTEGRATORS: [(&str, Integrator); 5] = [
-    ("rk4", Integrator::Rk4),
-    ("euler", Integrator::Euler),
-    ("implicit_euler", Integrator::ImplicitEuler),
-    ("radau", Integrator::Radau),
-    ("gauss", Integrator::Gauss),
-];
-
-impl Integrator {
-    /// Whether a step solves equations of its own, which the solver does not see.
-    pub fn is_collocation(self) -> bool {
-        matches!(self, Self::Radau | Self::Gauss)
-    }
-
-    /// One explicit step of length `h` from `start`, where `slopes` are expressions in `symbols`.
-    pub fn step(self, graph: &Graph, (slopes, symbols): (&[Node], &[Node]), start: &[Node], h: Node) -> Vec<Node> {
-        let along = |length: Node, direction: &[Node]| -> Vec<Node> {
-            start.iter().zip(direction).map(|(&x, &slope)| graph.add(x, graph.mul(length, slope))).collect()
-        };
-        let slope_at = |point: &[Node]| graph.substitute(slopes, symbols, point);
-        let first = slope_at(start);
-        if self != Self::Rk4 {
-            return along(h, &first);
-        }
-        let second = slope_at(&along(graph.scale(0.5, h), &first));
-        let third = slope_at(&along(graph.scale(0.5, h), &second));
-        let fourth = slope_at(&along(h, &third));
-        let advance = |i: usize| {
-            let stages = [first[i], second[i], third[i], fourth[i]];
-            if stages == [first[i]; 4] {
-                return graph.add(start[i], graph.mul(h, first[i]));
-            }
-            let early = graph.add(first[i], graph.scale(2.0, graph.add(second[i], third[i])));
-            graph.add(start[i], graph.mul(graph.scale(1.0 / 6.0, h), graph.add(early, fourth[i])))
-        };
-        (0..start.len()).map(advance).collect()
-    }
-}
-
-impl Ode {
-    /// One explicit step of length `h` for `states`, from a `start` that lies some time after the node. Behind them
-    /// comes the integral of the `integrand`, if there is one.
-    pub fn step(
-        &self,
-        graph: &Graph,
-        (integrator, states, integrand): (Integrator, &[Node], Option<Node>),
-        (start, time): (&[Node], Node),
-        h: Node,
-    ) -> Vec<Node> {
-        // The time is one more state, and so is the integral, which nothing reads.
-        let slopes: Vec<Node> = [ONE].into_iter().chain(self.slopes.iter().copied()).chain(integrand).collect();
-        let start: Vec<Node> = [time].into_iter().chain(start.iter().copied()).chain(integrand.map(|_| ZERO)).collect();
-        integrator.step(graph, (&slopes, &[&[self.elapsed], states].concat()), &start, h).split_off(1)
-    }
-
-    /// One step of a collocation method, with the same results.
-    pub fn implicit_step(
-        &self,
-        graph: &Graph,
-        (integrator, states, integrand): (Integrator, &[Node], Option<Node>),
-        substeps: usize,
-        length: Node,
-    ) -> Vec<Node> {
-        let (Self { slopes, elapsed, algebraic: [algebraic, zeros], .. }, is_radau) =
-            (self, integrator == Integrator::Radau);
-        let problem =
-            Collocation { is_radau, substeps, length, elapsed: *elapsed, states, slopes, algebraic, zeros, integrand };
-        let mut reached = graph.implicit_step(&problem);
-        let name = if is_radau { "radau" } else { "gauss" };
-        graph.note_failure(&reached, || format!("Newton's method does not converge in the `{name}` step"));
-        reached.iter_mut().zip(states).for_each(|(change, &start)| *change = graph.add(start, *change));
-        reached
-    }
-
-    /// The terms of an integrand that stay as they are in a step, and the others. Outside an implicit step, the first
-    /// can still be seen to be squares or kinks.
-    fn split_integrand(&self, graph: &Graph, integrand: Node, states: &[Node]) -> [Node; 2] {
-        let moving = graph.between(&[integrand], &[states, &self.algebraic[0], &[self.elapsed]].concat());
-        let parts = [true, false].map(|is_held| {
-            graph.map_terms(
-                &[integrand],
-                |term| if moving.binary_search(&term).is_err() == is_held { term } else { ZERO },
-            )[0]
-        });
-        // A weight may depend on the time.
-        if graph.classes(parts[0]) & class::ELAPSED == 0 { parts } else { [ZERO, integrand] }
-    }
-
-    /// The slopes at some `time` after a step's first node.
-    pub fn slopes_at(&self, graph: &Graph, time: Node) -> Vec<Node> {
-        graph.substitute(&self.slopes, &[self.elapsed], &[time])
-    }
-}
 
 impl Builder<'_> {
     /// The states that the spec gives dynamics for. They come first.
@@ -118,7 +16,7 @@ impl Builder<'_> {
     }
 
     /// One expression for each of those.
-    fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
+    pub fn by_state(&mut self, section: &Item, owner: &str) -> Result<Vec<Node>> {
         let states: Vec<(String, usize)> =
             self.named_states().iter().map(|state| (state.name.clone(), state.symbols.len())).collect();
         let mut others =
@@ -141,7 +39,7 @@ impl Builder<'_> {
         Ok(nodes)
     }
 
-    fn read_integrator(&mut self, section: &Item, choices: &[(&str, Integrator)]) -> Result<(Integrator, usize)> {
+    pub fn read_integrator(&mut self, section: &Item, choices: &[(&str, Integrator)]) -> Result<(Integrator, usize)> {
         let integrator =
             section.get("integrator").map_or(Ok(Integrator::Rk4), |item| item.choice("integrator", choices))?;
         let Some(item) = section.get("substeps") else { return Ok((integrator, 1)) };
@@ -227,66 +125,6 @@ impl Builder<'_> {
             return Err(error.help("declare a variable `x0` for it, and add `x == x0` under `subject_to.initial`"));
         }
         Ok(())
-    }
-
-    fn read_time(&mut self, item: &Item) -> Result<Node> {
-        let node = self.scope.uniform(item)?;
-        self.scope.require_positive(&[node], item).map(|()| node)
-    }
-
-    fn read_switching(&mut self) -> Result<Switching> {
-        let keys = ["modes", "sequence", "repeat", "total_time", "dwell", "cost", "integrator", "substeps"];
-        let section = self.root.require("switching")?.fields(&keys)?;
-        let entries = section.require("modes")?.entries()?;
-        let names: Vec<&str> = entries.iter().map(|entry| entry.key.as_str()).collect();
-        let mut modes = Vec::new();
-        for (index, entry) in entries.iter().enumerate() {
-            let slopes = self.by_state(&entry.value, &format!("the mode `{}`", entry.key))?;
-            let dwell = self.of_mode(section, "dwell", &names, index)?;
-            modes.push(Mode {
-                name: entry.key.clone(),
-                slopes,
-                dwell,
-                cost: self.of_mode(section, "cost", &names, index)?,
-            });
-        }
-        let mut sequence = Vec::new();
-        for item in section.require("sequence")?.items() {
-            let name = item.text()?;
-            let unknown = || item.place.error(format!("unknown mode `{name}`")).suggest(name, names.iter().copied());
-            sequence.push(names.iter().position(|known| *known == name).ok_or_else(unknown)?);
-        }
-        if sequence.is_empty() {
-            return Err(section.require("sequence")?.place.error("the sequence is empty"));
-        }
-        let repeat = section.get("repeat").map_or(Ok(1), |item| self.scope.count(item, 1, limits::SIZE))?;
-        self.steps = sequence.len() * repeat;
-        limits::SIZE.check(self.steps).map_err(|error| error.at(&section.place))?;
-        let total_time = section.get("total_time").map(|item| self.read_time(item)).transpose()?;
-        let (integrator, substeps) = self.read_integrator(section, &INTEGRATORS[..2])?;
-
-        let mut durations = Variable::unbounded(&self.scope.graph, "durations", Role::Duration, Shape::Scalar);
-        durations.lower = vec![ZERO];
-        durations.guess = vec![self.scope.graph.scale(1.0 / self.steps as f64, total_time.unwrap_or(ONE))];
-        self.inputs.push(durations);
-        Ok(Switching { modes, sequence: sequence.repeat(repeat), total_time, integrator, substeps })
-    }
-
-    /// A mode's share of a setting that has one value, a list in the modes' order, or a mapping by name.
-    fn of_mode(&mut self, section: &Item, key: &str, names: &[&str], index: usize) -> Result<Node> {
-        let Some(item) = section.get(key) else { return Ok(ZERO) };
-        let node = if item.is_map() {
-            item.fields(names)?.get(names[index]).map_or(Ok(ZERO), |item| self.scope.uniform(item))?
-        } else {
-            self.scope.given(item, names.len())?[index]
-        };
-        match self.scope.graph.value(node) {
-            Some(value) if !(value >= 0.0 && value.is_finite()) => Err(item.place.error(format!(
-                "the {key} of the mode `{}` is {value}; it cannot be negative or infinite",
-                names[index]
-            ))),
-            _ => Ok(node),
-        }
     }
 }
 

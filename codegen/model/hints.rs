@@ -89,7 +89,7 @@ impl Scope {
     }
 
     /// Why `t`, `dt`, `k`, `prev` or `first` has no meaning here.
-    pub fn why_no_horizon(&self, name: &str) -> String {
+    fn why_no_horizon(&self, name: &str) -> String {
         let meaning = match name {
             "t" => "the time",
             "dt" => "the length of a step",
