@@ -1,6 +1,7 @@
 //! Functions of the user's own.
 
-use super::values::{Expression, Term, call, named};
+use super::term::{Term, call};
+use super::values::{Expression, named};
 use std::marker::PhantomData;
 
 /// A function that [`Problem::function`](super::Problem::function) has defined, from the tuple `A` to `R`.

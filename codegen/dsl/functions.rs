@@ -1,8 +1,9 @@
 //! The language's functions.
 
 use super::relations::Relation;
+use super::term::{Term, call, looped};
 use super::values::sealed::{Wrap, Write};
-use super::values::{Expression, Matrix, Scalar, Term, Value, Vector, call, looped, named};
+use super::values::{Expression, Matrix, Scalar, Value, Vector, named};
 use crate::spec::syntax::Form;
 
 macro_rules! by_element {

@@ -24,6 +24,7 @@ mod defined;
 mod functions;
 mod problem;
 mod relations;
+mod term;
 mod values;
 
 pub use defined::{Arguments, Function};

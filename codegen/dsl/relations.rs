@@ -1,7 +1,8 @@
 //! Comparisons, sets, constraints and obstacles.
 
+use super::term::{Term, call, looped};
 use super::values::sealed::Write;
-use super::values::{Matrix, Scalar, Term, Value, Vector, call, looped, named};
+use super::values::{Matrix, Scalar, Value, Vector, named};
 use crate::error::Place;
 use crate::spec::document::{Content, Item};
 use crate::spec::syntax::Operator;
