@@ -1,10 +1,12 @@
 //! Specs as they are written, with the place of each part.
 
+#[cfg(feature = "cli")]
 pub(crate) mod bundle;
 pub(crate) mod document;
 pub(crate) mod name;
 pub(crate) mod parser;
 pub(crate) mod syntax;
+#[cfg(feature = "cli")]
 mod writer;
 mod yaml;
 
