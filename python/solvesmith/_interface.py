@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from ._native import Array, Values
+from ._native import Array, Outcome, Settings, Values
 
 #: A name, where its numbers start and end, and their shape.
 Field = tuple[str, int, int, tuple[int, ...]]
@@ -41,28 +41,15 @@ def _unpickle_values(name: str, fields: tuple[Field, ...], values: Array) -> Sol
     return values_class(name, fields)(values)
 
 
-class Result(NamedTuple):
+class Result(Outcome):
     """How a solve ended. Only the status "solved" vouches for the solution; any other has a message."""
 
-    status: str
-    message: str
-    objective: float
-    solution: Solution
-    iterations: int
-    primal_residual: float
-    dual_residual: float
+    __slots__ = ()
 
+    if TYPE_CHECKING:
 
-class Settings(NamedTuple):
-    """The tolerances and the iteration limit."""
-
-    tolerance: float
-    feasibility_tolerance: float
-    max_iterations: int
-
-
-class DegenerateWarning(RuntimeWarning):
-    """A solution has no derivative, or another one on each side."""
+        @property
+        def solution(self) -> Solution: ...
 
 
 class Solver:

@@ -22,7 +22,7 @@ Layout = Mapping[str, tuple[int, int, tuple[int, ...]]]
 Named = Mapping[str, "ArrayLike | None"]
 #: Takes a point, and returns a nearest one of a set, or moves it there in place.
 Projection = Callable[[Array], "ArrayLike | None"]
-R = TypeVar("R")
+R = TypeVar("R", bound="Outcome")
 
 _EXPIRED = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 _NO_TIME_LIMIT = 2**64 - 1
@@ -43,6 +43,30 @@ class Values:
     def __repr__(self) -> str:
         names = [name for name, member in vars(type(self)).items() if isinstance(member, property)]
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+
+class Outcome(NamedTuple):
+    """The fields of a `Result`, which derives from this to give the solution its type."""
+
+    status: str
+    message: str
+    objective: float
+    solution: Any
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+
+
+class Settings(NamedTuple):
+    """The tolerances and the iteration limit."""
+
+    tolerance: float
+    feasibility_tolerance: float
+    max_iterations: int
+
+
+class DegenerateWarning(RuntimeWarning):
+    """A solution has no derivative, or another one on each side."""
 
 
 class Fields:
