@@ -144,7 +144,7 @@ typedef struct {
     {{ real }} {{ field.name }}{{ field.brackets }}; /* {{ field.summary }} */
 {%- else %}
     {{ real }} unused; /* C has no empty struct */
-{%- endfor %}
+{% endfor %}
 } {{ n }}_input;
 
 /* The state one step on, as the first step of the horizon has it. `next` may be `state`. */
