@@ -98,3 +98,64 @@ pub fn processor(record: &Record) -> Option<&'static str> {
     #[cfg(not(target_arch = "x86_64"))]
     (here == record.arithmetic).then_some("native")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formulate::Target;
+    use crate::generic::{self, Interpreter};
+    use crate::pipeline;
+    use crate::runtime::solver::Engine;
+    use crate::spec::Spec;
+
+    /// A checksum can be right for any memory. Each number of a solve that was cut off is replaced in turn.
+    #[test]
+    fn a_solve_ends_whatever_a_record_restores() {
+        const LIMIT: u32 = 2;
+        let cart = |more: &str| {
+            let plant =
+                "horizon: {steps: 2, dt: 0.5}, states: {x: {initial: 0, max: 1}}, inputs: {u: {min: -2, max: 2}}";
+            format!("{{name: it, {plant}, minimize: {{stage: (x - 3)^2 + u^2}}, {more}}}")
+        };
+        let curved = |algorithm: &str| {
+            cart(&format!("dynamics: {{ode: {{x: u - sin(x)}}}}, solver: {{algorithm: {algorithm}}}"))
+        };
+        let switched = |algorithm: &str| {
+            let modes =
+                "switching: {modes: {up: {x: 2 - x}, down: {x: -x}}, sequence: [up, down], total_time: 2, cost: 0.1}";
+            format!(
+                "{{name: it, states: {{x: {{initial: 0}}}}, {modes}, minimize: {{terminal: (x - 1)^2}}, solver: {{algorithm: {algorithm}}}}}"
+            )
+        };
+        let specs = [
+            curved("panoc"),
+            curved("ipm"),
+            curved("sqp"),
+            curved("nip"),
+            switched("alx"),
+            switched("pdalx"),
+            "{name: it, variables: {x: {size: 2, min: 0}}, minimize: 'sumsq(x - (3, -1))', subject_to: sum(x) <= 2}"
+                .to_owned(),
+            cart("dynamics: {ode: {x: u}}"),
+            cart("dynamics: {ode: {x: u}}, subject_to: ['(u, x) in vanishing']"),
+        ];
+        for spec in specs {
+            let (_, formulation) = pipeline::prepare(Spec::parse(&spec).unwrap(), Target::Generated, None).unwrap();
+            let (shape, model) = (&formulation.shape, Interpreter::new(&formulation));
+            let solve = |memory: &mut [f64], mut start: Start| {
+                let (mut engine, settings) = (Engine::new(shape, memory), Settings::new(1e-8, 1e-8, LIMIT));
+                engine.set_parameters(shape, formulation.interface.defaults.iter().copied());
+                generic::solve(&mut engine, &model, &mut start, settings, &mut || false).iterations
+            };
+            let mut recorded = vec![0.0; formulation.memory];
+            solve(&mut recorded, Start::Cold);
+            for (place, value) in (0..recorded.len())
+                .flat_map(|place| [0.0, -1.0, 1e300, f64::INFINITY, f64::NAN].map(|value| (place, value)))
+            {
+                let mut memory = recorded.clone();
+                memory[place] = value;
+                assert!(solve(&mut memory, Start::Warm) <= LIMIT, "{value} at {place} in {spec}");
+            }
+        }
+    }
+}

@@ -2,6 +2,9 @@
 
 use crate::scalar::Real;
 
+/// A record may hold any number, and a method must still be able to add to a count, or to double it.
+const LARGEST_COUNT: u32 = 1 << 30;
+
 /// Reads values or writes them, so that one list of them serves both ways. A new solver's notes are all zero.
 pub struct Notes<'a, T> {
     slots: core::slice::IterMut<'a, T>,
@@ -52,7 +55,7 @@ impl<'a, T: Real> Notes<'a, T> {
     pub fn count(&mut self, value: &mut u32) {
         let mut real = T::of_count(*value);
         self.real(&mut real);
-        *value = real.to_count();
+        *value = real.to_count().min(LARGEST_COUNT);
     }
 
     pub fn flag(&mut self, value: &mut bool) {

@@ -63,7 +63,7 @@ impl<'a, T: Real> Iterate<'a, T> {
 
     /// Halves `step` until it is safe, and says whether that was possible.
     pub(super) fn backtrack(&mut self, problem: &mut impl Composite<T>, step: &mut T) -> bool {
-        while *step > T::pick(SHORTEST_STEP) {
+        while *step > T::pick(SHORTEST_STEP) && step.is_finite() {
             self.forward_backward(problem, *step);
             if self.step_is_safe(problem) {
                 return true;

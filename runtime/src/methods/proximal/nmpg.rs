@@ -37,7 +37,7 @@ impl<T: Real> Proximal<'_, T> {
                 }
                 spectral *= T::HALF;
                 self.step = self.step.min(spectral);
-                if spectral < T::pick(SHORTEST_STEP) {
+                if spectral < T::pick(SHORTEST_STEP) || !spectral.is_finite() {
                     return Stop::Stalled;
                 }
             };

@@ -52,7 +52,9 @@ impl<T: Real> Workspace<'_, T> {
         let (n, bounded, all) = (shape.variables(), shape.bounded(), shape.multipliers());
         while !self.data.system.factor(problem, (self.proximal, self.data.metric), self.weights) {
             self.proximal *= T::of(RESCUE_GROWTH);
-            if !(self.proximal < T::of(RESCUE_LIMIT) * self.cost_scale.max(self.data.concavity)) {
+            if !(self.proximal > T::ZERO
+                && self.proximal < T::of(RESCUE_LIMIT) * self.cost_scale.max(self.data.concavity))
+            {
                 return None;
             }
         }

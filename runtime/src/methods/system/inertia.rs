@@ -23,5 +23,5 @@ pub fn shifts<T: Real>(failed: T, last: T, scale: T) -> impl Iterator<Item = T> 
     };
     let first = first.max(T::of(LEAST_SHIFT_GROWTH) * failed);
     core::iter::successors(Some(first), move |&shift| Some(shift * T::of(growth)))
-        .take_while(move |&shift| shift < T::pick(LARGEST_SHIFT) * scale)
+        .take_while(move |&shift| shift > T::ZERO && shift < T::pick(LARGEST_SHIFT) * scale)
 }

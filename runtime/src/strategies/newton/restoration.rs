@@ -246,7 +246,7 @@ impl<T: Real> Guarded<'_, T> {
             core.gradient[i] =
                 core.stationarity[i] - of_sides(i, &|side, _, slack| gap(side, phase.barrier / slack, T::ZERO));
         }
-        while phase.damping < T::pick(DAMPING_RANGE[1]) {
+        while phase.damping > T::ZERO && phase.damping < T::pick(DAMPING_RANGE[1]) {
             for i in 0..core.weights.len() {
                 let own = if i < n {
                     let size = image[i].abs().max(T::ONE);

@@ -94,7 +94,7 @@ fn bold_steps<T: Real, M: Linearization<T>>(
     if !course.is_cut_off {
         measure_cost(work, problem, point);
         let mut scale = work.data.curvature;
-        while T::of(SCALE_SLACK) * scale < work.cost_scale {
+        while scale > T::ZERO && T::of(SCALE_SLACK) * scale < work.cost_scale {
             scale *= T::of(SCALE_SLACK * SCALE_SLACK);
         }
         work.proximal = T::pick(BOLD_PROXIMAL) * scale;

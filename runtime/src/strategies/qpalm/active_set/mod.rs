@@ -180,7 +180,7 @@ impl<'a, T: Real> Workspace<'a, T> {
             let is_active = (y.abs() > least) & (if y > T::ZERO { self.upper[i] } else { self.lower[i] }).is_finite();
             (sides[i], wanted) = (if is_active { y.sign() } else { T::ZERO }, wanted + usize::from(is_active));
         }
-        self.set.retain(sides);
+        self.set.retain(&mut sides[..count]);
         for i in (0..if wanted > self.set.count() { count } else { 0 }).filter(|&i| sides[i] != T::ZERO) {
             self.set.insert((table, responses.length), i, sides[i]);
         }

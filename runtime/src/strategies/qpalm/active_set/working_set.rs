@@ -196,8 +196,11 @@ impl<'a, T: Real> WorkingSet<'a, T> {
     /// Keeps the members that have a side among `wanted`, takes that side, and strikes it out.
     #[inline(always)]
     pub fn retain(&mut self, wanted: &mut [T]) {
+        // A record may have restored any count and any lines.
+        self.count[0] = T::of_count(self.count() as u32);
         for member in (0..self.count()).rev() {
-            self.sides[member] = core::mem::replace(&mut wanted[self.lines[member].to_count() as usize], T::ZERO);
+            let side = wanted.get_mut(self.lines[member].to_count() as usize);
+            self.sides[member] = side.map_or(T::ZERO, |side| core::mem::replace(side, T::ZERO));
             if self.sides[member] == T::ZERO {
                 self.remove(member);
             }
