@@ -117,10 +117,23 @@ fn positions(patterns: &PatternTables, schur: bool, size: usize) -> Result<Vec<u
     if indices.is_empty() {
         return Ok((0..size as u32).collect());
     }
+    // `amd` asserts that it has no fewer entries than columns, and a build script compiles it with its assertions.
+    let (starts, indices) = if indices.len() < size { with_diagonal(&starts, &indices) } else { (starts, indices) };
     let control = amd::Control { dense: DENSE_DEGREE, ..amd::Control::default() };
     let (_, inverse, _) = amd::order(size as i32, &starts, &indices, &control)
         .map_err(|status| Error::new(format!("the ordering of the matrix failed: {status:?}")))?;
     Ok(inverse.into_iter().map(|position| position as u32).collect())
+}
+
+/// The diagonal has no effect on an ordering.
+fn with_diagonal(starts: &[i32], indices: &[i32]) -> (Vec<i32>, Vec<i32>) {
+    let (mut full_starts, mut full) = (vec![0], Vec::new());
+    for (column, ends) in (0..).zip(starts.windows(2)) {
+        let rows = indices[ends[0] as usize..ends[1] as usize].iter().copied();
+        full.extend(rows.clone().filter(|&row| row < column).chain([column]).chain(rows.filter(|&row| row > column)));
+        full_starts.push(full.len() as i32);
+    }
+    (full_starts, full)
 }
 
 impl Ordering {

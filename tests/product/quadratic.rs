@@ -362,3 +362,9 @@ fn a_problem_without_constraints_or_without_a_cost_is_solved() {
         ));
     }
 }
+
+#[test]
+fn a_matrix_with_fewer_entries_than_unknowns_is_ordered() {
+    let spec = "variables: {x: {size: 6, min: 1}, y: {}}\nminimize: sum(x) + (y - 2)^2\nsubject_to: x[0] + y <= 2\n";
+    assert_close(&solve(Mode::Generic, spec, &[])["solution"]["y"], &[1.0], 1e-5);
+}
