@@ -55,7 +55,7 @@ pub fn build(specs: impl IntoIterator<Item = Spec>) -> Result<(), Error> {
         if folders.iter().any(|folder| folder.name == *name) {
             return Err(Error::new(format!("two specs are named `{name}`")));
         }
-        let (name, path) = (names::ident(&name.replace('-', "_")), inside(format!("{name}/src/mod.rs")));
+        let (name, path) = (names::ident(&formulation.interface.identifier()), inside(format!("{name}/src/mod.rs")));
         modules.extend(
             quote!(#[doc = " A generated solver."] #[path = #path] #[allow(dead_code, unused_imports)] pub mod #name;),
         );

@@ -36,7 +36,7 @@ fn fields<'a>(
 ) -> Vec<Value> {
     let fields: Vec<&Field> = fields.into_iter().collect();
     let describe = |(name, field): (String, &&Field)| {
-        let (size, dimensions) = (field.places().count(), field.dimensions());
+        let (size, dimensions) = (field.size(), field.dimensions());
         offset += size;
         let brackets: String = dimensions.iter().map(|length| format!("[{length}]")).collect();
         let tuple: String = dimensions.iter().map(|length| format!("{length},")).collect();
@@ -52,8 +52,6 @@ fn fields<'a>(
 fn values(formulation: &Formulation, digest: &str, language: Language, reserved: &[&str]) -> Value {
     let (interface, mut values) = (&formulation.interface, facts(formulation));
     let names = || Names::new(language, reserved);
-    let count = |fields: &mut dyn Iterator<Item = &Field>| fields.map(|field| field.places().count()).sum::<usize>();
-    let variables = || interface.variables.iter().map(|(field, _)| field);
     let constraints = || interface.constraints.iter().filter(|(_, is_named)| *is_named).map(|(field, _)| field);
     let statuses: Vec<&str> = Status::ALL.iter().map(|status| status.name()).collect();
     let step = control::step_fields(formulation);
@@ -101,16 +99,16 @@ fn values(formulation: &Formulation, digest: &str, language: Language, reserved:
         "guidances": Guidance::ALL.iter().map(|own| format!("{own:?}").to_lowercase()).collect::<Value>(),
         "projections": super::library::projection_names(formulation),
         "parameters": fields(formulation, &interface.parameters, names(), 0),
-        "initial": fields(formulation, &interface.initial, names(), count(&mut interface.parameters.iter())),
-        "variables": fields(formulation, variables(), names(), 0),
+        "initial": fields(formulation, &interface.initial, names(), interface.parameters.iter().map(Field::size).sum()),
+        "variables": fields(formulation, interface.variables.iter().map(|(field, _)| field), names(), 0),
         "constraints": fields(formulation, constraints(), names(), 0),
         "parameter_count": interface.parameter_count(),
-        "variable_count": count(&mut variables()),
-        "constraint_count": count(&mut constraints()),
-        "solver_bytes": formulation.memory_bytes() + formulation.scalar_bytes() * count(&mut variables()) + OVERHEAD + PROJECTION_BYTES * interface.projections.len(),
+        "variable_count": interface.variable_count(),
+        "constraint_count": constraints().map(Field::size).sum::<usize>(),
+        "solver_bytes": formulation.memory_bytes() + formulation.scalar_bytes() * interface.variable_count() + OVERHEAD + PROJECTION_BYTES * interface.projections.len(),
         "real": if formulation.single_precision { "float" } else { "double" },
         "steps": formulation.shape.steps,
-        "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.name.replace('-', "_")),
+        "package": Names::new(Language::Python, &["numpy", "ctypes"]).claim(&interface.identifier()),
         "statuses": statuses,
         "step_kinds": Step::ALL.iter().map(|step| step.name()).collect::<Vec<_>>(),
     });
@@ -128,7 +126,7 @@ pub fn add(folder: &mut Folder, formulation: &Formulation, digest: &str, binding
         return;
     }
     let for_c = &values(formulation, digest, Language::C, &[]);
-    let identifier = formulation.interface.name.replace('-', "_");
+    let identifier = formulation.interface.identifier();
     folder.add("c/src/lib.rs", tokens::source(exports::library(formulation, &identifier, for_c)));
     let for_python = || {
         let reserved: &[&str] = if formulation.interface.initial.is_empty() { &[] } else { &["initial"] };

@@ -132,7 +132,7 @@ fn facts(formulation: &Formulation) -> Value {
     let features: BTreeSet<_> = second.into_iter().chain([formulation.algorithm]).map(runtime::feature).collect();
     json!({
         "name": interface.name,
-        "identifier": interface.name.replace('-', "_"),
+        "identifier": interface.identifier(),
         "runtime": runtime::UNPLACED,
         "runtime_features": features.into_iter().collect::<Vec<_>>().join("\", \""),
         "is_real_time": formulation.shape.real_time,

@@ -25,6 +25,11 @@ impl Field {
         self.repeats.map(|(count, _)| count).into_iter().chain(self.shape.dimensions()).collect()
     }
 
+    /// The numbers in all of its repetitions.
+    pub fn size(&self) -> usize {
+        self.dimensions().iter().product()
+    }
+
     /// The place of each entry, in row-major order.
     pub fn places(&self) -> impl Iterator<Item = usize> {
         let (count, stride) = self.repeats.unwrap_or((1, 0));
@@ -148,7 +153,17 @@ impl Interface {
 
     /// How many numbers the user can set.
     pub fn parameter_count(&self) -> usize {
-        self.defaults.len() - self.index.as_ref().map_or(0, |index| index.places().count())
+        self.defaults.len() - self.index.as_ref().map_or(0, Field::size)
+    }
+
+    /// The numbers in a solution.
+    pub fn variable_count(&self) -> usize {
+        self.variables.iter().map(|(field, _)| field.size()).sum()
+    }
+
+    /// The name as code spells it.
+    pub fn identifier(&self) -> String {
+        self.name.replace('-', "_")
     }
 
     /// The parameters in the order that a record has them.

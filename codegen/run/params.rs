@@ -49,7 +49,7 @@ fn assign(object: &Json, fields: &[Field], initial: Option<&[Field]>, overrides:
 /// A field's entries: from its own shape, one flat list, one row for all nodes, or a scalar for a vector.
 fn entries_of(field: &Field, value: &Json) -> Result<Vec<f64>> {
     let essential = |dimensions: &[usize]| dimensions.iter().copied().filter(|&length| length != 1).collect::<Vec<_>>();
-    let (wanted, total) = (field.dimensions(), field.places().count());
+    let (wanted, total) = (field.dimensions(), field.size());
     let found = flatten(value);
     if let Some((numbers, dimensions)) = &found {
         let fills = dimensions.is_empty() && field.shape.dimensions().len() < 2;

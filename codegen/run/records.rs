@@ -47,10 +47,9 @@ fn settings<T: Real>(record: &Record) -> Settings<f64> {
 /// Whether the parameters and the variables have the names and the shapes that they had.
 pub fn has_interface_of(record: &Record, formulation: &Formulation) -> bool {
     let (interface, scalar) = (&formulation.interface, if record.is_single { 4 } else { 8 });
-    let variables: usize = interface.variables.iter().map(|(field, _)| field.places().count()).sum();
     record.interface == interface.checksum()
         && [record.parameters.len(), record.variables.len()]
-            == [interface.parameter_count(), variables].map(|count| scalar * count)
+            == [interface.parameter_count(), interface.variable_count()].map(|count| scalar * count)
 }
 
 /// For a spec with the record's interface. Unless it `restores` the solver's memory, the solve starts at the recorded

@@ -47,7 +47,7 @@ pub fn parameter(formulation: &Formulation, name: &str) -> Result<Field> {
             false => error.suggest(name, known.iter().map(|field| field.name.as_str())),
         });
     };
-    limits::ENTRIES.check(field.places().count() * formulation.shape.variables())?;
+    limits::ENTRIES.check(field.size() * formulation.shape.variables())?;
     Ok(field.clone())
 }
 
