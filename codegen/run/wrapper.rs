@@ -17,7 +17,6 @@ fn package(formulation: &Formulation, build: Build, is_library: bool) -> (Folder
         "packages": ["libm", emit::runtime::UNPLACED, name, "solvesmith-runner"],
         "has_navigation": formulation.layouts.landmarks.is_some(),
         "has_sensitivity": build.has_sensitivity,
-        "is_large": formulation.layouts.linear.large.is_some(),
         "is_optimized": is_optimized(),
         "is_library": is_library,
     });
