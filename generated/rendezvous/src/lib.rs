@@ -145,7 +145,7 @@ impl Solution {
 #[repr(C, align(64))]
 struct Memory([Real; MEMORY]);
 
-/// The `pdalx` solver with all of its memory, about 33 KiB.
+/// The `pdalx` solver with all of its memory, about 37 KiB.
 #[derive(Clone)]
 pub struct Solver {
     memory: Memory,
@@ -289,7 +289,7 @@ impl Solver {
 use runtime::solver::record;
 
 /// Names the spec that this crate came from. `solvesmith check` shows it too.
-pub const SPEC_DIGEST: &str = "6cc2409f0a06ec7d1733fe06358914ae";
+pub const SPEC_DIGEST: &str = "e0a37e1529b1a1f2668832591672c820";
 
 const IDENTITY: record::Identity = record::Identity {
     name: "rendezvous",

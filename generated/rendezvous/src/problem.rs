@@ -56,7 +56,7 @@ pub const LABELS: Labels = Labels::new(
 );
 
 /// Scalars in the workspace.
-pub const MEMORY: usize = 4112;
+pub const MEMORY: usize = 4720;
 
 /// A projection that the user writes.
 pub type Projection = fn(&mut [Real]);

@@ -418,7 +418,7 @@ impl Solver {
         let report = self.solve(&Parameters::default());
         self.reset();
         self.has_settings = has_settings;
-        runtime::solver::agrees(&report, Some((Status::Solved, 38.9622)), problem::SETTINGS)
+        runtime::solver::agrees(&report, Some((Status::Solved, 38.9623)), problem::SETTINGS)
     }
 
     /// Writes all that the next solve with these parameters begins with, for `solvesmith replay`. Returns
