@@ -149,9 +149,10 @@ impl<T: Real, M: Simulated<T> + Switched<T>> Composite<T> for Evaluator<'_, '_, 
         if state.linking == Linking::Joined {
             state.forces[rows..count - 1].fill(T::ZERO);
         }
+        let own_square = if state.primal_dual { vector::dot(&own[..count], own) } else { T::ZERO };
         state.cost
             + T::HALF / weight * vector::dot(&state.forces[..count], state.forces)
-            + T::HALF * T::HALF / penalty * vector::dot(own, own)
+            + T::HALF * T::HALF / penalty * own_square
     }
 
     fn gradient(&mut self, point: &[T], gradient: &mut [T]) -> T {
