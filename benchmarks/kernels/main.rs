@@ -5,7 +5,7 @@ use solver::problem::{MEMORY, Problem, SETTINGS, SHAPE};
 use solver::runtime::linalg::Arena;
 use solver::runtime::methods::system::System;
 use solver::runtime::model::{self, Model};
-use solver::runtime::scalar::{Number, Packed, Real};
+use solver::runtime::scalar::{Number, Real};
 use solver::runtime::solver::{Engine, Start};
 use std::hint::black_box;
 use std::time::Instant;
@@ -40,7 +40,7 @@ fn seconds(work: impl FnOnce()) -> f64 {
 }
 
 fn main() {
-    let (kernels, solved) = (&Problem { projections: [] }, memory());
+    let (kernels, solved) = (&Problem { projections: [], foreign_projections: [] }, memory());
     let shared = std::env::args().skip(1).map(|word| word.parse::<f64>().expect("the arguments are the parameters"));
     Engine::new(&SHAPE, solved).parameters.iter_mut().zip(shared).for_each(|(place, value)| *place = value);
     kernels.solve(solved, &mut Start::Cold, SETTINGS, &mut || false);
